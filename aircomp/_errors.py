@@ -1,0 +1,40 @@
+"""Errors that are meant for the user, and the checks of single values that raise them."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """A run could not go on. What it had stored is intact."""
+
+
+def whole_number(name: str, value: object, lowest: int, highest: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < lowest:
+        raise InputError(f"{name} must be at least {lowest}, not {value}")
+    if int(value) > highest:
+        raise InputError(f"{name} is {value}, past the limit of {highest}")
+    return int(value)
+
+
+def real_number(name: str, value: object, lowest: float = -math.inf, highest: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
+        raise InputError(f"{name} must be a number, not {value!r}")
+    if not lowest <= float(value) <= highest:
+        raise InputError(f"{name} must lie between {lowest:g} and {highest:g}, not {value}")
+    return float(value)
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is none of `choices`, with the nearest one as a suggestion."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}")

@@ -1,0 +1,1 @@
+"""Where to compute it. No other package knows Ray."""

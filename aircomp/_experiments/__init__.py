@@ -1,0 +1,1 @@
+"""What to compute: experiments, their plan, and the work on one shard."""

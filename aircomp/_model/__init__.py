@@ -1,0 +1,1 @@
+"""The system model: scenarios, channel draws and the transceiver."""

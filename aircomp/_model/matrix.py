@@ -1,0 +1,91 @@
+"""What counts as a channel matrix, and how a beamformer is scored on one."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from aircomp._errors import InputError
+
+Complex = NDArray[np.complex128]
+Real = NDArray[np.float64]
+
+MAX_SIDE = 1024
+MAX_ENTRIES = 65_536
+# Within these, no square or ratio of two channels' magnitudes leaves the range of a double.
+MIN_MAGNITUDE, MAX_MAGNITUDE = 1e-60, 1e60
+
+
+def check_size(antennas: int, devices: int) -> None:
+    if max(antennas, devices) > MAX_SIDE or antennas * devices > MAX_ENTRIES:
+        raise InputError(
+            f"{antennas} antennas and {devices} devices are past the size limit: "
+            f"at most {MAX_SIDE} of each, and {MAX_ENTRIES} for their product"
+        )
+
+
+def numeric_array(name: str, values: object) -> np.ndarray:
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries")
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} is not a rectangular array of numbers") from error
+    if array.dtype.kind not in "iufc":
+        found = "text" if array.dtype.kind in "US" else type(values).__name__ if array.ndim == 0 else array.dtype
+        raise InputError(f"{name} must hold numbers, not {found}")
+    return array
+
+
+def checked_channels(channels: ArrayLike) -> Complex:
+    """A complex (antennas, devices) copy of `channels`, or an error that names what is wrong with it."""
+    array = numeric_array("the channel matrix", channels)
+    if array.ndim != 2:
+        raise InputError(f"the channel matrix must be 2-D (antennas, devices), but its shape is {array.shape}")
+    if array.size == 0:
+        raise InputError(f"the channel matrix is empty: its shape is {array.shape}")
+    check_size(*array.shape)
+    matrix = np.array(array, dtype=np.complex128, order="C")
+    peaks = np.abs(matrix).max(axis=0)
+    if not (peaks.min() >= MIN_MAGNITUDE and peaks.max() <= MAX_MAGNITUDE):
+        raise InputError(_fault(matrix, peaks))
+    return matrix
+
+
+def _fault(matrix: Complex, peaks: Real) -> str:
+    if not np.isfinite(matrix).all():
+        antenna, device = np.argwhere(~np.isfinite(matrix))[0]
+        kind = "NaN" if np.isnan(matrix[antenna, device]) else "infinite"
+        return f"the channel is {kind} at antenna {antenna}, device {device} (counting from 0)"
+    device = np.flatnonzero((peaks < MIN_MAGNITUDE) | (peaks > MAX_MAGNITUDE))[0]
+    if peaks[device] == 0:
+        return f"device {device} (counting from 0) has an all-zero channel, so no beamformer can reach it"
+    return (
+        f"the channel of device {device} (counting from 0) has magnitude {peaks[device]:.3g}, "
+        f"past the limits of {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"
+    )
+
+
+def checked_beamformer(channels: Complex, beamformer: object) -> Complex:
+    """`beamformer` as a complex (antennas,) vector that reaches every device. A row or a column will do."""
+    array = numeric_array("the beamformer", beamformer)
+    antennas = channels.shape[0]
+    if array.shape not in ((antennas,), (antennas, 1), (1, antennas)):
+        raise InputError(f"the beamformer must have shape ({antennas},), one entry per antenna, not {array.shape}")
+    vector = np.array(array, dtype=np.complex128).ravel()
+    if not np.isfinite(vector).all():
+        raise InputError("the beamformer has NaN or infinite entries")
+    peak = np.abs(vector).max()
+    if peak == 0:
+        raise InputError("the beamformer is all zero, so it nulls every device")
+    direction = vector / peak
+    # A gain this small beside the terms that it sums is rounding noise around an exact null.
+    noise = 8 * np.finfo(float).eps * (np.abs(direction) @ np.abs(channels))
+    nulled = np.flatnonzero(np.abs(direction.conj() @ channels) <= np.maximum(noise, MIN_MAGNITUDE**2))
+    if len(nulled):
+        raise InputError(f"the beamformer nulls device {nulled[0]} (counting from 0)")
+    return vector if MIN_MAGNITUDE**2 < peak < MAX_MAGNITUDE**2 else direction
+
+
+def score(channels: Complex, direction: Complex) -> tuple[Complex, float]:
+    """Scale `direction` so that min |mᴴhₖ| = 1, and return that m with its ‖m‖². Every method is scored here."""
+    beamformer = direction / np.abs(direction.conj() @ channels).min()
+    return beamformer, float(np.vdot(beamformer, beamformer).real)

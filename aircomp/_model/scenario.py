@@ -1,0 +1,75 @@
+"""The paper's system: geometry, path loss, fading, power and noise."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from aircomp._errors import InputError, real_number, whole_number
+from aircomp._model.draws import nested_uniforms
+from aircomp._model.matrix import MAX_SIDE, Complex, check_size
+
+_FARTHEST_M = 1e8
+
+
+def _parameter(default: float, meaning: str, lowest: float, highest: float) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "range": (lowest, highest)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """An access point at (0, 0, height) and devices spread uniformly over a disc on the ground.
+
+    The defaults are the paper's. The array is linear, along y, with half-wavelength spacing.
+    """
+
+    antennas: int = _parameter(10, "Number of antennas N", 1, MAX_SIDE)
+    devices: int = _parameter(10, "Number of devices K", 1, MAX_SIDE)
+    power_dbm: float = _parameter(30.0, "Transmit power limit P (dBm)", -300, 300)
+    noise_dbm: float = _parameter(-100.0, "Noise power (dBm)", -300, 300)
+    rician_factor: float = _parameter(3.0, "Rician factor (linear)", 0, math.inf)
+    path_loss_exponent: float = _parameter(3.0, "Path loss exponent", 0, 10)
+    reference_gain_db: float = _parameter(-30.0, "Path gain at 1 m (dB)", -200, 200)
+    height_m: float = _parameter(20.0, "Access point height (m)", 0, _FARTHEST_M)
+    center_x_m: float = _parameter(120.0, "Disc center x (m)", -_FARTHEST_M, _FARTHEST_M)
+    center_y_m: float = _parameter(20.0, "Disc center y (m)", -_FARTHEST_M, _FARTHEST_M)
+    radius_m: float = _parameter(20.0, "Disc radius (m)", 0, _FARTHEST_M)
+
+    def __post_init__(self) -> None:
+        for parameter in fields(self):
+            check = whole_number if parameter.type is int else real_number
+            value = check(parameter.name, getattr(self, parameter.name), *parameter.metadata["range"])
+            object.__setattr__(self, parameter.name, value + 0)  # + 0 makes -0.0 the same point as 0.0
+        check_size(self.antennas, self.devices)
+        if max(self.height_m, abs(self.center_x_m), abs(self.center_y_m), self.radius_m) < 1e-3:
+            raise InputError("height_m, center_x_m, center_y_m and radius_m put every device on the access point")
+
+    def channels(self, seed: int = 0, realization: int = 0) -> Complex:
+        """One complex (antennas, devices) channel matrix; column k is hₖ.
+
+        Draws are nested: with more antennas or devices, the old entries stay as they were.
+        """
+        seed, realization = whole_number("seed", seed, 0), whole_number("realization", realization, 0)
+        # Row 0 places the devices, and row n + 1 fades antenna n.
+        radial, angular = nested_uniforms(seed, realization, self.antennas + 1, self.devices)
+        turns = np.exp(2j * np.pi * angular)
+        scatter = np.sqrt(-np.log(radial[1:])) * turns[1:]
+        ground = complex(self.center_x_m, self.center_y_m) + self.radius_m * np.sqrt(radial[0]) * turns[0]
+        distance = np.hypot(np.abs(ground), self.height_m)
+        steering = np.exp(np.arange(self.antennas)[:, None] * (1j * np.pi * ground.imag / distance))
+        scatter_share = 1 / (1 + self.rician_factor)
+        amplitude = 10 ** (self.reference_gain_db / 20) * distance ** (-self.path_loss_exponent / 2)
+        return amplitude * (math.sqrt(1 - scatter_share) * steering + math.sqrt(scatter_share) * scatter)
+
+
+def watts(dbm: float) -> float:
+    return 10 ** ((dbm - 30) / 10)
+
+
+def mse_per_objective(power_dbm: float, noise_dbm: float) -> float:
+    """σ²/P: the MSE of the sum is this times ‖m‖², where min |mᴴhₖ| = 1."""
+    return 10 ** ((noise_dbm - power_dbm) / 10)
+
+
+PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario)}

@@ -1,0 +1,1 @@
+"""The results folder: its schema, manifest and Parquet files."""

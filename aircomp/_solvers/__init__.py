@@ -1,0 +1,1 @@
+"""Methods that turn a channel matrix into a receive beamformer."""

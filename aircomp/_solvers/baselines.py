@@ -1,0 +1,79 @@
+"""The compiled baselines: semidefinite relaxation with Gaussian randomization, and SCA from its point."""
+
+import numpy as np
+
+from aircomp._model.matrix import Complex
+from aircomp._solvers.kernels import entry
+from aircomp._solvers.kernels.lanes import COMPLEX_LANES
+from aircomp._solvers.normalised import WORK_PER_MILLISECOND, Normalised
+from aircomp._solvers.settings import Clock, Settings
+from aircomp._solvers.solution import Answer
+
+_RELAXATION_PRECISION = 1e-9
+_MOST_RELAXATION_STEPS = 100
+_SCA_PRECISION = 1e-9
+_MOST_SCA_STEPS = 2000
+_DRAWS_AT_ONCE = 1024
+
+
+def sdr(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    problem = Normalised(channels)
+    covariance, bound, steps, limit = _relax(problem, clock, clock.iterations_left(0))
+    point = randomize(problem, covariance, settings.randomizations, clock)
+    return Answer(problem.direction(point), problem.lower_bound(bound), limit or _late(clock), steps)
+
+
+def sca(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    problem = Normalised(channels)
+    covariance, bound, _, limit = _relax(problem, clock, _MOST_RELAXATION_STEPS)
+    point = randomize(problem, covariance, settings.randomizations, clock)
+    # A work limit of zero allows one step, so an iteration limit is kept exactly.
+    work = 20 * WORK_PER_MILLISECOND if settings.max_iterations is None else 0.0
+    steps, converged = 0, False
+    while not converged and steps < _MOST_SCA_STEPS and not (limit := clock.limit_reached(steps)):
+        _, taken, converged = entry.descend(problem.fields, point, _SCA_PRECISION, work)
+        steps += taken
+    return Answer(problem.direction(point), problem.lower_bound(bound), limit, steps)
+
+
+def randomize(problem: Normalised, covariance: Complex, count: int, clock: Clock) -> Complex:
+    """The best of the principal eigenvector and `count` draws from CN(0, covariance), as a (rank,) point.
+
+    The seed comes from the devices' relative strengths. So one matrix gets the same draws alone and in any
+    sweep, and at any scale, while different realizations get different ones.
+    """
+    generator = np.random.default_rng(int(problem.radii.sum() * 1e7))
+    rank = problem.units.shape[1]
+    size = -(-rank // COMPLEX_LANES) * COMPLEX_LANES
+    if len(covariance) < size:
+        covariance = np.pad(covariance, (0, size - rank))
+    best, lowest = np.empty(0, complex), np.inf
+    while True:
+        batch = min(count, _DRAWS_AT_ONCE)
+        draws = np.zeros((size, -(-batch // COMPLEX_LANES) * COMPLEX_LANES), complex)
+        draws[:rank, :batch] = generator.standard_normal((rank, 2 * batch)).view(complex)
+        point, value = entry.best_candidate(problem.fields, covariance, draws)
+        if value <= lowest:
+            best, lowest = point, value
+        count -= batch
+        if count == 0 or _late(clock):
+            return best
+
+
+def _late(clock: Clock) -> str | None:
+    return "time_limit" if clock.seconds_left() <= 0 else None
+
+
+def _relax(problem: Normalised, clock: Clock, step_limit: int) -> tuple[Complex, float, int, str | None]:
+    """The relaxation's padded matrix, its bound, the steps taken, and the limit that stopped it, if any."""
+    devices, rank = problem.units.shape
+    steps_per_call = max(1, int(50 * WORK_PER_MILLISECOND / (8 * (rank + devices) ** 3)))
+    state, steps = entry.start_relaxation(problem.fields), 0
+    while True:
+        allowed = min(steps_per_call, step_limit - steps, _MOST_RELAXATION_STEPS - steps)
+        bound, taken = entry.advance_relaxation(problem.fields, state, _RELAXATION_PRECISION, allowed)
+        steps += taken
+        if taken < allowed or steps == _MOST_RELAXATION_STEPS:
+            return state[0], bound, steps, None
+        if limit := "iteration_limit" if steps == step_limit else _late(clock):
+            return state[0], bound, steps, limit

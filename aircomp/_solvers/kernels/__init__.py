@@ -1,0 +1,1 @@
+"""Numba kernels. Python calls them through `entry` alone."""

@@ -1,0 +1,115 @@
+"""The kernels that Python calls. Each returns within a bounded amount of work, so signals and limits are heard.
+
+A `Problem` is passed as a plain tuple of its fields, which Numba dispatches on many times faster.
+"""
+
+import sys
+from functools import cache
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+from numba import types
+from numba.core import event
+
+from aircomp._model.matrix import Complex, Real
+from aircomp._solvers.kernels import problem as problems
+from aircomp._solvers.kernels import root, rounding, sca, sdp, tree
+from aircomp._solvers.kernels.compiler import cache_folder, entry_point
+from aircomp._solvers.kernels.node import new_active_sets, new_half_planes
+from aircomp._solvers.kernels.problem import Problem
+
+Fields = tuple[Complex, Complex, Real, float]
+
+
+@entry_point
+def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex, float]:
+    return problems.normalise(channels)
+
+
+@entry_point
+def plant(fields: Fields, work_limit: float) -> tuple[Complex, Real, float]:
+    problem = Problem(*fields)
+    best, nodes = root.plant(problem, work_limit)
+    return best, nodes, problems.objective(problem, best)
+
+
+@entry_point
+def expand(
+    fields: Fields, nodes: Real, best: Complex, tolerance: float, work_limit: float, iteration_limit: int, trace: Real
+) -> tuple[Real, float, float, int, int]:
+    """Returns the nodes left open, the incumbent, the closed nodes' bound, and the iterations and nodes done."""
+    problem = Problem(*fields)
+    state = tree.new_tree(problem, nodes, best, tolerance, trace)
+    tree.search(problem, state, work_limit, iteration_limit)
+    tally = state.tallies[0]
+    still_open = state.open_nodes[: tally["open_count"]]
+    return still_open, tally["incumbent"], tally["closed_bound"], tally["iterations"], tally["nodes"]
+
+
+@entry_point
+def descend(fields: Fields, point: Complex, precision: float, work_limit: float) -> tuple[float, int, bool]:
+    problem = Problem(*fields)
+    planes, sets = new_half_planes(len(problem.radii)), new_active_sets(problem, np.int64(1))
+    return sca.descend(problem, planes, sets, point, precision, work_limit)
+
+
+@entry_point
+def start_relaxation(fields: Fields) -> tuple[Complex, Real, Real]:
+    iterate = sdp.new_iterate(Problem(*fields))
+    return iterate.primal, iterate.multipliers, iterate.slacks
+
+
+@entry_point
+def advance_relaxation(
+    fields: Fields, state: tuple[Complex, Real, Real], precision: float, step_limit: int
+) -> tuple[float, int]:
+    """Returns the bound and the steps taken, which are fewer than `step_limit` once it has converged."""
+    problem, iterate = Problem(*fields), sdp.Iterate(*state)
+    space, steps = sdp.new_workspace(problem), 0
+    while steps < step_limit and sdp.advance(problem, iterate, space, precision):
+        steps += 1
+    return sdp.dual_bound(problem, iterate), steps
+
+
+@entry_point
+def best_candidate(fields: Fields, covariance: Complex, draws: Complex) -> tuple[Complex, float]:
+    return rounding.best_candidate(Problem(*fields), covariance, draws)
+
+
+def _signatures() -> dict[Any, tuple[Any, ...]]:
+    real, whole = types.float64, types.int64
+    vector, matrix, reals, table = types.complex128[::1], types.complex128[:, ::1], real[::1], real[:, ::1]
+    fields = types.Tuple((matrix, matrix, reals, real))
+    return {
+        normalise: (matrix,),
+        plant: (fields, real),
+        expand: (fields, table, vector, real, real, whole, table),
+        descend: (fields, vector, real, real),
+        start_relaxation: (fields,),
+        advance_relaxation: (fields, types.Tuple((matrix, reals, reals)), real, whole),
+        best_candidate: (fields, matrix, matrix),
+    }
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, _: object) -> None:
+        if not self.announced:
+            print("aircomp: compiling the solver kernels, once per machine (about 15 s)", file=sys.stderr, flush=True)
+        self.announced = True
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@cache
+def load() -> None:
+    """Make every kernel ready, before any clock starts. One process compiles while the others wait for it."""
+    with FileLock(cache_folder() / "lock"), event.install_listener("numba:compile", _Announcer()):
+        for function, signature in _signatures().items():
+            if not function.signatures:
+                function.compile(signature)
+                # A second signature would be compiled in the middle of somebody's timing.
+                function.disable_compile()

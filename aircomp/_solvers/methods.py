@@ -1,0 +1,41 @@
+"""The built-in methods by name. Each is imported when it is first used, since CVXPY takes a second to load."""
+
+import importlib
+from collections.abc import Callable
+from functools import cache
+
+from aircomp._errors import unknown
+from aircomp._model.matrix import Complex
+from aircomp._solvers.settings import Clock, Settings
+from aircomp._solvers.solution import Answer, Solution, scored
+
+Solver = Callable[[Complex, Settings, Clock], Answer]
+
+BUILT_IN = {
+    "bnb": "search.bnb",
+    "bnb-paper": "bnb_paper.bnb_paper",
+    "sdr": "baselines.sdr",
+    "sdr-scs": "sdr_scs.sdr_scs",
+    "sca": "baselines.sca",
+}
+SEARCHES = ("bnb", "bnb-paper")
+RANDOMIZED = ("sdr", "sdr-scs", "sca")
+
+
+def check_name(name: object) -> str:
+    if not isinstance(name, str) or name not in BUILT_IN:
+        raise unknown("method", name, BUILT_IN)
+    return name
+
+
+@cache
+def ready_solver(name: str) -> Solver:
+    """The method, with its imports done and the kernels compiled, so that neither is timed."""
+    importlib.import_module("aircomp._solvers.kernels.entry").load()
+    module, function = BUILT_IN[name].split(".")
+    return getattr(importlib.import_module(f"aircomp._solvers.{module}"), function)
+
+
+def run_solver(solver: Solver, channels: Complex, settings: Settings) -> Solution:
+    clock = Clock(settings)
+    return scored(channels, solver(channels, settings, clock), settings, clock)

@@ -1,0 +1,27 @@
+"""The way into the solvers' units and back."""
+
+import numpy as np
+
+from aircomp._model.matrix import Complex
+from aircomp._solvers.kernels import entry
+
+# The kernels' measure of work that takes roughly a millisecond.
+WORK_PER_MILLISECOND = 4e6
+
+
+class Normalised:
+    """min ‖m‖² subject to |uₖᴴm| ≥ rₖ, with `units` (devices, rank) and `radii` (devices,)."""
+
+    def __init__(self, channels: Complex) -> None:
+        # Arrays that come through Ray are read-only, which the kernels would take for another type.
+        writable = channels if channels.flags.writeable else np.array(channels)
+        self.units, gram, self.radii, self.rounding, self._basis, weakest = entry.normalise(writable)
+        self.fields = (self.units, gram, self.radii, self.rounding)
+        self.objective_unit: float = weakest**-2
+
+    def direction(self, point: Complex) -> Complex:
+        """The (antennas,) direction of a (rank,) point."""
+        return point @ self._basis
+
+    def lower_bound(self, bound: float) -> float:
+        return bound * self.objective_unit * (1 - self.rounding)

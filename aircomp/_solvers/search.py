@@ -1,0 +1,164 @@
+"""`bnb` as a resumable search: a set of open nodes, an incumbent, and batches of work on them.
+
+A batch is a pure function of its contents, so it can run here or on another machine, and can be run again
+if that machine dies. Budgets are counted in work, not seconds, so one process always takes the same path.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aircomp._model.matrix import Complex, Real
+from aircomp._solvers.kernels import entry
+from aircomp._solvers.kernels.tree import BOUND
+from aircomp._solvers.normalised import WORK_PER_MILLISECOND, Normalised
+from aircomp._solvers.settings import Clock, Settings
+from aircomp._solvers.solution import Answer
+
+# Rounding keeps the bounds from meeting more closely than this.
+_FINEST_TOLERANCE = 1e-10
+# Batches start short, so that short time limits are kept, and grow until their overhead does not count.
+_FIRST_WORK, _MOST_WORK = 2 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
+# Past this many iterations, a trace gets one row for each batch.
+_TRACED_ITERATIONS = 100_000
+_NO_TRACE = np.empty((0, 2))
+
+
+class Batch(NamedTuple):
+    number: int
+    nodes: Real
+    best: Complex
+    tolerance: float
+    work: float
+    iterations: int
+    trace_rows: int
+
+
+class Expansion(NamedTuple):
+    nodes: Real
+    best: Complex
+    incumbent: float
+    closed_bound: float
+    iterations: int
+    solved: int
+    trace: Real
+
+
+def expand(problem: Normalised, batch: Batch) -> Expansion:
+    """Search below the batch's nodes until they are closed or its budget is spent."""
+    best = np.array(batch.best)
+    trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_TRACE
+    nodes, incumbent, closed_bound, iterations, solved = entry.expand(
+        problem.fields, np.array(batch.nodes), best, batch.tolerance, batch.work, batch.iterations, trace
+    )
+    return Expansion(nodes, best, incumbent, closed_bound, iterations, solved, trace[: iterations + 1])
+
+
+class Search:
+    """Every feasible point lies in a closed node, an open node, or a node of a batch that is out."""
+
+    def __init__(self, channels: Complex, settings: Settings, clock: Clock) -> None:
+        self.channels, self.settings, self.clock = channels, settings, clock
+        self.problem = Normalised(channels)
+        self._best, self._open, self._incumbent = entry.plant(self.problem.fields, _MOST_WORK)
+        self._closed_bound = math.inf
+        self._out: dict[int, Batch] = {}
+        self._batches = self._iterations = self._nodes = 0
+        self._trace = [np.array([[0, 0, self._incumbent]])] if settings.trace else []
+
+    def run(self, seconds: float = math.inf) -> bool:
+        """Search in this process for about so long. True if the search is over."""
+        pause = self.clock.elapsed() + seconds
+        while batch := self.take():
+            self.merge(batch, expand(self.problem, batch))
+            if self.clock.elapsed() >= pause:
+                break
+        return self.is_over()
+
+    def has_work(self) -> bool:
+        # The root is solved whatever the time limit, so that there is a bound to report.
+        in_time = self._batches == 0 or self.clock.seconds_left() > 0
+        return len(self._open) > 0 and in_time and self._iterations_to_give() > 0
+
+    def is_over(self) -> bool:
+        return not self._out and not self.has_work()
+
+    def take(self, shares: int = 1) -> Batch | None:
+        """Hand out one in `shares` of the open nodes, from all depths alike, with the best point so far."""
+        if not self.has_work():
+            return None
+        if shares == 1:
+            nodes, self._open = self._open, self._open[:0]
+        else:
+            taken = np.arange(len(self._open))[::-1] % shares == 0
+            nodes, self._open = self._open[taken], self._open[~taken]
+        work = min(_FIRST_WORK * 2.0 ** min(self._batches, 16), _MOST_WORK)
+        traced = self.settings.trace and self._iterations < _TRACED_ITERATIONS
+        batch = Batch(
+            number=self._batches,
+            nodes=nodes,
+            best=self._best,
+            tolerance=max(self.settings.tolerance, _FINEST_TOLERANCE),
+            work=work,
+            iterations=-(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62,
+            trace_rows=_TRACED_ITERATIONS - self._iterations if traced else 0,
+        )
+        self._out[batch.number] = batch
+        self._batches += 1
+        return batch
+
+    def give_back(self, batch: Batch) -> None:
+        """Reopen the nodes of a batch that will never be answered."""
+        self._open = np.concatenate([self._open, self._out.pop(batch.number).nodes])
+
+    def merge(self, batch: Batch, expansion: Expansion) -> None:
+        del self._out[batch.number]
+        if len(expansion.trace):
+            lower, upper = expansion.trace.T
+            steps = self._iterations + np.arange(len(lower))
+            rows = [steps, np.minimum(lower, self._bound()), np.minimum(upper, self._incumbent)]
+            self._trace.append(np.column_stack(rows))
+        self._open = np.concatenate([self._open, expansion.nodes]) if len(self._open) else expansion.nodes
+        self._closed_bound = min(self._closed_bound, expansion.closed_bound)
+        if expansion.incumbent < self._incumbent:
+            self._best, self._incumbent = expansion.best, expansion.incumbent
+        self._iterations += expansion.iterations
+        self._nodes += expansion.solved
+        if self.settings.trace:
+            self._trace.append(np.array([[self._iterations, self._bound(), self._incumbent]]))
+
+    def answer(self, actors: int = 1) -> Answer:
+        return Answer(
+            direction=self.problem.direction(self._best),
+            lower_bound=self.problem.lower_bound(self._bound()),
+            limit=self.clock.limit_reached(self._iterations) if len(self._open) else None,
+            iterations=self._iterations,
+            nodes=self._nodes,
+            trace=self._whole_trace() if self.settings.trace else None,
+            actors=actors,
+        )
+
+    def _iterations_to_give(self) -> int:
+        left = self.clock.iterations_left(self._iterations)
+        if self.settings.max_iterations is None:
+            return left
+        return left - sum(batch.iterations for batch in self._out.values())
+
+    def _bound(self) -> float:
+        bound = self._closed_bound
+        for nodes in (self._open, *(batch.nodes for batch in self._out.values())):
+            if len(nodes):
+                bound = min(bound, nodes[:, BOUND].min())
+        return bound
+
+    def _whole_trace(self) -> Real:
+        rows = np.concatenate(self._trace)
+        rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
+        return rows * (1, self.problem.lower_bound(1.0), self.problem.objective_unit)
+
+
+def bnb(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    search = Search(channels, settings, clock)
+    search.run()
+    return search.answer()
