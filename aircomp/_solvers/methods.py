@@ -31,7 +31,7 @@ def check_name(name: object) -> str:
 @cache
 def ready_solver(name: str) -> Solver:
     """The method, with its imports done and the kernels compiled, so that neither is timed."""
-    importlib.import_module("aircomp._solvers.kernels.entry").load()
+    importlib.import_module("aircomp._solvers.kernels.loading").load()
     module, function = BUILT_IN[name].split(".")
     return getattr(importlib.import_module(f"aircomp._solvers.{module}"), function)
 

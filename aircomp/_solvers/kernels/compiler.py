@@ -21,6 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan", "ninf" or "reassoc": bounds rely on IEEE comparisons and on the order of their sums.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+ENTRY_PREFIX = "entry_"
 
 
 def kernel(function: Function) -> Function:
@@ -40,6 +41,7 @@ def allocating(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """A function that Python calls. Its machine code, callees included, is cached on disk."""
+    function.__qualname__ = ENTRY_PREFIX + function.__name__
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
     try:

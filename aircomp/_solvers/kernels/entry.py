@@ -3,19 +3,15 @@
 A `Problem` is passed as a plain tuple of its fields, which Numba dispatches on many times faster.
 """
 
-import sys
-from functools import cache
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 from numba import types
-from numba.core import event
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels import problem as problems
 from aircomp._solvers.kernels import root, rounding, sca, sdp, tree
-from aircomp._solvers.kernels.compiler import cache_folder, entry_point
+from aircomp._solvers.kernels.compiler import entry_point
 from aircomp._solvers.kernels.node import new_active_sets, new_half_planes
 from aircomp._solvers.kernels.problem import Problem
 
@@ -77,7 +73,7 @@ def best_candidate(fields: Fields, covariance: Complex, draws: Complex) -> tuple
     return rounding.best_candidate(Problem(*fields), covariance, draws)
 
 
-def _signatures() -> dict[Any, tuple[Any, ...]]:
+def signatures() -> dict[Any, tuple[Any, ...]]:
     real, whole = types.float64, types.int64
     vector, matrix, reals, table = types.complex128[::1], types.complex128[:, ::1], real[::1], real[:, ::1]
     fields = types.Tuple((matrix, matrix, reals, real))
@@ -90,26 +86,3 @@ def _signatures() -> dict[Any, tuple[Any, ...]]:
         advance_relaxation: (fields, types.Tuple((matrix, reals, reals)), real, whole),
         best_candidate: (fields, matrix, matrix),
     }
-
-
-class _Announcer(event.Listener):
-    announced = False
-
-    def on_start(self, _: object) -> None:
-        if not self.announced:
-            print("aircomp: compiling the solver kernels, once per machine (about 15 s)", file=sys.stderr, flush=True)
-        self.announced = True
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
-@cache
-def load() -> None:
-    """Make every kernel ready, before any clock starts. One process compiles while the others wait for it."""
-    with FileLock(cache_folder() / "lock"), event.install_listener("numba:compile", _Announcer()):
-        for function, signature in _signatures().items():
-            if not function.signatures:
-                function.compile(signature)
-                # A second signature would be compiled in the middle of somebody's timing.
-                function.disable_compile()

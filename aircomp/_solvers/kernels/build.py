@@ -1,0 +1,52 @@
+"""Fill the kernel cache: `python -m aircomp._solvers.kernels.build NAME...`.
+
+Numba optimises every inner function and turns it into machine code, then does both again in each caller. Here only
+the entry points get either, which takes a third of the time. That needs Numba's internals changed, so it has a
+process of its own; should it fail, `loading.load` compiles in the ordinary way.
+"""
+
+import sys
+from typing import Any
+
+from numba.core import codegen, cpu
+from numba.core.registry import cpu_target
+
+from aircomp._solvers.kernels import entry
+from aircomp._solvers.kernels.compiler import ENTRY_PREFIX
+
+
+class _Library(codegen.JITCodeLibrary):
+    @property
+    def is_entry(self) -> bool:
+        return self.name.startswith(ENTRY_PREFIX)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        if self.is_entry:
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
+
+    def _finalize_final_module(self) -> None:
+        if self.is_entry:
+            super()._finalize_final_module()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return super().get_pointer_to_function(name) if self.is_entry else 0
+
+
+def main(names: list[str]) -> None:
+    context: cpu.CPUContext = cpu_target.target_context
+    context.refresh()
+    generator = context.codegen()
+    generator._library_class = _Library
+    generator.set_env = lambda name, environment: None  # nothing is run here
+    for function, signature in entry.signatures().items():
+        if function.__name__ in names:
+            function.compile(signature)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
