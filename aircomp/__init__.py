@@ -1,13 +1,30 @@
 """Certified optimal receive beamforming for over-the-air computation.
 
-The names here and `aircomp.cli.main` are the public interface. Everything else is private.
+The names here, `aircomp.checker` and `aircomp.cli.main` are the public interface. Everything else is private.
 """
 
-from aircomp._api import solve
+from aircomp._api import load_channels, solve, sweep
 from aircomp._errors import InputError, RunError
+from aircomp._model.link import Simulation, simulate
 from aircomp._model.scenario import Scenario
 from aircomp._model.transceiver import Transceiver, transceiver
 from aircomp._solvers.solution import Solution
 from aircomp._version import __version__
+from aircomp.checker import ProofError, check_proof
 
-__all__ = ["InputError", "RunError", "Scenario", "Solution", "Transceiver", "__version__", "solve", "transceiver"]
+__all__ = [
+    "InputError",
+    "ProofError",
+    "RunError",
+    "Scenario",
+    "Simulation",
+    "Solution",
+    "Transceiver",
+    "__version__",
+    "check_proof",
+    "load_channels",
+    "simulate",
+    "solve",
+    "sweep",
+    "transceiver",
+]

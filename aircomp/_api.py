@@ -1,16 +1,28 @@
 """The public calls. They check what the user gave, and import the heavy layers only when they need them."""
 
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 from numpy.typing import ArrayLike
 
-from aircomp._model.matrix import checked_channels
+from aircomp._errors import InputError, whole_number
+from aircomp._model.matrix import Complex, checked_channels
 from aircomp._solvers.methods import check_name, ready_solver, run_solver
-from aircomp._solvers.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, checked_settings
+from aircomp._solvers.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Clock, Settings, checked_settings
 from aircomp._solvers.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
 
 
 def solve(
     H: ArrayLike,
-    method: str = "bnb",
+    method: str | Callable[..., ArrayLike] = "bnb",
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
     max_iterations: int | None = None,
@@ -18,7 +30,128 @@ def solve(
     *,
     randomizations: int = DEFAULT_RANDOMIZATIONS,
     trace: bool = False,
+    proof: PathLike | None = None,
 ) -> Solution:
+    """Minimise ‖m‖² subject to |mᴴhₖ| ≥ 1 for every device k.
+
+    Args:
+        H: The channels, complex (antennas, devices). Column k is hₖ.
+        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", or your own: a function, "file.py:function" or
+            "module:function". Your own runs in this process, without limits, and its exceptions reach you.
+        tolerance: The relative gap at which a solution counts as optimal.
+        time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
+        max_iterations: Branchings of a search, or steps of another method.
+        actors: How many Ray actors on this machine share a "bnb" search. They are kept for later calls.
+        randomizations: Gaussian draws of "sdr", "sdr-scs" and "sca".
+        trace: Record both bounds at each iteration of "bnb" or "bnb-paper".
+        proof: A new file, to which "bnb" writes the proof of its lower bound. See `check_proof`.
+
+    Raises:
+        InputError: If an argument cannot be used.
+    """
     channels = checked_channels(H)
-    settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace)
-    return run_solver(ready_solver(check_name(method)), channels, settings)
+    settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
+    is_own = callable(method) or (isinstance(method, str) and ":" in method)
+    if not is_own:
+        check_name(method)
+    if whole_number("actors", actors, 1) > 1 or proof is not None:
+        if method != "bnb":
+            raise InputError("only bnb can write a proof" if actors == 1 else "only bnb can use several actors")
+        return _search(channels, settings, actors, proof)
+    if is_own:
+        return _own(method, channels, settings)
+    return run_solver(ready_solver(str(method)), channels, settings)
+
+
+def _own(method: Any, channels: Complex, settings: Settings) -> Solution:
+    from aircomp._user_code.calling import METHOD_STREAM, generator_for, solve_with, wants_generator
+    from aircomp._user_code.finding import found_function
+
+    if isinstance(method, str):
+        with found_function(method, Path()) as found:
+            return _own(found.function, channels, settings)
+    extra = {"rng": generator_for(0, 0, METHOD_STREAM)} if wants_generator(method, "the method") else {}
+    return solve_with(method, channels, settings, **extra)
+
+
+def _search(channels: Complex, settings: Settings, actors: int, proof: PathLike | None) -> Solution:
+    from aircomp._results.proofs import new_proof
+    from aircomp._solvers.search import Search
+
+    with new_proof(None if proof is None else Path(proof)) as writer:
+        if actors > 1:
+            from aircomp._experiments.shared_solve import solve_shared
+
+            return solve_shared(channels, settings, actors, writer)
+        assert writer is not None
+        ready_solver("bnb")
+        search = Search(channels, settings, Clock(settings))
+        while not search.run():
+            writer.append(search.drain_proof())
+        solution = search.solution()
+        writer.append(search.drain_proof())
+        return solution
+
+
+def sweep(
+    *,
+    out: PathLike | None = None,
+    channels: Any = None,
+    address: str | None = None,
+    workers: int | None = None,
+    actors: int | None = None,
+    retry: bool = False,
+    progress: bool = True,
+    **experiment: Any,
+) -> "pd.DataFrame":
+    """Run methods on many channel realizations through Ray, and return one row per point, method and realization.
+
+        rows = aircomp.sweep(antennas=10, devices=[4, 8, 12], methods=["bnb", "sca", my_function], out="results/run")
+
+    Args:
+        **experiment: Any parameter of `Scenario`, with one value or several; every combination is a point. Also
+            `methods` (bnb, sdr and sca), `realizations` (500), `seed` (0), `channel_model` ("paper", "rayleigh" or your
+            function), `proofs`, and `solve`'s `tolerance`, `time_limit` (here 60 s), `max_iterations`,
+            `randomizations` and `trace`. `methods` is a list, or a dictionary by name. An entry may be a dictionary
+            too, with "method", "name" and settings of its own.
+        out: The result folder. Rows that it has are not computed again. Without it, nothing is kept on disk.
+        channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
+            (antennas, devices) matrices. `load_channels` gives either.
+        address: HOST:PORT of a Ray cluster. By default, one that runs here is joined, or an embedded one is started.
+        workers: How many instances are solved at once. By default, one for each CPU.
+        actors: How many CPUs share each "bnb" search. By default, a hard one takes CPUs as they fall idle.
+        retry: Compute failed rows, and those that hit a limit, again. The limits may then differ from the folder's.
+        progress: Show progress on stderr.
+
+    Raises:
+        InputError: If an argument cannot be used, or conflicts with what `out` holds.
+        RunError: If the run cannot go on, as when the disk is full. A row that fails raises nothing: see `status`.
+    """
+    from aircomp._execution.placement import Layout
+    from aircomp._execution.submission import lasting_folder
+    from aircomp._experiments.definition import define
+    from aircomp._experiments.runner import RunOptions, rows_asked_for, run
+
+    options = RunOptions(address, Layout(workers, actors), retry, progress)
+    wanted = define(experiment, channels=channels)
+    with tempfile.TemporaryDirectory(prefix="aircomp-") as scratch:
+        folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
+        run({folder: wanted}, options)
+        return rows_asked_for(folder, wanted)
+
+
+def load_channels(path: PathLike, variable: str | None = None, axes: str | None = None) -> Complex | list[Complex]:
+    """Read channels from a .npy, .npz, .mat, HDF5 or CSV file.
+
+    Args:
+        variable: Which array, if the file has several. "A,B" names a real and an imaginary part.
+        axes: The order of the array's axes, as in "antennas,devices,realizations". A stack needs it. A single
+            matrix is antennas by devices unless this says otherwise.
+
+    Returns:
+        A complex (realizations, antennas, devices) array, also for a single matrix. If the file is a cell array whose
+        matrices differ in shape, a list of (antennas, devices) matrices.
+    """
+    from aircomp._channel_files.loader import read_channels
+
+    return read_channels(Path(path).expanduser(), variable, axes).channels

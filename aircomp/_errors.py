@@ -27,9 +27,15 @@ def whole_number(name: str, value: object, lowest: int, highest: int = 2**63 - 1
 def real_number(name: str, value: object, lowest: float = -math.inf, highest: float = math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
         raise InputError(f"{name} must be a number, not {value!r}")
-    if not lowest <= float(value) <= highest:
+    if not lowest <= value <= highest or 1e308 < abs(value) < math.inf:  # type: ignore[operator]
         raise InputError(f"{name} must lie between {lowest:g} and {highest:g}, not {value}")
     return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return value
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

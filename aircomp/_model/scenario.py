@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from aircomp._errors import InputError, real_number, whole_number
+from aircomp._errors import InputError, real_number, unknown, whole_number
 from aircomp._model.draws import nested_uniforms
 from aircomp._model.matrix import MAX_SIDE, Complex, check_size
 
+CHANNEL_MODELS = ("paper", "rayleigh")
 _FARTHEST_M = 1e8
 
 
@@ -21,7 +22,8 @@ def _parameter(default: float, meaning: str, lowest: float, highest: float) -> A
 class Scenario:
     """An access point at (0, 0, height) and devices spread uniformly over a disc on the ground.
 
-    The defaults are the paper's. The array is linear, along y, with half-wavelength spacing.
+    The defaults are the paper's. The array is linear, along y, with half-wavelength spacing. With
+    `channel_model="rayleigh"` the entries are i.i.d. CN(0, 1), and geometry, path loss and Rician factor play no part.
     """
 
     antennas: int = _parameter(10, "Number of antennas N", 1, MAX_SIDE)
@@ -35,9 +37,12 @@ class Scenario:
     center_x_m: float = _parameter(120.0, "Disc center x (m)", -_FARTHEST_M, _FARTHEST_M)
     center_y_m: float = _parameter(20.0, "Disc center y (m)", -_FARTHEST_M, _FARTHEST_M)
     radius_m: float = _parameter(20.0, "Disc radius (m)", 0, _FARTHEST_M)
+    channel_model: str = "paper"
 
     def __post_init__(self) -> None:
-        for parameter in fields(self):
+        if self.channel_model not in CHANNEL_MODELS:
+            raise unknown("channel_model", self.channel_model, CHANNEL_MODELS)
+        for parameter in PARAMETERS.values():
             check = whole_number if parameter.type is int else real_number
             value = check(parameter.name, getattr(self, parameter.name), *parameter.metadata["range"])
             object.__setattr__(self, parameter.name, value + 0)  # + 0 makes -0.0 the same point as 0.0
@@ -55,6 +60,8 @@ class Scenario:
         radial, angular = nested_uniforms(seed, realization, self.antennas + 1, self.devices)
         turns = np.exp(2j * np.pi * angular)
         scatter = np.sqrt(-np.log(radial[1:])) * turns[1:]
+        if self.channel_model == "rayleigh":
+            return scatter
         ground = complex(self.center_x_m, self.center_y_m) + self.radius_m * np.sqrt(radial[0]) * turns[0]
         distance = np.hypot(np.abs(ground), self.height_m)
         steering = np.exp(np.arange(self.antennas)[:, None] * (1j * np.pi * ground.imag / distance))
@@ -72,4 +79,5 @@ def mse_per_objective(power_dbm: float, noise_dbm: float) -> float:
     return 10 ** ((noise_dbm - power_dbm) / 10)
 
 
-PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario)}
+# The numbers that can be swept.
+PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario) if parameter.metadata}

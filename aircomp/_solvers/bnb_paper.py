@@ -5,7 +5,6 @@ Best first, bisection, upper bounds by scaling, and each relaxation through CVXP
 
 import heapq
 import itertools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -39,7 +38,7 @@ def bnb_paper(channels: Complex, settings: Settings, clock: Clock) -> Answer:
 def algorithm_1(problem: Normalised, solve_node: NodeSolver, settings: Settings, clock: Clock) -> Answer:
     devices, rank = problem.units.shape
     best = np.random.default_rng(0).standard_normal(2 * rank).view(complex)
-    upper = _scaled_objective(problem, best)
+    upper = problem.objective(best)
     nodes: list[_Node] = []
     numbers = itertools.count()
 
@@ -51,8 +50,8 @@ def algorithm_1(problem: Normalised, solve_node: NodeSolver, settings: Settings,
         device = int(np.argmax(arcs[:, 1] - arcs[:, 0]))
         if stacked is not None:
             point = stacked[:rank] + 1j * stacked[rank:]
-            device = int(np.argmin(_gains(problem, point)))
-            if (value := _scaled_objective(problem, point)) < upper:
+            device = int(np.argmin(np.abs(problem.units.conj() @ point) / problem.radii))
+            if (value := problem.objective(point)) < upper:
                 best, upper = point, value
         heapq.heappush(nodes, _Node(bound, next(numbers), arcs, device))
 
@@ -76,15 +75,6 @@ def algorithm_1(problem: Normalised, solve_node: NodeSolver, settings: Settings,
 
     trace = np.array(bounds) * (1, problem.lower_bound(1.0), problem.objective_unit) if settings.trace else None
     return Answer(problem.direction(best), problem.lower_bound(nodes[0].bound), limit, iteration, next(numbers), trace)
-
-
-def _gains(problem: Normalised, point: Complex) -> Real:
-    return np.abs(problem.units.conj() @ point) / problem.radii
-
-
-def _scaled_objective(problem: Normalised, point: Complex) -> float:
-    weakest = float(_gains(problem, point).min()) ** 2
-    return float(np.vdot(point, point).real) / weakest if weakest > 0 else math.inf
 
 
 def _convex_hull(problem: Normalised, arcs: Real) -> tuple[Real, Real]:

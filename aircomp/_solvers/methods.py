@@ -17,9 +17,9 @@ BUILT_IN = {
     "sdr": "baselines.sdr",
     "sdr-scs": "sdr_scs.sdr_scs",
     "sca": "baselines.sca",
+    "dc": "dc.dc",
 }
 SEARCHES = ("bnb", "bnb-paper")
-RANDOMIZED = ("sdr", "sdr-scs", "sca")
 
 
 def check_name(name: object) -> str:

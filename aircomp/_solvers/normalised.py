@@ -1,12 +1,14 @@
 """The way into the solvers' units and back."""
 
+import math
+
 import numpy as np
 
 from aircomp._model.matrix import Complex
 from aircomp._solvers.kernels import entry
 
 # The kernels' measure of work that takes roughly a millisecond.
-WORK_PER_MILLISECOND = 4e6
+WORK_PER_MILLISECOND = 2.5e6
 
 
 class Normalised:
@@ -22,6 +24,11 @@ class Normalised:
     def direction(self, point: Complex) -> Complex:
         """The (antennas,) direction of a (rank,) point."""
         return point @ self._basis
+
+    def objective(self, point: Complex) -> float:
+        """‖m‖², in these units, once `point` is scaled to be feasible."""
+        weakest = float((np.abs(self.units.conj() @ point) / self.radii).min()) ** 2
+        return float(np.vdot(point, point).real) / weakest if weakest > 0 else math.inf
 
     def lower_bound(self, bound: float) -> float:
         return bound * self.objective_unit * (1 - self.rounding)

@@ -11,10 +11,12 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels import entry
-from aircomp._solvers.kernels.tree import BOUND
+from aircomp._solvers.kernels.records import record_width
+from aircomp._solvers.kernels.tree import BOUND, DEVICE
 from aircomp._solvers.normalised import WORK_PER_MILLISECOND, Normalised
+from aircomp._solvers.proof import closing_records
 from aircomp._solvers.settings import Clock, Settings
-from aircomp._solvers.solution import Answer
+from aircomp._solvers.solution import Answer, Solution, scored
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
@@ -22,7 +24,10 @@ _FINEST_TOLERANCE = 1e-10
 _FIRST_WORK, _MOST_WORK = 2 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
 # Past this many iterations, a trace gets one row for each batch.
 _TRACED_ITERATIONS = 100_000
-_NO_TRACE = np.empty((0, 2))
+# A batch visits no more nodes than fit in a proof of this size, also when none is written, so the path is the same.
+_RECORD_BYTES = 2**24
+_NUMBERS_PER_BATCH = 2**20
+_NO_ROWS = np.empty((0, 2))
 
 
 class Batch(NamedTuple):
@@ -33,6 +38,7 @@ class Batch(NamedTuple):
     work: float
     iterations: int
     trace_rows: int
+    recorded: bool
 
 
 class Expansion(NamedTuple):
@@ -43,16 +49,21 @@ class Expansion(NamedTuple):
     iterations: int
     solved: int
     trace: Real
+    records: Real
 
 
-def expand(problem: Normalised, batch: Batch) -> Expansion:
+def expand(fields: entry.Fields, batch: Batch) -> Expansion:
     """Search below the batch's nodes until they are closed or its budget is spent."""
     best = np.array(batch.best)
-    trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_TRACE
-    nodes, incumbent, closed_bound, iterations, solved = entry.expand(
-        problem.fields, np.array(batch.nodes), best, batch.tolerance, batch.work, batch.iterations, trace
+    trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
+    width = record_width(len(fields[2]))
+    limits = batch.work, batch.iterations, _RECORD_BYTES // (8 * width)
+    records = np.empty((limits[2], width)) if batch.recorded else _NO_ROWS
+    nodes, incumbent, closed_bound, iterations, solved, visits = entry.expand(
+        fields, batch.nodes, best, batch.tolerance, limits, batch.number * _NUMBERS_PER_BATCH, trace, records
     )
-    return Expansion(nodes, best, incumbent, closed_bound, iterations, solved, trace[: iterations + 1])
+    trace, records = trace[: iterations + 1].copy(), records[:visits].copy()
+    return Expansion(nodes, best, incumbent, closed_bound, iterations, solved, trace, records)
 
 
 class Search:
@@ -62,17 +73,19 @@ class Search:
         self.channels, self.settings, self.clock = channels, settings, clock
         self.problem = Normalised(channels)
         self._best, self._open, self._incumbent = entry.plant(self.problem.fields, _MOST_WORK)
+        self._anchor = int(self._open[0, DEVICE])
+        self._records: list[Real] = []
         self._closed_bound = math.inf
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
         self._trace = [np.array([[0, 0, self._incumbent]])] if settings.trace else []
 
     def run(self, seconds: float = math.inf) -> bool:
-        """Search in this process for about so long. True if the search is over."""
+        """Search in this process for about so long, or until its proof must be drained. True if it is over."""
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
-            self.merge(batch, expand(self.problem, batch))
-            if self.clock.elapsed() >= pause:
+            self.merge(batch, expand(self.problem.fields, batch))
+            if self.clock.elapsed() >= pause or sum(part.nbytes for part in self._records) > _RECORD_BYTES / 4:
                 break
         return self.is_over()
 
@@ -94,6 +107,7 @@ class Search:
             taken = np.arange(len(self._open))[::-1] % shares == 0
             nodes, self._open = self._open[taken], self._open[~taken]
         work = min(_FIRST_WORK * 2.0 ** min(self._batches, 16), _MOST_WORK)
+        work = min(work, max(_FIRST_WORK, 1000 * WORK_PER_MILLISECOND * self.clock.seconds_left()))
         traced = self.settings.trace and self._iterations < _TRACED_ITERATIONS
         batch = Batch(
             number=self._batches,
@@ -103,6 +117,7 @@ class Search:
             work=work,
             iterations=-(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62,
             trace_rows=_TRACED_ITERATIONS - self._iterations if traced else 0,
+            recorded=self.settings.proofs,
         )
         self._out[batch.number] = batch
         self._batches += 1
@@ -114,6 +129,8 @@ class Search:
 
     def merge(self, batch: Batch, expansion: Expansion) -> None:
         del self._out[batch.number]
+        if batch.recorded:
+            self._records.append(expansion.records)
         if len(expansion.trace):
             lower, upper = expansion.trace.T
             steps = self._iterations + np.arange(len(lower))
@@ -138,6 +155,20 @@ class Search:
             trace=self._whole_trace() if self.settings.trace else None,
             actors=actors,
         )
+
+    def solution(self, actors: int = 1) -> Solution:
+        """For a search that is over. This also ends its proof."""
+        solution = scored(self.channels, self.answer(actors), self.settings, self.clock)
+        if self.settings.proofs:
+            first_number = self._batches * _NUMBERS_PER_BATCH
+            claim = self.channels.shape[0], self._anchor, solution.lower_bound
+            self._records.append(closing_records(self._open, first_number, *claim))
+        return solution
+
+    def drain_proof(self) -> Real:
+        """The proof's rows since the last call."""
+        parts, self._records = self._records, []
+        return np.concatenate([np.empty((0, record_width(self.channels.shape[1]))), *parts])
 
     def _iterations_to_give(self) -> int:
         left = self.clock.iterations_left(self._iterations)

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 
-from aircomp._errors import InputError, real_number, whole_number
+from aircomp._errors import InputError, flag, real_number, whole_number
 
 DEFAULT_TOLERANCE = 1e-5
 DEFAULT_RANDOMIZATIONS = 100
@@ -18,10 +18,16 @@ class Settings:
     max_iterations: int | None = None
     randomizations: int = DEFAULT_RANDOMIZATIONS
     trace: bool = False
+    proofs: bool = False
 
 
 def checked_settings(
-    tolerance: object, time_limit: object, max_iterations: object, randomizations: object, trace: object
+    tolerance: object = DEFAULT_TOLERANCE,
+    time_limit: object = None,
+    max_iterations: object = None,
+    randomizations: object = DEFAULT_RANDOMIZATIONS,
+    trace: object = False,
+    proofs: object = False,
 ) -> Settings:
     gap = real_number("tolerance", tolerance)
     if not 0 < gap < 1:
@@ -29,14 +35,13 @@ def checked_settings(
     seconds = math.inf if time_limit is None else real_number("time_limit", time_limit)
     if seconds <= 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
-    if not isinstance(trace, bool):
-        raise InputError(f"trace must be true or false, not {trace!r}")
     return Settings(
         tolerance=gap,
         time_limit=None if seconds == math.inf else seconds,
         max_iterations=None if max_iterations is None else whole_number("max_iterations", max_iterations, 0),
         randomizations=whole_number("randomizations", randomizations, 0, MAX_RANDOMIZATIONS),
-        trace=trace,
+        trace=flag("trace", trace),
+        proofs=flag("proofs", proofs),
     )
 
 

@@ -5,14 +5,13 @@ A `Problem` is passed as a plain tuple of its fields, which Numba dispatches on 
 
 from typing import Any
 
-import numpy as np
 from numba import types
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels import problem as problems
 from aircomp._solvers.kernels import root, rounding, sca, sdp, tree
 from aircomp._solvers.kernels.compiler import entry_point
-from aircomp._solvers.kernels.node import new_active_sets, new_half_planes
+from aircomp._solvers.kernels.node import TOP, new_active_sets, new_half_planes
 from aircomp._solvers.kernels.problem import Problem
 
 Fields = tuple[Complex, Complex, Real, float]
@@ -32,21 +31,28 @@ def plant(fields: Fields, work_limit: float) -> tuple[Complex, Real, float]:
 
 @entry_point
 def expand(
-    fields: Fields, nodes: Real, best: Complex, tolerance: float, work_limit: float, iteration_limit: int, trace: Real
-) -> tuple[Real, float, float, int, int]:
-    """Returns the nodes left open, the incumbent, the closed nodes' bound, and the iterations and nodes done."""
+    fields: Fields,
+    nodes: Real,
+    best: Complex,
+    tolerance: float,
+    limits: tuple[float, int, int],
+    first_number: int,
+    trace: Real,
+    records: Real,
+) -> tuple[Real, float, float, int, int, int]:
+    """Returns the nodes left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits."""
     problem = Problem(*fields)
-    state = tree.new_tree(problem, nodes, best, tolerance, trace)
-    tree.search(problem, state, work_limit, iteration_limit)
+    state = tree.new_tree(problem, nodes, best, tolerance, first_number, trace, records)
+    tree.search(problem, state, *limits)
     tally = state.tallies[0]
     still_open = state.open_nodes[: tally["open_count"]]
-    return still_open, tally["incumbent"], tally["closed_bound"], tally["iterations"], tally["nodes"]
+    return still_open, tally["incumbent"], tally["closed_bound"], tally["iterations"], tally["nodes"], tally["visits"]
 
 
 @entry_point
 def descend(fields: Fields, point: Complex, precision: float, work_limit: float) -> tuple[float, int, bool]:
     problem = Problem(*fields)
-    planes, sets = new_half_planes(len(problem.radii)), new_active_sets(problem, np.int64(1))
+    planes, sets = new_half_planes(len(problem.radii)), new_active_sets(problem, TOP + 1)
     return sca.descend(problem, planes, sets, point, precision, work_limit)
 
 
@@ -80,7 +86,7 @@ def signatures() -> dict[Any, tuple[Any, ...]]:
     return {
         normalise: (matrix,),
         plant: (fields, real),
-        expand: (fields, table, vector, real, real, whole, table),
+        expand: (fields, table, vector, real, types.Tuple((real, whole, whole)), whole, table, table),
         descend: (fields, vector, real, real),
         start_relaxation: (fields,),
         advance_relaxation: (fields, types.Tuple((matrix, reals, reals)), real, whole),

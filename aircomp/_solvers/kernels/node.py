@@ -17,8 +17,8 @@ from aircomp._solvers.kernels.dense import real_dot, scaled
 from aircomp._solvers.kernels.problem import Problem, add_multiple, clear, squared_norm
 
 SOLVED, CUT_OFF, STUCK = 0, 1, 2
-# Level 0. Given a plain literal, Numba would compile each callee a second time for it.
-TOP = np.int64(0)
+# Given a plain literal, Numba would compile each callee a second time for it.
+TOP: int = np.int64(0)  # type: ignore[assignment]
 
 # A constraint whose squared distance from the active ones' span is below this counts as dependent on them.
 _DEPENDENT = 1e-13

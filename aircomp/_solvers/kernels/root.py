@@ -6,10 +6,10 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels.compiler import allocating
-from aircomp._solvers.kernels.node import new_active_sets, new_half_planes
+from aircomp._solvers.kernels.node import TOP, new_active_sets, new_half_planes
 from aircomp._solvers.kernels.problem import Problem, add_multiple, clear, rescale
 from aircomp._solvers.kernels.sca import descend
-from aircomp._solvers.kernels.tree import ARCS, BOUND, FULL_CIRCLE
+from aircomp._solvers.kernels.tree import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 
 _STARTS = 3
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -23,7 +23,7 @@ def plant(problem: Problem, work_limit: float) -> tuple[Complex, Real]:
     device that constrains the good point most.
     """
     devices, rank = problem.units.shape
-    planes, sets = new_half_planes(devices), new_active_sets(problem, np.int64(1))
+    planes, sets = new_half_planes(devices), new_active_sets(problem, TOP + 1)
     best, point = np.zeros(rank, np.complex128), np.empty(rank, np.complex128)
     incumbent, anchor, start = math.inf, 0, 0
     while start < _STARTS or incumbent == math.inf:
@@ -43,7 +43,7 @@ def plant(problem: Problem, work_limit: float) -> tuple[Complex, Real]:
                     anchor, heaviest = sets.devices[0, index], sets.multipliers[0, index] * sets.offsets[0, index]
     descend(problem, planes, sets, best, 1e-8, work_limit)
     root = np.zeros((1, ARCS + 2 * devices))
-    root[0, BOUND] = 0.0
+    root[0, BOUND], root[0, PARENT], root[0, DEVICE] = 0.0, -1, anchor
     for device in range(devices):
         root[0, ARCS + 2 * device + 1] = 0.0 if device == anchor else FULL_CIRCLE
     return best, root

@@ -18,6 +18,7 @@ from aircomp._solvers.kernels.node import (
     CUT_OFF,
     SOLVED,
     STUCK,
+    TOP,
     ActiveSets,
     HalfPlanes,
     new_active_sets,
@@ -27,10 +28,12 @@ from aircomp._solvers.kernels.node import (
     start_from_parent,
 )
 from aircomp._solvers.kernels.problem import Problem, objective, rescale
+from aircomp._solvers.kernels.records import SPLIT, start_record, write_multipliers
 from aircomp._solvers.kernels.sca import descend
 
-# An open node is one row of numbers: its lower bound, then each device's first and last angle.
-BOUND, ARCS = 0, 1
+# An open node is one row of numbers: its lower bound, its parent's number, the device that the parent was split on,
+# and then each device's first and last angle.
+BOUND, PARENT, DEVICE, ARCS = range(4)
 FULL_CIRCLE = 2 * math.pi
 # At this depth the search hands back its open nodes, so its memory is fixed.
 MAX_DEPTH = 96
@@ -44,10 +47,15 @@ TALLY = np.dtype(
         ("iterations", "i8"),
         ("nodes", "i8"),
         ("open_count", "i8"),
+        ("visits", "i8"),
+        ("first_number", "i8"),  # of the nodes that this search visits
+        ("parent", "i8"),  # the number and the split device of the parent of the node in hand
+        ("device", "i8"),
     ]
 )
 BRANCHING = np.dtype(
     [
+        ("number", "i8"),
         ("device", "i8"),
         ("arc", "f8", 2),  # the device's arc before it was split
         ("bound", "f8"),
@@ -69,10 +77,13 @@ class Tree(NamedTuple):
     polish_sets: ActiveSets
     open_nodes: Real  # a stack with room for the whole path's children
     trace: Real  # (iterations to record, 2): lower bound and incumbent
+    records: Real  # the proof's row for each node visited, or no rows at all
 
 
 @allocating
-def new_tree(problem: Problem, nodes: Real, best: Complex, tolerance: float, trace: Real) -> Tree:
+def new_tree(
+    problem: Problem, nodes: Real, best: Complex, tolerance: float, first_number: int, trace: Real, records: Real
+) -> Tree:
     devices = len(problem.radii)
     open_nodes = np.empty((len(nodes) + 3 * MAX_DEPTH, nodes.shape[1]))
     for row in range(len(nodes)):
@@ -82,26 +93,28 @@ def new_tree(problem: Problem, nodes: Real, best: Complex, tolerance: float, tra
     tally = tallies[0]
     tally["incumbent"], tally["closed_bound"] = objective(problem, best), math.inf
     tally["iterations"], tally["nodes"], tally["open_count"] = 0, 0, len(nodes)
+    tally["visits"], tally["first_number"] = 0, first_number
     return Tree(
         tolerance,
         tallies,
         np.empty(MAX_DEPTH, BRANCHING),
         np.empty((devices, 2)),
         new_half_planes(devices),
-        new_active_sets(problem, np.int64(MAX_DEPTH)),
+        new_active_sets(problem, TOP + MAX_DEPTH),
         best,
         new_half_planes(devices),
-        new_active_sets(problem, np.int64(1)),
+        new_active_sets(problem, TOP + 1),
         open_nodes,
         trace,
+        records,
     )
 
 
 @kernel
-def search(problem: Problem, tree: Tree, work_limit: float, iteration_limit: int) -> None:
+def search(problem: Problem, tree: Tree, work_limit: float, iteration_limit: int, visit_limit: int) -> None:
     """Expand open nodes, the last first, until none is left or a limit is reached."""
     tally = tree.tallies[0]
-    depth = np.int64(0)  # how many branchings are on the path
+    depth = TOP  # how many branchings are on the path
     while depth > 0 or tally["open_count"] > 0:
         if depth > 0 and tree.path[depth - 1]["waiting"] == 0:
             depth -= 1
@@ -110,11 +123,14 @@ def search(problem: Problem, tree: Tree, work_limit: float, iteration_limit: int
             continue
         _record_bounds(tree, depth)
         spent = tree.sets.work[0] + tree.polish_sets.work[0]
-        if spent >= work_limit or tally["iterations"] >= iteration_limit or depth == MAX_DEPTH:
+        if spent >= work_limit or tally["iterations"] >= iteration_limit:
+            break
+        if tally["visits"] >= visit_limit or depth == MAX_DEPTH:
             break
         inherited = _enter_child(problem, tree, depth) if depth > 0 else _enter_open_node(problem, tree)
         if _visit(problem, tree, depth, inherited, work_limit):
             depth += 1
+        tally["visits"] += 1
     _record_bounds(tree, depth)
     _reopen_path(tree, depth)
 
@@ -126,6 +142,7 @@ def _enter_child(problem: Problem, tree: Tree, depth: int) -> float:
     arc = parent["children"][parent["waiting"]]
     _confine(problem, tree, parent["device"], arc[0], arc[1])
     start_from_parent(tree.sets, depth)
+    tree.tallies[0]["parent"], tree.tallies[0]["device"] = parent["number"], parent["device"]
     return parent["bound"]
 
 
@@ -136,7 +153,8 @@ def _enter_open_node(problem: Problem, tree: Tree) -> float:
     node = tree.open_nodes[tally["open_count"]]
     for device in range(len(tree.arcs)):
         _confine(problem, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])
-    start_cold(tree.sets, np.int64(0))
+    start_cold(tree.sets, TOP)
+    tally["parent"], tally["device"] = node[PARENT], node[DEVICE]
     return node[BOUND]
 
 
@@ -166,11 +184,15 @@ def _cutoff(tree: Tree) -> float:
 def _visit(problem: Problem, tree: Tree, depth: int, bound: float, work_limit: float) -> bool:
     """Solve the node in hand, and either close it or put its branching on the path. True if it branched."""
     tally = tree.tallies[0]
-    outcome = CUT_OFF
+    outcome, number = CUT_OFF, tally["first_number"] + tally["visits"]
+    if len(tree.records):
+        start_record(tree.records[tally["visits"]], number, tally["parent"], tree.arcs[tally["device"]])
     if bound < _cutoff(tree):
         tally["nodes"] += 1
         for _ in range(2):
             outcome, own = solve_node(problem, tree.planes, tree.sets, depth, _cutoff(tree), tree.tolerance / 16)
+            if len(tree.records) and own > bound:
+                write_multipliers(tree.records[tally["visits"]], tree.sets, depth)
             bound = max(bound, own)
             if outcome != STUCK:
                 break
@@ -181,6 +203,9 @@ def _visit(problem: Problem, tree: Tree, depth: int, bound: float, work_limit: f
             _offer_point(problem, tree, work_limit)
         if device >= 0 and bound < _cutoff(tree):
             _branch(tree, depth, device, bound)
+            tree.path[depth]["number"] = number
+            if len(tree.records):
+                tree.records[tally["visits"], SPLIT] = device
             tally["iterations"] += 1
             return True
     # A node that rounding keeps from the cutoff is closed too, and its bound shows in the final gap.
@@ -263,8 +288,10 @@ def _reopen_path(tree: Tree, depth: int) -> None:
         device = branching["device"]
         for child in range(branching["waiting"] - 1, -1, -1):
             row -= 1
-            tree.arcs[device, 0], tree.arcs[device, 1] = branching["children"][child, 0], branching["children"][child, 1]
+            arc = branching["children"][child]
+            tree.arcs[device, 0], tree.arcs[device, 1] = arc[0], arc[1]
             tree.open_nodes[row, BOUND] = branching["bound"]
+            tree.open_nodes[row, PARENT], tree.open_nodes[row, DEVICE] = branching["number"], device
             for other in range(len(tree.arcs)):
                 tree.open_nodes[row, ARCS + 2 * other] = tree.arcs[other, 0]
                 tree.open_nodes[row, ARCS + 2 * other + 1] = tree.arcs[other, 1]

@@ -1,0 +1,1 @@
+"""Reading the channels that users bring."""

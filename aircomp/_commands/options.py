@@ -1,0 +1,98 @@
+"""The options that commands share. Those not given are left out, so each default stands in one place."""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import click
+
+from aircomp._model.scenario import PARAMETERS
+
+Decorator = Callable[[Any], Any]
+_MOST_VALUES = 10_000
+
+
+class Values(click.ParamType):
+    """`4,8,12`, or a range as MATLAB writes it: `first:last` or `first:step:last`."""
+
+    name = "values"
+
+    def __init__(self, kind: Any) -> None:
+        self._kind = kind
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        try:
+            return [self._kind(str(number)) for part in value.split(",") for number in self._expand(part)]
+        except (ValueError, ArithmeticError):
+            numbers = "whole numbers" if self._kind is int else "numbers"
+            self.fail(f"{value!r} is not a list of at most {_MOST_VALUES} {numbers}, like 4,8,12 or 4:4:12", param, ctx)
+
+    def _expand(self, part: str) -> list[Any]:
+        if ":" not in part:
+            return [part]
+        ends = [Decimal(word) for word in part.split(":")]
+        first, step, last = ends if len(ends) == 3 else (ends[0], Decimal(1), *ends[1:])
+        if not 0 <= (steps := math.floor((last - first) / step)) < _MOST_VALUES:
+            raise ValueError
+        return [first + index * step for index in range(steps + 1)]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def parameter_options(*names: str) -> Decorator:
+    return _together(
+        *(
+            click.option(
+                "--" + name.replace("_", "-"),
+                type=Values(PARAMETERS[name].type),
+                help=f"{PARAMETERS[name].metadata['meaning']}.  [default: {PARAMETERS[name].default:g}]",
+            )
+            for name in names
+        )
+    )
+
+
+FOLDER = click.Path(path_type=Path, readable=False)
+
+method_options = _together(
+    click.option(
+        "--methods",
+        help="Any of bnb, bnb-paper, sdr, sdr-scs, sca, dc, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  "
+        "[default: bnb,sdr,sca]",
+    ),
+    click.option("--max-iterations", type=int, help="Stop a method after so many iterations."),
+    click.option("--randomizations", type=int, help="Gaussian draws of sdr, sdr-scs and sca.  [default: 100]"),
+    click.option("--trace/--no-trace", default=None, help="Store both bounds at each iteration of a search."),
+    click.option("--proofs/--no-proofs", default=None, help="Store the proof of each of bnb's lower bounds."),
+)
+
+run_options = _together(
+    click.option(
+        "--out", type=FOLDER, metavar="DIR", help="The result folder; a run there is resumed.  [default: in ./results]"
+    ),
+    click.option("--seed", type=int, help="Decides all that is random.  [default: 0]"),
+    click.option("--tolerance", type=float, help="The relative gap that counts as optimal.  [default: 1e-5]"),
+    click.option("--time-limit", type=float, help="Seconds for each instance and method, or inf.  [default: 60]"),
+    click.option("--retry", is_flag=True, help="Compute failed rows, and those that hit a limit, again."),
+    click.option("--address", help="HOST:PORT of a Ray cluster.  [default: one running here, else an embedded one]"),
+    click.option("--workers", type=int, help="Instances solved at once.  [default: one for each CPU]"),
+    click.option(
+        "--actors",
+        type=lambda word: None if word == "auto" else int(word),
+        metavar="INTEGER|auto",
+        help="CPUs that share each bnb search.  [default: auto, as they fall idle]",
+    ),
+)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}

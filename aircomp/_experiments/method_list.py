@@ -1,0 +1,71 @@
+"""From the ways in which users name methods to checked `Method`s."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from aircomp._errors import InputError, unknown
+from aircomp._experiments.experiment import Method
+from aircomp._solvers.methods import SEARCHES, check_name
+from aircomp._solvers.settings import checked_settings
+from aircomp._text import printable
+from aircomp._user_code.calling import wants_generator
+from aircomp._user_code.finding import Found, found_function
+from aircomp._user_code.shipping import pack
+
+SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace")
+_MOST_METHODS, _LONGEST_NAME = 64, 500
+
+
+def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) -> tuple[Method, ...]:
+    """Each entry is a method, or a table with "method" and, if wanted, "name" and settings.
+
+    A mapping gives the entries by name. Files are found from `base`.
+    """
+    checked_settings(**defaults)
+    if isinstance(methods, str):
+        entries: list[Any] = [part.strip() for part in methods.split(",") if part.strip()]
+    elif isinstance(methods, Mapping) and "method" not in methods:
+        entries = [
+            {"method": name, "name": name} | (dict(entry) if isinstance(entry, Mapping) else {"method": entry})
+            for name, entry in methods.items()
+        ]
+    else:
+        entries = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, Mapping) else [methods]
+    if not 0 < len(entries) <= _MOST_METHODS:
+        raise InputError(f"give between 1 and {_MOST_METHODS} methods, not {len(entries)}")
+    checked = [_method(entry if isinstance(entry, Mapping) else {"method": entry}, defaults, base) for entry in entries]
+    names = [method.name for method in checked]
+    if doubled := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two methods are both called {doubled[0]!r}. Leave one out, or give each a name")
+    if defaults.get("proofs") and not any(method.settings.proofs for method in checked):
+        raise InputError("only bnb writes proofs, and it is not among the methods")
+    if defaults.get("trace") and not any(method.settings.trace for method in checked):
+        raise InputError(f"only {' and '.join(SEARCHES)} record bounds per iteration, and neither is among the methods")
+    return tuple(checked)
+
+
+def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -> Method:
+    keys = ("method", "name", *SETTING_NAMES)
+    if stray := [key for key in entry if key not in keys]:
+        raise unknown("key of a method", stray[0], keys)
+    if (what := entry.get("method", entry.get("name"))) is None:
+        raise InputError(f"an entry of the methods lacks the key 'method': {dict(entry)}")
+    solver = what if isinstance(what, str) else getattr(what, "__name__", type(what).__name__)
+    name = entry.get("name", solver)
+    if not isinstance(name, str) or not name.strip() or len(name) > _LONGEST_NAME or printable(name) != name:
+        raise InputError(f"a method's name must be one line of 1 to {_LONGEST_NAME} characters, not {name!r}")
+    settings = checked_settings(**{**defaults, **{key: entry[key] for key in SETTING_NAMES if key in entry}})
+    settings = dataclasses.replace(
+        settings, trace=settings.trace and what in SEARCHES, proofs=settings.proofs and what == "bnb"
+    )
+    if callable(what):
+        wants_generator(what, name)
+        # The colon keeps a function that happens to be called `bnb` from passing for ours.
+        return Method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, pack(Found(what, {}), name))
+    if isinstance(what, str) and ":" in what:
+        with found_function(what, base) as found:
+            wants_generator(found.function, name)
+            return Method(name, what, settings, pack(found, name))
+    return Method(name, check_name(what), settings)

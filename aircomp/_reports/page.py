@@ -1,0 +1,71 @@
+"""The report as one HTML page that needs no other file."""
+
+import base64
+from html import escape
+
+from aircomp._reports.labels import settings_text
+from aircomp._reports.summary import Summary
+from aircomp._reports.tables import FLAG, grid
+from aircomp._text import printable
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1b1b1b; background: white; max-width: 72rem; margin: 2rem auto;
+       padding: 0 1rem; overflow-wrap: anywhere }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(20rem, 100%), 1fr)); gap: 1.5rem }
+figure { margin: 0 } img { width: 100% } figcaption, .key { color: #555; font-size: 13px }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
+th, td { padding: .15rem .6rem; text-align: right; white-space: nowrap }
+th { border-bottom: 2px solid #1b1b1b } tr.first td { border-top: 1px solid #ccc } .name { text-align: left }
+.notes { background: #fff6e0; border-left: 4px solid #c77c00; padding: .6rem 1rem .6rem 2rem }
+"""
+_KEY = (
+    "Excess is 10·log₁₀ of a method's MSE over the optimal MSE of the same realization: its mean, its 95th percentile "
+    "(p95), its worst value, and the realization on which that occurred. Optimal % is the share of rows known to be "
+    f"within the tolerance of the optimum. Iterations and ms are means. {FLAG} marks a line with a note above."
+)
+
+
+def _text(value: str) -> str:
+    return escape(printable(value))
+
+
+def _table(titles: list[str], rows: list[list[str]], group_columns: int = 0) -> str:
+    def line(tag: str, cells: list[str], starts_group: bool = False) -> str:
+        classes = [' class="name"' * (title in ("method", "solver")) for title in titles]
+        inner = "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for cell, kind in zip(cells, classes, strict=True))
+        return ('<tr class="first">' if starts_group else "<tr>") + inner + "</tr>"
+
+    body = [line("td", row, row[:group_columns] != rows[i - 1][:group_columns]) for i, row in enumerate(rows)]
+    return '<div class="scroll"><table>' + "\n".join([line("th", titles), *body]) + "</table></div>"
+
+
+def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[str]) -> str:
+    """`pictures` are captions with their PNG files."""
+    manifest, title = summary.manifest, _text(f"aircomp report: {summary.folder.resolve().name}")
+    first = next(iter(manifest.points.values()))
+    fixed = settings_text(first, [name for name in first if name not in (*summary.parameters, "channel_model")])
+    channels = manifest.channels.get("file") or manifest.channels["model"]
+    settings = ["solver", "tolerance", "time_limit", "max_iterations", "randomizations"]
+    methods = [
+        [name, *("none" if method[key] is None else str(method[key]) for key in settings)]
+        for name, method in manifest.methods.items()
+    ]
+    figures = [
+        f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        f"<figcaption>{_text(caption)}</figcaption></figure>"
+        for caption, png in pictures
+    ]
+    return "\n".join(
+        [
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+            f"<p>{summary.table['rows'].sum()} rows. Channels: {_text(channels)}. Seed: {manifest.seed}.</p>",
+            f'<ul class="notes">{"".join(f"<li>{_text(note)}.</li>" for note in notes)}</ul>' if notes else "",
+            f'<div class="figures">{"".join(figures)}</div>',
+            f'<h2>Summary</h2>{_table(*grid(summary), len(summary.parameters))}<p class="key">{_text(_KEY)}</p>',
+            f"<h2>Settings</h2><p>{_text(fixed)}</p>{_table(['method', *settings], methods)}",
+            "</body></html>\n",
+        ]
+    )

@@ -1,0 +1,80 @@
+"""One IEEE column wide, with methods that can be told apart in greyscale."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from aircomp._text import printable
+
+COLUMN_INCHES = 3.5
+SETTINGS: dict[Any, Any] = {
+    "pdf.fonttype": 42,  # TrueType; IEEE refuses Type 3
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 8,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 4),
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.5,
+    "lines.markeredgewidth": 0.8,
+    "savefig.dpi": 300,
+}
+_COLOURS = ("black", "#d55e00", "#0072b2", "#009e73", "#a04a80", "#8c6d00", "#666666")
+_DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_MARKERS = "os^vDx+p*"
+
+
+class Plot(NamedTuple):
+    name: str
+    caption: str
+    figure: Figure
+
+
+def look(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "none",
+    }
+
+
+def new_figure(*heights: float) -> tuple[Figure, list[Axes]]:
+    """Panels of these heights in inches, one above another, with one x axis."""
+    figure = Figure(figsize=(COLUMN_INCHES, sum(heights) + 0.45), layout="constrained")
+    return figure, list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
+
+
+def add_legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> None:
+    """Above the panels, where it hides no data."""
+    names = ["\n".join(textwrap.wrap(printable(name), 48, max_lines=3)) for name in looks]
+    columns = max(1, min(3, 54 // (max(map(len, names), default=0) + 8)))
+    handles = [Line2D([], [], **style) for style in looks.values()]
+    legend = figure.legend(handles, names, loc="outside upper center", ncols=columns, frameon=False, handlelength=2.6)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    lines = sum(name.count("\n") + 1 for name in names)
+    figure.set_figheight(figure.get_figheight() + 0.17 * -(-lines // columns))
+
+
+def add_footnote(figure: Figure, text: str) -> None:
+    lines = textwrap.wrap(text, 66)
+    figure.supxlabel("\n".join(lines), fontsize=7.5, parse_math=False)
+    figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
+
+
+def say_empty(axes: Axes, reason: str) -> None:
+    axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", va="center")
+    axes.set_yticks([])
+    axes.grid(False)

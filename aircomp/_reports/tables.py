@@ -1,0 +1,125 @@
+"""The summary as text, CSV and LaTeX."""
+
+import math
+import unicodedata
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from aircomp._reports.summary import Summary
+from aircomp._results.export import csv_bytes
+from aircomp._text import printable
+
+FLAG = "*"
+FLAG_MEANING = "Some rows are missing, failed, stopped at a limit or lack a proved optimum."
+
+
+class Column(NamedTuple):
+    title: str
+    cell: Callable[[Any], str]
+    brief: bool = True
+
+
+def _number(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def is_incomplete(row: Any, summary: Summary) -> bool:
+    unpaired = row.paired < row.rows and any(len(excess) for excess in summary.excesses.values())
+    return bool(row.missing or row.failed or row.at_limit or unpaired)
+
+
+def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[str]]]:
+    """The titles, and the cells row by row. The method's name follows the parameters."""
+    columns = [
+        Column("method", lambda row: row.method),
+        Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary)}"),
+        Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
+        Column("mean MSE", lambda row: _number(row.mse_mean, ".4e")),
+        Column("95% CI +/-", lambda row: _number(row.mse_high - row.mse_mean, ".1e")),
+        Column("excess dB", lambda row: _number(row.excess_db_mean, ".4f")),
+        Column("p95 dB", lambda row: _number(row.excess_db_p95, ".4f"), False),
+        Column("worst dB", lambda row: _number(row.excess_db_worst, ".4f")),
+        Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False),
+        # Rounded down, so that 100 means all.
+        Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),
+        Column("iterations", lambda row: _number(row.iterations_mean, ".1f"), False),
+        Column("ms", lambda row: _number(1000 * row.seconds_mean, ".2f")),
+    ]
+    columns = [column for column in columns if column.brief or not brief]
+    cells = [
+        [
+            *(format(getattr(row, name), ".12g") for name in summary.parameters),
+            *(column.cell(row) for column in columns),
+        ]
+        for row in summary.table.itertuples()
+    ]
+    return [*summary.parameters, *(column.title for column in columns)], cells
+
+
+def text_table(summary: Summary, most_rows: int = 60) -> str:
+    titles, cells = grid(summary, brief=True)
+    lines = [titles, *([printable(cell) for cell in row] for row in cells[:most_rows])]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    aligned = [
+        "  ".join(
+            cell.ljust(width) if title == "method" else cell.rjust(width)
+            for cell, width, title in zip(line, widths, titles, strict=True)
+        )
+        for line in lines
+    ]
+    more = [f"... and {len(cells) - most_rows} more lines in summary.csv"] * (len(cells) > most_rows)
+    return "\n".join([*aligned, *more, *(f"{FLAG} {printable(note)}" for note in summary.notes)])
+
+
+def csv_table(summary: Summary) -> bytes:
+    return csv_bytes(summary.table.astype({"worst_realization": "Int64"}))
+
+
+_LATEX = {mark: "\\" + mark for mark in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\`{}",
+    "-": "-{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+
+
+def latex_text(text: str) -> str:
+    """Plain pdfLaTeX stops at most characters outside ASCII, so all but accented letters are given by code point."""
+
+    def escaped(mark: str) -> str:
+        if mark.isascii():
+            return _LATEX.get(mark, mark)
+        base, *accents = list(unicodedata.normalize("NFD", mark))
+        is_accented = base.isascii() and base.isalpha() and len(accents) == 1 and ord(mark) < 0x100
+        return mark if is_accented else f"(U+{ord(mark):04X})"
+
+    return "".join(map(escaped, printable(text)))
+
+
+def latex_table(summary: Summary) -> str:
+    """A tabular to \\input. It needs no package."""
+    titles, cells = grid(summary)
+
+    def line(row: list[str]) -> str:
+        return " & ".join(map(latex_text, row)) + r" \\"
+
+    notes = [f"{FLAG} {note}." for note in summary.notes]
+    return "\n".join(
+        [
+            r"\begin{tabular}{" + "".join("l" if title == "method" else "r" for title in titles) + "}",
+            r"\hline",
+            line(titles),
+            r"\hline",
+            *map(line, cells),
+            r"\hline",
+            *(rf"\multicolumn{{{len(titles)}}}{{l}}{{\footnotesize {latex_text(note)}}} \\" for note in notes),
+            "\\end{tabular}\n",
+        ]
+    )

@@ -1,0 +1,42 @@
+"""The folder's own copy of channels that cannot be drawn again: those from a file or from a user's function."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from aircomp._errors import InputError
+from aircomp._model.matrix import Complex
+from aircomp._results.files import atomic_file
+
+
+def stack_digest(stack: Complex) -> str:
+    digest = hashlib.sha256(repr(stack.shape).encode())
+    digest.update(np.ascontiguousarray(stack).data)
+    return digest.hexdigest()[:16]
+
+
+def _stack_path(folder: Path, digest: str) -> Path:
+    return folder / "channels" / f"{digest}.npy"
+
+
+def write_stack(folder: Path, stack: Complex) -> None:
+    """Named by its digest, so points that share their channels store them once."""
+    digest = stack_digest(stack)
+    try:
+        read_stack(folder, digest)
+    except InputError:
+        with atomic_file(_stack_path(folder, digest)) as file:
+            np.save(file, stack, allow_pickle=False)
+
+
+def read_stack(folder: Path, digest: str) -> Complex:
+    """A read-only (realizations, antennas, devices) array."""
+    path = _stack_path(folder, digest)
+    try:
+        stack = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (OSError, ValueError, EOFError) as error:
+        raise InputError(f"cannot read the stored channels {path}: {error}") from error
+    if stack_digest(stack) != digest:
+        raise InputError(f"the stored channels {path} differ from those that the rows were computed on")
+    return stack

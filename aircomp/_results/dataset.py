@@ -1,0 +1,120 @@
+"""A folder of Parquet files that anyone may read while it is written.
+
+New rows go into the newest file, which is written again whole and swapped in, until it is full. A row is replaced
+within the file that holds it. No file is ever removed or merged, so no reader sees a row twice or misses one.
+"""
+
+import uuid
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from aircomp._results.files import atomic_file
+from aircomp._results.schema import Key, keys_of
+
+_FULL_BYTES = 12 * 2**20
+
+
+class DamagedFile(Exception):
+    pass
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    """What pandas would read."""
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [path for path in paths if path.is_file() and not path.name.startswith((".", "_"))]
+
+
+def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
+    try:
+        with open(path, "rb") as source:
+            file = pq.ParquetFile(source, page_checksum_verification=True)
+            if missing := set(schema.names) - set(file.schema_arrow.names):
+                raise DamagedFile(f"it has no column {min(missing)!r}")
+            names = columns or schema.names
+            return file.read(names, use_threads=False).cast(pa.schema(map(schema.field, names)))
+    except (pa.ArrowException, OSError, ValueError) as error:
+        # The system's errors, such as a lack of permission, say nothing about the file's contents.
+        if isinstance(error, MemoryError) or getattr(error, "errno", None):
+            raise
+        raise DamagedFile(str(error).partition("\n")[0]) from error
+
+
+def write_file(path: Path, table: pa.Table) -> None:
+    words = [field.name for field in table.schema if field.type == pa.string()]
+    with atomic_file(path) as file:
+        pq.write_table(table, file, write_page_checksum=True, use_dictionary=words, row_group_size=8192)
+
+
+class _Newest(NamedTuple):
+    path: Path
+    tables: list[pa.Table]
+
+
+class Dataset:
+    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+        self.folder, self.schema = folder, schema
+        self._newest = self._fresh()
+        self._unsaved = False
+        self._bytes = 0
+        self._homes: dict[Key, Path] = {}
+        self._replacements: dict[Path, list[pa.Table]] = {}
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes >= _FULL_BYTES
+
+    def expect_again(self, keys: Iterable[Key], path: Path) -> None:
+        """Rows that are added with these keys will replace those in `path`."""
+        self._homes.update(dict.fromkeys(keys, path))
+
+    def continue_smallest_file(self) -> None:
+        """Call before adding rows, so that a run in many instalments still leaves few files."""
+        path = min(parquet_files(self.folder), key=lambda path: path.stat().st_size, default=None)
+        if path and path not in self._homes.values() and (table := read_file(path, self.schema)).nbytes < _FULL_BYTES:
+            self._newest, self._bytes = _Newest(path, [table]), table.nbytes
+
+    def create(self) -> None:
+        """Let readers see the columns before the first row arrives."""
+        if not parquet_files(self.folder):
+            write_file(self._newest.path, self.schema.empty_table())
+
+    def add(self, table: pa.Table) -> None:
+        if self._homes:
+            homes = [self._homes.get(key) for key in keys_of(table)]
+            for home in filter(None, set(homes)):
+                self._replacements.setdefault(home, []).append(table.filter([other == home for other in homes]))
+            table = table.filter(pa.array([home is None for home in homes], pa.bool_()))
+        if len(table):
+            self._unsaved = True
+            self._newest.tables.append(table)
+            self._bytes += table.nbytes
+
+    def save(self) -> None:
+        """Safe to call again after an interruption at any point."""
+        for path, tables in list(self._replacements.items()):
+            new = pa.concat_tables(tables)
+            replaced, old = set(keys_of(new)), read_file(path, self.schema)
+            write_file(path, pa.concat_tables([old.filter([key not in replaced for key in keys_of(old)]), new]))
+            del self._replacements[path]
+        if self._unsaved and self._newest.tables:
+            self._newest.tables[:] = [pa.concat_tables(self._newest.tables).combine_chunks()]
+            write_file(self._newest.path, self._newest.tables[0])
+            self._unsaved = False
+            if self.is_full:
+                self._newest, self._bytes = self._fresh(), 0
+
+    def remove(self, unwanted: Callable[[pa.Table], list[bool]], keep: Callable[[pa.Table], None] | None) -> None:
+        """Take rows out, before any are added. They go to `keep` first."""
+        for path in parquet_files(self.folder):
+            table = read_file(path, self.schema)
+            if any(mask := unwanted(table)):
+                if keep:
+                    keep(table.filter(mask))
+                write_file(path, table.filter([not flag for flag in mask]))
+
+    def _fresh(self) -> _Newest:
+        return _Newest(self.folder / f"part-{len(parquet_files(self.folder)):05}-{uuid.uuid4().hex[:8]}.parquet", [])

@@ -1,0 +1,64 @@
+"""`manifest.json`: the format version, what the folder is meant to hold, and the package versions."""
+
+import json
+import math
+import platform
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from aircomp._errors import InputError
+from aircomp._results.files import write_text
+from aircomp._results.schema import FORMAT_VERSION
+from aircomp._version import __version__
+
+NAME = "manifest.json"
+_PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")
+
+
+@dataclass
+class Manifest:
+    seed: int
+    channels: dict[str, Any]  # "model", and where channels that are stored came from
+    points: dict[str, dict[str, Any]]  # by id: its parameters
+    methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint and settings
+    realizations: dict[str, dict[str, int]]  # by point and method: how many rows belong in the folder
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / NAME
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format version {stored['format_version']}, and this aircomp reads up to "
+                f"{FORMAT_VERSION}. Install a newer aircomp"
+            )
+        manifest = Manifest(**stored["experiment"])
+        for parameters in manifest.points.values():
+            parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
+        for point, counts in manifest.realizations.items():
+            if point not in manifest.points or not counts.keys() <= manifest.methods.keys():
+                raise KeyError(point)
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} holds no aircomp results: there is no {NAME} in it") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path} is damaged ({type(error).__name__}: {error}). The rows in {folder / 'results'} are untouched"
+        ) from error
+    return manifest
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    experiment = asdict(manifest)
+    for parameters in experiment["points"].values():  # JSON has no infinity
+        parameters.update({name: "inf" for name, value in parameters.items() if value == math.inf})
+    versions = {"aircomp": __version__, "python": platform.python_version()}
+    versions |= {package: metadata.version(package) for package in _PACKAGES}
+    stored = {"format_version": FORMAT_VERSION, "experiment": experiment, "versions": versions}
+    write_text(folder / NAME, json.dumps(stored, indent=1, allow_nan=False) + "\n")

@@ -1,0 +1,75 @@
+"""Proof files, written piece by piece so that none has to fit in memory."""
+
+import contextlib
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from numpy.lib.format import write_array_header_1_0
+
+from aircomp._errors import InputError, RunError
+from aircomp._model.matrix import Real
+from aircomp._results.files import partial_path, write_failure
+
+
+def proof_path(folder: Path, key: tuple[str, str, int]) -> Path:
+    point, method, realization = key
+    if not re.fullmatch(r"[a-z0-9_-]{1,40}", method):
+        method = hashlib.sha256(method.encode()).hexdigest()[:12]
+    return folder / "proofs" / f"{point}-{method}-{realization}.npy"
+
+
+class ProofWriter:
+    """The file appears under `path` only when it is finished."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._partial, self._rows = path, partial_path(path), 0
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._partial.write_bytes(b"")
+        except OSError as error:
+            raise write_failure(path, error) from error
+
+    def append(self, records: Real) -> None:
+        self._rows += len(records)
+        try:
+            with open(self._partial, "r+b") as file:
+                # NumPy pads the header so that the first axis can grow without moving the data.
+                shape = self._rows, records.shape[1]
+                write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
+                file.seek(0, os.SEEK_END)
+                file.write(records.astype("<f8", copy=False).tobytes())
+        except OSError as error:
+            self.discard()
+            raise write_failure(self._path, error) from error
+
+    def finish(self) -> None:
+        try:
+            os.replace(self._partial, self._path)
+        except OSError as error:
+            raise write_failure(self._path, error) from error
+
+    def discard(self) -> None:
+        with contextlib.suppress(OSError):
+            self._partial.unlink()
+
+
+@contextlib.contextmanager
+def new_proof(path: Path | None) -> Iterator[ProofWriter | None]:
+    """A writer for a path that the user chose, if they chose one."""
+    if path is None:
+        yield None
+        return
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already, and a proof is never written over a file")
+    try:
+        writer = ProofWriter(path)
+    except RunError as error:
+        raise InputError(f"cannot write the proof {path}: {error.__cause__}") from error
+    try:
+        yield writer
+        writer.finish()
+    finally:
+        writer.discard()

@@ -1,0 +1,60 @@
+"""Reading a result folder, which may be partial, damaged or still being written."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from aircomp._errors import InputError
+from aircomp._results import manifest
+from aircomp._results.dataset import DamagedFile, parquet_files, read_file
+from aircomp._results.schema import RESULTS, TRACES
+
+
+def result_folders(folder: Path) -> list[Path]:
+    """`folder` itself, or those in it, as `reproduce` leaves them."""
+    if (folder / manifest.NAME).exists():
+        return [folder]
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    if not (inner := sorted(path.parent for path in folder.glob(f"*/{manifest.NAME}"))):
+        raise InputError(f"{folder} holds no aircomp results: there is no {manifest.NAME} in it")
+    return inner
+
+
+def sound_tables(folder: Path, columns: list[str] | None, damage: list[str], part: str) -> Iterator[pa.Table]:
+    """One table for each file of "results" or "traces". A file that cannot be read is named in `damage`."""
+    for path in parquet_files(folder / part):
+        try:
+            yield read_file(path, TRACES if part == "traces" else RESULTS, columns)
+        except DamagedFile as error:
+            damage.append(f"{part}/{path.name} is damaged ({error})")
+
+
+def read_frame(
+    folder: Path, columns: list[str] | None, damage: list[str], part: str = "results", compact: bool = False
+) -> pd.DataFrame:
+    """`compact` makes text columns categorical."""
+    empty = (TRACES if part == "traces" else RESULTS).empty_table()
+    table = pa.concat_tables(
+        [empty.select(columns or empty.column_names), *sound_tables(folder, columns, damage, part)]
+    )
+    return table.to_pandas(strings_to_categorical=compact, use_threads=False)
+
+
+def ordered_rows(folder: Path) -> pd.DataFrame:
+    """Every row, by point, method and realization. Points and methods are in the order first asked for."""
+    damage: list[str] = []
+    contents, rows = manifest.read_manifest(folder), read_frame(folder, None, damage)
+    if damage:
+        raise InputError(f"in {folder}, {damage[0]}. Run the experiment again to compute its rows")
+    ranks = {
+        "point": {point: rank for rank, point in enumerate(contents.points)},
+        "method": {method: rank for rank, method in enumerate(contents.methods)},
+    }
+    return rows.sort_values(
+        ["point", "method", "realization"],
+        key=lambda column: column.map(ranks[column.name]) if column.name in ranks else column,
+        ignore_index=True,
+    )

@@ -1,0 +1,59 @@
+"""The columns of stored rows. docs/results.md describes them; a change here needs a new format version."""
+
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+_TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
+_SCENARIO = (
+    "power_dbm noise_dbm rician_factor path_loss_exponent reference_gain_db height_m center_x_m center_y_m radius_m"
+)
+_BOUNDS = [(name, _REAL) for name in ("mse", "mse_lower_bound", "objective", "lower_bound")]
+_IDENTITY = [("method", _TEXT), ("antennas", _WHOLE), ("devices", _WHOLE), ("seed", _WHOLE), ("realization", _WHOLE)]
+
+RESULTS = pa.schema(
+    [
+        *_IDENTITY,
+        *_BOUNDS,
+        ("gap", _REAL),
+        ("status", _TEXT),
+        ("iterations", _WHOLE),
+        ("nodes", _WHOLE),
+        ("seconds", _REAL),
+        ("actors", _WHOLE),
+        ("beamformer_real", pa.list_(_REAL)),
+        ("beamformer_imag", pa.list_(_REAL)),
+        ("error", _TEXT),
+        ("point", _TEXT),
+        ("channel_model", _TEXT),
+        *[(name, _REAL) for name in _SCENARIO.split()],
+        ("solver", _TEXT),
+        ("fingerprint", _TEXT),
+        ("tolerance", _REAL),
+        ("time_limit", _REAL),
+        ("max_iterations", _WHOLE),
+        ("randomizations", _WHOLE),
+    ]
+)
+TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS])
+
+KEY_COLUMNS = ["point", "method", "realization"]
+Key = tuple[str, str, int]
+UNFINISHED = ("error", "time_limit", "iteration_limit")
+
+
+def table_of(schema: pa.Schema, count: int, varying: Mapping[str, object], constant: Mapping[str, object]) -> pa.Table:
+    """A table from whole columns and from single values that hold for every row. Other columns are null."""
+    columns = [
+        pa.array(varying[field.name], field.type)
+        if field.name in varying
+        else pa.repeat(pa.scalar(constant.get(field.name), field.type), count)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def keys_of(table: pa.Table) -> list[Key]:
+    return list(zip(*(table[name].to_pylist() for name in KEY_COLUMNS), strict=True))

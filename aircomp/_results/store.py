@@ -1,0 +1,105 @@
+"""The rows and traces of one locked folder: what is there already, and what a run adds."""
+
+import time
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from aircomp._results.dataset import DamagedFile, Dataset, parquet_files, read_file, write_file
+from aircomp._results.files import unused_path, write_failure
+from aircomp._results.manifest import Manifest
+from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, UNFINISHED, Key, keys_of
+
+Missing = dict[tuple[str, str], NDArray[np.bool_]]  # by point and method: a flag for each realization
+
+_SAVE_SECONDS = 1.0
+
+
+class Store:
+    def __init__(self, folder: Path, note: Callable[[str], None]) -> None:
+        self.folder, self._note = folder, note
+        self._results, self._traces = Dataset(folder / "results", RESULTS), Dataset(folder / "traces", TRACES)
+        self._worth_keeping: set[Key] = set()
+        self._next_save = 0.0
+
+    def take_stock(self, manifest: Manifest, wanted: dict[tuple[str, str], int], retry: bool) -> Missing:
+        """Which of the wanted rows must be computed. Call once, before anything is added."""
+        missing = {cell: np.ones(count, bool) for cell, count in wanted.items()}
+        trace_homes = {key: path for path, table in self._sound_files(self._traces) for key in _distinct_keys(table)}
+        traced = [name for name, method in manifest.methods.items() if method["trace"]]
+        for path, table in self._sound_files(self._results):
+            again = np.isin(table["status"].to_numpy(), UNFINISHED if retry else ())
+            if traced:
+                needs_trace = np.isin(table["method"].to_numpy(), traced) & (table["status"].to_numpy() != "error")
+                again |= needs_trace & np.array([key not in trace_homes for key in keys_of(table)], bool)
+            self._results.expect_again(keys_of(table.filter(again)), path)
+            self._worth_keeping.update(keys_of(table.filter(again).filter(pc.field("status") != "error")))
+            done = table.filter(~again).group_by(["point", "method"]).aggregate([("realization", "list")])
+            for point, method, realizations in zip(*(done[name] for name in done.column_names), strict=True):
+                if (flags := missing.get((point.as_py(), method.as_py()))) is not None:
+                    found = realizations.values.to_numpy()
+                    flags[found[found < len(flags)]] = False
+        # Traces are saved first, so a killed run may have left some whose rows are missing.
+        for (point, method, realization), path in trace_homes.items():
+            if missing.get((point, method), np.empty(0))[realization : realization + 1].any():
+                self._traces.expect_again([(point, method, realization)], path)
+        self._results.continue_smallest_file()
+        self._traces.continue_smallest_file()
+        self._results.create()
+        return missing
+
+    def set_aside(self, methods: Collection[str]) -> None:
+        """Move all rows of these methods to `superseded`."""
+
+        def theirs(table: pa.Table) -> list[bool]:
+            return [method in methods for method in table["method"].to_pylist()]
+
+        def keep(rows: pa.Table) -> None:
+            write_file(unused_path(self.folder / "superseded", "rows.parquet"), rows)
+
+        for dataset, keeper in ((self._results, keep), (self._traces, None)):
+            for _ in self._sound_files(dataset):
+                pass
+            dataset.remove(theirs, keeper)
+
+    def add(self, rows: pa.Table, traces: pa.Table | None = None) -> None:
+        if self._worth_keeping:  # a retry that fails must not cost the beamformer that was there
+            failed = np.array(rows["status"].to_pylist()) == "error"
+            rows = rows.filter(~(failed & np.array([key in self._worth_keeping for key in keys_of(rows)], bool)))
+        if traces is not None:
+            self._traces.add(traces)
+        self._results.add(rows)
+        if self._results.is_full or self._traces.is_full:
+            self.save()
+
+    def save_if_due(self) -> None:
+        if time.monotonic() >= self._next_save:
+            self.save()
+
+    def save(self) -> None:
+        start = time.monotonic()
+        self._traces.save()
+        self._results.save()
+        # On a slow disk we save less often, so that saving stays a small part of the run.
+        self._next_save = time.monotonic() + min(max(_SAVE_SECONDS, 30 * (time.monotonic() - start)), 30)
+
+    def _sound_files(self, dataset: Dataset) -> Iterator[tuple[Path, pa.Table]]:
+        for path in parquet_files(dataset.folder):
+            try:
+                yield path, read_file(path, dataset.schema)
+            except DamagedFile as damage:
+                target = unused_path(self.folder / "damaged", path.name)
+                try:
+                    target.parent.mkdir(exist_ok=True)
+                    path.rename(target)
+                except OSError as error:
+                    raise write_failure(target, error) from error
+                self._note(f"{path} is damaged ({damage}). It was moved to {target}; its rows will be computed again")
+
+
+def _distinct_keys(table: pa.Table) -> list[Key]:
+    return keys_of(table.group_by(KEY_COLUMNS).aggregate([]))

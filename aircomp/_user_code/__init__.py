@@ -1,0 +1,1 @@
+"""Functions that users write: found, fingerprinted, sent to workers and called there."""

@@ -1,0 +1,110 @@
+"""Call a user's function: with its own random numbers, on its own copy of H, and not for ever."""
+
+import contextlib
+import faulthandler
+import inspect
+import os
+import random
+import signal
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from aircomp._errors import InputError
+from aircomp._model.matrix import Complex, checked_beamformer
+from aircomp._solvers.settings import Clock, Settings
+from aircomp._solvers.solution import Answer, Solution, scored
+from aircomp._user_code.shipping import Parcel, unpack
+
+METHOD_STREAM, CHANNEL_STREAM = 1, 2
+_GRACE_SECONDS = 2.0
+
+_unpacked: dict[str, tuple[Callable[..., Any], bool]] = {}
+
+
+class _OutOfTime(BaseException):
+    """Not an `Exception`, so that the user's own handlers let it pass."""
+
+
+def wants_generator(function: Callable[..., Any], name: str) -> bool:
+    """Whether it has a parameter `rng`. Refuses a function that cannot be called as a method."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return False
+    extra = {"rng": None} if "rng" in signature.parameters else {}
+    try:
+        signature.bind(None, **extra)
+    except TypeError as error:
+        raise InputError(f"{name} must take (H) or (H, rng), but it takes {signature}") from error
+    return bool(extra)
+
+
+def generator_for(seed: int, realization: int, stream: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(realization, stream)))
+
+
+def seed_global_generators(seed: int, realization: int, stream: int) -> None:
+    """For code that draws from `np.random` or `random` directly: its rows too must not depend on the worker."""
+    words = np.random.SeedSequence(seed, spawn_key=(realization, stream, 0)).generate_state(2)
+    np.random.seed(words)
+    random.seed(words.tobytes())
+
+
+def describe(error: BaseException) -> str:
+    """The exception, and the deepest line outside installed packages that led to it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__)[1:] if "-packages" not in frame.filename]
+    frames = [frame for frame in frames if frame.filename != __file__]
+    place = f" ({os.path.basename(frames[-1].filename)}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def solve_with(function: Callable[..., Any], channels: Complex, settings: Settings, **extra: object) -> Solution:
+    copy, clock = channels.copy(), Clock(settings)
+    return scored(channels, Answer(checked_beamformer(channels, function(copy, **extra))), settings, clock)
+
+
+def run_own_method(parcel: Parcel, channels: Complex, settings: Settings, seed: int, realization: int) -> Solution:
+    """On a worker. Whatever goes wrong is raised as an `InputError` whose text is the row's reason."""
+    try:
+        if parcel.fingerprint not in _unpacked:
+            function = unpack(parcel)
+            _unpacked[parcel.fingerprint] = function, wants_generator(function, "the method")
+        function, takes_generator = _unpacked[parcel.fingerprint]
+        extra = {"rng": generator_for(seed, realization, METHOD_STREAM)} if takes_generator else {}
+        seed_global_generators(seed, realization, METHOD_STREAM)
+        with _time_limit(settings.time_limit):
+            return solve_with(function, channels, settings, **extra)
+    except InputError:
+        raise
+    except _OutOfTime:
+        raise InputError(f"the method did not return within the time limit of {settings.time_limit:g} s") from None
+    except BaseException as error:  # sys.exit() too
+        raise InputError(describe(error)) from error
+
+
+@contextlib.contextmanager
+def _time_limit(seconds: float | None) -> Iterator[None]:
+    """A signal interrupts Python code. Native code, or code that catches everything, loses its process."""
+    if seconds is None or seconds > 1e8 or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def interrupt(*_: object) -> None:
+        raise _OutOfTime
+
+    with open(os.devnull, "w") as nowhere:
+        faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True, file=nowhere)
+        usual = signal.signal(signal.SIGALRM, interrupt)
+        try:
+            try:
+                signal.setitimer(signal.ITIMER_REAL, seconds)
+                yield
+            finally:
+                signal.setitimer(signal.ITIMER_REAL, 0)
+        finally:
+            signal.signal(signal.SIGALRM, usual)
+            faulthandler.cancel_dump_traceback_later()

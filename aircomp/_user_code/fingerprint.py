@@ -1,0 +1,102 @@
+"""A digest of a function and of everything of the user's that it reaches.
+
+A pickle will not do: it holds file names, line numbers and object ids, which change when the code has not.
+"""
+
+import hashlib
+import sys
+import types
+from collections.abc import Iterator
+
+import numpy as np
+
+from aircomp._user_code.finding import is_users_module
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
+_NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl", "__doc__"}
+
+
+class Fingerprint:
+    def __init__(self) -> None:
+        self._digest = hashlib.sha256()
+        self._seen: dict[int, object] = {}  # holds on to them, so that no id is used twice
+        self._names: set[str] = set()
+        self.modules: set[types.ModuleType] = set()
+
+    def hexdigest(self) -> str:
+        return self._digest.hexdigest()[:16]
+
+    def add(self, root: object) -> None:
+        waiting = [root]
+        while waiting:
+            value = waiting.pop()
+            if isinstance(value, _PLAIN):
+                self._digest.update(repr(value).encode(errors="replace") + b"\0")
+            elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+                self._digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
+            elif isinstance(value, tuple | frozenset | types.ModuleType) or id(value) not in self._seen:
+                self._seen[id(value)] = value
+                parts = list(self._parts(value))
+                self._digest.update(f"{type(value).__name__} {len(parts)}".encode())
+                waiting += parts
+
+    def _parts(self, value: object) -> Iterator[object]:
+        if isinstance(value, types.CodeType):
+            self._names.update(value.co_names)
+            yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames, value.co_exceptiontable)
+        elif isinstance(value, types.ModuleType):
+            yield from self._module_parts(value)
+        elif isinstance(value, types.FunctionType | type):
+            yield from self._definition_parts(value)
+        elif type(value) in (list, tuple):
+            yield from value  # type: ignore[misc]
+        elif isinstance(value, set | frozenset):
+            yield from sorted(value, key=repr)
+        elif type(value) is dict:
+            yield from value.items()
+        elif isinstance(value, property):
+            yield value.fget
+        elif wrapped := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
+            yield wrapped  # compiled by Numba, cached, or a static or class method
+        else:
+            try:
+                state = value.__reduce_ex__(4)
+            except Exception:
+                return  # then it cannot be sent to a worker either, and that is reported
+            yield state if isinstance(state, str) else [list(p) if isinstance(p, Iterator) else p for p in state]
+
+    def _module_parts(self, module: types.ModuleType) -> Iterator[object]:
+        yield module.__name__
+        if is_users_module(module):
+            self.modules.add(module)
+            # Whatever the code so far could have looked up in it.
+            for name in sorted(self._names & vars(module).keys()):
+                if id(member := vars(module)[name]) not in self._seen and not name.startswith("__"):
+                    yield member
+
+    def _definition_parts(self, value: types.FunctionType | type) -> Iterator[object]:
+        module = sys.modules.get(value.__module__ or "")
+        if module is not None and not is_users_module(module):
+            yield f"{value.__module__}.{value.__qualname__}"
+            if "<locals>" not in value.__qualname__:
+                yield getattr(value, "__wrapped__", None)
+                return
+        elif module is not None:
+            self.modules.add(module)
+        if isinstance(value, type):
+            yield from (value.__bases__, [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR])
+            return
+        names = _global_names(value.__code__)
+        self._names.update(names)
+        yield from (value.__code__, value.__defaults__, value.__kwdefaults__, vars(value))
+        yield [(name, value.__globals__[name]) for name in sorted(names & value.__globals__.keys() - {"__file__"})]
+        for cell in value.__closure__ or ():
+            try:
+                yield cell.cell_contents
+            except ValueError:
+                yield None
+
+
+def _global_names(code: types.CodeType) -> set[str]:
+    inner = [_global_names(constant) for constant in code.co_consts if isinstance(constant, types.CodeType)]
+    return set(code.co_names).union(*inner)

@@ -1,0 +1,1 @@
+"""Checking a result folder against its channels."""

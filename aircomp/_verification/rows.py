@@ -1,0 +1,63 @@
+"""What can be checked of each row from its channels alone."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from aircomp._model.matrix import Complex
+from aircomp._model.scenario import mse_per_objective
+from aircomp._results.manifest import Manifest
+
+ROUNDING = 1e-9
+_STATUSES = ("optimal", "feasible", "time_limit", "iteration_limit")
+
+
+def beamformer_of(row: Any) -> Complex:
+    return np.asarray(row.beamformer_real, float) + 1j * np.asarray(row.beamformer_imag, float)
+
+
+def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
+    both_nan = math.isnan(stored) and math.isnan(expected)
+    return both_nan or math.isclose(stored, expected, rel_tol=1e-12, abs_tol=margin)
+
+
+def row_faults(row: Any, channels: Complex, manifest: Manifest) -> Iterator[str]:
+    parameters, method = manifest.points[row.point], manifest.methods[row.method]
+    for name, value in {**parameters, "seed": manifest.seed, "tolerance": method["tolerance"]}.items():
+        if getattr(row, name) != value:
+            yield f"{name} is {getattr(row, name)}, but the manifest says {value}"
+    if row.status not in _STATUSES:
+        yield f"it failed: {row.error}" if row.status == "error" else f"its status is {row.status!r}"
+        return
+    if np.shape(row.beamformer_real) != (len(channels),) or np.shape(row.beamformer_imag) != (len(channels),):
+        yield "its beamformer has the wrong length"
+        return
+    beamformer = beamformer_of(row)
+    gains, power = np.abs(beamformer.conj() @ channels), float(np.vdot(beamformer, beamformer).real)
+    # A gain that is the small difference of large terms is known less well.
+    error = 4 * len(channels) * np.finfo(float).eps * (np.abs(beamformer) @ np.abs(channels)) + ROUNDING / 10
+    if not (gains - error).min() <= 1 <= (gains + error).min():
+        yield f"its beamformer's weakest gain is {gains.min():.12g}, not 1"
+    factor = mse_per_objective(parameters["power_dbm"], parameters["noise_dbm"])
+    if not math.isfinite(power) or not _agree(row.objective, power):
+        yield f"objective is {row.objective:.12g}, but its beamformer gives {power:.12g}"
+    if not _agree(row.mse, factor * power):
+        yield f"mse is {row.mse:.12g}, but its beamformer gives {factor * power:.12g}"
+    if not _agree(row.mse_lower_bound, factor * row.lower_bound):
+        yield f"mse_lower_bound is {row.mse_lower_bound:.12g}, but lower_bound gives {factor * row.lower_bound:.12g}"
+    gap = math.inf if row.lower_bound == 0 else (row.objective - row.lower_bound) / row.lower_bound
+    if not _agree(row.gap, gap, 1e-15):
+        yield f"gap is {row.gap:.6g}, but objective and lower_bound give {gap:.6g}"
+    if (row.status == "optimal") != (gap <= row.tolerance):
+        yield f"its status is {row.status!r}, but its gap is {gap:.3g} at a tolerance of {row.tolerance:g}"
+
+
+def bound_faults(rows: list[Any], objective: float, lower_bound: float, source: str) -> Iterator[tuple[Any, str]]:
+    """The rows of one instance that contradict a point or a bound from `source`."""
+    for row in rows:
+        if row.lower_bound > objective * (1 + ROUNDING):
+            yield row, f"its lower bound {row.lower_bound:.12g} is above the objective {objective:.12g} of {source}"
+        if row.objective < lower_bound * (1 - ROUNDING):
+            yield row, f"its objective {row.objective:.12g} is below the lower bound {lower_bound:.12g} of {source}"

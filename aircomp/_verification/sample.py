@@ -1,0 +1,52 @@
+"""The costly checks, made on a sample of the instances."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aircomp._api import solve
+from aircomp._model.link import simulate
+from aircomp._model.matrix import Complex
+from aircomp._model.scenario import watts
+from aircomp._model.transceiver import transceiver
+from aircomp._verification.rows import ROUNDING, beamformer_of, bound_faults
+from aircomp.checker import ProofError, check_proof
+
+_PROOF_SECONDS, _SCS_SECONDS = 3.0, 2.0
+_SYMBOLS, _STANDARD_ERRORS = 20_000, 6
+
+
+def sample_faults(rows: list[Any], channels: Complex, counts: Counter[str]) -> Iterator[tuple[Any, str]]:
+    """`rows` are one instance's, and have passed the checks of each row alone."""
+    with tempfile.TemporaryDirectory(prefix="aircomp-") as scratch:
+        proof = Path(scratch, "proof.npy")
+        fresh = solve(channels, tolerance=min(row.tolerance for row in rows), time_limit=_PROOF_SECONDS, proof=proof)
+        try:
+            yield from bound_faults(rows, fresh.objective, check_proof(channels, proof), "a fresh proof")
+        except ProofError as error:
+            yield rows[0], f"a fresh proof was rejected: {error}"
+        counts["fresh proofs" if fresh.status == "optimal" else "fresh proofs that stopped short of the optimum"] += 1
+    antennas, devices = channels.shape
+    is_small = devices <= 6 or (antennas <= 4 and devices <= 10)
+    for method in ["bnb-paper"] * is_small + ["sdr-scs"] * (min(antennas, devices) <= 32):
+        second = solve(channels, method, time_limit=_SCS_SECONDS)
+        yield from bound_faults(rows, second.objective, second.lower_bound, f"{method}, solved again")
+        counts[f"solved again by {method}"] += 1
+    for row in rows:
+        yield from ((row, fault) for fault in _link_faults(row, channels))
+        counts["links simulated"] += 1
+
+
+def _link_faults(row: Any, channels: Complex) -> Iterator[str]:
+    design = transceiver(channels, beamformer_of(row), power_dbm=row.power_dbm, noise_dbm=row.noise_dbm)
+    link = simulate(channels, design, symbols=_SYMBOLS, seed=row.realization)
+    terms = np.abs(design.beamformer) @ np.abs(channels) @ np.abs(design.transmit_scalars)
+    rounding = (1e-14 * terms) ** 2 / design.denoising_factor
+    if abs(link.mse - row.mse) > _STANDARD_ERRORS * link.standard_error + rounding:
+        yield f"mse is {row.mse:.6g}, but a simulated link measures {link.mse:.6g} ± {link.standard_error:.2g}"
+    if link.transmit_powers.max() > watts(row.power_dbm) * (1 + ROUNDING):
+        yield f"device {link.transmit_powers.argmax()} sends {link.transmit_powers.max():.9g} W, above its limit"

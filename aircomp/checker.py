@@ -1,0 +1,165 @@
+"""Check a proof that no beamformer has ‖m‖² below a claimed bound. docs/proofs.md has the format and the argument.
+
+This file needs NumPy and nothing else, so it can be read, copied and run alone:
+
+    python checker.py H.npy proof.npy
+"""
+
+import os
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+__all__ = ["ProofError", "check_proof"]
+
+_CIRCLE = 2 * np.pi
+_ANGLE_ROUNDING = 4e-15
+
+
+class ProofError(ValueError):
+    """The file does not prove its claim for these channels."""
+
+
+def check_proof(H: ArrayLike, path: str | os.PathLike[str]) -> float:
+    """Return the lower bound that the file proves for H (antennas, devices), or raise `ProofError`."""
+    channels = np.asarray(H, complex)
+    _require(channels.ndim == 2 and np.isfinite(channels).all(), "H must be a finite matrix")
+    norms = np.linalg.norm(channels, axis=0)
+    _require(channels.size > 0 and norms.min() > 0, "H is empty or has an all-zero column")
+    antennas, devices = channels.shape
+    blocks = _read(path, 5 + 2 * devices)
+    version, proof_antennas, proof_devices, anchor, claim = next(blocks)[:5]
+    _require(version == 1, f"its format version is {version:g}, or it is cut short")
+    _require((proof_antennas, proof_devices) == channels.shape, "it is for channels of another shape")
+    _require(anchor in range(devices) and 0 <= claim < np.inf, "its anchor or its claim is out of range")
+
+    # Suppose that some m with ‖m‖ < reach has |xₖ| ≥ rₖ for all k, where xₖ = uₖᴴm. Every leaf must refute that.
+    units, radii, reach = (channels / norms).T, norms.min() / norms, np.sqrt(claim) * norms.min()
+    allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
+    tree = _Tree(devices, int(anchor))
+    for rows in blocks:
+        _require(np.isfinite(rows).all(), "it holds a NaN or an infinite number")
+        weights, angles = rows[:, 5 : 5 + devices], rows[:, 5 + devices :]
+        _require((weights >= 0).all(), "it holds a negative multiplier")
+        _require(max(np.abs(rows[:, 2:4]).max(), np.abs(angles).max()) <= 2 * _CIRCLE, "an angle is out of range")
+        arcs, parents = tree.add(rows)
+        refuted = (claim == 0) | _refutes(units, radii, reach, arcs, weights, angles, allowance)
+        for row, parent, is_refuted in zip(rows[:, :5].tolist(), parents, refuted.tolist(), strict=True):
+            tree.settle(row, parent, is_refuted)
+    tree.finish()
+    return float(claim)
+
+
+def _refutes(
+    units: np.ndarray,
+    radii: np.ndarray,
+    reach: float,
+    arcs: np.ndarray,
+    weights: np.ndarray,
+    angles: np.ndarray,
+    allowance: float,
+) -> np.ndarray:
+    """Weak duality for each node: with v = Σλₖ·exp(jθₖ)·uₖ, we have Σλₖ·Re(exp(−jθₖ)xₖ) = Re(vᴴm) ≤ ‖v‖·reach."""
+    weights = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+    middle, half_width = arcs.mean(axis=2), (arcs[..., 1] - arcs[..., 0]) / 2
+    # The least that Re(exp(−jθₖ)xₖ) can be: at the arc's far end, and with rₖ ≤ |xₖ| ≤ reach.
+    cosine = np.cos(np.minimum(np.abs(np.angle(np.exp(1j * (angles - middle)))) + half_width, np.pi))
+    least = (weights * cosine * np.where(cosine > 0, radii, reach)).sum(axis=1)
+    most = reach * np.linalg.norm((weights * np.exp(1j * angles)) @ units, axis=1)
+    return least > most + allowance * reach * weights.sum(axis=1)
+
+
+class _Branch:
+    def __init__(self, arcs: np.ndarray, device: int) -> None:
+        self.arcs, self.device, self.refuted = arcs, device, False
+        self.children: list[tuple[float, float]] = []
+
+    def is_covered(self) -> bool:
+        """Whether the children's arcs leave no gap in this node's arc. A full circle may be entered anywhere."""
+        first, last = self.arcs[self.device].tolist()
+        ordered = sorted(self.children)
+        if last - first >= _CIRCLE:
+            first, last = ordered[0][0], ordered[0][0] + _CIRCLE - _ANGLE_ROUNDING
+        for start, end in ordered:
+            if start > first:
+                return False
+            first = max(first, end)
+            if end >= last:
+                return True
+        return False
+
+
+class _Tree:
+    """Keeps only the nodes whose children do not yet cover them, so memory does not grow with the proof."""
+
+    def __init__(self, devices: int, anchor: int) -> None:
+        # m and exp(jθ)·m are equally good, so one device's phase may be held at 0.
+        self._root = np.tile([0.0, _CIRCLE], (devices, 1))
+        self._root[anchor] = 0
+        self._has_root = False
+        self._uncovered: dict[float, _Branch] = {}
+        self._added: list[_Branch] = []
+
+    def add(self, rows: np.ndarray) -> tuple[np.ndarray, list[_Branch | None]]:
+        """Each node's arcs, (nodes, devices, 2), and its parent."""
+        arcs, parents, self._added = np.empty((len(rows), *self._root.shape)), list[_Branch | None](), []
+        for own, (number, parent_number, first, last, split) in zip(arcs, rows[:, :5].tolist(), strict=True):
+            parent = self._uncovered.get(parent_number)
+            if parent is None:
+                _require(parent_number == -1 and not self._has_root, f"node {number:.0f} has no parent that lacks it")
+                own[:], self._has_root = self._root, True
+            else:
+                _require(first <= last, f"the arc of node {number:.0f} runs backwards")
+                own[:] = parent.arcs
+                own[parent.device] = first, last
+                parent.children.append((first, last))
+                if parent.is_covered():
+                    del self._uncovered[parent_number]
+            parents.append(parent)
+            if split != -1:
+                _require(split in range(len(own)) and number not in self._uncovered, f"node {number:.0f} is malformed")
+                self._uncovered[number] = _Branch(own.copy(), int(split))
+                self._added.append(self._uncovered[number])
+        self._added.reverse()
+        return arcs, parents
+
+    def settle(self, row: list[float], parent: _Branch | None, refuted: bool) -> None:
+        """What refutes a node refutes all below it."""
+        refuted = refuted or (parent is not None and parent.refuted)
+        if row[4] == -1:
+            _require(refuted, f"the multipliers of leaf {row[0]:.0f} do not prove the claimed bound")
+        else:
+            self._added.pop().refuted = refuted
+
+    def finish(self) -> None:
+        _require(self._has_root, "it has no root")
+        for number, branch in self._uncovered.items():
+            raise ProofError(f"the children of node {number:.0f} do not cover every phase of device {branch.device}")
+
+
+def _read(path: str | os.PathLike[str], width: int) -> Iterator[np.ndarray]:
+    """The last row, which holds the claim, and then the other rows in blocks."""
+    try:
+        table = np.load(path, mmap_mode="r", allow_pickle=False)
+    except (OSError, ValueError, EOFError) as error:
+        raise ProofError(f"the proof cannot be read: {error}") from error
+    _require(
+        getattr(table, "dtype", None) == "<f8" and table.ndim == 2 and table.size > 0, "it is not a table of doubles"
+    )
+    _require(table.shape[1] == width and table.flags.c_contiguous, "it is for channels of another shape")
+    yield np.array(table[-1])
+    count, step = len(table) - 1, 2**17 // width + 1
+    for start in range(0, count, step):
+        size = min(step, count - start) * width
+        yield np.fromfile(path, "<f8", size, offset=table.offset + 8 * width * start).reshape(-1, width)
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ProofError(fault)
+
+
+if __name__ == "__main__":
+    print("proved: ‖m‖² ≥", check_proof(np.load(sys.argv[1], allow_pickle=False), sys.argv[2]))
