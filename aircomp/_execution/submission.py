@@ -27,7 +27,7 @@ def lasting_folder(out: Path) -> Path:
         return out
     home = Path(os.environ.get(RESULTS_VARIABLE) or Path.home() / "aircomp-results")
     if not out.is_absolute():
-        return home / out
+        return home / (out.relative_to("results") if out.is_relative_to("results") else out)
     return home / out.name if "runtime_resources" in out.parts else out
 
 

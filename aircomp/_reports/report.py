@@ -26,6 +26,7 @@ def write_report(folder: Path) -> Summary:
         for plot in plots:
             png = io.BytesIO()
             plot.figure.savefig(png, format="png")
+            plot.figure.set_layout_engine("none")  # laying it out again for the PDF would double the time
             pictures.append((plot.caption, png.getvalue()))
             with atomic_file(folder / "figures" / f"{plot.name}.png") as file:
                 file.write(png.getvalue())

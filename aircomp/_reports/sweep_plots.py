@@ -55,6 +55,8 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
     lower.set_ylabel("Excess over\noptimum (dB)")
     if table["mse_mean"].max() > 20 * table["mse_mean"].min():
         upper.set_yscale("log")
+    if lower.get_ylim()[1] < 0.01:  # or rounding would be blown up to look like a difference
+        lower.set_ylim(-0.001, 0.01)
     for axes, column, reason in ((upper, "mse_mean", "No results"), (lower, "excess_db_mean", "No proved optimum")):
         if table[column].isna().all():
             say_empty(axes, reason)

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._solvers.conic import solve_with_scs
+from aircomp._solvers.conic import interruptible, solve_with_scs
 from aircomp._solvers.normalised import Normalised
 from aircomp._solvers.settings import Clock, Settings
 from aircomp._solvers.solution import Answer
@@ -30,6 +30,7 @@ class _Node(NamedTuple):
     device: int  # the one to branch on
 
 
+@interruptible
 def bnb_paper(channels: Complex, settings: Settings, clock: Clock) -> Answer:
     problem = Normalised(channels)
     return algorithm_1(problem, _scs_node_solver(problem, settings, clock), settings, clock)

@@ -1,13 +1,64 @@
 """What the methods that go through CVXPY and SCS share."""
 
 import contextlib
+import functools
 import io
 import math
+import signal
+import threading
 import warnings
+from collections.abc import Callable
+from concurrent.futures import Future
 
 import cvxpy as cp
 
-from aircomp._solvers.settings import Clock
+from aircomp._model.matrix import Complex
+from aircomp._solvers.settings import Clock, Settings
+from aircomp._solvers.solution import Answer
+
+_Solver = Callable[[Complex, Settings, Clock], Answer]
+
+
+def interruptible(method: _Solver) -> _Solver:
+    """SCS takes over Ctrl-C, and forgets one that arrives while it sets a problem up.
+
+    So the method runs in a thread, while this one waits for the signal and gets it before any handler does.
+    """
+
+    @functools.wraps(method)
+    def run(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+        main = threading.main_thread()
+        is_usual = threading.current_thread() is main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if not is_usual or not hasattr(signal, "sigwaitinfo"):
+            return method(channels, settings, clock)
+        answer: Future[Answer] = Future()
+
+        def work() -> None:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+            try:
+                answer.set_result(method(channels, settings, clock))
+            except BaseException as error:
+                answer.set_exception(error)
+            signal.pthread_kill(main.ident or 0, signal.SIGURG)  # which is ignored if nobody waits for it
+
+        thread = threading.Thread(target=work, daemon=True)
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGURG})
+        try:
+            thread.start()
+            while not answer.done():
+                if signal.sigwaitinfo({signal.SIGINT, signal.SIGURG}).si_signo == signal.SIGINT:
+                    clock.expire()
+                    with contextlib.suppress(OSError):
+                        signal.pthread_kill(thread.ident or 0, signal.SIGINT)
+                    thread.join(0.5)
+                    raise KeyboardInterrupt
+        finally:
+            if not answer.done():
+                clock.expire()
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        return answer.result()
+
+    return run
 
 
 def solve_with_scs(problem: cp.Problem, precision: float, clock: Clock) -> bool:

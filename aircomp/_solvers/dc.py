@@ -8,19 +8,20 @@ import cvxpy as cp
 import numpy as np
 
 from aircomp._model.matrix import Complex
-from aircomp._solvers.conic import solve_with_scs
+from aircomp._solvers.conic import interruptible, solve_with_scs
 from aircomp._solvers.normalised import Normalised
 from aircomp._solvers.sdr_scs import dual_bound, lifted_constraints
 from aircomp._solvers.settings import Clock, Settings
 from aircomp._solvers.solution import Answer
 
 _PRECISION = 1e-7
-_FIRST_PENALTY, _LARGEST_PENALTY = 1.0, 1e4
+_FIRST_PENALTY, _LARGEST_PENALTY = 0.1, 1e4
 _RANK_ONE = 1e-6  # the share of tr X outside the principal eigenvalue
 _SETTLED = 1e-5
 _MOST_STEPS = 200
 
 
+@interruptible
 def dc(channels: Complex, settings: Settings, clock: Clock) -> Answer:
     problem = Normalised(channels)
     rank = problem.units.shape[1]

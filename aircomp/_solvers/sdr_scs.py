@@ -5,7 +5,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.baselines import randomize
-from aircomp._solvers.conic import solve_with_scs
+from aircomp._solvers.conic import interruptible, solve_with_scs
 from aircomp._solvers.normalised import Normalised
 from aircomp._solvers.settings import Clock, Settings
 from aircomp._solvers.solution import Answer
@@ -13,6 +13,7 @@ from aircomp._solvers.solution import Answer
 _PRECISION = 1e-7
 
 
+@interruptible
 def sdr_scs(channels: Complex, settings: Settings, clock: Clock) -> Answer:
     problem = Normalised(channels)
     devices, rank = problem.units.shape

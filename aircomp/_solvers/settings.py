@@ -55,6 +55,9 @@ class Clock:
     def __reduce__(self) -> tuple[type, tuple[Settings, float]]:
         return Clock, (self._settings, self.elapsed())
 
+    def expire(self) -> None:
+        self._settings = Settings(time_limit=0.0)
+
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
 

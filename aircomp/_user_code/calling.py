@@ -56,9 +56,12 @@ def seed_global_generators(seed: int, realization: int, stream: int) -> None:
 
 def describe(error: BaseException) -> str:
     """The exception, and the deepest line outside installed packages that led to it."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__)[1:] if "-packages" not in frame.filename]
-    frames = [frame for frame in frames if frame.filename != __file__]
-    place = f" ({os.path.basename(frames[-1].filename)}, line {frames[-1].lineno})" if frames else ""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        # Code that came in a pickle has lost its file's name, but its module has not.
+        file = frame.f_globals.get("__file__") or frame.f_code.co_name
+        if "-packages" not in file and frame.f_globals.get("__name__", "").partition(".")[0] != "aircomp":
+            place = f" ({os.path.basename(file)}, line {line})"
     return f"{type(error).__name__}: {error}{place}"
 
 

@@ -1,0 +1,42 @@
+# Every target sets up what it needs in .venv. PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+OUT ?= results/paper
+BIN := .venv/bin
+
+.PHONY: install reproduce test lint stress bench bench-solvers bench-runner bench-search
+
+install: .venv/.installed
+
+reproduce: .venv/.installed
+	$(BIN)/aircomp reproduce --out "$$OUT"
+export OUT
+
+test: .venv/.installed-dev
+	$(BIN)/pytest
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+stress: .venv/.installed-dev
+	$(BIN)/pytest tests/solvers/test_stress.py --stress-instances 10000 -s
+
+bench: .venv/.installed-peers
+	$(BIN)/python -m benchmarks.peers
+	$(BIN)/python -m benchmarks.reach
+
+bench-solvers bench-runner bench-search: bench-%: .venv/.installed
+	$(BIN)/python -m benchmarks.$*
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "aircomp needs Python 3.11 or newer: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@ .venv/.installed

@@ -1,0 +1,17 @@
+# Build from the repository's root: docker build -f cluster/Dockerfile -t aircomp .
+FROM python:3.11-slim
+
+# `ray job stop` and Ray's own clean-up call ps.
+RUN apt-get update && apt-get install -y --no-install-recommends procps && rm -rf /var/lib/apt/lists/*
+
+WORKDIR /opt/aircomp
+COPY pyproject.toml README.md ./
+COPY aircomp aircomp
+RUN pip install --no-cache-dir . && rm -rf aircomp build ./*.egg-info
+COPY jobs jobs
+
+# Compiled now for the builder's processor. A container on another kind compiles once more.
+ENV AIRCOMP_CACHE_DIR=/opt/aircomp/cache
+RUN python -c "import aircomp; aircomp.solve([[1]])"
+
+CMD ["aircomp", "--help"]

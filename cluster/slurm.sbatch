@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Starts Ray on the allocation, runs one script on it, and ends. With aircomp's environment active:
+#
+#   sbatch cluster/slurm.sbatch jobs/sweep_devices.py --realizations 5000
+#
+# If the time runs out, submit the same line again: the run resumes.
+#SBATCH --job-name=aircomp
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=16
+#SBATCH --time=01:00:00
+set -euo pipefail
+: "${1:?name the script to run, such as jobs/sweep_devices.py}"
+
+RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=off
+export RAY_grpc_client_keepalive_time_ms=20000 RAY_grpc_client_keepalive_timeout_ms=20000
+export RAY_TMPDIR=/tmp/ray-$SLURM_JOB_ID  # Slurm's own is often too long for a socket's path
+
+head=$SLURMD_NODENAME
+address=$head:$((20000 + SLURM_JOB_ID % 10000))
+# Ray would count all of a machine's CPUs, not only those allocated.
+node=(ray start --block --num-cpus="$SLURM_CPUS_PER_TASK")
+trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
+
+"${node[@]}" --head --port="${address##*:}" --include-dashboard=false &
+timeout 120 bash -c 'until ray health-check --address "$0" 2>/dev/null; do sleep 2; done' "$address"
+if ((SLURM_JOB_NUM_NODES > 1)); then
+  others=$((SLURM_JOB_NUM_NODES - 1))
+  srun --nodes="$others" --ntasks="$others" --cpus-per-task="$SLURM_CPUS_PER_TASK" --exclude="$head" \
+    "${node[@]}" --address="$address" &
+fi
+
+# Machines that join after the run has begun are put to work too.
+RAY_ADDRESS=$address python "$@"

@@ -1,0 +1,51 @@
+import os
+import signal
+
+import pytest
+from hypothesis import settings
+
+# A shell that runs us in the background ignores Ctrl-C, and the processes that we start would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--stress-instances", type=int, default=250)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("AIRCOMP_FAIL_ON_SKIP"):
+        report.outcome, report.longrepr = "failed", f"no test may be skipped here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def embedded_ray():
+    """One embedded Ray for all the runs made in this process."""
+    from aircomp._execution.connection import connected
+
+    with connected("local"):
+        yield
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs a command line in this process, and gives its exit status, stdout and stderr."""
+    from aircomp.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as end:
+            main([str(argument) for argument in arguments])
+        return end.value.code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def no_ray(monkeypatch):
+    monkeypatch.setattr("aircomp._experiments.runner.connected", lambda _: pytest.fail("Ray was started"))

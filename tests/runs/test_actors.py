@@ -1,0 +1,87 @@
+import os
+import threading
+
+import psutil
+import pytest
+from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_until
+
+import aircomp
+from aircomp._solvers.search import Search, expand
+from aircomp._solvers.settings import Clock, Settings
+
+pytestmark = needs_two_cpus
+H, OPTIMUM = reference("hard")["rayleigh_n8_k32_0"]
+
+
+def actors():
+    from aircomp._experiments.shared_solve import _pools
+
+    (pool,) = _pools.values()
+    return [worker.handle for worker in pool.workers]
+
+
+def test_a_shared_search_is_proved_and_its_actors_are_reused(tmp_path):
+    medium = rayleigh(7, 26)
+    alone, shared = aircomp.solve(medium), aircomp.solve(medium, actors=2, proof=tmp_path / "proof.npy")
+    assert (shared.status, shared.actors) == ("optimal", 2)
+    assert_brackets(shared, alone.objective, 1e-5)
+    assert aircomp.check_proof(medium, tmp_path / "proof.npy") == shared.lower_bound
+    first = actors()
+    stopped = aircomp.solve(H, actors=2, max_iterations=20_001)
+    assert (stopped.status, stopped.iterations) == ("iteration_limit", 20_001)
+    assert_brackets(stopped, OPTIMUM)
+    assert actors() == first
+
+
+def test_a_killed_actors_nodes_are_searched_again():
+    aircomp.solve([[1]], actors=2)
+    first = actors()
+
+    def kill_a_busy_actor():
+        def busy():
+            return [
+                child for child in psutil.Process().children(recursive=True) if "Worker.call" in str(child.cmdline())
+            ]
+
+        wait_until(busy)[0].kill()
+
+    (killer := threading.Thread(target=kill_a_busy_actor)).start()
+    best = aircomp.solve(H, actors=2)
+    killer.join()
+    assert actors() != first and best.status == "optimal"
+    assert_brackets(best, OPTIMUM, 1e-5)
+
+
+def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp_path):
+    from aircomp._results.proofs import new_proof
+
+    medium, settings = rayleigh(6, 20), Settings(proofs=True)
+    optimum, search = aircomp.solve(medium).objective, Search(medium, settings, Clock(settings))
+    turn = 0
+    while not search.is_over():
+        for batch in list(filter(None, [search.take(3), search.take(2), search.take()])):
+            assert search.answer().lower_bound <= optimum
+            if (turn := turn + 1) % 4:
+                search.merge(batch, expand(search.problem.fields, batch._replace(iterations=50)))
+            else:
+                search.give_back(batch)
+    with new_proof(tmp_path / "proof.npy") as proof:
+        assert search.solution().status == "optimal"
+        proof.append(search.drain_proof())
+    assert turn > 8 and aircomp.check_proof(medium, tmp_path / "proof.npy") == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize("asked, served", [(None, {*range(2, 1000)}), (2, {2}), (1, {1})])
+def test_in_a_sweep_only_the_hard_instance_is_shared(asked, served):
+    rows = aircomp.sweep(channels=[H, *(rayleigh(2, 3, seed) for seed in range(20))], methods="bnb", actors=asked)
+    hard = rows.iloc[0]
+    assert set(rows["status"]) == {"optimal"} and set(rows["actors"][1:]) == {1}
+    assert hard["actors"] in served
+    assert_brackets(hard, OPTIMUM, 1e-5)
+
+
+def test_impossible_layouts_are_refused():
+    with pytest.raises(aircomp.InputError, match="must share one machine"):
+        aircomp.sweep(actors=os.cpu_count() + 1)
+    with pytest.raises(aircomp.InputError, match="have room for"):
+        aircomp.sweep(actors=2, workers=os.cpu_count())

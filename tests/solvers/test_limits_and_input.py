@@ -1,0 +1,88 @@
+import math
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import assert_brackets, rayleigh, reference
+
+import aircomp
+
+HARD, OPTIMUM = reference("hard")["rayleigh_n8_k32_1"]
+
+
+@pytest.mark.parametrize("method", ["bnb", "bnb-paper", "sdr", "sca", "dc"])
+@pytest.mark.parametrize("iterations", [0, 1, 3])
+def test_iteration_limit(method, iterations):
+    solution = aircomp.solve(HARD, method, max_iterations=iterations)
+    assert (solution.status, solution.iterations) == ("iteration_limit", iterations)
+    assert_brackets(solution, OPTIMUM)
+
+
+@pytest.mark.parametrize("method", ["bnb", "bnb-paper", "sdr-scs", "dc"])
+def test_time_limit(method):
+    solution = aircomp.solve(HARD, method, time_limit=0.003)
+    assert solution.status == "time_limit"
+    assert_brackets(solution, OPTIMUM)
+
+
+@pytest.mark.parametrize("method", ["bnb", "bnb-paper"])
+def test_bounds_close_in_monotonically(method):
+    solution = aircomp.solve(rayleigh(3, 9, 1), method, trace=True)
+    iteration, lower, upper = solution.trace.T
+    assert solution.iterations > 1 and list(iteration) == list(range(solution.iterations + 1))
+    assert (np.diff(lower) >= -1e-12).all() and (np.diff(upper) <= 1e-12).all()
+    assert (lower[-1], upper[-1]) == (solution.lower_bound, solution.objective)
+
+
+def test_an_unreachable_tolerance_is_not_called_optimal():
+    solution = aircomp.solve(rayleigh(4, 8), tolerance=1e-16)
+    assert solution.status == "feasible" and 1e-16 < solution.gap < 1e-8
+
+
+@pytest.mark.parametrize("method", ["bnb", "bnb-paper", "dc"])
+def test_ctrl_c_stops_a_method_that_would_run_for_long(method):
+    code = (
+        "import aircomp; H = aircomp.Scenario(antennas=48, devices=128, channel_model='rayleigh').channels();"
+        f"aircomp.solve(H[:2, :2], {method!r}); print(flush=True); aircomp.solve(H, {method!r})"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(1.5)
+            child.send_signal(signal.SIGINT)
+            assert "KeyboardInterrupt" in child.communicate(timeout=20)[1]
+        finally:
+            child.kill()
+
+
+@pytest.mark.parametrize(
+    "H, arguments, message",
+    [
+        ([[1, math.nan]], {}, "NaN at antenna 0, device 1"),
+        ([[1], [math.inf]], {}, "infinite at antenna 1, device 0"),
+        ([[1, 0], [2, 0]], {}, "device 1 .* all-zero"),
+        (np.empty((0, 3)), {}, "empty"),
+        ([1, 2], {}, "2-D"),
+        (np.ones((2, 2, 2)), {}, "2-D"),
+        ([["a"]], {}, "numbers, not text"),
+        ([[1], [1, 2]], {}, "rectangular"),
+        (np.broadcast_to(1.0, (10**5, 10**5)), {}, "size limit"),
+        ([[1e-200]], {}, "past the limits"),
+        ([[1]], {"tolerance": 0}, "tolerance"),
+        ([[1]], {"tolerance": math.nan}, "tolerance"),
+        ([[1]], {"time_limit": -1}, "time_limit"),
+        ([[1]], {"max_iterations": 1.5}, "max_iterations"),
+        ([[1]], {"method": "bnbb"}, "Did you mean 'bnb'"),
+        ([[1]], {"actors": 0}, "actors"),
+        ([[1]], {"actors": 5000}, "must share one machine"),
+        ([[1]], {"method": "sdr", "actors": 2}, "only bnb"),
+    ],
+)
+def test_bad_input_is_named(H, arguments, message):
+    with pytest.raises(aircomp.InputError, match=message):
+        aircomp.solve(H, **arguments)

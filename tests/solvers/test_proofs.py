@@ -1,0 +1,148 @@
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import ROOT, rayleigh, reference
+
+import aircomp
+from aircomp import ProofError, check_proof
+
+CASES = reference("optima")
+NUMBER, PARENT, FIRST, LAST, SPLIT, MULTIPLIERS = range(6)
+CLAIM = -1, 4
+H = rayleigh(4, 12, 1)
+
+
+@pytest.fixture
+def proof(tmp_path):
+    return tmp_path / "proof.npy"
+
+
+@pytest.fixture
+def table(proof):
+    aircomp.solve(H, proof=proof)
+    check_proof(H, proof)
+    return np.load(proof)
+
+
+def assert_rejected(table, path, message, channels=H):
+    np.save(path, table)
+    with pytest.raises(ProofError, match=message):
+        check_proof(channels, path)
+
+
+def leaves(table):
+    rows = np.flatnonzero(table[:-1, SPLIT] == -1)
+    assert len(rows) > 10
+    return rows[:: len(rows) // 10]
+
+
+@pytest.mark.parametrize("scale", [1, 1e-12])
+@pytest.mark.parametrize("name", CASES)
+def test_reference_proofs_are_accepted(name, scale, proof):
+    channels, optimum = CASES[name]
+    best = aircomp.solve(scale * channels, proof=proof)
+    assert check_proof(scale * channels, proof) == best.lower_bound == pytest.approx(optimum / scale**2, rel=1.1e-5)
+
+
+@pytest.mark.parametrize("limit", [{"max_iterations": 0}, {"max_iterations": 40}, {"time_limit": 0.02}])
+def test_a_stopped_search_proves_its_weaker_bound(limit, proof):
+    channels = rayleigh(24, 32)
+    assert aircomp.solve(channels, proof=proof, **limit).lower_bound == check_proof(channels, proof)
+
+
+def test_writing_a_proof_does_not_change_the_search(proof):
+    with_proof, without = (aircomp.solve(rayleigh(8, 16), proof=path) for path in (proof, None))
+    assert (with_proof.nodes, with_proof.lower_bound) == (without.nodes, without.lower_bound)
+
+
+def test_a_removed_leaf_is_noticed(table, proof):
+    for row in leaves(table):
+        assert_rejected(np.delete(table, row, axis=0), proof, "do not cover")
+
+
+@pytest.mark.parametrize("end, change", [(FIRST, 1e-9), (LAST, -1e-9)])
+def test_a_shrunk_arc_is_noticed(table, proof, end, change):
+    for row in leaves(table):
+        edited = table.copy()
+        edited[row, end] += change
+        assert_rejected(edited, proof, "do not cover")
+
+
+@pytest.mark.parametrize("value, message", [(-1e-3, "negative"), (np.nan, "NaN"), (np.inf, "infinite")])
+def test_a_bad_multiplier_is_noticed(table, proof, value, message):
+    table[leaves(table)[3], MULTIPLIERS + 2] = value
+    assert_rejected(table, proof, message)
+
+
+@pytest.mark.parametrize("factor", [1 + 1.01e-5, 1.001, 2])
+def test_a_raised_bound_is_noticed(table, proof, factor):
+    table[CLAIM] *= factor
+    assert_rejected(table, proof, "do not prove")
+
+
+@pytest.mark.parametrize("other", [rayleigh(4, 12, 2), 1.001 * H, H[:, ::-1], H.conj()])
+def test_another_matrix_is_noticed(table, proof, other):
+    assert_rejected(table, proof, "do not prove", other)
+
+
+def test_malformed_files_are_rejected(table, proof):
+    assert_rejected(table, proof, "another shape", H[:3])
+    assert_rejected(table[:-1], proof, "cut short|another shape")
+    assert_rejected(table[-1:], proof, "no root")
+    assert_rejected(table.astype(np.float32), proof, "doubles")
+    proof.write_bytes(proof.read_bytes()[:-100])
+    with pytest.raises(ProofError, match="cannot be read"):
+        check_proof(H, proof)
+
+
+@pytest.mark.parametrize("cut", ["chord", "tangent"])
+def test_a_proof_on_the_papers_tangent_cut_is_rejected(cut, proof):
+    """A second prover, on SciPy's solver. With the chord it proves the truth, and with the tangent a falsehood."""
+    from scipy.optimize import nnls
+
+    channels = rayleigh(2, 4, 3)
+    norms, optimum = np.linalg.norm(channels, axis=0), aircomp.solve(channels, tolerance=1e-9).objective
+    claim, rows = optimum * (1.002 if cut == "tangent" else 0.999), []
+
+    def visit(arcs, parent, device):
+        confined = [(k, *arc) for k, arc in enumerate(arcs) if arc[1] - arc[0] < 4]
+        offset = (lambda width: np.cos(width / 2)) if cut == "chord" else (lambda width: 1.0)
+        planes = [(k, (a + b) / 2, offset(b - a)) for k, a, b in confined]
+        planes += [(k, angle, 0.0) for k, a, b in confined for angle in (a + np.pi / 2, b - np.pi / 2)]
+        owners, angles, offsets = map(np.array, zip(*planes, strict=True))
+        normals = channels[:, owners] * np.exp(1j * angles)
+        weights = nnls(np.vstack([normals.real, normals.imag, offsets]), np.eye(5)[4])[0]
+        pulls = np.array([np.sum((weights * np.exp(1j * angles))[owners == k]) for k in range(4)]) * norms
+        row = np.zeros(aircomp_width)
+        row[:13] = [len(rows), parent, *arcs[device], -1, *np.abs(pulls), *np.angle(pulls)]
+        rows.append(row)
+        if (weights @ offsets) ** 2 <= 1.0001 * claim * np.linalg.norm(normals @ weights) ** 2:
+            row[SPLIT] = split = np.argmin(np.abs(channels.conj().T @ normals @ weights))
+            assert len(rows) < 2000
+            edges = np.linspace(*arcs[split], 4 if np.ptp(arcs[split]) > 4 else 3)
+            for arc in zip(edges, edges[1:], strict=False):
+                visit([*arcs[:split], arc, *arcs[split + 1 :]], row[NUMBER], split)
+
+    aircomp_width = 13
+    visit([(0, 0), *[(0, 2 * np.pi)] * 3], -1, 0)
+    table = np.array([*rows, np.pad([1, 2, 4, 0, claim], (0, aircomp_width - 5))])
+    if cut == "chord":
+        np.save(proof, table)
+        assert check_proof(channels, proof) == claim
+    else:
+        assert_rejected(table, proof, "do not prove", channels)
+
+
+def test_the_checker_runs_alone(table, proof, tmp_path):
+    shutil.copy(ROOT / "aircomp/checker.py", tmp_path)
+    np.save(tmp_path / "H.npy", H)
+    output = subprocess.check_output([sys.executable, "checker.py", "H.npy", proof], cwd=tmp_path, text=True)
+    assert float(output.split()[-1]) == table[CLAIM]
+
+
+def test_a_proof_overwrites_nothing(table, proof):
+    with pytest.raises(aircomp.InputError, match="exists already"):
+        aircomp.solve(H, proof=proof)

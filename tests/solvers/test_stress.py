@@ -1,0 +1,59 @@
+"""Ill-conditioned instances at all tolerances. `make stress` runs 10,000 of them."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from support import rayleigh
+
+import aircomp
+
+TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]
+FAMILIES = ["paper", "rayleigh", "line of sight", "near duplicates", "120 dB", "K >> N", "N >> K", "low rank", "real"]
+FAMILIES += ["near orthogonal"]
+
+
+def instance(seed):
+    generator, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    antennas, devices = generator.integers(1, 11, 2).tolist()
+    H = rayleigh(antennas, devices, seed)
+    if family == "paper":
+        H = aircomp.Scenario(antennas=2 * antennas, devices=2 * devices).channels(seed)
+    elif family == "line of sight":
+        H = aircomp.Scenario(antennas=3 * antennas, devices=2 * devices, rician_factor=math.inf).channels(seed)
+    elif family == "near duplicates":
+        H = np.hstack([H, H * np.exp(1j * seed) + 10.0 ** generator.uniform(-16, -2) * rayleigh(*H.shape, seed + 1)])
+    elif family == "120 dB":
+        H = H * 10 ** generator.permutation([6, 0, *generator.choice([0, 0.1, 3, 6], devices)][:devices])
+    elif family == "K >> N":
+        H = rayleigh(1 + antennas % 3, 20 * devices, seed)
+    elif family == "N >> K":
+        H = rayleigh(50 * antennas, 1 + devices % 6, seed)
+    elif family == "low rank":
+        H = rayleigh(antennas, 2, seed) @ rayleigh(2, devices, seed + 1) + 10.0 ** generator.uniform(-16, -4) * H
+    elif family == "real":
+        H = np.where(np.abs(H.real) < 0.5, 1.0, np.round(H.real))
+    elif family == "near orthogonal":
+        H = np.eye(1 + devices % 5) + 10.0 ** generator.uniform(-12, -1) * rayleigh(
+            1 + devices % 5, 1 + devices % 5, seed
+        )
+    return family, H, TOLERANCES[seed // len(FAMILIES) % len(TOLERANCES)]
+
+
+def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path):
+    statuses = Counter()
+    for seed in range(request.config.getoption("--stress-instances")):
+        family, H, tolerance = instance(seed)
+        proof = tmp_path / "proof.npy"
+        best = aircomp.solve(H, tolerance=tolerance, max_iterations=20_000, proof=proof)
+        assert aircomp.check_proof(H, proof) == best.lower_bound, (seed, family)
+        proof.unlink()
+        sca = aircomp.solve(H, "sca")
+        assert max(best.lower_bound, sca.lower_bound) <= min(best.objective, sca.objective) * (1 + 1e-12), (
+            seed,
+            family,
+        )
+        assert (best.status == "optimal") == (best.objective - best.lower_bound <= tolerance * best.lower_bound)
+        statuses["optimal" if best.status == "optimal" else f"{best.status}, {family}"] += 1
+    print(dict(statuses))
+    assert statuses["optimal"] > 0.9 * statuses.total()

@@ -1,0 +1,58 @@
+import csv
+import os
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import aircomp
+
+ROOT = Path(__file__).parents[1]
+AIRCOMP = [sys.executable, "-m", "aircomp"]
+KEY = ["point", "method", "realization"]
+
+needs_two_cpus = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
+
+
+def reference(name):
+    """{case: (H, optimum)}"""
+    with np.load(ROOT / f"tests/data/{name}.npz") as matrices, open(ROOT / f"tests/data/{name}.csv") as table:
+        return {row["name"]: (matrices[row["name"]], float(row["optimum"])) for row in csv.DictReader(table)}
+
+
+def rayleigh(antennas, devices, seed=0):
+    return aircomp.Scenario(antennas=antennas, devices=devices, channel_model="rayleigh").channels(0, seed)
+
+
+def assert_brackets(solution, optimum, accuracy=2e-7):
+    assert solution.lower_bound <= optimum * (1 + accuracy)
+    assert solution.objective >= optimum * (1 - accuracy)
+
+
+def stored_rows(folder):
+    return pd.read_parquet(Path(folder, "results")).sort_values(KEY, ignore_index=True)
+
+
+def row_count(folder):
+    results = Path(folder, "results")
+    return len(pd.read_parquet(results, columns=["status"])) if any(results.glob("*.parquet")) else 0
+
+
+def assert_same_rows(first, second):
+    """Timings aside, and within the tolerance where actors shared a search."""
+    first, second = (rows.sort_values(KEY, ignore_index=True) for rows in (first, second))
+    pd.testing.assert_frame_equal(first[[*KEY, "status"]], second[[*KEY, "status"]])
+    np.testing.assert_allclose(first["objective"], second["objective"], rtol=1e-5)
+    alone = (first["actors"] == 1) & (second["actors"] == 1)
+    pd.testing.assert_frame_equal(*(rows[alone].drop(columns="seconds") for rows in (first, second)), check_exact=True)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return result
