@@ -1,0 +1,33 @@
+"""Instances, timing and output that the benchmarks share."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+import aircomp
+
+ROOT = Path(__file__).parents[1]
+Result = TypeVar("Result")
+
+
+def hard_cases() -> dict[str, np.ndarray]:
+    with np.load(ROOT / "tests/data/hard.npz") as cases:
+        return dict(cases)
+
+
+def draws(antennas: int, devices: int, count: int, model: str = "paper", seed: int = 0) -> list[np.ndarray]:
+    scenario = aircomp.Scenario(antennas=antennas, devices=devices, channel_model=model)
+    return [scenario.channels(seed, realization) for realization in range(count)]
+
+
+def timed(function: Callable[..., Result], *arguments: object, **options: object) -> tuple[float, Result]:
+    start = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - start, result
+
+
+def say(line: str) -> None:
+    print(line, flush=True)

@@ -1,0 +1,118 @@
+"""What the runner costs, and how it scales. Ray's start and the workers' are not timed.
+
+python -m benchmarks.runner [efficiency] [workers] [actors] [growth]
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+import aircomp
+from aircomp._execution.connection import connected, local_cpus
+from aircomp._execution.placement import Layout
+from aircomp._experiments.definition import define
+from aircomp._experiments.paper import STUDIES
+from aircomp._experiments.runner import RunOptions, run
+from benchmarks.common import hard_cases, say, timed
+
+_ROUNDS = 3
+
+
+def sweep(layout: Layout, names: tuple[str, ...] = ("antennas", "devices")) -> tuple[float, float]:
+    """The wall time of the paper's sweeps, and the sum of their rows' seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        wall = run(
+            {Path(folder, name): define(STUDIES[name]) for name in names}, RunOptions(layout=layout, progress=False)
+        )
+        return wall, sum(pd.read_parquet(Path(folder, name, "results"))["seconds"].sum() for name in names)
+
+
+def efficiency() -> None:
+    for name in ("antennas", "devices"):
+        wall, solver = min(sweep(Layout(), (name,)) for _ in range(_ROUNDS))
+        say(f"{name}: {wall:.2f} s wall, {wall * local_cpus() / solver:.2f} times the solver seconds per core")
+
+
+def workers() -> None:
+    layouts = Layout(1, 1), Layout(2, 1), Layout(2, None)
+    one, two, automatic = map(
+        median, zip(*([sweep(layout)[0] for layout in layouts] for _ in range(_ROUNDS)), strict=True)
+    )
+    say(f"one worker {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
+    say(f"automatic actors {automatic:.2f} s: {100 * (automatic / two - 1):+.1f} % against --actors 1")
+
+
+def actors() -> None:
+    aircomp.solve([[1]], actors=2)
+    totals = [0.0, 0.0]
+    for name, H in hard_cases().items():
+        if name.startswith("rayleigh"):
+            (one, alone), (two, shared) = (timed(aircomp.solve, H, actors=count) for count in (1, 2))
+            assert shared.status == "optimal" and shared.lower_bound <= alone.objective <= shared.objective * (1 + 1e-5)
+            say(f"{name}: one actor {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
+            totals = [totals[0] + one, totals[1] + two]
+    say(f"all: {totals[0] / totals[1]:.2f} times as fast")
+
+
+def _measure_driver(realizations: int) -> None:
+    """In a process of its own: the whole command, report included, with the scheduler's part timed."""
+    from aircomp._experiments.plan import Plan
+    from aircomp._experiments.scheduler import Scheduler
+    from aircomp.cli import main
+
+    figures, take, schedule = {"shards": 0.0}, Plan.take, Scheduler.run
+
+    def counted_take(*arguments: Any) -> Any:
+        figures["shards"] += 1
+        return take(*arguments)
+
+    def timed_run(scheduler: Scheduler) -> None:
+        start = time.process_time()
+        figures["wall"] = timed(schedule, scheduler)[0]
+        figures["cpu"] = time.process_time() - start
+
+    Plan.take, Scheduler.run = counted_take, timed_run  # type: ignore[method-assign, assignment]
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            main(["sweep", "--devices=5:5:50", f"--realizations={realizations}", "--address=local", "--out", folder])
+        finally:
+            figures["files"] = len(list(Path(folder, "results").iterdir()))
+            say(json.dumps(figures | {"peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
+
+
+def growth() -> None:
+    runs = []
+    for realizations in (500, 5000):
+        code = f"from benchmarks.runner import _measure_driver; _measure_driver({realizations})"
+        output = subprocess.check_output([sys.executable, "-c", code], text=True, stderr=subprocess.DEVNULL)
+        runs.append(json.loads(output.splitlines()[-1]))
+        say(
+            "{wall:.1f} s, {peak:.0f} MiB at the peak, {files} files".format(**runs[-1])
+            + f": {realizations} realizations"
+        )
+    small, large = runs
+    say(
+        f"ten times the rows: {large['wall'] / small['wall']:.1f} times the time, memory {large['peak'] / small['peak'] - 1:+.1%}"
+    )
+    cost = large["cpu"] / large["shards"]
+    say(
+        f"driver: {1000 * cost:.1f} ms of CPU a shard, so it can feed {local_cpus() * large['wall'] / large['cpu']:.0f} cores"
+    )
+
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or ["efficiency", "workers", "actors", "growth"]
+    for benchmark in (efficiency, workers, actors):
+        if benchmark.__name__ in chosen:
+            with connected("local"):
+                benchmark()
+    if "growth" in chosen:
+        growth()
