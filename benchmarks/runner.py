@@ -100,11 +100,13 @@ def growth() -> None:
         )
     small, large = runs
     say(
-        f"ten times the rows: {large['wall'] / small['wall']:.1f} times the time, memory {large['peak'] / small['peak'] - 1:+.1%}"
+        f"ten times the rows: {large['wall'] / small['wall']:.1f} times the time, "
+        f"memory {large['peak'] / small['peak'] - 1:+.1%}"
     )
     cost = large["cpu"] / large["shards"]
     say(
-        f"driver: {1000 * cost:.1f} ms of CPU a shard, so it can feed {local_cpus() * large['wall'] / large['cpu']:.0f} cores"
+        f"driver: {1000 * cost:.1f} ms of CPU a shard, "
+        f"so it can feed {local_cpus() * large['wall'] / large['cpu']:.0f} cores"
     )
 
 

@@ -59,6 +59,8 @@ def _matrix(text: str) -> tuple[Complex, list[str]]:
                 f"{len(lines[0].cells)}. Is the file cut short?"
             )
     width = len(lines[0].cells)
+    if header and len(header.cells) > width and all(map(_is_word, header.cells[1:])):
+        raise InputError(f"line {header.number} names {len(header.cells)} columns, but only {width} have values")
     names = header.cells if header and len(header.cells) == width else None
     first = 0
     while first < width - 1 and (not any(line.cells[first] for line in lines) or _are_labels(lines, first, names)):
@@ -144,8 +146,8 @@ def _numbers(lines: list[_Line], first: int, delimiter: str, remarks: list[str])
         remarks.append("read commas as decimal marks")
     values = []
     for number, column, cell in cells:
-        # A pair such as (1,2) is a complex number to C++ and Fortran, not 1.2.
-        value = None if re.fullmatch(r"\([^ij]*,[^ij]*\)", cell) else parse_complex(cell.replace(",", "."))
+        # (1,2) is a complex number to C++ and Fortran, and (1.5) a negative one to a spreadsheet.
+        value = None if re.fullmatch(r"\([^ijIJ]*\)", cell) else parse_complex(cell.replace(",", "."))
         if value is None:
             found = f"{cell[:40]!r} is not a number" if cell else "the value is missing"
             raise InputError(f"line {number}, column {column}: {found}")

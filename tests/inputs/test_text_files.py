@@ -76,6 +76,8 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("1,05,2,5\n3,5,1,25", "decimal comma"),
         ("1 +2i 3 -4i", "spaces both between and inside"),
         ("(1,2);(3,4)", "not a number"),
+        ("1.5,(0.25)", "not a number"),
+        ("a,b,c\n1.5,2,\n3,4.5,", "names 3 columns"),
         ("a,b\n", "no numbers"),
         ("", "no numbers"),
     ],
