@@ -29,46 +29,58 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str]) -> float:
     norms = np.linalg.norm(channels, axis=0)
     _require(channels.size > 0 and norms.min() > 0, "H is empty or has an all-zero column")
     antennas, devices = channels.shape
-    blocks = _read(path, 5 + 2 * devices)
-    version, proof_antennas, proof_devices, anchor, claim = next(blocks)[:5]
+    blocks = _read(path, 5 + 3 * devices)
+    version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
     _require(version == 1, f"its format version is {version:g}, or it is cut short")
     _require((proof_antennas, proof_devices) == channels.shape, "it is for channels of another shape")
+    _require(np.allclose(signed, signature(channels), rtol=0, atol=1e-10), "it is for other channels")
     _require(anchor in range(devices) and 0 <= claim < np.inf, "its anchor or its claim is out of range")
 
     # Suppose that some m with ‖m‖ < reach has |xₖ| ≥ rₖ for all k, where xₖ = uₖᴴm. Every leaf must refute that.
-    units, radii, reach = (channels / norms).T, norms.min() / norms, np.sqrt(claim) * norms.min()
+    units = np.linalg.qr(channels / norms, mode="r").T  # the uₖ, in an orthonormal basis of their span
+    radii, reach = norms.min() / norms, np.sqrt(claim) * norms.min()
     allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
     tree = _Tree(devices, int(anchor))
     for rows in blocks:
-        _require(np.isfinite(rows).all(), "it holds a NaN or an infinite number")
-        weights, angles = rows[:, 5 : 5 + devices], rows[:, 5 + devices :]
-        _require((weights >= 0).all(), "it holds a negative multiplier")
+        _require((np.abs(rows) < 1e100).all(), "it holds a NaN, or an infinite or huge number")
+        weights, angles, powers = np.hsplit(rows[:, 5:], 3)
+        _require((weights >= 0).all() and (powers >= 0).all(), "it holds a negative multiplier")
         _require(max(np.abs(rows[:, 2:4]).max(), np.abs(angles).max()) <= 2 * _CIRCLE, "an angle is out of range")
         arcs, parents = tree.add(rows)
-        refuted = (claim == 0) | _refutes(units, radii, reach, arcs, weights, angles, allowance)
+        refuted = _refutes(units, radii, reach, allowance, arcs, rows[:, 5:]) if claim else np.ones(len(rows), bool)
         for row, parent, is_refuted in zip(rows[:, :5].tolist(), parents, refuted.tolist(), strict=True):
             tree.settle(row, parent, is_refuted)
     tree.finish()
     return float(claim)
 
 
+def signature(channels: np.ndarray) -> np.ndarray:
+    """Three numbers a device that tell one H from another. The argument does not rest on them."""
+    norms = np.linalg.norm(channels, axis=0)
+    sums = np.linspace(1, 2, len(channels)) @ channels / norms
+    return np.concatenate([np.log(norms), sums.real, sums.imag])
+
+
 def _refutes(
-    units: np.ndarray,
-    radii: np.ndarray,
-    reach: float,
-    arcs: np.ndarray,
-    weights: np.ndarray,
-    angles: np.ndarray,
-    allowance: float,
+    units: np.ndarray, radii: np.ndarray, reach: float, allowance: float, arcs: np.ndarray, multipliers: np.ndarray
 ) -> np.ndarray:
-    """Weak duality for each node: with v = Σλₖ·exp(jθₖ)·uₖ, we have Σλₖ·Re(exp(−jθₖ)xₖ) = Re(vᴴm) ≤ ‖v‖·reach."""
-    weights = weights / np.maximum(weights.max(axis=1, keepdims=True), 1e-300)
+    """Weak duality for each node. With v = Σλₖ·exp(jθₖ)·uₖ, we have Re(vᴴm) = Σλₖ·Re(exp(−jθₖ)xₖ) ≥ `least`."""
+    weights, angles, powers = np.hsplit(multipliers, 3)
     middle, half_width = arcs.mean(axis=2), (arcs[..., 1] - arcs[..., 0]) / 2
-    # The least that Re(exp(−jθₖ)xₖ) can be: at the arc's far end, and with rₖ ≤ |xₖ| ≤ reach.
+    # Each term is least at the arc's far end, with rₖ ≤ |xₖ| ≤ reach.
     cosine = np.cos(np.minimum(np.abs(np.angle(np.exp(1j * (angles - middle)))) + half_width, np.pi))
     least = (weights * cosine * np.where(cosine > 0, radii, reach)).sum(axis=1)
-    most = reach * np.linalg.norm((weights * np.exp(1j * angles)) @ units, axis=1)
-    return least > most + allowance * reach * weights.sum(axis=1)
+    v = (weights * np.exp(1j * angles)) @ units
+    refuted = least > reach * (np.linalg.norm(v, axis=1) + allowance * weights.sum(axis=1)) + 1e-100
+
+    # Also Σμₖ|xₖ|² ≥ Σμₖrₖ², so this form in (m/reach, 1) would be negative. A positive definite one cannot be.
+    for node in np.flatnonzero(powers.any(axis=1) & ~refuted):
+        margin = allowance * (1 + powers[node].sum() + 2 * weights[node].sum() / reach)
+        quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * powers[node]) @ units.conj()
+        constant = (powers[node] @ radii**2 + 2 * least[node]) / reach**2 - 1 - 3 * margin
+        linear = -v[node, None] / reach
+        refuted[node] = np.linalg.eigvalsh(np.block([[quadratic, linear.T], [linear.conj(), constant]]))[0] > 0
+    return refuted
 
 
 class _Branch:

@@ -1,8 +1,10 @@
 """The compiled baselines: semidefinite relaxation with Gaussian randomization, and SCA from its point."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from aircomp._model.matrix import Complex
+from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels import entry
 from aircomp._solvers.kernels.lanes import COMPLEX_LANES
 from aircomp._solvers.normalised import WORK_PER_MILLISECOND, Normalised
@@ -16,24 +18,40 @@ _MOST_SCA_STEPS = 2000
 _DRAWS_AT_ONCE = 1024
 
 
+class Relaxation(NamedTuple):
+    covariance: Complex  # padded
+    multipliers: Real
+    bound: float
+    steps: int
+    limit: str | None  # the one that stopped it
+
+
 def sdr(channels: Complex, settings: Settings, clock: Clock) -> Answer:
     problem = Normalised(channels)
-    covariance, bound, steps, limit = _relax(problem, clock, clock.iterations_left(0))
+    covariance, _, bound, steps, limit = relax(problem, clock, clock.iterations_left(0))
     point = randomize(problem, covariance, settings.randomizations, clock)
     return Answer(problem.direction(point), problem.lower_bound(bound), limit or _late(clock), steps)
 
 
 def sca(channels: Complex, settings: Settings, clock: Clock) -> Answer:
     problem = Normalised(channels)
-    covariance, bound, _, limit = _relax(problem, clock, _MOST_RELAXATION_STEPS)
-    point = randomize(problem, covariance, settings.randomizations, clock)
-    # A work limit of zero allows one step, so an iteration limit is kept exactly.
-    work = 20 * WORK_PER_MILLISECOND if settings.max_iterations is None else 0.0
+    relaxation = relax(problem, clock)
+    point = randomize(problem, relaxation.covariance, settings.randomizations, clock)
+    steps, limit = descend(problem, point, clock, settings.max_iterations)
+    return Answer(problem.direction(point), problem.lower_bound(relaxation.bound), limit, steps)
+
+
+def descend(problem: Normalised, point: Complex, clock: Clock, step_limit: int | None) -> tuple[int, str | None]:
+    """Improve `point` in place by SCA. Returns the steps taken, and the limit that stopped it, if any."""
+    # A work limit of zero allows one step, so a step limit is kept exactly.
+    work = 20 * WORK_PER_MILLISECOND if step_limit is None else 0.0
     steps, converged = 0, False
-    while not converged and steps < _MOST_SCA_STEPS and not (limit := clock.limit_reached(steps)):
+    while not converged and steps < _MOST_SCA_STEPS:
+        if limit := "iteration_limit" if steps == step_limit else _late(clock):
+            return steps, limit
         _, taken, converged = entry.descend(problem.fields, point, _SCA_PRECISION, work)
         steps += taken
-    return Answer(problem.direction(point), problem.lower_bound(bound), limit, steps)
+    return steps, None
 
 
 def randomize(problem: Normalised, covariance: Complex, count: int, clock: Clock) -> Complex:
@@ -64,8 +82,7 @@ def _late(clock: Clock) -> str | None:
     return "time_limit" if clock.seconds_left() <= 0 else None
 
 
-def _relax(problem: Normalised, clock: Clock, step_limit: int) -> tuple[Complex, float, int, str | None]:
-    """The relaxation's padded matrix, its bound, the steps taken, and the limit that stopped it, if any."""
+def relax(problem: Normalised, clock: Clock, step_limit: int = _MOST_RELAXATION_STEPS) -> Relaxation:
     devices, rank = problem.units.shape
     steps_per_call = max(1, int(50 * WORK_PER_MILLISECOND / (8 * (rank + devices) ** 3)))
     state, steps = entry.start_relaxation(problem.fields), 0
@@ -74,6 +91,6 @@ def _relax(problem: Normalised, clock: Clock, step_limit: int) -> tuple[Complex,
         bound, taken = entry.advance_relaxation(problem.fields, state, _RELAXATION_PRECISION, allowed)
         steps += taken
         if taken < allowed or steps == _MOST_RELAXATION_STEPS:
-            return state[0], bound, steps, None
+            return Relaxation(*state[:2], bound, steps, None)
         if limit := "iteration_limit" if steps == step_limit else _late(clock):
-            return state[0], bound, steps, limit
+            return Relaxation(*state[:2], bound, steps, limit)

@@ -10,18 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
+from aircomp._solvers.baselines import descend, randomize, relax
 from aircomp._solvers.kernels import entry
 from aircomp._solvers.kernels.records import record_width
-from aircomp._solvers.kernels.tree import BOUND, DEVICE
+from aircomp._solvers.kernels.tree_state import BOUND, DEVICE, LIFTED, PARENT
 from aircomp._solvers.normalised import WORK_PER_MILLISECOND, Normalised
-from aircomp._solvers.proof import closing_records
+from aircomp._solvers.proof import closing_records, relaxation_record
 from aircomp._solvers.settings import Clock, Settings
 from aircomp._solvers.solution import Answer, Solution, scored
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
-# Batches start short, so that short time limits are kept, and grow until their overhead does not count.
-_FIRST_WORK, _MOST_WORK = 2 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
+# Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
+_FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
+# At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
+_LIFTED_RANKS, _MOST_LIFTED_DEVICES = range(3, 97), 192
+# Past this product of rank and devices, the baselines cost little beside the search.
+_LARGE = 600
+# Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
+_MOST_SORTED_NODES = 200
 # Past this many iterations, a trace gets one row for each batch.
 _TRACED_ITERATIONS = 100_000
 # A batch visits no more nodes than fit in a proof of this size, also when none is written, so the path is the same.
@@ -75,10 +82,26 @@ class Search:
         self._best, self._open, self._incumbent = entry.plant(self.problem.fields, _MOST_WORK)
         self._anchor = int(self._open[0, DEVICE])
         self._records: list[Real] = []
+        devices, rank = self.problem.units.shape
+        self._open[0, LIFTED] = rank in _LIFTED_RANKS and devices <= _MOST_LIFTED_DEVICES
+        if rank > 5 and rank * devices > _LARGE:
+            self._start_from_baselines()
         self._closed_bound = math.inf
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
-        self._trace = [np.array([[0, 0, self._incumbent]])] if settings.trace else []
+        self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
+
+    def _start_from_baselines(self) -> None:
+        """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
+        relaxation = relax(self.problem, self.clock)
+        point = randomize(self.problem, relaxation.covariance, self.settings.randomizations, self.clock)
+        descend(self.problem, point, self.clock, None)
+        if (value := self.problem.objective(point)) < self._incumbent:
+            self._best, self._incumbent = point, value
+        # The root gets a parent with the same arcs, which holds the relaxation's multipliers.
+        self._open[0, BOUND], self._open[0, PARENT], self._batches = relaxation.bound, 0, 1
+        if self.settings.proofs:
+            self._records.append(relaxation_record(self._anchor, relaxation.multipliers))
 
     def run(self, seconds: float = math.inf) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
@@ -101,13 +124,17 @@ class Search:
         """Hand out one in `shares` of the open nodes, from all depths alike, with the best point so far."""
         if not self.has_work():
             return None
+        if 1 < len(self._open) <= _MOST_SORTED_NODES:
+            self._open = self._open[np.argsort(-self._open[:, BOUND], kind="stable")]
         if shares == 1:
             nodes, self._open = self._open, self._open[:0]
         else:
             taken = np.arange(len(self._open))[::-1] % shares == 0
             nodes, self._open = self._open[taken], self._open[~taken]
         work = min(_FIRST_WORK * 2.0 ** min(self._batches, 16), _MOST_WORK)
-        work = min(work, max(_FIRST_WORK, 1000 * WORK_PER_MILLISECOND * self.clock.seconds_left()))
+        # It must be back by the time limit, and before the other actors run out of nodes.
+        milliseconds = min(1000 * self.clock.seconds_left(), 4 + 2 * len(self._open) if shares > 1 else math.inf)
+        work = min(work, WORK_PER_MILLISECOND * max(milliseconds, 0.5))
         traced = self.settings.trace and self._iterations < _TRACED_ITERATIONS
         batch = Batch(
             number=self._batches,
@@ -161,7 +188,7 @@ class Search:
         solution = scored(self.channels, self.answer(actors), self.settings, self.clock)
         if self.settings.proofs:
             first_number = self._batches * _NUMBERS_PER_BATCH
-            claim = self.channels.shape[0], self._anchor, solution.lower_bound
+            claim = self.channels, self._anchor, solution.lower_bound
             self._records.append(closing_records(self._open, first_number, *claim))
         return solution
 

@@ -20,6 +20,14 @@ def test_bnb_finds_the_optimum(name, scale):
     assert best.objective == pytest.approx(np.linalg.norm(best.beamformer) ** 2, rel=1e-12)
 
 
+@pytest.mark.parametrize("name", reference("hard"))
+def test_bnb_proves_the_hard_cases(name):
+    H, optimum = reference("hard")[name]
+    best = aircomp.solve(H)
+    assert best.status == "optimal"
+    assert_brackets(best, optimum, 1e-5)
+
+
 @pytest.mark.parametrize("name", SMALL)
 def test_the_papers_algorithm_agrees(name):
     H, optimum = CASES[name]
@@ -65,7 +73,7 @@ def test_one_antenna_and_one_device(method):
     assert aircomp.solve(column, method).objective == pytest.approx(np.linalg.norm(column) ** -2)
 
 
-@pytest.mark.parametrize("devices", [2, 3])
+@pytest.mark.parametrize("devices", [2, 3, 4, 6, 12])
 def test_orthogonal_channels(devices):
     gains = np.linspace(0.5, 3, devices)
     H = np.linalg.qr(rayleigh(devices + 2, devices))[0] * gains

@@ -37,6 +37,14 @@ def test_bounds_close_in_monotonically(method):
     assert (lower[-1], upper[-1]) == (solution.lower_bound, solution.objective)
 
 
+@pytest.mark.parametrize("shape", [(32, 32), (64, 64), (16, 64), (128, 128)])
+def test_a_stopped_search_is_no_worse_than_the_baselines(shape, tmp_path):
+    H = rayleigh(*shape)
+    stopped = aircomp.solve(H, max_iterations=2, proof=tmp_path / "proof.npy")
+    assert stopped.objective <= aircomp.solve(H, "sca").objective
+    assert aircomp.check_proof(H, tmp_path / "proof.npy") >= aircomp.solve(H, "sdr").lower_bound
+
+
 def test_an_unreachable_tolerance_is_not_called_optimal():
     solution = aircomp.solve(rayleigh(4, 8), tolerance=1e-16)
     assert solution.status == "feasible" and 1e-16 < solution.gap < 1e-8

@@ -8,11 +8,12 @@ from support import ROOT, rayleigh, reference
 
 import aircomp
 from aircomp import ProofError, check_proof
+from aircomp.checker import signature
 
 CASES = reference("optima")
 NUMBER, PARENT, FIRST, LAST, SPLIT, MULTIPLIERS = range(6)
 CLAIM = -1, 4
-H = rayleigh(4, 12, 1)
+H = rayleigh(8, 12, 1)
 
 
 @pytest.fixture
@@ -20,9 +21,12 @@ def proof(tmp_path):
     return tmp_path / "proof.npy"
 
 
-@pytest.fixture
-def table(proof):
+@pytest.fixture(params=["linear", "semidefinite"])
+def table(request, proof, monkeypatch):
+    if request.param == "linear":
+        monkeypatch.setattr("aircomp._solvers.search._MOST_LIFTED_DEVICES", 0)
     aircomp.solve(H, proof=proof)
+    assert np.load(proof)[:-1, -H.shape[1] :].any() == (request.param == "semidefinite")
     check_proof(H, proof)
     return np.load(proof)
 
@@ -72,8 +76,9 @@ def test_a_shrunk_arc_is_noticed(table, proof, end, change):
 
 
 @pytest.mark.parametrize("value, message", [(-1e-3, "negative"), (np.nan, "NaN"), (np.inf, "infinite")])
-def test_a_bad_multiplier_is_noticed(table, proof, value, message):
-    table[leaves(table)[3], MULTIPLIERS + 2] = value
+@pytest.mark.parametrize("column", [MULTIPLIERS + 2, -1])
+def test_a_bad_multiplier_is_noticed(table, proof, value, message, column):
+    table[leaves(table)[3], column] = value
     assert_rejected(table, proof, message)
 
 
@@ -83,9 +88,21 @@ def test_a_raised_bound_is_noticed(table, proof, factor):
     assert_rejected(table, proof, "do not prove")
 
 
-@pytest.mark.parametrize("other", [rayleigh(4, 12, 2), 1.001 * H, H[:, ::-1], H.conj()])
+@pytest.mark.parametrize("other", [rayleigh(8, 12, 2), 1.001 * H, H[:, ::-1], H.conj()])
 def test_another_matrix_is_noticed(table, proof, other):
-    assert_rejected(table, proof, "do not prove", other)
+    assert_rejected(table, proof, "other channels", other)
+
+
+def test_a_forged_signature_does_not_carry_a_false_bound(table, proof):
+    for other in (1.001 * H, np.column_stack([H[:, :6], H[:, :6]])):
+        table[-1, 5:] = signature(other)
+        assert_rejected(table, proof, "do not prove", other)
+
+
+def test_inflated_quadratic_multipliers_prove_nothing(table, proof):
+    table[:-1, -H.shape[1] :] = 10 * table[:-1, -H.shape[1] :] + 1
+    table[CLAIM] *= 1.01
+    assert_rejected(table, proof, "do not prove")
 
 
 def test_malformed_files_are_rejected(table, proof):
@@ -116,7 +133,7 @@ def test_a_proof_on_the_papers_tangent_cut_is_rejected(cut, proof):
         normals = channels[:, owners] * np.exp(1j * angles)
         weights = nnls(np.vstack([normals.real, normals.imag, offsets]), np.eye(5)[4])[0]
         pulls = np.array([np.sum((weights * np.exp(1j * angles))[owners == k]) for k in range(4)]) * norms
-        row = np.zeros(aircomp_width)
+        row = np.zeros(17)
         row[:13] = [len(rows), parent, *arcs[device], -1, *np.abs(pulls), *np.angle(pulls)]
         rows.append(row)
         if (weights @ offsets) ** 2 <= 1.0001 * claim * np.linalg.norm(normals @ weights) ** 2:
@@ -126,9 +143,8 @@ def test_a_proof_on_the_papers_tangent_cut_is_rejected(cut, proof):
             for arc in zip(edges, edges[1:], strict=False):
                 visit([*arcs[:split], arc, *arcs[split + 1 :]], row[NUMBER], split)
 
-    aircomp_width = 13
     visit([(0, 0), *[(0, 2 * np.pi)] * 3], -1, 0)
-    table = np.array([*rows, np.pad([1, 2, 4, 0, claim], (0, aircomp_width - 5))])
+    table = np.array([*rows, [1, 2, 4, 0, claim, *signature(channels)]])
     if cut == "chord":
         np.save(proof, table)
         assert check_proof(channels, proof) == claim

@@ -48,6 +48,15 @@ def test_devices_cost_and_antennas_help(scenario, seed):
     assert_no_more(aircomp.solve(more_antennas.channels(seed)), best)
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_the_semidefinite_and_the_linear_bound_agree(seed, monkeypatch):
+    H = rayleigh(5 + seed % 4, 8 + seed % 7, seed)
+    both = aircomp.solve(H)
+    monkeypatch.setattr("aircomp._solvers.search._MOST_LIFTED_DEVICES", 0)
+    assert_no_more(both, linear := aircomp.solve(H))
+    assert_no_more(linear, both)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_a_grid_over_all_directions_of_two_antennas_finds_nothing_better(seed):
     H = rayleigh(2, 12, seed)

@@ -26,17 +26,15 @@ def instance(seed):
     elif family == "120 dB":
         H = H * 10 ** generator.permutation([6, 0, *generator.choice([0, 0.1, 3, 6], devices)][:devices])
     elif family == "K >> N":
-        H = rayleigh(1 + antennas % 3, 20 * devices, seed)
+        H = rayleigh(1 + antennas % 4, 20 * devices, seed)
     elif family == "N >> K":
-        H = rayleigh(50 * antennas, 1 + devices % 6, seed)
+        H = rayleigh(50 * antennas, devices, seed)
     elif family == "low rank":
         H = rayleigh(antennas, 2, seed) @ rayleigh(2, devices, seed + 1) + 10.0 ** generator.uniform(-16, -4) * H
     elif family == "real":
         H = np.where(np.abs(H.real) < 0.5, 1.0, np.round(H.real))
     elif family == "near orthogonal":
-        H = np.eye(1 + devices % 5) + 10.0 ** generator.uniform(-12, -1) * rayleigh(
-            1 + devices % 5, 1 + devices % 5, seed
-        )
+        H = np.eye(1 + devices) + 10.0 ** generator.uniform(-12, -1) * rayleigh(1 + devices, 1 + devices, seed)
     return family, H, TOLERANCES[seed // len(FAMILIES) % len(TOLERANCES)]
 
 

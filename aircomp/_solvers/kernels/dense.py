@@ -5,6 +5,8 @@ Complex matrices are padded with zeros to multiples of four rows and columns, an
 
 import math
 
+import numpy as np
+
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels.compiler import inlined, kernel
 from aircomp._solvers.kernels.lanes import (
@@ -109,6 +111,26 @@ def cholesky(matrix: Complex, size: int) -> bool:
 
 
 @kernel
+def backtrack(matrix: Complex, step: Complex, length: float, shrink: float, size: int, trial: Complex) -> float:
+    """A length, no more than the one given, at which matrix + length·step is positive definite; else 0."""
+    while length > 1e-4:
+        combine(1.0, matrix, length, step, trial)
+        if cholesky(trial, size):
+            return length
+        length *= shrink
+        shrink = max(shrink * shrink, min(shrink, 0.7))
+    return 0.0
+
+
+@kernel
+def symmetrise(matrix: Complex, size: int) -> None:
+    for row in range(size):
+        for column in range(row + 1):
+            mean = scaled(0.5, matrix[row, column] + matrix[column, row].conjugate())
+            matrix[row, column], matrix[column, row] = mean, mean.conjugate()
+
+
+@kernel
 def invert(factor: Complex, size: int, scratch: Complex, out: Complex) -> None:
     """out = (RᴴR)⁻¹ for the R that `cholesky` left in `factor`."""
     for row in range(scratch.shape[0]):
@@ -146,12 +168,11 @@ def real_cholesky(matrix: Real, size: int) -> bool:
 def real_solve(factor: Real, size: int, vector: Real) -> None:
     """Replace `vector` by (RᴴR)⁻¹·vector for the R that `real_cholesky` left in `factor`."""
     for row in range(size):
-        value = vector[row]
-        for above in range(row):
-            value -= factor[above, row] * vector[above]
-        vector[row] = value * factor[row, row]
+        value = vector[row] = vector[row] * factor[row, row]
+        for below in range(np.uint64(row + 1), np.uint64(size)):  # unsigned, so that Numba does not check for wrapping
+            vector[below] -= factor[row, below] * value
     for row in range(size - 1, -1, -1):
         value = vector[row]
-        for below in range(size - 1, row, -1):
+        for below in range(np.uint64(row + 1), np.uint64(size)):
             value -= factor[row, below] * vector[below]
         vector[row] = value * factor[row, row]

@@ -9,7 +9,7 @@ from numba import types
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels import problem as problems
-from aircomp._solvers.kernels import root, rounding, sca, sdp, tree
+from aircomp._solvers.kernels import root, rounding, sca, sdp, tree, tree_state
 from aircomp._solvers.kernels.compiler import entry_point
 from aircomp._solvers.kernels.node import TOP, new_active_sets, new_half_planes
 from aircomp._solvers.kernels.problem import Problem
@@ -42,7 +42,7 @@ def expand(
 ) -> tuple[Real, float, float, int, int, int]:
     """Returns the nodes left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits."""
     problem = Problem(*fields)
-    state = tree.new_tree(problem, nodes, best, tolerance, first_number, trace, records)
+    state = tree_state.new_tree(problem, nodes, best, tolerance, first_number, trace, records)
     tree.search(problem, state, *limits)
     tally = state.tallies[0]
     still_open = state.open_nodes[: tally["open_count"]]

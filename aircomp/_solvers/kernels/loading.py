@@ -14,10 +14,10 @@ from aircomp._cache import CACHE_VARIABLE, cache_root
 from aircomp._solvers.kernels import entry
 from aircomp._solvers.kernels.compiler import cache_folder
 
-# Entry points that share inner functions, and so are best compiled by one process.
+# Two processes compile at once. These take about as long as each other.
 _GROUPS = (
-    ("plant", "expand", "descend"),
-    ("normalise", "start_relaxation", "advance_relaxation", "best_candidate"),
+    ("expand",),
+    ("normalise", "plant", "descend", "start_relaxation", "advance_relaxation", "best_candidate"),
 )
 
 
@@ -41,7 +41,7 @@ def load() -> None:
             with event.install_listener("numba:compile", _CacheOnly()):
                 _load_all()
         except Exception:  # a cache file that is damaged may fail in any way
-            print("aircomp: compiling the solver kernels, once per machine (about 15 s)", file=sys.stderr, flush=True)
+            print("aircomp: compiling the solver kernels, once per machine (about 20 s)", file=sys.stderr, flush=True)
             for stale in cache_folder().glob("*.nb[ic]"):
                 stale.unlink()
             _build()

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels.compiler import allocating, inlined, kernel
 from aircomp._solvers.kernels.dense import real_dot, scaled
+from aircomp._solvers.kernels.lanes import COMPLEX_LANES, load, plus_j_times, splat, store, times_plus
 from aircomp._solvers.kernels.problem import Problem, add_multiple, clear, squared_norm
 
 SOLVED, CUT_OFF, STUCK = 0, 1, 2
@@ -42,7 +43,7 @@ class ActiveSets(NamedTuple):
     multipliers: Real
     factors: Real  # lower Cholesky factor, packed by rows, with reciprocals on the diagonal
     scratch: Real  # (4, capacity)
-    gains: Complex  # (devices,): x at the level solved last
+    gains: Complex  # (devices,), padded: x at the level solved last
     point: Complex  # (rank,): m at the level certified last
     work: Real  # (1,): multiplications so far, roughly; a clock that is the same on every run
 
@@ -54,7 +55,7 @@ def new_half_planes(devices: int) -> HalfPlanes:
 
 @allocating
 def new_active_sets(problem: Problem, levels: int) -> ActiveSets:
-    devices, rank = problem.units.shape
+    rank = problem.units.shape[1]
     capacity = 2 * rank + 1
     return ActiveSets(
         np.empty(levels, np.int64),
@@ -65,7 +66,7 @@ def new_active_sets(problem: Problem, levels: int) -> ActiveSets:
         np.empty((levels, capacity)),
         np.empty((levels, _row_start(capacity))),
         np.empty((4, capacity)),
-        np.empty(devices, np.complex128),
+        np.empty(problem.gram.shape[1], np.complex128),
         np.empty(rank, np.complex128),
         np.zeros(1),
     )
@@ -136,22 +137,39 @@ def certify(problem: Problem, sets: ActiveSets, level: int) -> float:
 
 @inlined
 def _update_gains(problem: Problem, sets: ActiveSets, level: int) -> None:
-    clear(sets.gains)
-    for index in range(sets.sizes[level]):
+    size, real_parts, imag_parts = sets.sizes[level], sets.scratch[2], sets.scratch[3]
+    for index in range(size):
         direction = scaled(sets.multipliers[level, index], sets.normals[level, index])
-        add_multiple(sets.gains, direction, problem.gram[sets.devices[level, index]])
-    sets.work[0] += (4 * sets.sizes[level] + 16) * len(sets.gains) + 200
+        real_parts[index], imag_parts[index] = direction.real, direction.imag
+    for column in range(0, problem.gram.shape[1], COMPLEX_LANES):
+        real = imag = splat(0.0)
+        for index in range(size):
+            lanes = load(problem.gram, sets.devices[level, index], column)
+            real, imag = (
+                times_plus(splat(real_parts[index]), lanes, real),
+                times_plus(splat(imag_parts[index]), lanes, imag),
+            )
+        store(sets.gains[None], 0, column, plus_j_times(real, imag))
+    sets.work[0] += (size + 8) * len(sets.gains) + 200
 
 
 @inlined
 def _most_violated(problem: Problem, planes: HalfPlanes, gains: Complex, slack: float) -> tuple[int, int, float]:
     worst_device, worst_side, worst = -1, 0, 0.0
-    for device in range(len(gains)):
-        for side in range(3):
-            offset = planes.offsets[device] if side == 0 else 0.0
-            violation = offset - real_dot(planes.normals[device, side], gains[device])
-            if violation > worst and violation > slack * problem.radii[device]:
-                worst_device, worst_side, worst = device, side, violation
+    for device in range(len(planes.offsets)):
+        normals, gain = planes.normals[device], gains[device]
+        violation = max(
+            planes.offsets[device] - real_dot(normals[0], gain),
+            -min(real_dot(normals[1], gain), real_dot(normals[2], gain)),
+        )
+        is_worse = (violation > worst) & (violation > slack * problem.radii[device])
+        worst_device, worst = device if is_worse else worst_device, violation if is_worse else worst
+    if worst_device >= 0:
+        normals, gain = planes.normals[worst_device], gains[worst_device]
+        side = 1 if real_dot(normals[1], gain) < real_dot(normals[2], gain) else 2
+        worst_side = (
+            0 if planes.offsets[worst_device] - real_dot(normals[0], gain) > -real_dot(normals[side], gain) else side
+        )
     return worst_device, worst_side, worst
 
 

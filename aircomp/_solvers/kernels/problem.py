@@ -11,7 +11,8 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels.compiler import allocating, kernel
-from aircomp._solvers.kernels.dense import scaled, squared
+from aircomp._solvers.kernels.dense import padded, scaled, squared
+from aircomp._solvers.kernels.lanes import COMPLEX_LANES
 
 # A channel this close to the span of the earlier ones adds no dimension. `rounding` allows for it.
 _NEGLIGIBLE = 1e-14
@@ -20,7 +21,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 class Problem(NamedTuple):
     units: Complex  # (devices, rank): row k is uₖ
-    gram: Complex  # (devices, devices): gram[l, k] = uₖᴴuₗ, so row l is the gains of the point uₗ
+    gram: Complex  # (devices, devices), padded: gram[l, k] = uₖᴴuₗ, so row l is the gains of the point uₗ
     radii: Real  # (devices,)
     rounding: float  # bounds the error in any uₖᴴm, for ‖m‖ = 1
 
@@ -52,7 +53,7 @@ def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex
             coordinates[device, rank] = length
             rank += 1
     units = np.empty((devices, rank), np.complex128)
-    gram = np.empty((devices, devices), np.complex128)
+    gram = np.zeros((devices, padded(devices, COMPLEX_LANES)), np.complex128)
     for device in range(devices):
         radii[device] = weakest / radii[device]
         rescale(coordinates[device], 1.0, units[device])

@@ -9,7 +9,7 @@ from aircomp._solvers.kernels.compiler import allocating
 from aircomp._solvers.kernels.node import TOP, new_active_sets, new_half_planes
 from aircomp._solvers.kernels.problem import Problem, add_multiple, clear, rescale
 from aircomp._solvers.kernels.sca import descend
-from aircomp._solvers.kernels.tree import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
+from aircomp._solvers.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 
 _STARTS = 3
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))

@@ -15,6 +15,7 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels.compiler import allocating, inlined, kernel
 from aircomp._solvers.kernels.dense import (
     adjoint_product,
+    backtrack,
     cholesky,
     combine,
     inner_product,
@@ -209,22 +210,9 @@ def _newton_step(problem: Problem, iterate: Iterate, space: Workspace) -> tuple[
         if multiplier + dual_length * step < 0:
             dual_length = -multiplier / step
     return (
-        _backtrack(iterate.primal, square[_PRIMAL_STEP], primal_length, rank, square[_TRIAL]),
-        _backtrack(square[_DUAL], square[_DUAL_STEP], dual_length, rank, square[_TRIAL]),
+        backtrack(iterate.primal, square[_PRIMAL_STEP], primal_length, 0.95, rank, square[_TRIAL]),
+        backtrack(square[_DUAL], square[_DUAL_STEP], dual_length, 0.95, rank, square[_TRIAL]),
     )
-
-
-@kernel
-def _backtrack(matrix: Complex, step: Complex, length: float, rank: int, trial: Complex) -> float:
-    """A length, no more than the one given, at which matrix + length·step is positive definite; else 0."""
-    factor = 0.95
-    while length > 1e-4:
-        combine(1.0, matrix, length, step, trial)
-        if cholesky(trial, rank):
-            return length
-        length *= factor
-        factor = max(factor * factor, 0.7)
-    return 0.0
 
 
 @inlined
