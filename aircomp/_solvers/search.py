@@ -79,7 +79,8 @@ class Search:
     def __init__(self, channels: Complex, settings: Settings, clock: Clock) -> None:
         self.channels, self.settings, self.clock = channels, settings, clock
         self.problem = Normalised(channels)
-        self._best, self._open, self._incumbent = entry.plant(self.problem.fields, _MOST_WORK)
+        self._tolerance = max(settings.tolerance, _FINEST_TOLERANCE)
+        self._best, self._open, self._incumbent = entry.plant(self.problem.fields, self._tolerance, _MOST_WORK)
         self._anchor = int(self._open[0, DEVICE])
         self._records: list[Real] = []
         devices, rank = self.problem.units.shape
@@ -140,7 +141,7 @@ class Search:
             number=self._batches,
             nodes=nodes,
             best=self._best,
-            tolerance=max(self.settings.tolerance, _FINEST_TOLERANCE),
+            tolerance=self._tolerance,
             work=work,
             iterations=-(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62,
             trace_rows=_TRACED_ITERATIONS - self._iterations if traced else 0,

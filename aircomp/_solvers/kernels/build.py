@@ -5,6 +5,8 @@ the entry points get either, which takes a third of the time. That needs Numba's
 process of its own; should it fail, `loading.load` compiles in the ordinary way.
 """
 
+import gc
+import os
 import sys
 from typing import Any
 
@@ -49,4 +51,7 @@ def main(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
+    # Collecting the compiler's garbage often, and again at the end, would take seconds.
+    gc.set_threshold(200_000)
     main(sys.argv[1:])
+    os._exit(0)

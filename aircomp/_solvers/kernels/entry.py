@@ -23,9 +23,9 @@ def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex
 
 
 @entry_point
-def plant(fields: Fields, work_limit: float) -> tuple[Complex, Real, float]:
+def plant(fields: Fields, tolerance: float, work_limit: float) -> tuple[Complex, Real, float]:
     problem = Problem(*fields)
-    best, nodes = root.plant(problem, work_limit)
+    best, nodes = root.plant(problem, tolerance, work_limit)
     return best, nodes, problems.objective(problem, best)
 
 
@@ -85,7 +85,7 @@ def signatures() -> dict[Any, tuple[Any, ...]]:
     fields = types.Tuple((matrix, matrix, reals, real))
     return {
         normalise: (matrix,),
-        plant: (fields, real),
+        plant: (fields, real, real),
         expand: (fields, table, vector, real, types.Tuple((real, whole, whole)), whole, table, table),
         descend: (fields, vector, real, real),
         start_relaxation: (fields,),

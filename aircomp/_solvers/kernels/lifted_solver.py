@@ -199,6 +199,6 @@ def _form_schur(space: Lifted, rank: int) -> None:
             schur[count + member, last] = -0.5 * (p_corner * q.real + q_corner * p.real)
     schur[last, last] = p_corner * q_corner
     for index in range(last + 1):
-        schur[index, index] *= 1 + 1e-13
+        schur[index, index] *= 1 + 1e-15
         if index != count + 1:
             schur[index, index] += space.vectors[SLACK, index] / space.vectors[MULTIPLIER, index]

@@ -16,7 +16,7 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 @allocating
-def plant(problem: Problem, work_limit: float) -> tuple[Complex, Real]:
+def plant(problem: Problem, tolerance: float, work_limit: float) -> tuple[Complex, Real]:
     """A good point from a few SCA starts, and the one open node that covers every phase.
 
     m and exp(jθ)·m are equally good, so the root holds one device's phase at 0. That anchor is the
@@ -41,7 +41,7 @@ def plant(problem: Problem, work_limit: float) -> tuple[Complex, Real]:
             for index in range(sets.sizes[0]):
                 if sets.multipliers[0, index] * sets.offsets[0, index] > heaviest:
                     anchor, heaviest = sets.devices[0, index], sets.multipliers[0, index] * sets.offsets[0, index]
-    descend(problem, planes, sets, best, 1e-8, work_limit)
+    descend(problem, planes, sets, best, tolerance / 1000, work_limit)
     root = np.zeros((1, ARCS + 2 * devices))
     root[0, BOUND], root[0, PARENT], root[0, DEVICE] = 0.0, -1, anchor
     for device in range(devices):

@@ -11,10 +11,9 @@ from aircomp._solvers.kernels.sca import descend
 from aircomp._solvers.kernels.tree_state import Tree
 
 # The semidefinite bound costs as much as some fifty linear ones. A subtree goes on without it once it leaves more than
-# this share of the linear bound's gap, once that gap is this small, or once the arcs are this narrow.
+# this share of the linear bound's gap, or once the arcs are this narrow.
 _WORTHWHILE = 0.44
-_NEARLY_CLOSED = 0.03
-_NARROWEST_LIFTED_ARC = 0.02
+_NARROWEST_LIFTED_ARC = 0.002
 _FIRST_POLISHES = 3  # near the root, every mean point is worth a descent
 
 
@@ -35,8 +34,6 @@ def visit(problem: Problem, tree: Tree, depth: int, bound: float, work_limit: fl
         tally["nodes"] += 1
         # The linear bound costs next to nothing beside the other, and it alone knows the arcs' rays.
         bound, device = _bound_linear(problem, tree, depth, bound, work_limit)
-        if depth > 0 and tree.sets.values[depth] > _cutoff(tree) * (1 - _NEARLY_CLOSED):
-            tally["lifted"] = 0
         if tally["lifted"] and device >= 0 and bound < _cutoff(tree):
             bound, device = _bound_lifted(problem, tree, depth, bound, device, work_limit)
     if device < 0 or bound >= _cutoff(tree):
@@ -89,7 +86,7 @@ def _bound_lifted(
         tree.sets.work[0] += (steps + 1) * (
             5000 + 5 * (rank + 4) ** 3 + rank * equations * (2 * rank + equations) + equations**3 / 16
         )
-        if outcome != SOLVED:
+        if outcome == CUT_OFF:
             break
         bequeath(problem, space, depth, tree.sets.point, tree.sets.gains)
         device, weakest = choose_device(problem, tree)
@@ -118,5 +115,5 @@ def _polish(problem: Problem, tree: Tree, work_limit: float) -> None:
         if value < tally["incumbent"]:
             tally["incumbent"] = value
             rescale(tree.candidate, 1.0, tree.best)
-        if value > tally["incumbent"]:
+        if value > tally["incumbent"] * (1 + 1e-5):
             break
