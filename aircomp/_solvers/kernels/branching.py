@@ -2,7 +2,7 @@
 
 import math
 
-from aircomp._solvers.kernels.compiler import kernel
+from aircomp._solvers.kernels.compiler import inlined
 from aircomp._solvers.kernels.dense import real_dot, scaled, squared
 from aircomp._solvers.kernels.problem import Problem
 from aircomp._solvers.kernels.tree_state import FULL_CIRCLE, Tree
@@ -13,7 +13,7 @@ _NARROWEST_ARC = 1e-7
 _CIRCLE_PRIORITY = 0.35
 
 
-@kernel
+@inlined
 def confine(problem: Problem, tree: Tree, device: int, first: float, last: float) -> None:
     """Set a device's arc and the half-planes of its hull. Arcs are a full circle or at most a quarter of one."""
     tree.arcs[device, 0], tree.arcs[device, 1] = first, last
@@ -29,7 +29,7 @@ def confine(problem: Problem, tree: Tree, device: int, first: float, last: float
     tree.planes.offsets[device] = problem.radii[device] * length / 2
 
 
-@kernel
+@inlined
 def choose_device(problem: Problem, tree: Tree) -> tuple[int, float]:
     """The device whose gain lies deepest inside its circle (-1 if none does), and the least |xₖ|²/rₖ²."""
     chosen, highest, weakest = -1, 0.0, math.inf
@@ -44,7 +44,7 @@ def choose_device(problem: Problem, tree: Tree) -> tuple[int, float]:
     return chosen, weakest
 
 
-@kernel
+@inlined
 def branch(tree: Tree, depth: int, device: int) -> None:
     """Cut a circle in four around the gain's phase, or an arc halfway between its middle and that phase."""
     branching, gain = tree.path[depth], tree.sets.gains[device]

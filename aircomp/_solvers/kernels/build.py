@@ -10,11 +10,11 @@ import os
 import sys
 from typing import Any
 
-from numba.core import codegen, cpu
+from numba.core import codegen, config, cpu
 from numba.core.registry import cpu_target
 
 from aircomp._solvers.kernels import entry
-from aircomp._solvers.kernels.compiler import ENTRY_PREFIX
+from aircomp._solvers.kernels.compiler import ENTRY_PREFIX, KERNEL_PREFIX
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -24,9 +24,16 @@ class _Library(codegen.JITCodeLibrary):
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        if self.name.startswith(KERNEL_PREFIX):  # LLVM would copy it into its callers, and optimise every copy
+            for function in module.functions:
+                if KERNEL_PREFIX in function.name and not function.is_declaration:
+                    function.add_function_attribute("noinline")
 
     def _optimize_final_module(self) -> None:
         if self.is_entry:
+            for function in self._final_module.functions:
+                if KERNEL_PREFIX in function.name:
+                    function.linkage = "internal"  # so that the arguments which it does not use are not passed
             passes, builder = self._codegen._module_pass_manager()
             passes.run(self._final_module, builder)
 
@@ -40,6 +47,7 @@ class _Library(codegen.JITCodeLibrary):
 
 
 def main(names: list[str]) -> None:
+    config.LLVM_REFPRUNE_PASS = False  # a slow pass, and our loops count no references
     context: cpu.CPUContext = cpu_target.target_context
     context.refresh()
     generator = context.codegen()

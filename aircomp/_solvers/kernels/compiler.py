@@ -21,12 +21,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan", "ninf" or "reassoc": bounds rely on IEEE comparisons and on the order of their sums.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-ENTRY_PREFIX = "entry_"
+ENTRY_PREFIX, KERNEL_PREFIX = "entry_", "kernel_"
 
 
 def kernel(function: Function) -> Function:
     """An inner function. It cannot allocate, which spares every array argument its reference counting."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+    function.__qualname__ = KERNEL_PREFIX + function.__name__
+    # Said outright, or it would inherit being inlined from its first caller.
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)
 
 
 def inlined(function: Function) -> Function:

@@ -95,7 +95,7 @@ def start_from_parent(sets: ActiveSets, level: int) -> None:
         sets.factors[level, index] = sets.factors[level - 1, index]
 
 
-@kernel
+@inlined
 def solve_node(
     problem: Problem, planes: HalfPlanes, sets: ActiveSets, level: int, cutoff: float, slack: float
 ) -> tuple[int, float]:
@@ -206,7 +206,7 @@ def _enforce(
         violation -= step * distance
         if blocking < 0 or sets.values[level] > 1.001 * cutoff or not violation > 0:
             break
-        _drop(sets, level, blocking)
+        _drop(sets, level, TOP + blocking)
     sets.devices[level, size], sets.normals[level, size] = device, normal
     sets.offsets[level, size], multipliers[size] = offset, multiplier
     sets.sizes[level] = size + 1

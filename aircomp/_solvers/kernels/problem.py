@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._solvers.kernels.compiler import allocating, kernel
+from aircomp._solvers.kernels.compiler import allocating, inlined, kernel
 from aircomp._solvers.kernels.dense import padded, scaled, squared
 from aircomp._solvers.kernels.lanes import COMPLEX_LANES
 
@@ -63,7 +63,7 @@ def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex
     return units, gram, radii, 2 * _NEGLIGIBLE + 8 * _EPSILON * (antennas + devices), basis[:rank], weakest
 
 
-@kernel
+@inlined
 def dot(first: Complex, second: Complex) -> complex:
     """firstᴴ·second."""
     product = 0j
@@ -72,7 +72,7 @@ def dot(first: Complex, second: Complex) -> complex:
     return product
 
 
-@kernel
+@inlined
 def squared_norm(vector: Complex) -> float:
     result = 0.0
     for value in vector:
@@ -80,19 +80,19 @@ def squared_norm(vector: Complex) -> float:
     return result
 
 
-@kernel
+@inlined
 def rescale(vector: Complex, factor: float, out: Complex) -> None:
     for index in range(len(out)):
         out[index] = scaled(factor, vector[index])
 
 
-@kernel
+@inlined
 def add_multiple(vector: Complex, factor: complex, addend: Complex) -> None:
     for index in range(len(vector)):
         vector[index] += factor * addend[index]
 
 
-@kernel
+@inlined
 def clear(vector: Complex) -> None:
     for index in range(len(vector)):
         vector[index] = 0

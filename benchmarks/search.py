@@ -1,0 +1,131 @@
+"""`bnb` against the plain argument-cut search, which is taken from this repository's history and timed in turns."""
+
+import argparse
+import contextlib
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from statistics import geometric_mean
+
+import numpy as np
+
+import aircomp
+from benchmarks.common import ROOT, draws, hard_cases, say
+
+PLAIN_COMMIT = "f24580266c59453f5311052e3191854cdc817256"
+_SERVER = """
+import aircomp, pickle, sys
+aircomp.solve([[1]])
+while sys.stdin.buffer.peek():
+    solutions = [aircomp.solve(H) for H in pickle.load(sys.stdin.buffer)]
+    pickle.dump([(one.seconds, one.lower_bound, one.objective) for one in solutions], sys.stdout.buffer)
+    sys.stdout.flush()
+"""
+_MEMORY = """
+import aircomp, resource, sys
+H = aircomp.Scenario(antennas=8, devices=96, channel_model="rayleigh").channels()
+print(aircomp.solve(H, max_iterations=int(sys.argv[1])).nodes, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+Race = Callable[[list[np.ndarray]], tuple[float, float]]
+
+
+@contextlib.contextmanager
+def racing(commit: str) -> Iterator[Race]:
+    """Gives a function from instances to the plain search's total seconds and ours."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "aircomp"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        pipe = subprocess.PIPE
+        with subprocess.Popen([sys.executable, "-c", _SERVER], cwd=folder, stdin=pipe, stdout=pipe) as server:
+
+            def race(instances: list[np.ndarray]) -> tuple[float, float]:
+                assert server.stdin and server.stdout
+                plain = ours = 0.0
+                for start in range(0, len(instances), 50):
+                    pickle.dump(some := instances[start : start + 50], server.stdin)
+                    server.stdin.flush()
+                    for H, (seconds, lower, upper) in zip(some, pickle.load(server.stdout), strict=True):
+                        best = aircomp.solve(H)
+                        assert best.status == "optimal" and best.lower_bound <= upper and lower <= best.objective
+                        plain, ours = plain + seconds, ours + best.seconds
+                return plain, ours
+
+            race(draws(4, 8, 50))
+            yield race
+
+
+def _line(name: str, plain: float, ours: float, count: int = 1) -> None:
+    say(
+        f"{name:24} plain {1000 * plain / count:10.3f} ms   bnb {1000 * ours / count:9.3f} ms   {plain / ours:7.2f} times as fast"
+    )
+
+
+def hard(race: Race, cases: dict[str, np.ndarray]) -> None:
+    families: dict[str, list[tuple[float, float]]] = {}
+    for name, H in cases.items():
+        families.setdefault(name.rpartition("_")[0], []).append(race([H]))
+    for family, times in families.items():
+        _line(family, *map(geometric_mean, zip(*times, strict=True)))
+    _line("geometric mean", *map(geometric_mean, zip(*sum(families.values(), []), strict=True)))
+
+
+def fresh_cases(seed: int) -> dict[str, np.ndarray]:
+    families = [("paper", 64, 10), ("paper", 32, 16), ("rayleigh", 8, 32), ("rayleigh", 16, 16)]
+    return {f"{model}_n{n}_k{k}_{i}": H for model, n, k in families for i, H in enumerate(draws(n, k, 3, model, seed))}
+
+
+def sweeps(race: Race) -> None:
+    for name, sizes in (
+        ("antennas", [(n, 10) for n in range(2, 21, 2)]),
+        ("devices", [(10, k) for k in range(5, 51, 5)]),
+    ):
+        total = np.zeros(2)
+        for antennas, devices in sizes:
+            total += (times := race(draws(antennas, devices, 500)))
+            _line(f"N={antennas}, K={devices}", *times, 500)
+        _line(f"the {name} sweep", total[0], total[1], 5000)
+
+
+def stopped() -> None:
+    for size in (32, 64):
+        for H in draws(size, size, 3, "rayleigh"):
+            best, sca = aircomp.solve(H, time_limit=1), aircomp.solve(H, "sca")
+            say(
+                f"Rayleigh {size}×{size} after {best.seconds:.2f} s: objective {best.objective / sca.objective:.4f} of "
+                f"sca's, bound {best.lower_bound / aircomp.solve(H, 'sdr').lower_bound:.4f} of sdr's, gap {best.gap:.1%}"
+            )
+
+
+def memory() -> None:
+    for iterations in (450_000, 45_000_000):
+        nodes, peak = subprocess.check_output([sys.executable, "-c", _MEMORY, str(iterations)]).split()
+        say(f"{int(nodes):.1e} nodes: {float(peak):.1f} MiB at the peak")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", default=["hard", "sweeps", "stopped", "memory"], help="by default, all four"
+    )
+    parser.add_argument("--plain", default=PLAIN_COMMIT, help="the commit to race against")
+    parser.add_argument("--fresh", type=int, metavar="SEED", help="draw new cases of the hard families")
+    parser.add_argument("--channels", nargs=2, metavar=("FILE", "AXES"), help="race on these channels too")
+    options = parser.parse_args()
+    if {"hard", "sweeps"} & set(options.parts) or options.channels:
+        with racing(options.plain) as race:
+            if "hard" in options.parts:
+                hard(race, hard_cases() if options.fresh is None else fresh_cases(options.fresh))
+            if "sweeps" in options.parts:
+                sweeps(race)
+            if options.channels:
+                matrices = list(aircomp.load_channels(options.channels[0], axes=options.channels[1]))
+                _line("the file", *race(matrices), len(matrices))
+    for part in (stopped, memory):
+        if part.__name__ in options.parts:
+            part()
+
+
+if __name__ == "__main__":
+    main()
