@@ -37,7 +37,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str]) -> float:
     _require(anchor in range(devices) and 0 <= claim < np.inf, "its anchor or its claim is out of range")
 
     # Suppose that some m with ‖m‖ < reach has |xₖ| ≥ rₖ for all k, where xₖ = uₖᴴm. Every leaf must refute that.
-    units = np.linalg.qr(channels / norms, mode="r").T  # the uₖ, in an orthonormal basis of their span
+    units = np.linalg.qr(channels / norms).R.T  # the uₖ, in an orthonormal basis of their span
     radii, reach = norms.min() / norms, np.sqrt(claim) * norms.min()
     allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
     tree = _Tree(devices, int(anchor))

@@ -87,7 +87,7 @@ def scip(H: np.ndarray, settings: Settings) -> Outcome:
     point, norm = _formulate(problem, ceiling, lambda low, high: model.addVar(lb=low, ub=high), model.addCons)
     value = model.addVar(lb=0, ub=None, obj=1)
     model.addCons(norm <= value)
-    model.setParams({"limits/gap": settings.tolerance, "limits/time": settings.time_limit, "lp/threads": 1})
+    model.setParams({"limits/gap": settings.tolerance, "limits/time": settings.time_limit or 1e20, "lp/threads": 1})
     model.optimize()
     objective = _objective(H, problem, [model.getVal(entry) for entry in point]) if model.getNSols() else math.inf
     return Outcome(model.getSolvingTime(), model.getStatus() in ("optimal", "gaplimit"), objective)
@@ -102,7 +102,7 @@ def gurobi(H: np.ndarray, settings: Settings) -> Outcome:
         "Threads": 1,
         "NonConvex": 2,
         "MIPGap": settings.tolerance,
-        "TimeLimit": settings.time_limit,
+        "TimeLimit": settings.time_limit or 1e20,
     }
     with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
         point, norm = _formulate(problem, ceiling, model.addVar, model.addConstr)

@@ -36,7 +36,8 @@ def compare(instances: list[np.ndarray], settings: Settings) -> None:
             agreement += ", which is MORE than the tolerance allows"
         at_least = ">" if timeouts else " "
         say(
-            f"  {name:18} {at_least}{1000 * mean:10.2f} ms {at_least}{mean / ours:8.0f} ×  {timeouts} timed out; {agreement}"
+            f"  {name:18} {at_least}{1000 * mean:10.2f} ms {at_least}{mean / ours:8.0f} ×  "
+            f"{timeouts} timed out; {agreement}"
         )
 
 

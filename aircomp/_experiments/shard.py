@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from aircomp._experiments.experiment import Method
 from aircomp._experiments.rows import Failure, Rows, failure_of
-from aircomp._model.matrix import Complex, Real, checked_channels
+from aircomp._model.matrix import Complex, Real
 from aircomp._model.scenario import Scenario
 from aircomp._solvers.kernels.loading import load
 from aircomp._solvers.methods import ready_solver, run_solver
@@ -32,7 +32,7 @@ class Shard:
     parameters: dict[str, Any]
     seed: int
     rows: NDArray[np.int64]  # realization × the number of methods + the method's index
-    matrices: dict[int, Complex] | None  # by realization, unless they are drawn
+    matrices: dict[int, Complex] | None  # by realization and already checked, unless they are drawn
 
 
 class Harvest(NamedTuple):
@@ -70,8 +70,10 @@ def run_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: 
         method, began = _methods[index], time.perf_counter()
         try:
             if realization != loaded:
-                matrix = scenario.channels(shard.seed, realization) if scenario else (shard.matrices or {})[realization]
-                loaded, channels = realization, checked_channels(matrix)
+                channels = (
+                    scenario.channels(shard.seed, realization) if scenario else (shard.matrices or {})[realization]
+                )
+                loaded = realization
             outcome: Solution | Failure
             if method.code is not None:
                 outcome = run_own_method(method.code, channels, method.settings, shard.seed, realization)

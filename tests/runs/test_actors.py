@@ -21,7 +21,7 @@ def actors():
 
 
 def test_a_shared_search_is_proved_and_its_actors_are_reused(tmp_path):
-    medium = rayleigh(7, 26)
+    medium = rayleigh(8, 30)
     alone, shared = aircomp.solve(medium), aircomp.solve(medium, actors=2, proof=tmp_path / "proof.npy")
     assert (shared.status, shared.actors) == ("optimal", 2)
     assert_brackets(shared, alone.objective, 1e-5)
@@ -55,7 +55,7 @@ def test_a_killed_actors_nodes_are_searched_again():
 def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp_path):
     from aircomp._results.proofs import new_proof
 
-    medium, settings = rayleigh(6, 20), Settings(proofs=True)
+    medium, settings = rayleigh(6, 24), Settings(proofs=True)
     optimum, search = aircomp.solve(medium).objective, Search(medium, settings, Clock(settings))
     turn = 0
     while not search.is_over():

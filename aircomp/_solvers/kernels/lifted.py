@@ -20,7 +20,7 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.kernels.compiler import allocating, inlined, kernel
 from aircomp._solvers.kernels.dense import adjoint_product, cholesky, combine, padded, real_dot, squared
 from aircomp._solvers.kernels.lanes import COMPLEX_LANES, REAL_LANES, load, splat, store, times
-from aircomp._solvers.kernels.node import HalfPlanes
+from aircomp._solvers.kernels.node import TOP, HalfPlanes
 from aircomp._solvers.kernels.problem import Problem
 
 # The matrices of `Lifted.square`, and the rows of `Lifted.vectors`.
@@ -77,8 +77,8 @@ def set_up(problem: Problem, planes: HalfPlanes, space: Lifted, anchor: int, lev
     """Choose the members, and start between the parent's last iterate and a cold start. Level 0 has no parent."""
     devices, rank = problem.units.shape
     legacy, warmth = space.legacies[max(level - 1, 0)], _WARMTH if level > 0 else 0.0
-    _enrol(problem, space, np.int64(0), anchor, 1 + 0j)
-    _enrol(problem, space, np.int64(1), anchor, 1j)
+    _enrol(problem, space, TOP, anchor, 1 + 0j)
+    _enrol(problem, space, TOP + 1, anchor, 1j)
     count = 2
     for confined in range(2):
         for device in range(devices):
