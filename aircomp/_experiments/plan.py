@@ -11,6 +11,7 @@ from aircomp._experiments.shard import SHARD_SECONDS, Shard
 from aircomp._results.store import Missing
 
 _FIRST_ROWS, _MOST_ROWS, _MOST_CHANNEL_BYTES = 12, 4000, 4 * 2**20
+_SHORTEST_SECONDS = 0.04  # a shorter shard would be mostly overhead
 
 
 class Plan:
@@ -44,9 +45,8 @@ class Plan:
         point, methods = self._experiment.points[index], len(self._experiment.methods)
         rate = self._rows_per_second.get(index)
         size = _FIRST_ROWS if rate is None else int(1.5 * SHARD_SECONDS * rate)
-        if point.stack is not None:
-            size = min(size, _MOST_CHANNEL_BYTES // point.stack[0].nbytes)
-        size = max(1, min(size, _MOST_ROWS, self.waiting // (2 * workers)))
+        size = min(size, _MOST_ROWS, max(self.waiting // (2 * workers), int(_SHORTEST_SECONDS * (rate or 0))))
+        size = max(1, size if point.stack is None else min(size, _MOST_CHANNEL_BYTES // point.stack[0].nbytes))
         self.waiting -= len(rows)
         self.put_back(index, rows[size:])
         rows = rows[:size]

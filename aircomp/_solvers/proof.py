@@ -10,10 +10,10 @@ from aircomp.checker import signature
 _FORMAT_VERSION = 1
 
 
-def relaxation_record(anchor: int, multipliers: Real) -> Real:
-    """Node 0 as the root, with the semidefinite relaxation's multipliers. Split on the anchor, it has one child."""
+def relaxation_record(split: int, multipliers: Real) -> Real:
+    """Node 0 as the root, with the semidefinite relaxation's multipliers. It is a leaf, or split on the anchor."""
     record = np.zeros((1, records.record_width(len(multipliers))))
-    record[0, records.PARENT_NUMBER], record[0, records.SPLIT] = -1, anchor
+    record[0, records.PARENT_NUMBER], record[0, records.SPLIT] = -1, split
     record[0, -len(multipliers) :] = multipliers
     return record
 

@@ -12,7 +12,7 @@ import numpy as np
 from aircomp._model.matrix import Complex, Real
 from aircomp._solvers.baselines import descend, randomize, relax
 from aircomp._solvers.kernels import entry
-from aircomp._solvers.kernels.records import record_width
+from aircomp._solvers.kernels.records import LEAF, record_width
 from aircomp._solvers.kernels.tree_state import BOUND, DEVICE, LIFTED, PARENT
 from aircomp._solvers.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._solvers.proof import closing_records, relaxation_record
@@ -80,16 +80,24 @@ class Search:
         self.channels, self.settings, self.clock = channels, settings, clock
         self.problem = Normalised(channels)
         self._tolerance = max(settings.tolerance, _FINEST_TOLERANCE)
-        self._best, self._open, self._incumbent = entry.plant(self.problem.fields, self._tolerance, _MOST_WORK)
-        self._anchor = int(self._open[0, DEVICE])
-        self._records: list[Real] = []
-        devices, rank = self.problem.units.shape
-        self._open[0, LIFTED] = rank in _LIFTED_RANKS and devices <= _MOST_LIFTED_DEVICES
-        if rank > 5 and rank * devices > _LARGE:
-            self._start_from_baselines()
+        self._best, self._open, multipliers, self._incumbent = entry.plant(
+            self.problem.fields, self._tolerance, _MOST_WORK
+        )
+        self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
         self._closed_bound = math.inf
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
+        self._records: list[Real] = []
+        if self._incumbent <= bound * (1 + 0.99 * self._tolerance):
+            self._open, self._closed_bound, self._nodes = self._open[:0], bound, 1
+            if settings.proofs:
+                self._records.append(relaxation_record(LEAF, multipliers))
+        else:
+            devices, rank = self.problem.units.shape
+            self._open[0, BOUND] = 0.0
+            self._open[0, LIFTED] = rank in _LIFTED_RANKS and devices <= _MOST_LIFTED_DEVICES
+            if rank > 5 and rank * devices > _LARGE:
+                self._start_from_baselines()
         self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
 
     def _start_from_baselines(self) -> None:

@@ -23,10 +23,10 @@ def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex
 
 
 @entry_point
-def plant(fields: Fields, tolerance: float, work_limit: float) -> tuple[Complex, Real, float]:
+def plant(fields: Fields, tolerance: float, work_limit: float) -> tuple[Complex, Real, Real, float]:
     problem = Problem(*fields)
-    best, nodes = root.plant(problem, tolerance, work_limit)
-    return best, nodes, problems.objective(problem, best)
+    best, nodes, multipliers = root.plant(problem, tolerance, work_limit)
+    return best, nodes, multipliers, problems.objective(problem, best)
 
 
 @entry_point
