@@ -40,6 +40,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str]) -> float:
     units = np.linalg.qr(channels / norms).R.T  # the uₖ, in an orthonormal basis of their span
     radii, reach = norms.min() / norms, np.sqrt(claim) * norms.min()
     allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
+    _require(reach < 1e50, "its claim is out of range")
     tree = _Tree(devices, int(anchor))
     for rows in blocks:
         _require((np.abs(rows) < 1e100).all(), "it holds a NaN, or an infinite or huge number")
@@ -79,7 +80,8 @@ def _refutes(
         quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * powers[node]) @ units.conj()
         constant = (powers[node] @ radii**2 + 2 * least[node]) / reach**2 - 1 - 3 * margin
         linear = -v[node, None] / reach
-        refuted[node] = np.linalg.eigvalsh(np.block([[quadratic, linear.T], [linear.conj(), constant]]))[0] > 0
+        form = np.block([[quadratic, linear.T], [linear.conj(), constant]])
+        refuted[node] = np.isfinite(form).all() and np.linalg.eigvalsh(form)[0] > 0
     return refuted
 
 

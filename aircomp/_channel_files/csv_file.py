@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aircomp._channel_files.complex_text import parse_complex
+from aircomp._channel_files.column_pairs import joined_parts
 from aircomp._channel_files.text import read_text
 from aircomp._errors import InputError
 from aircomp._model.matrix import MAX_ENTRIES, Complex
@@ -15,8 +16,9 @@ from aircomp._model.matrix import MAX_ENTRIES, Complex
 _LARGEST_BYTES = 16 * 2**20
 _INTEGER = re.compile(r"-?[0-9]{1,9}")
 _MISSING = re.compile(r"#\S*[!?]|#?n/?a|#nv|null|none|missing|err(or|:\d+)?|true|false|[ij]", re.IGNORECASE)
-_INDEX_NAME = re.compile(r"|#|n|k|no\.?|id|idx|index|row|ant(enna)?s?|devices?|users?|unnamed: 0", re.IGNORECASE)
-_PART = re.compile(r"(?<![a-z])(?:(re(?:al)?)|im(?:ag(?:inary)?)?)(?![a-z])", re.IGNORECASE)
+_INDEX_NAME = re.compile(
+    r"|#|n|k|rx|tx|realizations?|no\.?|id|idx|index|row|ant(enna)?s?|devices?|users?|unnamed: 0", re.IGNORECASE
+)
 
 
 class _Line(NamedTuple):
@@ -67,7 +69,7 @@ def _matrix(text: str) -> tuple[Complex, list[str]]:
         first += 1
         remarks.append(f"skipped column {first} as labels")
     matrix = _numbers(lines, first, delimiter, remarks)
-    return _joined_parts(matrix, names[first:] if names else [], remarks), remarks
+    return joined_parts(matrix, names[first:] if names else [], remarks), remarks
 
 
 def _split(text: str) -> tuple[list[_Line], str]:
@@ -127,6 +129,8 @@ def _are_labels(lines: list[_Line], column: int, names: list[str] | None) -> boo
     if all(map(_is_word, cells)) and len(set(cells)) == len(cells) and (names or len(cells) > 1):
         return True
     if names and _INDEX_NAME.fullmatch(names[column]) and all(map(_INTEGER.fullmatch, cells)):
+        if len(set(cells)) < len(cells) or column > 0:
+            raise InputError("it seems to list one entry a line. Write it as a matrix, with one line for each antenna")
         return True
     if _is_numbering(cells, [line.cells[column + 1 :] for line in lines]):
         raise InputError(f"column {column + 1} may be row numbers. Delete it, or if it is data write 1.0 for 1")
@@ -157,17 +161,3 @@ def _numbers(lines: list[_Line], first: int, delimiter: str, remarks: list[str])
             )
         values.append(value)
     return np.array(values, complex).reshape(len(lines), -1)
-
-
-def _joined_parts(matrix: Complex, names: list[str], remarks: list[str]) -> Complex:
-    """Columns whose headings say real and imaginary."""
-    parts = [_PART.search(name) for name in names]
-    if not any(part and not part[1] for part in parts):
-        return matrix
-    real = [column for column, part in enumerate(parts) if part and part[1]]
-    imag = [column for column, part in enumerate(parts) if part and not part[1]]
-    stems = [_PART.sub("", name) for name in names]
-    if len(real + imag) != len(names) or [stems[i] for i in real] != [stems[i] for i in imag] or matrix.imag.any():
-        raise InputError("its heading names real and imaginary parts, but the columns do not pair up")
-    remarks.append("joined real and imaginary columns")
-    return matrix[:, real] + 1j * matrix[:, imag]

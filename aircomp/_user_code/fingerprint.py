@@ -19,7 +19,7 @@ _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "_
 class Fingerprint:
     def __init__(self) -> None:
         self._digest = hashlib.sha256()
-        self._seen: dict[int, object] = {}  # holds on to them, so that no id is used twice
+        self._seen: dict[int, tuple[int, object]] = {}  # their order; it holds on to them, so no id is used twice
         self._names: set[str] = set()
         self.modules: set[types.ModuleType] = set()
 
@@ -35,10 +35,12 @@ class Fingerprint:
             elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
                 self._digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
             elif isinstance(value, tuple | frozenset | types.ModuleType) or id(value) not in self._seen:
-                self._seen[id(value)] = value
+                self._seen.setdefault(id(value), (len(self._seen), value))
                 parts = list(self._parts(value))
                 self._digest.update(f"{type(value).__name__} {len(parts)}".encode())
                 waiting += parts
+            else:
+                self._digest.update(f"again {self._seen[id(value)][0]}\0".encode())
 
     def _parts(self, value: object) -> Iterator[object]:
         if isinstance(value, types.CodeType):
@@ -71,8 +73,9 @@ class Fingerprint:
             self.modules.add(module)
             # Whatever the code so far could have looked up in it.
             for name in sorted(self._names & vars(module).keys()):
-                if id(member := vars(module)[name]) not in self._seen and not name.startswith("__"):
-                    yield member
+                if not name.startswith("__"):
+                    member = vars(module)[name]
+                    yield f"again {self._seen[id(member)][0]}" if id(member) in self._seen else member
 
     def _definition_parts(self, value: types.FunctionType | type) -> Iterator[object]:
         module = sys.modules.get(value.__module__ or "")

@@ -55,6 +55,11 @@ def test_what_numpy_writes(tmp_path, matrix, delimiter):
     np.testing.assert_array_equal(load_channels(tmp_path / "a.csv")[0], matrix)
 
 
+@pytest.mark.parametrize("names", ["ReH1,ImH1,ReH2,ImH2", "Hr1,Hi1,Hr2,Hi2", "I0,Q0,I1,Q1", "real,imag,real,imag"])
+def test_paired_columns_are_joined(tmp_path, names):
+    np.testing.assert_array_equal(load_text(tmp_path, f"{names}\n1.5,2,3.5,4"), [[1.5 + 2j, 3.5 + 4j]])
+
+
 def test_one_column_with_decimal_commas(tmp_path):
     np.testing.assert_array_equal(load_text(tmp_path, "1,5+2,5i\n0,5-1,25i\n"), [[1.5 + 2.5j], [0.5 - 1.25j]])
 
@@ -78,6 +83,9 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("(1,2);(3,4)", "not a number"),
         ("1.5,(0.25)", "not a number"),
         ("a,b,c\n1.5,2,\n3,4.5,", "names 3 columns"),
+        ("antenna,device,re,im\n0,0,.1,.2\n0,1,.3,.4\n1,0,.5,.6\n1,1,.7,.8", "one entry a line"),
+        ("mag1,phase1\n1.5,0.5", "names phases"),
+        ("re1,im1,re2\n1.5,0.5,2.5", "do not pair up"),
         ("a,b\n", "no numbers"),
         ("", "no numbers"),
     ],

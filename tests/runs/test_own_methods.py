@@ -134,6 +134,11 @@ def test_any_edit_changes_the_fingerprint_and_running_a_cell_again_does_not(old,
     assert original != fingerprint(from_notebook(NOTEBOOK.replace(old, new)))
 
 
+def test_which_function_is_repeated_is_part_of_the_fingerprint():
+    source = "f, g = (lambda H: H), (lambda H: -H)\nSTEPS = [{}]\ndef design(H): return [step(H) for step in STEPS]"
+    assert len({fingerprint(from_notebook(source.format(steps))) for steps in ("f, f, g", "f, g, g", "g, f, g")}) == 3
+
+
 def test_bound_values_are_part_of_the_fingerprint():
     def make(column):
         return lambda H: H[:, column]
