@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aircomp._channel_files.complex_text import parse_complex
 from aircomp._channel_files.column_pairs import joined_parts
+from aircomp._channel_files.complex_text import parse_complex
 from aircomp._channel_files.text import read_text
 from aircomp._errors import InputError
 from aircomp._model.matrix import MAX_ENTRIES, Complex
