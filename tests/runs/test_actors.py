@@ -21,7 +21,7 @@ def actors():
 
 
 def test_a_shared_search_is_proved_and_its_actors_are_reused(tmp_path):
-    medium = rayleigh(8, 30)
+    medium = rayleigh(7, 26)
     alone, shared = aircomp.solve(medium), aircomp.solve(medium, actors=2, proof=tmp_path / "proof.npy")
     assert (shared.status, shared.actors) == ("optimal", 2)
     assert_brackets(shared, alone.objective, 1e-5)

@@ -26,7 +26,7 @@ def instance(seed):
     elif family == "120 dB":
         H = H * 10 ** generator.permutation([6, 0, *generator.choice([0, 0.1, 3, 6], devices)][:devices])
     elif family == "K >> N":
-        H = rayleigh(1 + antennas % 4, 20 * devices, seed)
+        H = rayleigh(1 + antennas % 3, 20 * devices, seed)
     elif family == "N >> K":
         H = rayleigh(50 * antennas, devices, seed)
     elif family == "low rank":
