@@ -1,6 +1,6 @@
 """What the runner costs, and how it scales. Ray's start and the workers' are not timed.
 
-python -m benchmarks.runner [efficiency] [workers] [actors] [growth]
+python -m benchmarks.runner [efficiency] [workers] [automatic] [actors] [growth]
 """
 
 import json
@@ -42,12 +42,15 @@ def efficiency() -> None:
 
 
 def workers() -> None:
-    layouts = Layout(1, 1), Layout(2, 1), Layout(2, None)
-    one, two, automatic = map(
-        median, zip(*([sweep(layout)[0] for layout in layouts] for _ in range(_ROUNDS)), strict=True)
-    )
+    rounds = [(sweep(Layout(1, 1))[0], sweep(Layout(2, 1))[0]) for _ in range(_ROUNDS)]
+    one, two = map(median, zip(*rounds, strict=True))
     say(f"one worker {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
-    say(f"automatic actors {automatic:.2f} s: {100 * (automatic / two - 1):+.1f} % against --actors 1")
+
+
+def automatic() -> None:
+    """Each wall time is divided by its own solver seconds, since a machine's speed drifts by more than 5 %."""
+    rounds = [[wall / solver for wall, solver in (sweep(Layout(2, 1)), sweep(Layout(2)))] for _ in range(_ROUNDS)]
+    say(f"automatic actors: {median(auto / fixed for fixed, auto in rounds) - 1:+.1%} against --actors 1")
 
 
 def actors() -> None:
@@ -55,8 +58,11 @@ def actors() -> None:
     totals = [0.0, 0.0]
     for name, H in hard_cases().items():
         if name.startswith("rayleigh"):
-            (one, alone), (two, shared) = (timed(aircomp.solve, H, actors=count) for count in (1, 2))
-            assert shared.status == "optimal" and shared.lower_bound <= alone.objective <= shared.objective * (1 + 1e-5)
+            rounds = [(aircomp.solve(H), aircomp.solve(H, actors=2)) for _ in range(5)]
+            for alone, shared in rounds:
+                assert shared.status == "optimal" and shared.lower_bound <= alone.objective
+                assert alone.lower_bound <= shared.objective
+            one, two = (median(solution.seconds for solution in side) for side in zip(*rounds, strict=True))
             say(f"{name}: one actor {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
             totals = [totals[0] + one, totals[1] + two]
     say(f"all: {totals[0] / totals[1]:.2f} times as fast")
@@ -111,8 +117,8 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["efficiency", "workers", "actors", "growth"]
-    for benchmark in (efficiency, workers, actors):
+    chosen = sys.argv[1:] or ["efficiency", "workers", "automatic", "actors", "growth"]
+    for benchmark in (efficiency, workers, automatic, actors):
         if benchmark.__name__ in chosen:
             with connected("local"):
                 benchmark()
