@@ -26,6 +26,7 @@ from aircomp._solvers.kernels.dense import (
     real_solve,
     scaled,
     squared,
+    symmetrise,
 )
 from aircomp._solvers.kernels.lanes import COMPLEX_LANES, REAL_LANES
 from aircomp._solvers.kernels.problem import Problem
@@ -197,10 +198,8 @@ def _newton_step(problem: Problem, iterate: Iterate, space: Workspace) -> tuple[
     adjoint_product(square[_DUAL_STEP], square[_DUAL_INVERSE], square[_TRANSFER])
     adjoint_product(iterate.primal, square[_TRANSFER], square[_TRIAL])
     combine(1.0, square[_CORRECTION], -1.0, square[_TRIAL], square[_TRIAL])
-    for row in range(rank):
-        for column in range(rank):
-            target = scaled(0.5, square[_TRIAL, row, column] + square[_TRIAL, column, row].conjugate())
-            square[_PRIMAL_STEP, row, column] = target - iterate.primal[row, column]
+    symmetrise(square[_TRIAL], rank)
+    combine(1.0, square[_TRIAL], -1.0, iterate.primal, square[_PRIMAL_STEP])
     primal_length = dual_length = 1.0
     for device in range(devices):
         slack, multiplier, step = iterate.slacks[device], iterate.multipliers[device], steps[_MULTIPLIER_STEP, device]
