@@ -8,7 +8,7 @@ from aircomp._errors import InputError, RunError
 from aircomp._model.link import Simulation, simulate
 from aircomp._model.scenario import Scenario
 from aircomp._model.transceiver import Transceiver, transceiver
-from aircomp._solvers.solution import Solution
+from aircomp._problems.solution import Solution
 from aircomp._version import __version__
 from aircomp.checker import ProofError, check_proof
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, whole_number
+from aircomp._methods.table import check_name, ready_solver, run_solver
 from aircomp._model.matrix import Complex, checked_channels
-from aircomp._solvers.methods import check_name, ready_solver, run_solver
-from aircomp._solvers.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Clock, Settings, checked_settings
-from aircomp._solvers.solution import Solution
+from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Clock, Settings, checked_settings
+from aircomp._problems.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,11 +76,11 @@ def _own(method: Any, channels: Complex, settings: Settings) -> Solution:
 
 def _search(channels: Complex, settings: Settings, actors: int, proof: PathLike | None) -> Solution:
     from aircomp._results.proofs import new_proof
-    from aircomp._solvers.search import Search
+    from aircomp._search.search import Search
 
     with new_proof(None if proof is None else Path(proof)) as writer:
         if actors > 1:
-            from aircomp._experiments.shared_solve import solve_shared
+            from aircomp._runner.shared_solve import solve_shared
 
             return solve_shared(channels, settings, actors, writer)
         assert writer is not None
@@ -127,10 +127,10 @@ def sweep(
         InputError: If an argument cannot be used, or conflicts with what `out` holds.
         RunError: If the run cannot go on, as when the disk is full. A row that fails raises nothing: see `status`.
     """
-    from aircomp._execution.placement import Layout
-    from aircomp._execution.submission import lasting_folder
     from aircomp._experiments.definition import define
-    from aircomp._experiments.runner import RunOptions, rows_asked_for, run
+    from aircomp._runner.placement import Layout
+    from aircomp._runner.ray.submission import lasting_folder
+    from aircomp._runner.run import RunOptions, rows_asked_for, run
 
     options = RunOptions(address, Layout(workers, actors), retry, progress)
     wanted = define(experiment, channels=channels)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import aircomp
+from aircomp._methods.bnb_paper import algorithm_1
 from aircomp._model.matrix import Real, score
-from aircomp._solvers.bnb_paper import algorithm_1
-from aircomp._solvers.normalised import Normalised
-from aircomp._solvers.settings import Clock, Settings
-from aircomp._solvers.solution import scored
+from aircomp._numerics.normalised import Normalised
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.solution import scored
 
 
 class Outcome(NamedTuple):

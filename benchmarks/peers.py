@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from aircomp._solvers.settings import Settings
+from aircomp._problems.settings import Settings
 from benchmarks import peer_models
 from benchmarks.common import draws, say
 

@@ -16,11 +16,11 @@ from typing import Any
 import pandas as pd
 
 import aircomp
-from aircomp._execution.connection import connected, local_cpus
-from aircomp._execution.placement import Layout
 from aircomp._experiments.definition import define
 from aircomp._experiments.paper import STUDIES
-from aircomp._experiments.runner import RunOptions, run
+from aircomp._runner.placement import Layout
+from aircomp._runner.ray.connection import connected, local_cpus
+from aircomp._runner.run import RunOptions, run
 from benchmarks.common import hard_cases, say, timed
 
 _ROUNDS = 3
@@ -70,8 +70,8 @@ def actors() -> None:
 
 def _measure_driver(realizations: int) -> None:
     """In a process of its own: the whole command, report included, with the scheduler's part timed."""
-    from aircomp._experiments.plan import Plan
-    from aircomp._experiments.scheduler import Scheduler
+    from aircomp._runner.plan import Plan
+    from aircomp._runner.scheduler import Scheduler
     from aircomp.cli import main
 
     figures, take, schedule = {"shards": 0.0}, Plan.take, Scheduler.run

@@ -26,7 +26,7 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session")
 def embedded_ray():
     """One embedded Ray for all the runs made in this process."""
-    from aircomp._execution.connection import connected
+    from aircomp._runner.ray.connection import connected
 
     with connected("local"):
         yield
@@ -48,4 +48,4 @@ def command(capsys):
 
 @pytest.fixture
 def no_ray(monkeypatch):
-    monkeypatch.setattr("aircomp._experiments.runner.connected", lambda _: pytest.fail("Ray was started"))
+    monkeypatch.setattr("aircomp._runner.run.connected", lambda _: pytest.fail("Ray was started"))

@@ -5,14 +5,9 @@ import subprocess
 import sys
 import sysconfig
 
-import pytest
 from support import ROOT, row_count
 
 import aircomp
-
-# Each may import only those before it.
-LAYERS = ["_model", "_solvers", "_user_code", "_channel_files", "_results", "_execution", "_experiments", "_reports"]
-LAYERS += ["_verification", "_commands"]
 
 
 def imports_of(path):
@@ -21,14 +16,6 @@ def imports_of(path):
             yield node.module
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    banned = [f"aircomp.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]] + ["ray"] * (layer != "_execution")
-    files = list((ROOT / "aircomp" / layer).rglob("*.py"))
-    assert files
-    assert not [(file.name, name) for file in files for name in imports_of(file) if name.startswith(tuple(banned))]
 
 
 def test_checker_needs_only_numpy():

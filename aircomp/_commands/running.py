@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aircomp._commands.report import show_report
-from aircomp._execution.placement import Layout
-from aircomp._execution.submission import how_to_fetch, lasting_folder
+from aircomp._runner.placement import Layout
+from aircomp._runner.ray.submission import how_to_fetch, lasting_folder
 from aircomp._text import printable
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Request:
 
     def carry_out(self, experiments: "dict[Path, Experiment]") -> int:
         """Returns the exit status."""
-        from aircomp._experiments.runner import RunOptions, run
+        from aircomp._runner.run import RunOptions, run
 
         run(experiments, RunOptions(self.address, self.layout, self.retry))
         failed = 0

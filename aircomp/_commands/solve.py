@@ -22,7 +22,7 @@ def solve(file: Path, variable: str | None, axes: str | None, **options: Any) ->
     """
     from aircomp._channel_files.loader import read_channels
     from aircomp._experiments.definition import define
-    from aircomp._experiments.progress import note
+    from aircomp._runner.progress import note
 
     request = Request.taken_from(options, file.stem)
     reading = read_channels(file, variable, axes)

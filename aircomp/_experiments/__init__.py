@@ -1,1 +1,1 @@
-"""What to compute: experiments, their plan, and the work on one shard."""
+"""What to compute: points, methods, and how they fit into a folder that holds earlier runs."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from aircomp._model.matrix import Complex
-from aircomp._solvers.settings import Settings
+from aircomp._problems.settings import Settings
 from aircomp._user_code.shipping import Parcel
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from aircomp._errors import InputError, unknown
 from aircomp._experiments.experiment import Method
-from aircomp._solvers.methods import SEARCHES, check_name
-from aircomp._solvers.settings import checked_settings
+from aircomp._methods.table import SEARCHES, check_name
+from aircomp._problems.settings import checked_settings
 from aircomp._text import printable
 from aircomp._user_code.calling import wants_generator
 from aircomp._user_code.finding import Found, found_function

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from aircomp._methods.table import SEARCHES
 from aircomp._model.matrix import Real
 from aircomp._reports.labels import varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame
-from aircomp._solvers.methods import SEARCHES
 
 _COLUMNS = ["point", "method", "realization", "mse", "status", "iterations", "seconds"]
 _AT_A_LIMIT = ("time_limit", "iteration_limit")

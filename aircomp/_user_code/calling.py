@@ -15,8 +15,8 @@ import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Complex, checked_beamformer
-from aircomp._solvers.settings import Clock, Settings
-from aircomp._solvers.solution import Answer, Solution, scored
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._user_code.shipping import Parcel, unpack
 
 METHOD_STREAM, CHANNEL_STREAM = 1, 2

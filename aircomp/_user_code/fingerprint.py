@@ -14,6 +14,8 @@ from aircomp._user_code.finding import is_users_module
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
 _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl", "__doc__"}
+# Stored fingerprints hold the private path at which a public name first stood, so one that moves keeps that path here.
+_STORED_NAMES = {"aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution"}
 
 
 class Fingerprint:
@@ -80,7 +82,8 @@ class Fingerprint:
     def _definition_parts(self, value: types.FunctionType | type) -> Iterator[object]:
         module = sys.modules.get(value.__module__ or "")
         if module is not None and not is_users_module(module):
-            yield f"{value.__module__}.{value.__qualname__}"
+            name = f"{value.__module__}.{value.__qualname__}"
+            yield _STORED_NAMES.get(name, name)
             if "<locals>" not in value.__qualname__:
                 yield getattr(value, "__wrapped__", None)
                 return

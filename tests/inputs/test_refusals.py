@@ -52,7 +52,7 @@ def test_a_folder_with_other_work_is_left_alone(tmp_path, command, no_ray):
 
 def test_an_address_where_nothing_listens():
     from aircomp import InputError
-    from aircomp._execution.connection import cluster_to_join
+    from aircomp._runner.ray.connection import cluster_to_join
 
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

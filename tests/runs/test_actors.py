@@ -6,15 +6,15 @@ import pytest
 from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_until
 
 import aircomp
-from aircomp._solvers.search import Search, expand
-from aircomp._solvers.settings import Clock, Settings
+from aircomp._problems.settings import Clock, Settings
+from aircomp._search.search import Search, expand
 
 pytestmark = needs_two_cpus
 H, OPTIMUM = reference("hard")["rayleigh_n8_k32_0"]
 
 
 def actors():
-    from aircomp._experiments.shared_solve import _pools
+    from aircomp._runner.shared_solve import _pools
 
     (pool,) = _pools.values()
     return [worker.handle for worker in pool.workers]

@@ -1,1 +1,0 @@
-"""Where to compute it. No other package knows Ray."""

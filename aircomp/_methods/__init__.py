@@ -1,0 +1,1 @@
+"""The baselines, and the table of methods with what each can do."""

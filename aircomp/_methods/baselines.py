@@ -1,0 +1,22 @@
+"""The compiled baselines: semidefinite relaxation with Gaussian randomization, and SCA from its point."""
+
+from aircomp._model.matrix import Complex
+from aircomp._numerics.normalised import Normalised
+from aircomp._numerics.routines import descend, randomize, relax
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.solution import Answer
+
+
+def sdr(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    problem = Normalised(channels)
+    covariance, _, bound, steps, limit = relax(problem, clock, clock.iterations_left(0))
+    point = randomize(problem, covariance, settings.randomizations, clock)
+    return Answer(problem.direction(point), problem.lower_bound(bound), limit or clock.time_limit_reached(), steps)
+
+
+def sca(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    problem = Normalised(channels)
+    relaxation = relax(problem, clock)
+    point = randomize(problem, relaxation.covariance, settings.randomizations, clock)
+    steps, limit = descend(problem, point, clock, settings.max_iterations)
+    return Answer(problem.direction(point), problem.lower_bound(relaxation.bound), limit, steps)

@@ -1,0 +1,50 @@
+"""`sdr-scs`: the semidefinite relaxation as it is usually written, in CVXPY for SCS."""
+
+import cvxpy as cp
+import numpy as np
+
+from aircomp._methods.conic import interruptible, solve_with_scs
+from aircomp._model.matrix import Complex, Real
+from aircomp._numerics.normalised import Normalised
+from aircomp._numerics.routines import randomize
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.solution import Answer
+
+_PRECISION = 1e-7
+
+
+@interruptible
+def sdr_scs(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    problem = Normalised(channels)
+    devices, rank = problem.units.shape
+    lifted = cp.Variable((rank, rank), hermitian=True) if rank > 1 else cp.Variable((1, 1))
+    reached = lifted_constraints(problem, lifted)
+    trace = cp.real(cp.trace(lifted)) if rank > 1 else cp.trace(lifted)
+    relaxation = cp.Problem(cp.Minimize(trace), [lifted >> 0, reached])
+    solved = solve_with_scs(relaxation, _PRECISION, clock) and lifted.value is not None
+    limit = clock.time_limit_reached()
+    if not solved and not limit:
+        raise ArithmeticError(f"SCS could not solve the relaxation: {relaxation.status}")
+    covariance = nearest_covariance(lifted.value if solved else np.eye(rank, dtype=complex))
+    point = randomize(problem, covariance, settings.randomizations, clock)
+    bound = dual_bound(problem, reached.dual_value if solved else np.ones(devices))
+    steps = relaxation.solver_stats.num_iters if solved else 0
+    return Answer(problem.direction(point), problem.lower_bound(bound), limit, steps)
+
+
+def lifted_constraints(problem: Normalised, lifted: cp.Variable) -> cp.Constraint:
+    """uₖᴴXuₖ ≥ rₖ² for every device."""
+    powers = cp.sum(cp.multiply(problem.units.conj() @ lifted, problem.units), axis=1)
+    return cp.real(powers) >= problem.radii**2
+
+
+def nearest_covariance(matrix: Complex) -> Complex:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.ascontiguousarray((vectors * np.maximum(values, 1e-15)) @ vectors.conj().T, complex)
+
+
+def dual_bound(problem: Normalised, multipliers: Real) -> float:
+    """Σyₖrₖ²/λmax(Σyₖuₖuₖᴴ), which is a bound for any y ≥ 0, however accurate SCS was."""
+    weights = np.maximum(np.ravel(multipliers), 1e-15)
+    largest = np.linalg.eigvalsh((problem.units.T * weights) @ problem.units.conj())[-1]
+    return float(weights @ problem.radii**2 / (largest + 4 * problem.rounding * weights.sum()))

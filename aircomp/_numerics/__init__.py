@@ -1,0 +1,1 @@
+"""Compiled numerical routines, and how they are compiled and cached."""

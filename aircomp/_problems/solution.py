@@ -1,0 +1,79 @@
+"""What a method hands back, and the scored solution that users see."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from aircomp._model.matrix import Complex, Real, score
+from aircomp._problems.settings import Clock, Settings
+
+
+class Answer(NamedTuple):
+    """A method's own account, in the user's units. Only `direction` decides the objective."""
+
+    direction: Complex
+    lower_bound: float = math.nan
+    limit: str | None = None
+    iterations: int = 0
+    nodes: int = 0
+    trace: Real | None = None
+    actors: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A receive beamformer and what is known about its distance from the optimum.
+
+    Attributes:
+        beamformer: m, complex (antennas,), scaled so that min |mᴴhₖ| = 1.
+        objective: ‖m‖². The MSE is this times σ²/P.
+        lower_bound: No beamformer has a smaller objective. NaN if the method gives no bound.
+        gap: (objective − lower_bound) / lower_bound.
+        status: "optimal" if the gap is within the tolerance. Otherwise "time_limit" or
+            "iteration_limit" if one stopped the method, and else "feasible".
+        iterations: Branchings of a search, or steps of another method.
+        nodes: Relaxations that a search solved.
+        seconds: Wall time, without imports or compilation.
+        actors: How many processes worked on it.
+        trace: If asked for, a (rows, 3) array of iteration, lower bound and objective.
+    """
+
+    beamformer: Complex = field(repr=False)
+    objective: float
+    lower_bound: float
+    gap: float
+    status: str
+    iterations: int
+    nodes: int
+    seconds: float
+    actors: int
+    trace: Real | None = field(repr=False)
+
+
+def scored(channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
+    beamformer, objective = score(channels, answer.direction)
+    if not math.isfinite(objective):
+        raise ArithmeticError("the method found no beamformer that reaches every device")
+    lower_bound = float(answer.lower_bound)
+    if lower_bound > objective * (1 + 1e-9):
+        raise ArithmeticError(f"the lower bound {lower_bound} exceeds the objective {objective}; please report this")
+    if lower_bound > objective:
+        lower_bound = objective
+    gap = math.inf if lower_bound == 0 else (objective - lower_bound) / lower_bound
+    trace = answer.trace
+    if trace is not None:
+        trace = np.vstack([trace[trace[:, 0] < answer.iterations], (answer.iterations, lower_bound, objective)])
+    return Solution(
+        beamformer=beamformer,
+        objective=objective,
+        lower_bound=lower_bound,
+        gap=gap,
+        status="optimal" if gap <= settings.tolerance else answer.limit or "feasible",
+        iterations=answer.iterations,
+        nodes=answer.nodes,
+        seconds=clock.elapsed(),
+        actors=answer.actors,
+        trace=trace,
+    )

@@ -1,0 +1,1 @@
+"""Computing an experiment: the scheduler, shards, shared searches and pools of workers."""

@@ -1,0 +1,60 @@
+"""Progress on stderr: a bar on a terminal, and plain lines in a log."""
+
+import sys
+import time
+
+import pyarrow as pa
+from tqdm import tqdm
+
+from aircomp._runner.ray.submission import was_submitted
+from aircomp._text import printable
+
+_LINE_SECONDS = 5.0
+
+
+def note(message: str) -> None:
+    tqdm.write(f"aircomp: {printable(message)}", file=sys.stderr)
+    sys.stderr.flush()
+
+
+class Progress:
+    def __init__(self, title: str, total: int, shown: bool) -> None:
+        self._title, self._total, self._done = printable(title), total, 0
+        self._shown, self._said = shown, set[str]()
+        self._start = self._last_line = time.monotonic()
+        self._bar = None
+        if shown and sys.stderr.isatty() and not was_submitted():
+            self._bar = tqdm(total=total, desc=self._title, unit=" rows", smoothing=0, dynamic_ncols=True)
+
+    def note_once(self, message: str, topic: str | None = None) -> None:
+        if (topic or message) not in self._said:
+            self._said.add(topic or message)
+            note(message)
+
+    def advance(self, rows: pa.Table) -> None:
+        self._done += len(rows)
+        if rows["error"].null_count < len(rows):
+            for row in rows.select(["method", "realization", "error"]).drop_null().to_pylist():
+                self.note_once("{method} failed on realization {realization}: {error}".format(**row), row["method"])
+
+    def refresh(self) -> None:
+        if self._bar is not None:
+            self._bar.update(self._done - self._bar.n)
+        elif time.monotonic() > self._last_line + max(_LINE_SECONDS, min((self._last_line - self._start) / 10, 60)):
+            self._write_line()
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self.refresh()
+            self._bar.close()
+        else:
+            self._write_line()
+
+    def _write_line(self) -> None:
+        self._last_line = time.monotonic()
+        seconds = self._last_line - self._start
+        line = f"{self._title}: {self._done} of {self._total} rows after {tqdm.format_interval(seconds)}"
+        if 0 < self._done < self._total:
+            line += f", about {tqdm.format_interval(seconds * (self._total / self._done - 1))} left"
+        if self._shown:
+            note(line)

@@ -1,0 +1,1 @@
+"""The pool on Ray. No other package imports Ray."""

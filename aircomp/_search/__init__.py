@@ -1,0 +1,1 @@
+"""The resumable branch-and-bound search and its proof."""

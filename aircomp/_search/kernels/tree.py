@@ -1,0 +1,102 @@
+"""Depth-first search over the devices' phases.
+
+A node confines each xₖ to an arc of phases outside the circle |xₖ| = rₖ. The convex hull of that region is
+bounded by the arc's chord and two rays. Every feasible point lies in an open node or in a closed one, and
+no closed node holds a point below `closed_bound`.
+"""
+
+from aircomp._numerics.active_set import (
+    TOP,
+    start_cold,
+    start_from_parent,
+)
+from aircomp._numerics.compiler import inlined, kernel
+from aircomp._numerics.instance import Problem
+from aircomp._search.kernels.branching import confine
+from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, LIFTED, MAX_DEPTH, PARENT, Tree
+from aircomp._search.kernels.visit import visit
+
+
+@kernel
+def search(problem: Problem, tree: Tree, work_limit: float, iteration_limit: int, visit_limit: int) -> None:
+    """Expand open nodes, the last first, until none is left or a limit is reached."""
+    tally = tree.tallies[0]
+    depth = TOP  # how many branchings are on the path
+    while depth > 0 or tally["open_count"] > 0:
+        if depth > 0 and tree.path[depth - 1]["waiting"] == 0:
+            depth -= 1
+            branching = tree.path[depth]
+            confine(problem, tree, branching["device"], branching["arc"][0], branching["arc"][1])
+            continue
+        _record_bounds(tree, depth)
+        spent = tree.sets.work[0] + tree.polish_sets.work[0]
+        if spent >= work_limit or tally["iterations"] >= iteration_limit:
+            break
+        if tally["visits"] >= visit_limit or depth == MAX_DEPTH:
+            break
+        inherited = _enter_child(problem, tree, depth) if depth > 0 else _enter_open_node(problem, tree)
+        if visit(problem, tree, depth, inherited, work_limit):
+            depth += 1
+        tally["visits"] += 1
+    _record_bounds(tree, depth)
+    _reopen_path(tree, depth)
+
+
+@inlined
+def _enter_child(problem: Problem, tree: Tree, depth: int) -> float:
+    parent = tree.path[depth - 1]
+    parent["waiting"] -= 1
+    arc = parent["children"][parent["waiting"]]
+    confine(problem, tree, parent["device"], arc[0], arc[1])
+    tree.tallies[0]["lifted"] = parent["lifted"]
+    start_from_parent(tree.sets, depth)
+    tree.tallies[0]["parent"], tree.tallies[0]["device"] = parent["number"], parent["device"]
+    return parent["bound"]
+
+
+@inlined
+def _enter_open_node(problem: Problem, tree: Tree) -> float:
+    tally = tree.tallies[0]
+    tally["open_count"] -= 1
+    node = tree.open_nodes[tally["open_count"]]
+    for device in range(len(tree.arcs)):
+        confine(problem, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])
+    start_cold(tree.sets, TOP)
+    tally["parent"], tally["device"], tally["lifted"] = node[PARENT], node[DEVICE], node[LIFTED]
+    return node[BOUND]
+
+
+@inlined
+def _record_bounds(tree: Tree, depth: int) -> None:
+    tally = tree.tallies[0]
+    if tally["iterations"] >= len(tree.trace):
+        return
+    lower = tally["closed_bound"]
+    for row in range(tally["open_count"]):
+        lower = min(lower, tree.open_nodes[row, BOUND])
+    for level in range(depth):
+        if tree.path[level]["waiting"] > 0:
+            lower = min(lower, tree.path[level]["bound"])
+    tree.trace[tally["iterations"], 0], tree.trace[tally["iterations"], 1] = lower, tally["incumbent"]
+
+
+@kernel
+def _reopen_path(tree: Tree, depth: int) -> None:
+    """Push every child that still waits on the path, so that the search resumes where it stopped."""
+    tally = tree.tallies[0]
+    for level in range(depth):
+        tally["open_count"] += tree.path[level]["waiting"]
+    row = tally["open_count"]
+    for level in range(depth - 1, -1, -1):
+        branching = tree.path[level]
+        device = branching["device"]
+        for child in range(branching["waiting"] - 1, -1, -1):
+            row -= 1
+            arc = branching["children"][child]
+            tree.arcs[device, 0], tree.arcs[device, 1] = arc[0], arc[1]
+            tree.open_nodes[row, BOUND], tree.open_nodes[row, LIFTED] = branching["bound"], branching["lifted"]
+            tree.open_nodes[row, PARENT], tree.open_nodes[row, DEVICE] = branching["number"], device
+            for other in range(len(tree.arcs)):
+                tree.open_nodes[row, ARCS + 2 * other] = tree.arcs[other, 0]
+                tree.open_nodes[row, ARCS + 2 * other + 1] = tree.arcs[other, 1]
+        tree.arcs[device, 0], tree.arcs[device, 1] = branching["arc"][0], branching["arc"][1]

@@ -1,1 +1,0 @@
-"""Methods that turn a channel matrix into a receive beamformer."""

@@ -1,1 +1,0 @@
-"""Numba kernels. Python calls them through `entry` alone."""
