@@ -1,60 +1,23 @@
 """`bnb` against the plain argument-cut search, which is taken from this repository's history and timed in turns."""
 
 import argparse
-import contextlib
-import pickle
 import subprocess
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
 from statistics import geometric_mean
 
 import numpy as np
 
 import aircomp
-from benchmarks.common import ROOT, draws, hard_cases, say
+from benchmarks.common import draws, hard_cases, say
+from benchmarks.racing import Race, racing
 
 PLAIN_COMMIT = "f24580266c59453f5311052e3191854cdc817256"
-_SERVER = """
-import aircomp, pickle, sys
-aircomp.solve([[1]])
-while sys.stdin.buffer.peek():
-    solutions = [aircomp.solve(H) for H in pickle.load(sys.stdin.buffer)]
-    pickle.dump([(one.seconds, one.lower_bound, one.objective) for one in solutions], sys.stdout.buffer)
-    sys.stdout.flush()
-"""
 _MEMORY = """
 import aircomp, resource, sys
 H = aircomp.Scenario(antennas=8, devices=96, channel_model="rayleigh").channels()
 best = aircomp.solve(H, max_iterations=int(sys.argv[1]))
 print(best.nodes, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 """
-Race = Callable[[list[np.ndarray]], tuple[float, float]]
-
-
-@contextlib.contextmanager
-def racing(commit: str) -> Iterator[Race]:
-    """Gives a function from instances to the plain search's total seconds and ours."""
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "aircomp"], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        pipe = subprocess.PIPE
-        with subprocess.Popen([sys.executable, "-c", _SERVER], cwd=folder, stdin=pipe, stdout=pipe) as server:
-
-            def race(instances: list[np.ndarray]) -> tuple[float, float]:
-                assert server.stdin and server.stdout
-                plain = ours = 0.0
-                for start in range(0, len(instances), 50):
-                    pickle.dump(some := instances[start : start + 50], server.stdin)
-                    server.stdin.flush()
-                    for H, (seconds, lower, upper) in zip(some, pickle.load(server.stdout), strict=True):
-                        best = aircomp.solve(H)
-                        assert best.status == "optimal" and best.lower_bound <= upper and lower <= best.objective
-                        plain, ours = plain + seconds, ours + best.seconds
-                return plain, ours
-
-            race(draws(4, 8, 50))
-            yield race
 
 
 def _line(name: str, plain: float, ours: float, count: int = 1) -> None:
