@@ -34,8 +34,8 @@ def ours(method: str) -> Peer:
 def on_daqp(H: np.ndarray, settings: Settings) -> Outcome:
     import daqp
 
-    clock, problem = Clock(settings), Normalised(H)
-    devices, rank = problem.units.shape
+    clock, instance = Clock(settings), Normalised(H)
+    devices, rank = instance.units.shape
     identity, zeros, unbounded = np.eye(2 * rank), np.zeros(2 * rank), np.full(3 * devices, 1e30)
 
     def solve_node(normals: Real, offsets: Real) -> tuple[Real | None, Real]:
@@ -43,7 +43,7 @@ def on_daqp(H: np.ndarray, settings: Settings) -> Outcome:
         point, _, flag, info = daqp.solve(identity, zeros, normals, unbounded, offsets, sense, primal_tol=1e-9)
         return (point, -info["lam"]) if flag > 0 else (None, _infeasibility_certificate(normals, offsets))
 
-    solution = scored(H, algorithm_1(problem, solve_node, settings, clock), settings, clock)
+    solution = scored(H, algorithm_1(instance, solve_node, settings, clock), settings, clock)
     return Outcome(solution.seconds, solution.status == "optimal", solution.objective)
 
 
@@ -53,12 +53,12 @@ def _infeasibility_certificate(normals: Real, offsets: Real) -> Real:
     return nnls(np.vstack([normals.T, offsets]), np.append(np.zeros(normals.shape[1]), 1.0))[0]
 
 
-def _formulate(problem: Normalised, ceiling: float, variable: Callable, require: Callable) -> tuple[list[Any], Any]:
+def _formulate(instance: Normalised, ceiling: float, variable: Callable, require: Callable) -> tuple[list[Any], Any]:
     """The point's variables and its squared norm. The gains are variables too, so each nonconvexity has two."""
     reach = math.sqrt(ceiling)
-    point = [variable(-reach, reach) for _ in range(2 * problem.units.shape[1])]
-    for device, (unit, radius) in enumerate(zip(problem.units, problem.radii.tolist(), strict=True)):
-        is_anchor = device == np.argmax(problem.radii)
+    point = [variable(-reach, reach) for _ in range(2 * instance.units.shape[1])]
+    for device, (unit, radius) in enumerate(zip(instance.units, instance.radii.tolist(), strict=True)):
+        is_anchor = device == np.argmax(instance.radii)
         real = variable(radius if is_anchor else -reach, reach)
         imag = variable(0, 0) if is_anchor else variable(-reach, reach)
         for gain, row in ((real, np.append(unit.real, unit.imag)), (imag, np.append(-unit.imag, unit.real))):
@@ -70,33 +70,33 @@ def _formulate(problem: Normalised, ceiling: float, variable: Callable, require:
 
 def _prepared(H: np.ndarray) -> tuple[Normalised, float]:
     """Peers bound their variables by `sca`'s value. Neither that nor building their model is timed."""
-    problem = Normalised(H)
-    return problem, 1.001 * aircomp.solve(H, "sca").objective / problem.objective_unit
+    instance = Normalised(H)
+    return instance, 1.001 * aircomp.solve(H, "sca").objective / instance.objective_unit
 
 
-def _objective(H: np.ndarray, problem: Normalised, values: list[float]) -> float:
+def _objective(H: np.ndarray, instance: Normalised, values: list[float]) -> float:
     real, imag = np.reshape(values, (2, -1))
-    return score(H, problem.direction(real + 1j * imag))[1]
+    return score(H, instance.direction(real + 1j * imag))[1]
 
 
 def scip(H: np.ndarray, settings: Settings) -> Outcome:
     from pyscipopt import Model
 
-    (problem, ceiling), model = _prepared(H), Model()
+    (instance, ceiling), model = _prepared(H), Model()
     model.hideOutput()
-    point, norm = _formulate(problem, ceiling, lambda low, high: model.addVar(lb=low, ub=high), model.addCons)
+    point, norm = _formulate(instance, ceiling, lambda low, high: model.addVar(lb=low, ub=high), model.addCons)
     value = model.addVar(lb=0, ub=None, obj=1)
     model.addCons(norm <= value)
     model.setParams({"limits/gap": settings.tolerance, "limits/time": settings.time_limit or 1e20, "lp/threads": 1})
     model.optimize()
-    objective = _objective(H, problem, [model.getVal(entry) for entry in point]) if model.getNSols() else math.inf
+    objective = _objective(H, instance, [model.getVal(entry) for entry in point]) if model.getNSols() else math.inf
     return Outcome(model.getSolvingTime(), model.getStatus() in ("optimal", "gaplimit"), objective)
 
 
 def gurobi(H: np.ndarray, settings: Settings) -> Outcome:
     import gurobipy
 
-    problem, ceiling = _prepared(H)
+    instance, ceiling = _prepared(H)
     options = {
         "OutputFlag": 0,
         "Threads": 1,
@@ -105,8 +105,8 @@ def gurobi(H: np.ndarray, settings: Settings) -> Outcome:
         "TimeLimit": settings.time_limit or 1e20,
     }
     with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
-        point, norm = _formulate(problem, ceiling, model.addVar, model.addConstr)
+        point, norm = _formulate(instance, ceiling, model.addVar, model.addConstr)
         model.setObjective(norm)
         model.optimize()
-        objective = _objective(H, problem, [entry.X for entry in point]) if model.SolCount else math.inf
+        objective = _objective(H, instance, [entry.X for entry in point]) if model.SolCount else math.inf
         return Outcome(model.Runtime, model.Status == gurobipy.GRB.OPTIMAL, objective)

@@ -8,15 +8,15 @@ from aircomp._problems.solution import Answer
 
 
 def sdr(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    problem = Normalised(channels)
-    covariance, _, bound, steps, limit = relax(problem, clock, clock.iterations_left(0))
-    point = randomize(problem, covariance, settings.randomizations, clock)
-    return Answer(problem.direction(point), problem.lower_bound(bound), limit or clock.time_limit_reached(), steps)
+    instance = Normalised(channels)
+    covariance, _, bound, steps, limit = relax(instance, clock, clock.iterations_left(0))
+    point = randomize(instance, covariance, settings.randomizations, clock)
+    return Answer(instance.direction(point), instance.lower_bound(bound), limit or clock.time_limit_reached(), steps)
 
 
 def sca(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    problem = Normalised(channels)
-    relaxation = relax(problem, clock)
-    point = randomize(problem, relaxation.covariance, settings.randomizations, clock)
-    steps, limit = descend(problem, point, clock, settings.max_iterations)
-    return Answer(problem.direction(point), problem.lower_bound(relaxation.bound), limit, steps)
+    instance = Normalised(channels)
+    relaxation = relax(instance, clock)
+    point = randomize(instance, relaxation.covariance, settings.randomizations, clock)
+    steps, limit = descend(instance, point, clock, settings.max_iterations)
+    return Answer(instance.direction(point), instance.lower_bound(relaxation.bound), limit, steps)

@@ -32,32 +32,32 @@ class _Node(NamedTuple):
 
 @interruptible
 def bnb_paper(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    problem = Normalised(channels)
-    return algorithm_1(problem, _scs_node_solver(problem, settings, clock), settings, clock)
+    instance = Normalised(channels)
+    return algorithm_1(instance, _scs_node_solver(instance, settings, clock), settings, clock)
 
 
-def algorithm_1(problem: Normalised, solve_node: NodeSolver, settings: Settings, clock: Clock) -> Answer:
-    devices, rank = problem.units.shape
+def algorithm_1(instance: Normalised, solve_node: NodeSolver, settings: Settings, clock: Clock) -> Answer:
+    devices, rank = instance.units.shape
     best = np.random.default_rng(0).standard_normal(2 * rank).view(complex)
-    upper = problem.objective(best)
+    upper = instance.objective(best)
     nodes: list[_Node] = []
     numbers = itertools.count()
 
     def add_node(arcs: Real, parent_bound: float) -> None:
         nonlocal best, upper
-        normals, offsets = _convex_hull(problem, arcs)
+        normals, offsets = _convex_hull(instance, arcs)
         stacked, multipliers = solve_node(normals, offsets)
-        bound = max(parent_bound, _weak_duality_bound(problem, normals, offsets, multipliers))
+        bound = max(parent_bound, _weak_duality_bound(instance, normals, offsets, multipliers))
         device = int(np.argmax(arcs[:, 1] - arcs[:, 0]))
         if stacked is not None:
             point = stacked[:rank] + 1j * stacked[rank:]
-            device = int(np.argmin(np.abs(problem.units.conj() @ point) / problem.radii))
-            if (value := problem.objective(point)) < upper:
+            device = int(np.argmin(np.abs(instance.units.conj() @ point) / instance.radii))
+            if (value := instance.objective(point)) < upper:
                 best, upper = point, value
         heapq.heappush(nodes, _Node(bound, next(numbers), arcs, device))
 
     root = np.tile([0, 2 * np.pi], (devices, 1))
-    root[np.argmax(problem.radii)] = 0  # any common phase is as good, so the weakest device's is fixed
+    root[np.argmax(instance.radii)] = 0  # any common phase is as good, so the weakest device's is fixed
     add_node(root, 0.0)
     bounds = [(0, nodes[0].bound, upper)]
     iteration, limit = 0, None
@@ -74,32 +74,34 @@ def algorithm_1(problem: Normalised, solve_node: NodeSolver, settings: Settings,
         if settings.trace:
             bounds.append((iteration, nodes[0].bound, upper))
 
-    trace = np.array(bounds) * (1, problem.lower_bound(1.0), problem.objective_unit) if settings.trace else None
-    return Answer(problem.direction(best), problem.lower_bound(nodes[0].bound), limit, iteration, next(numbers), trace)
+    trace = np.array(bounds) * (1, instance.lower_bound(1.0), instance.objective_unit) if settings.trace else None
+    return Answer(
+        instance.direction(best), instance.lower_bound(nodes[0].bound), limit, iteration, next(numbers), trace
+    )
 
 
-def _convex_hull(problem: Normalised, arcs: Real) -> tuple[Real, Real]:
+def _convex_hull(instance: Normalised, arcs: Real) -> tuple[Real, Real]:
     """Each arc's chord and two rays as Az ≥ b, with z = (Re m, Im m). A full circle gives rows of zeros."""
     first, last = arcs.T
     confined = last - first < 1.5 * np.pi
     phases = np.exp(1j * np.array([(first + last) / 2, first + np.pi / 2, last - np.pi / 2])) * confined
-    normals = (phases[:, :, None] * problem.units).reshape(-1, problem.units.shape[1])
-    chords = problem.radii * np.cos((last - first) / 2) * confined
+    normals = (phases[:, :, None] * instance.units).reshape(-1, instance.units.shape[1])
+    chords = instance.radii * np.cos((last - first) / 2) * confined
     return np.hstack([normals.real, normals.imag]), np.concatenate([chords, np.zeros(2 * len(arcs))])
 
 
-def _weak_duality_bound(problem: Normalised, normals: Real, offsets: Real, multipliers: Real) -> float:
+def _weak_duality_bound(instance: Normalised, normals: Real, offsets: Real, multipliers: Real) -> float:
     """(λᵀb)²/‖Aᵀλ‖², which holds for any λ ≥ 0. A certificate of infeasibility makes it huge."""
     weights = np.where(np.isfinite(multipliers) & normals.any(axis=1), np.maximum(multipliers, 0), 0)
-    reach = float(weights @ offsets)
-    if reach <= 0:
+    offset_sum = float(weights @ offsets)
+    if offset_sum <= 0:
         return 0.0
-    return float(reach / (np.linalg.norm(weights @ normals) + 2 * problem.rounding * weights.sum())) ** 2
+    return float(offset_sum / (np.linalg.norm(weights @ normals) + 2 * instance.rounding * weights.sum())) ** 2
 
 
-def _scs_node_solver(problem: Normalised, settings: Settings, clock: Clock) -> NodeSolver:
+def _scs_node_solver(instance: Normalised, settings: Settings, clock: Clock) -> NodeSolver:
     """One parametrised problem, which CVXPY compiles once for all the nodes."""
-    devices, rank = problem.units.shape
+    devices, rank = instance.units.shape
     stacked = cp.Variable(2 * rank)
     normals, offsets = cp.Parameter((3 * devices, 2 * rank)), cp.Parameter(3 * devices)
     hull = normals @ stacked >= offsets

@@ -23,12 +23,12 @@ _MOST_STEPS = 200
 
 @interruptible
 def dc(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    problem = Normalised(channels)
-    rank = problem.units.shape[1]
+    instance = Normalised(channels)
+    rank = instance.units.shape[1]
     if rank == 1:
-        return Answer(problem.direction(np.ones(1, complex)), problem.lower_bound(1.0))
+        return Answer(instance.direction(np.ones(1, complex)), instance.lower_bound(1.0))
     lifted = cp.Variable((rank, rank), hermitian=True)
-    reached = lifted_constraints(problem, lifted)
+    reached = lifted_constraints(instance, lifted)
     # The weights are the only parameters, and real ones, so CVXPY compiles the problem once for all steps.
     real_weights, imag_weights = cp.Parameter((rank, rank)), cp.Parameter((rank, rank))
     cost = cp.sum(cp.multiply(real_weights, cp.real(lifted)) + cp.multiply(imag_weights, cp.imag(lifted)))
@@ -45,11 +45,11 @@ def dc(channels: Complex, settings: Settings, clock: Clock) -> Answer:
                 raise ArithmeticError(f"SCS could not solve the relaxation: {penalised.status}")
             break
         if steps == 0:
-            bound = dual_bound(problem, reached.dual_value)
+            bound = dual_bound(instance, reached.dual_value)
         steps += 1
         values, vectors = np.linalg.eigh(lifted.value)
         principal, remainder = vectors[:, -1], values[:-1].sum()
-        best = min(best, principal, key=problem.objective)
+        best = min(best, principal, key=instance.objective)
         value = values.sum() + penalty * remainder
         stalled = previous - value < _SETTLED * value
         if remainder < _RANK_ONE * values.sum() and (stalled or steps == 1):
@@ -63,4 +63,4 @@ def dc(channels: Complex, settings: Settings, clock: Clock) -> Answer:
             principal /= np.linalg.norm(principal)
         previous = value
         weights = np.eye(rank) + penalty * (np.eye(rank) - np.outer(principal, principal.conj()))
-    return Answer(problem.direction(best), problem.lower_bound(bound), limit or clock.time_limit_reached(), steps)
+    return Answer(instance.direction(best), instance.lower_bound(bound), limit or clock.time_limit_reached(), steps)

@@ -15,10 +15,10 @@ _PRECISION = 1e-7
 
 @interruptible
 def sdr_scs(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    problem = Normalised(channels)
-    devices, rank = problem.units.shape
+    instance = Normalised(channels)
+    devices, rank = instance.units.shape
     lifted = cp.Variable((rank, rank), hermitian=True) if rank > 1 else cp.Variable((1, 1))
-    reached = lifted_constraints(problem, lifted)
+    reached = lifted_constraints(instance, lifted)
     trace = cp.real(cp.trace(lifted)) if rank > 1 else cp.trace(lifted)
     relaxation = cp.Problem(cp.Minimize(trace), [lifted >> 0, reached])
     solved = solve_with_scs(relaxation, _PRECISION, clock) and lifted.value is not None
@@ -26,16 +26,16 @@ def sdr_scs(channels: Complex, settings: Settings, clock: Clock) -> Answer:
     if not solved and not limit:
         raise ArithmeticError(f"SCS could not solve the relaxation: {relaxation.status}")
     covariance = nearest_covariance(lifted.value if solved else np.eye(rank, dtype=complex))
-    point = randomize(problem, covariance, settings.randomizations, clock)
-    bound = dual_bound(problem, reached.dual_value if solved else np.ones(devices))
+    point = randomize(instance, covariance, settings.randomizations, clock)
+    bound = dual_bound(instance, reached.dual_value if solved else np.ones(devices))
     steps = relaxation.solver_stats.num_iters if solved else 0
-    return Answer(problem.direction(point), problem.lower_bound(bound), limit, steps)
+    return Answer(instance.direction(point), instance.lower_bound(bound), limit, steps)
 
 
-def lifted_constraints(problem: Normalised, lifted: cp.Variable) -> cp.Constraint:
+def lifted_constraints(instance: Normalised, lifted: cp.Variable) -> cp.Constraint:
     """uₖᴴXuₖ ≥ rₖ² for every device."""
-    powers = cp.sum(cp.multiply(problem.units.conj() @ lifted, problem.units), axis=1)
-    return cp.real(powers) >= problem.radii**2
+    powers = cp.sum(cp.multiply(instance.units.conj() @ lifted, instance.units), axis=1)
+    return cp.real(powers) >= instance.radii**2
 
 
 def nearest_covariance(matrix: Complex) -> Complex:
@@ -43,8 +43,8 @@ def nearest_covariance(matrix: Complex) -> Complex:
     return np.ascontiguousarray((vectors * np.maximum(values, 1e-15)) @ vectors.conj().T, complex)
 
 
-def dual_bound(problem: Normalised, multipliers: Real) -> float:
+def dual_bound(instance: Normalised, multipliers: Real) -> float:
     """Σyₖrₖ²/λmax(Σyₖuₖuₖᴴ), which is a bound for any y ≥ 0, however accurate SCS was."""
     weights = np.maximum(np.ravel(multipliers), 1e-15)
-    largest = np.linalg.eigvalsh((problem.units.T * weights) @ problem.units.conj())[-1]
-    return float(weights @ problem.radii**2 / (largest + 4 * problem.rounding * weights.sum()))
+    largest = np.linalg.eigvalsh((instance.units.T * weights) @ instance.units.conj())[-1]
+    return float(weights @ instance.radii**2 / (largest + 4 * instance.rounding * weights.sum()))

@@ -1,4 +1,4 @@
-"""The relaxation at one node: min ‖m‖² under half-planes Re(c̄·xₖ) ≥ b, where xₖ = uₖᴴm and |c| = 1.
+"""The linear relaxation: min ‖m‖² under half-planes Re(c̄·xₖ) ≥ b, where xₖ = uₖᴴm and |c| = 1.
 
 A dual active-set method (Goldfarb–Idnani) solves it. With m = Σλᵢcᵢuᵢ, the inner product of two
 constraints is one entry of the Gram matrix times two phases. A parent's constraints hold in its
@@ -6,16 +6,16 @@ children, so each child starts from a copy of the parent's active set and Choles
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
-from aircomp._numerics.dense import real_dot, scaled
-from aircomp._numerics.instance import Problem, add_multiple, clear, squared_norm
+from aircomp._numerics.instance import Instance
 from aircomp._numerics.simd import COMPLEX_LANES, load, plus_j_times, splat, store, times_plus
+from aircomp._numerics.structs import struct
+from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
 
 SOLVED, CUT_OFF, STUCK = 0, 1, 2
 # Given a plain literal, Numba would compile each callee a second time for it.
@@ -25,14 +25,16 @@ TOP: int = np.int64(0)  # type: ignore[assignment]
 _DEPENDENT = 1e-13
 
 
-class HalfPlanes(NamedTuple):
+@struct
+class HalfPlanes:
     """Up to three for each device. A zero normal with a zero offset is no constraint."""
 
     normals: Complex  # (devices, 3): the chord, then the two rays
     offsets: Real  # (devices,): the chord's b; a ray's is 0
 
 
-class ActiveSets(NamedTuple):
+@struct
+class ActiveSets:
     """One active set for each level of the search. Multipliers are never negative."""
 
     sizes: NDArray[np.int64]
@@ -42,10 +44,14 @@ class ActiveSets(NamedTuple):
     offsets: Real
     multipliers: Real
     factors: Real  # lower Cholesky factor, packed by rows, with reciprocals on the diagonal
-    scratch: Real  # (4, capacity)
+    new_row: Real  # (capacity,): L⁻¹g, the factor's row for the constraint that is being added
+    shift: Real  # L⁻ᵀL⁻¹g: how the multipliers fall as that constraint's rises
+    cosines: Real  # of the Givens rotations
+    sines: Real
+    coefficients: Complex  # each λᵢcᵢ
     gains: Complex  # (devices,), padded: x at the level solved last
-    point: Complex  # (rank,): m at the level certified last
-    work: Real  # (1,): multiplications so far, roughly; a clock that is the same on every run
+    point: Complex  # (rank,): m at the level bounded last
+    work: float  # multiplications so far, roughly; a clock that is the same on every run
 
 
 @allocating
@@ -54,8 +60,8 @@ def new_half_planes(devices: int) -> HalfPlanes:
 
 
 @allocating
-def new_active_sets(problem: Problem, levels: int) -> ActiveSets:
-    rank = problem.units.shape[1]
+def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
+    rank = instance.units.shape[1]
     capacity = 2 * rank + 1
     return ActiveSets(
         np.empty(levels, np.int64),
@@ -65,10 +71,14 @@ def new_active_sets(problem: Problem, levels: int) -> ActiveSets:
         np.empty((levels, capacity)),
         np.empty((levels, capacity)),
         np.empty((levels, _row_start(capacity))),
-        np.empty((4, capacity)),
-        np.empty(problem.gram.shape[1], np.complex128),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.empty(capacity),
+        np.empty(capacity, np.complex128),
+        np.empty(instance.gram.shape[1], np.complex128),
         np.empty(rank, np.complex128),
-        np.zeros(1),
+        0.0,
     )
 
 
@@ -96,65 +106,64 @@ def start_from_parent(sets: ActiveSets, level: int) -> None:
 
 
 @inlined
-def solve_node(
-    problem: Problem, planes: HalfPlanes, sets: ActiveSets, level: int, cutoff: float, slack: float
+def solve_active_set(
+    instance: Instance, planes: HalfPlanes, sets: ActiveSets, level: int, cutoff: float, slack: float
 ) -> tuple[int, float]:
     """Add violated half-planes until none is left or the bound passes `cutoff`. Returns the outcome and bound.
 
     Violations under `slack` times the device's radius are let stand, which can only lower the bound.
     """
-    devices = len(problem.radii)
+    devices = len(instance.radii)
     for _ in range(20 * devices + 100):
-        _update_gains(problem, sets, level)
-        device, side, violation = _most_violated(problem, planes, sets.gains, slack)
+        _update_gains(instance, sets, level)
+        device, side, violation = _most_violated(instance, planes, sets.gains, slack)
         if device < 0:
-            return SOLVED, certify(problem, sets, level)
+            return SOLVED, dual_bound(instance, sets, level)
         offset = planes.offsets[device] if side == 0 else 0.0
-        settled = _enforce(problem, sets, level, device, planes.normals[device, side], offset, violation, cutoff)
+        settled = _add_constraint(
+            instance, sets, level, device, planes.normals[device, side], offset, violation, cutoff
+        )
         if sets.values[level] >= cutoff or not settled:
-            bound = certify(problem, sets, level)
+            bound = dual_bound(instance, sets, level)
             if bound >= cutoff:
                 return CUT_OFF, bound
             if not settled:
                 return STUCK, bound
-    return STUCK, certify(problem, sets, level)
+    return STUCK, dual_bound(instance, sets, level)
 
 
 @kernel
-def certify(problem: Problem, sets: ActiveSets, level: int) -> float:
+def dual_bound(instance: Instance, sets: ActiveSets, level: int) -> float:
     """The weak-duality bound (Σλb)²/‖Σλa‖², less rounding. It holds for any λ ≥ 0, however it was found."""
     clear(sets.point)
-    reach = weight = 0.0
+    offset_sum = weight = 0.0
     for index in range(sets.sizes[level]):
         multiplier = sets.multipliers[level, index]
-        reach += multiplier * sets.offsets[level, index]
+        offset_sum += multiplier * sets.offsets[level, index]
         weight += multiplier
         direction = scaled(multiplier, sets.normals[level, index])
-        add_multiple(sets.point, direction, problem.units[sets.devices[level, index]])
-    root = reach / (math.sqrt(squared_norm(sets.point)) + 2 * problem.rounding * weight)
+        add_multiple(sets.point, direction, instance.units[sets.devices[level, index]])
+    root = offset_sum / (math.sqrt(squared_norm(sets.point)) + 2 * instance.rounding * weight)
     return root * root if root > 0 else 0.0
 
 
 @inlined
-def _update_gains(problem: Problem, sets: ActiveSets, level: int) -> None:
-    size, real_parts, imag_parts = sets.sizes[level], sets.scratch[2], sets.scratch[3]
+def _update_gains(instance: Instance, sets: ActiveSets, level: int) -> None:
+    size, coefficients = sets.sizes[level], sets.coefficients
     for index in range(size):
-        direction = scaled(sets.multipliers[level, index], sets.normals[level, index])
-        real_parts[index], imag_parts[index] = direction.real, direction.imag
-    for column in range(0, problem.gram.shape[1], COMPLEX_LANES):
+        coefficients[index] = scaled(sets.multipliers[level, index], sets.normals[level, index])
+    for column in range(0, instance.gram.shape[1], COMPLEX_LANES):
         real = imag = splat(0.0)
         for index in range(size):
-            lanes = load(problem.gram, sets.devices[level, index], column)
-            real, imag = (
-                times_plus(splat(real_parts[index]), lanes, real),
-                times_plus(splat(imag_parts[index]), lanes, imag),
-            )
+            lanes = load(instance.gram, sets.devices[level, index], column)
+            real = times_plus(splat(coefficients[index].real), lanes, real)
+            imag = times_plus(splat(coefficients[index].imag), lanes, imag)
         store(sets.gains[None], 0, column, plus_j_times(real, imag))
-    sets.work[0] += (size + 8) * len(sets.gains) + 200
+    sets.work += (size + 8) * len(sets.gains) + 200
 
 
 @inlined
-def _most_violated(problem: Problem, planes: HalfPlanes, gains: Complex, slack: float) -> tuple[int, int, float]:
+def _most_violated(instance: Instance, planes: HalfPlanes, gains: Complex, slack: float) -> tuple[int, int, float]:
     worst_device, worst_side, worst = -1, 0, 0.0
     for device in range(len(planes.offsets)):
         normals, gain = planes.normals[device], gains[device]
@@ -162,7 +171,7 @@ def _most_violated(problem: Problem, planes: HalfPlanes, gains: Complex, slack: 
             planes.offsets[device] - real_dot(normals[0], gain),
             -min(real_dot(normals[1], gain), real_dot(normals[2], gain)),
         )
-        is_worse = (violation > worst) & (violation > slack * problem.radii[device])
+        is_worse = (violation > worst) & (violation > slack * instance.radii[device])
         worst_device, worst = device if is_worse else worst_device, violation if is_worse else worst
     if worst_device >= 0:
         normals, gain = planes.normals[worst_device], gains[worst_device]
@@ -174,8 +183,8 @@ def _most_violated(problem: Problem, planes: HalfPlanes, gains: Complex, slack: 
 
 
 @inlined
-def _enforce(
-    problem: Problem,
+def _add_constraint(
+    instance: Instance,
     sets: ActiveSets,
     level: int,
     device: int,
@@ -184,15 +193,15 @@ def _enforce(
     violation: float,
     cutoff: float,
 ) -> bool:
-    """Raise the new constraint's multiplier until it is met, dropping those whose multipliers reach zero.
+    """Raise the new constraint's multiplier until it is met, dropping those whose multipliers offset_sum zero.
 
     False if it stopped short, far past `cutoff`: the multipliers are then a certificate but no warm start.
     """
-    row, shift, multipliers = sets.scratch[0], sets.scratch[1], sets.multipliers[level]
+    row, shift, multipliers = sets.new_row, sets.shift, sets.multipliers[level]
     multiplier = 0.0
     while True:
         size = sets.sizes[level]
-        distance = _project(problem, sets, level, device, normal)
+        distance = _project(instance, sets, level, device, normal)
         independent = distance > _DEPENDENT and size + 1 < len(row)
         full_step = violation / distance if independent else math.inf
         step, blocking = min(full_step, 2 * cutoff / violation), -1
@@ -206,7 +215,7 @@ def _enforce(
         violation -= step * distance
         if blocking < 0 or sets.values[level] > 1.001 * cutoff or not violation > 0:
             break
-        _drop(sets, level, TOP + blocking)
+        _drop_constraint(sets, level, TOP + blocking)
     sets.devices[level, size], sets.normals[level, size] = device, normal
     sets.offsets[level, size], multipliers[size] = offset, multiplier
     sets.sizes[level] = size + 1
@@ -219,14 +228,14 @@ def _enforce(
 
 
 @inlined
-def _project(problem: Problem, sets: ActiveSets, level: int, device: int, normal: complex) -> float:
-    """The new constraint's squared distance from the active span. Scratch gets L⁻¹g and L⁻ᵀL⁻¹g."""
-    row, shift, factor = sets.scratch[0], sets.scratch[1], sets.factors[level]
+def _project(instance: Instance, sets: ActiveSets, level: int, device: int, normal: complex) -> float:
+    """The new constraint's squared distance from the active span. This also sets `new_row` and `shift`."""
+    row, shift, factor = sets.new_row, sets.shift, sets.factors[level]
     size = sets.sizes[level]
     distance = 1.0
     for index in range(size):
         start = _row_start(index)
-        value = real_dot(sets.normals[level, index], normal * problem.gram[device, sets.devices[level, index]])
+        value = real_dot(sets.normals[level, index], normal * instance.gram[device, sets.devices[level, index]])
         for column in range(index):
             value -= factor[start + column] * row[column]
         row[index] = shift[index] = value * factor[start + index]
@@ -236,14 +245,14 @@ def _project(problem: Problem, sets: ActiveSets, level: int, device: int, normal
         value = shift[index] = shift[index] * factor[start + index]
         for column in range(index):
             shift[column] -= factor[start + column] * value
-    sets.work[0] += 3 * size * size
+    sets.work += 3 * size * size
     return max(distance, 0.0)
 
 
 @inlined
-def _drop(sets: ActiveSets, level: int, dropped: int) -> None:
+def _drop_constraint(sets: ActiveSets, level: int, dropped: int) -> None:
     """Remove one constraint. Givens rotations make the factor's later rows triangular again."""
-    cosines, sines, factor = sets.scratch[2], sets.scratch[3], sets.factors[level]
+    cosines, sines, factor = sets.cosines, sets.sines, sets.factors[level]
     sets.sizes[level] -= 1
     for index in range(dropped, sets.sizes[level]):
         sets.devices[level, index] = sets.devices[level, index + 1]

@@ -20,27 +20,12 @@ from aircomp._numerics.simd import (
     times_plus,
     total,
 )
+from aircomp._numerics.vectors import scaled, squared
 
 
 @inlined
 def padded(size: int, lanes: int) -> int:
     return (size + lanes - 1) // lanes * lanes
-
-
-@inlined
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@inlined
-def scaled(factor: float, value: complex) -> complex:
-    return complex(factor * value.real, factor * value.imag)
-
-
-@inlined
-def real_dot(first: complex, second: complex) -> float:
-    """Re(conj(first)·second)."""
-    return first.real * second.real + first.imag * second.imag
 
 
 @kernel

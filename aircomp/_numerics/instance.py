@@ -1,25 +1,27 @@
-"""The problem in the units that every solver uses: min ‖m‖² subject to |uₖᴴm| ≥ rₖ.
+"""An instance in the units that every solver uses: min ‖m‖² subject to |uₖᴴm| ≥ rₖ.
 
 Each uₖ is a unit vector in an orthonormal basis of the channels' span, and the largest rₖ is 1.
 The optimum then lies between 1 and K, whatever the scale and spread of the channels.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.compiler import allocating, inlined, kernel
-from aircomp._numerics.dense import padded, scaled, squared
+from aircomp._numerics.compiler import allocating, kernel
+from aircomp._numerics.dense import padded
 from aircomp._numerics.simd import COMPLEX_LANES
+from aircomp._numerics.structs import struct
+from aircomp._numerics.vectors import add_multiple, dot, rescale, squared, squared_norm
 
 # A channel this close to the span of the earlier ones adds no dimension. `rounding` allows for it.
 _NEGLIGIBLE = 1e-14
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-class Problem(NamedTuple):
+@struct
+class Instance:
     units: Complex  # (devices, rank): row k is uₖ
     gram: Complex  # (devices, devices), padded: gram[l, k] = uₖᴴuₗ, so row l is the gains of the point uₗ
     radii: Real  # (devices,)
@@ -28,7 +30,7 @@ class Problem(NamedTuple):
 
 @allocating
 def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex, float]:
-    """The fields of a `Problem`, then its (rank, antennas) basis and the weakest channel's norm."""
+    """The fields of an `Instance`, then its (rank, antennas) basis and the weakest channel's norm."""
     antennas, devices = channels.shape
     basis = np.empty((min(antennas, devices), antennas), np.complex128)
     coordinates = np.zeros((devices, len(basis)), np.complex128)
@@ -63,46 +65,11 @@ def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex
     return units, gram, radii, 2 * _NEGLIGIBLE + 8 * _EPSILON * (antennas + devices), basis[:rank], weakest
 
 
-@inlined
-def dot(first: Complex, second: Complex) -> complex:
-    """firstᴴ·second."""
-    product = 0j
-    for index in range(len(first)):
-        product += first[index].conjugate() * second[index]
-    return product
-
-
-@inlined
-def squared_norm(vector: Complex) -> float:
-    result = 0.0
-    for value in vector:
-        result += squared(value)
-    return result
-
-
-@inlined
-def rescale(vector: Complex, factor: float, out: Complex) -> None:
-    for index in range(len(out)):
-        out[index] = scaled(factor, vector[index])
-
-
-@inlined
-def add_multiple(vector: Complex, factor: complex, addend: Complex) -> None:
-    for index in range(len(vector)):
-        vector[index] += factor * addend[index]
-
-
-@inlined
-def clear(vector: Complex) -> None:
-    for index in range(len(vector)):
-        vector[index] = 0
-
-
 @kernel
-def objective(problem: Problem, direction: Complex) -> float:
+def objective(instance: Instance, direction: Complex) -> float:
     """‖m‖² once `direction` is scaled to be feasible; infinite if it nulls a device."""
     weakest = math.inf
-    for device in range(len(problem.radii)):
-        gain = dot(problem.units[device], direction)
-        weakest = min(weakest, squared(gain) / problem.radii[device] ** 2)
+    for device in range(len(instance.radii)):
+        gain = dot(instance.units[device], direction)
+        weakest = min(weakest, squared(gain) / instance.radii[device] ** 2)
     return squared_norm(direction) / weakest if 0 < weakest < math.inf else math.inf

@@ -1,9 +1,10 @@
-"""An interior-point method for a node's semidefinite relaxation: HKM direction, Mehrotra's corrector.
+"""A primal–dual interior-point method for the semidefinite relaxation: HKM direction, Mehrotra's corrector.
 
-The dual iterates are feasible and the primal ones need not be. It stops as soon as the node's fate is clear.
+Every dual iterate is feasible, and so gives a bound. The primal ones need not be.
 """
 
-from aircomp._model.matrix import Complex
+import math
+
 from aircomp._numerics.active_set import CUT_OFF, SOLVED, STUCK
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.dense import (
@@ -17,188 +18,123 @@ from aircomp._numerics.dense import (
     real_solve,
     symmetrise,
 )
-from aircomp._numerics.instance import Problem
-from aircomp._numerics.semidefinite import (
-    CORRECTION,
-    DUAL,
-    DUAL_INVERSE,
-    DUAL_STEP,
-    MULTIPLIER,
-    MULTIPLIER_STEP,
-    OFFSET,
-    PRIMAL,
-    PRIMAL_STEP,
-    SLACK,
-    SLACK_STEP,
-    SLACK_TARGET,
-    TRANSFER,
-    TRIAL,
-    Lifted,
-    assemble,
-    left_multiply,
-    measure,
-)
-from aircomp._numerics.simd import REAL_LANES, load, splat, store, times, times_plus
+from aircomp._numerics.instance import Instance
+from aircomp._numerics.schur import form_schur
+from aircomp._numerics.semidefinite import Program, assemble, measure
 
-_MOST_STEPS = 30
+_FINE_BACKTRACKING = 0.95
+# A node's solve is short and rough, so it saves on the factorisations of its line searches.
+_PREDICTOR_BACKTRACKING, _CORRECTOR_BACKTRACKING = 0.7, 0.85
 
 
 @kernel
-def solve_lifted(problem: Problem, space: Lifted, cutoff: float) -> tuple[int, float, int]:
-    """The outcome, the bound of the present multipliers, and the steps taken. SOLVED means: well below `cutoff`."""
-    rank, square, vectors = problem.units.shape[1], space.square, space.vectors
-    equations = space.counts[0] + space.counts[1] + 1
-    infeasibility, steps = 1.0, 0
+def solve_program(
+    instance: Instance, program: Program, cutoff: float, precision: float, step_limit: int
+) -> tuple[int, float, int]:
+    """The outcome, the bound of the multipliers that are left in `program`, and the steps taken.
+
+    SOLVED means that the optimum is well below `cutoff` or, if that is infinite, known to a relative `precision`.
+    """
+    multipliers, is_rough = program.multipliers, cutoff < math.inf
+    infeasibility, bound, steps = 1.0, 0.0, 0
     while True:
-        assemble(space, vectors[MULTIPLIER], 1.0, rank, square[DUAL])
-        combine(1.0, square[DUAL], 0.0, square[DUAL], square[TRIAL])
-        if not cholesky(square[TRIAL], rank + 1):
-            return STUCK, 0.0, steps
-        dual, weight, primal, gap = 0.0, 1.0, 0.0, inner_product(square[PRIMAL], square[DUAL])
-        for index in range(equations):
-            dual += vectors[MULTIPLIER, index] * vectors[OFFSET, index]
-            weight += abs(vectors[MULTIPLIER, index])
-            gap += vectors[MULTIPLIER, index] * vectors[SLACK, index]
-        for axis in range(rank):
-            primal += square[PRIMAL, axis, axis].real
-        bound = dual / (1 + 4 * problem.rounding * weight)
+        assemble(program, multipliers, 1.0, program.dual)
+        combine(1.0, program.dual, 0.0, program.dual, program.trial)
+        if not cholesky(program.trial, program.size):
+            for index in range(program.constraint_count if steps else 0):
+                multipliers[index] = program.last_multipliers[index]
+            return STUCK, bound, steps
+        dual, weight, primal, gap = 0.0, 1.0, 0.0, inner_product(program.primal, program.dual)
+        for index in range(program.constraint_count):
+            dual += multipliers[index] * program.offsets[index]
+            weight += abs(multipliers[index])
+            gap += multipliers[index] * program.slacks[index]
+        for axis in range(program.rank):
+            primal += program.primal[axis, axis].real
+        bound = dual / (1 + 4 * instance.rounding * weight)
         if bound >= cutoff:
             return CUT_OFF, bound, steps
-        doubt = gap + infeasibility * abs(primal - dual)
-        if infeasibility < 0.1 and primal < cutoff and doubt < 2 * (cutoff - dual):
+        gap_estimate = gap + infeasibility * abs(primal - dual)
+        is_below = infeasibility < 0.1 and primal < cutoff and gap_estimate < 2 * (cutoff - dual)
+        if is_below if is_rough else gap < precision * bound:
             return SOLVED, bound, steps
-        if steps == _MOST_STEPS:
+        if steps == step_limit:
             return STUCK, bound, steps
+        invert(program.trial, program.size, program.product, program.dual_inverse)
+        form_schur(program)
+        if not real_cholesky(program.schur, program.constraint_count):
+            return STUCK, bound, steps
+        primal_length, dual_length = _predict_and_correct(program, gap, is_rough)
+        if not is_rough and min(primal_length, dual_length) == 0:
+            return STUCK, bound, steps
+        infeasibility *= 1 - _take_step(program, primal_length, dual_length)
         steps += 1
-        invert(square[TRIAL], rank + 1, square[TRANSFER], square[DUAL_INVERSE])
-        _form_schur(space, rank)
-        if not real_cholesky(space.schur, equations):
-            return STUCK, bound, steps
-        infeasibility *= 1 - _advance(space, rank, equations, gap)
 
 
 @inlined
-def _advance(space: Lifted, rank: int, equations: int, gap: float) -> float:
-    """Predict, correct and step. Returns the primal step's length."""
-    square, vectors, equation = space.square, space.vectors, space.counts[0] + 1
-    combine(0.0, square[DUAL], 0.0, square[DUAL], square[CORRECTION])
-    for index in range(equations):
-        vectors[SLACK_TARGET, index], vectors[MULTIPLIER_STEP, index] = 0.0, vectors[OFFSET, index]
-    primal_length, dual_length = _newton_step(space, rank, equations, 0.7)
+def _predict_and_correct(program: Program, gap: float, is_rough: bool) -> tuple[float, float]:
+    count, size, trial = program.constraint_count, program.size, program.trial
+    multipliers, multiplier_step, slack_step = program.multipliers, program.multiplier_step, program.slack_step
+    combine(0.0, program.dual, 0.0, program.dual, program.primal_target)
+    for index in range(count):
+        program.slack_target[index], multiplier_step[index] = 0.0, program.offsets[index]
+    primal_length, dual_length = _newton_step(program, _PREDICTOR_BACKTRACKING if is_rough else _FINE_BACKTRACKING)
 
-    combine(1.0, square[PRIMAL], primal_length, square[PRIMAL_STEP], square[TRIAL])
-    after = inner_product(square[TRIAL], square[DUAL]) + dual_length * inner_product(square[TRIAL], square[DUAL_STEP])
-    for index in range(equations):
-        slack = vectors[SLACK, index] + primal_length * vectors[SLACK_STEP, index]
-        after += slack * (vectors[MULTIPLIER, index] + dual_length * vectors[MULTIPLIER_STEP, index])
-    centre = min(max((after / gap) ** 2, 1e-3), 1.0) * gap / (rank + equations)
-    adjoint_product(square[PRIMAL_STEP], square[TRANSFER][: rank + 1], square[TRIAL])
-    symmetrise(square[TRIAL], rank + 1)
-    combine(centre, square[DUAL_INVERSE], -1.0, square[TRIAL], square[CORRECTION])
-    for index in range(equations):
-        second_order = vectors[SLACK_STEP, index] * vectors[MULTIPLIER_STEP, index]
-        vectors[SLACK_TARGET, index] = (
-            (centre - second_order) / vectors[MULTIPLIER, index] if index != equation else 0.0
-        )
-    measure(space, square[CORRECTION], rank, vectors[MULTIPLIER_STEP])
-    for index in range(equations):
-        vectors[MULTIPLIER_STEP, index] = (
-            vectors[OFFSET, index] + vectors[SLACK_TARGET, index] - vectors[MULTIPLIER_STEP, index]
-        )
-    primal_length, dual_length = _newton_step(space, rank, equations, 0.85)
-
-    # Stopping short of the boundary keeps the next step long.
-    caution = 0.9 + 0.08 * min(primal_length, dual_length)
-    primal_length, dual_length = caution * primal_length, caution * dual_length
-    combine(1.0, square[PRIMAL], primal_length, square[PRIMAL_STEP], square[PRIMAL])
-    for index in range(equations):
-        vectors[SLACK, index] += primal_length * vectors[SLACK_STEP, index]
-        vectors[MULTIPLIER, index] += dual_length * vectors[MULTIPLIER_STEP, index]
-    return primal_length
+    combine(1.0, program.primal, primal_length, program.primal_step, trial)
+    gap_after = inner_product(trial, program.dual) + dual_length * inner_product(trial, program.dual_step)
+    for index in range(count):
+        slack = program.slacks[index] + primal_length * slack_step[index]
+        gap_after += slack * (multipliers[index] + dual_length * multiplier_step[index])
+    centre = min(max((gap_after / gap) ** 2, 1e-3), 1.0) * gap / (size + count - (program.equality >= 0))
+    adjoint_product(program.primal_step, program.product[:size], trial)
+    symmetrise(trial, size)
+    combine(centre, program.dual_inverse, -1.0, trial, program.primal_target)
+    for index in range(count):
+        second_order = slack_step[index] * multiplier_step[index]
+        program.slack_target[index] = (centre - second_order) / multipliers[index] if index != program.equality else 0.0
+    measure(program, program.primal_target, multiplier_step)
+    for index in range(count):
+        multiplier_step[index] = program.offsets[index] + program.slack_target[index] - multiplier_step[index]
+    return _newton_step(program, _CORRECTOR_BACKTRACKING if is_rough else _FINE_BACKTRACKING)
 
 
 @kernel
-def _newton_step(space: Lifted, rank: int, equations: int, shrink: float) -> tuple[float, float]:
+def _newton_step(program: Program, backtracking: float) -> tuple[float, float]:
     """Turn the right-hand side into steps for y, Z, X and s. Returns how far X, s and y, Z can follow them."""
-    square, vectors, size = space.square, space.vectors, rank + 1
-    real_solve(space.schur, equations, vectors[MULTIPLIER_STEP])
-    assemble(space, vectors[MULTIPLIER_STEP], 0.0, rank, square[DUAL_STEP])
-    adjoint_product(square[DUAL_STEP], square[DUAL_INVERSE][:size], square[TRANSFER])
-    adjoint_product(square[PRIMAL], square[TRANSFER][:size], square[TRIAL])
-    symmetrise(square[TRIAL], size)
-    combine(1.0, square[CORRECTION], -1.0, square[TRIAL], square[TRIAL])
-    combine(1.0, square[TRIAL], -1.0, square[PRIMAL], square[PRIMAL_STEP])
+    size, trial, slack_step = program.size, program.trial, program.slack_step
+    real_solve(program.schur, program.constraint_count, program.multiplier_step)
+    assemble(program, program.multiplier_step, 0.0, program.dual_step)
+    adjoint_product(program.dual_step, program.dual_inverse[:size], program.product)
+    adjoint_product(program.primal, program.product[:size], trial)
+    symmetrise(trial, size)
+    combine(1.0, program.primal_target, -1.0, trial, trial)
+    combine(1.0, trial, -1.0, program.primal, program.primal_step)
     primal_length = dual_length = 1.0
-    for index in range(equations):
-        slack, multiplier, step = vectors[SLACK, index], vectors[MULTIPLIER, index], vectors[MULTIPLIER_STEP, index]
-        if index == space.counts[0] + 1:  # the anchor's equation has no slack, and its multiplier any sign
-            vectors[SLACK_STEP, index] = 0.0
+    for index in range(program.constraint_count):
+        slack, multiplier, step = program.slacks[index], program.multipliers[index], program.multiplier_step[index]
+        if index == program.equality:
+            slack_step[index] = 0.0
             continue
-        vectors[SLACK_STEP, index] = vectors[SLACK_TARGET, index] - slack - slack * step / multiplier
-        if slack + primal_length * vectors[SLACK_STEP, index] < 0:
-            primal_length = -slack / vectors[SLACK_STEP, index]
+        slack_step[index] = program.slack_target[index] - slack - slack * step / multiplier
+        if slack + primal_length * slack_step[index] < 0:
+            primal_length = -slack / slack_step[index]
         if multiplier + dual_length * step < 0:
             dual_length = -multiplier / step
     return (
-        backtrack(square[PRIMAL], square[PRIMAL_STEP], primal_length, shrink, size, square[TRIAL]),
-        backtrack(square[DUAL], square[DUAL_STEP], dual_length, shrink, size, square[TRIAL]),
+        backtrack(program.primal, program.primal_step, primal_length, backtracking, size, trial),
+        backtrack(program.dual, program.dual_step, dual_length, backtracking, size, trial),
     )
 
 
 @inlined
-def _gram_lanes(space: Lifted, product: Complex, member: int, start: int, rank: int) -> tuple:
-    """The real and imaginary parts of product[member]·wₗ, for eight members l."""
-    real = real_part = imag = imag_part = splat(0.0)
-    for axis in range(rank):
-        entry = product[member, axis]
-        first, second = load(space.split_columns[0], axis, start), load(space.split_columns[1], axis, start)
-        real, real_part = times_plus(splat(entry.real), first, real), times_plus(splat(entry.imag), second, real_part)
-        imag, imag_part = times_plus(splat(entry.real), second, imag), times_plus(splat(entry.imag), first, imag_part)
-    return times_plus(splat(-1.0), real_part, real), times_plus(splat(1.0), imag_part, imag)
-
-
-@kernel
-def _form_schur(space: Lifted, rank: int) -> None:
-    """The upper triangle of ⟨Aᵢ, X·Aⱼ·Z⁻¹⟩ + sᵢ/yᵢ. P and Q are the members' Gram matrices in X and Z⁻¹.
-
-    p and q are their columns for e. Lanes that run past a block are overwritten by the block after it.
-    """
-    count, cuts, schur, lines = space.counts[0], space.counts[1], space.schur, space.lines
-    in_primal, in_inverse, last = space.tall[0], space.tall[1], count + cuts
-    left_multiply(space, space.square[PRIMAL], rank, in_primal)
-    left_multiply(space, space.square[DUAL_INVERSE], rank, in_inverse)
-    p_corner, q_corner = space.square[PRIMAL, rank, rank].real, space.square[DUAL_INVERSE, rank, rank].real
-    for member in range(cuts):
-        lines[0, member], lines[1, member] = in_primal[member, rank].real, in_primal[member, rank].imag
-        lines[2, member], lines[3, member] = in_inverse[member, rank].real, in_inverse[member, rank].imag
-    for member in range(count):
-        p, q = in_primal[member, rank], in_inverse[member, rank]
-        for start in range(0, count, REAL_LANES):
-            if start + REAL_LANES <= member and start >= cuts:
-                continue
-            p_real, p_imag = _gram_lanes(space, in_primal, member, start, rank)
-            q_real, q_imag = _gram_lanes(space, in_inverse, member, start, rank)
-            store(schur, member, start, times_plus(p_real, q_real, times(p_imag, q_imag)))
-            if start < cuts:
-                mixed = times_plus(splat(q.real), p_real, times(splat(q.imag), p_imag))
-                mixed = times_plus(splat(p.real), q_real, times_plus(splat(p.imag), q_imag, mixed))
-                store(schur, last + 1, start, times(splat(0.5), mixed))
-            if start < cuts and member < cuts:
-                both = times_plus(splat(p_corner), q_real, times(splat(q_corner), p_real))
-                both = times_plus(
-                    splat(q.real), load(lines, 0, start), times_plus(splat(-q.imag), load(lines, 1, start), both)
-                )
-                both = times_plus(
-                    splat(p.real), load(lines, 2, start), times_plus(splat(-p.imag), load(lines, 3, start), both)
-                )
-                store(schur, count + member, count + start, times(splat(0.25), both))
-        for start in range(0, cuts, REAL_LANES):
-            store(schur, member, count + start, load(schur, last + 1, start))
-        schur[member, last] = -(p.real * q.real + p.imag * q.imag)
-        if member < cuts:
-            schur[count + member, last] = -0.5 * (p_corner * q.real + q_corner * p.real)
-    schur[last, last] = p_corner * q_corner
-    for index in range(last + 1):
-        schur[index, index] *= 1 + 1e-15
-        if index != count + 1:
-            schur[index, index] += space.vectors[SLACK, index] / space.vectors[MULTIPLIER, index]
+def _take_step(program: Program, primal_length: float, dual_length: float) -> float:
+    """Returns the length of the primal step."""
+    # Stopping short of the boundary keeps the next step long.
+    step_fraction = 0.9 + 0.08 * min(primal_length, dual_length)
+    primal_length, dual_length = step_fraction * primal_length, step_fraction * dual_length
+    combine(1.0, program.primal, primal_length, program.primal_step, program.primal)
+    for index in range(program.constraint_count):
+        program.slacks[index] += primal_length * program.slack_step[index]
+        program.last_multipliers[index] = program.multipliers[index]
+        program.multipliers[index] += dual_length * program.multiplier_step[index]
+    return primal_length

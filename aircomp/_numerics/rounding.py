@@ -6,18 +6,20 @@ import numpy as np
 
 from aircomp._model.matrix import Complex
 from aircomp._numerics.compiler import allocating, kernel
-from aircomp._numerics.dense import adjoint_product, cholesky, combine, inner_product, padded, squared
-from aircomp._numerics.instance import Problem, objective, rescale
+from aircomp._numerics.dense import adjoint_product, cholesky, combine, inner_product, padded
+from aircomp._numerics.instance import Instance, objective
 from aircomp._numerics.simd import COMPLEX_LANES
+from aircomp._numerics.structs import by_reference
+from aircomp._numerics.vectors import rescale, squared
 
 
 @allocating
-def best_candidate(problem: Problem, covariance: Complex, draws: Complex) -> tuple[Complex, float]:
+def best_candidate(instance: Instance, covariance: Complex, draws: Complex) -> tuple[Complex, float]:
     """The best of X's principal eigenvector and one sample from CN(0, X) per column of `draws`, and its value.
 
     `covariance` is X, padded. `draws` is white noise with as many rows, and columns padded with zeros.
     """
-    devices, rank = problem.units.shape
+    devices, rank = instance.units.shape
     size = len(covariance)
     factor, scratch = np.empty((size, size), np.complex128), np.empty((size, size), np.complex128)
     best, candidate = np.empty(rank, np.complex128), np.empty(rank, np.complex128)
@@ -29,11 +31,11 @@ def best_candidate(problem: Problem, covariance: Complex, draws: Complex) -> tup
     columns = np.zeros((size, padded(devices, COMPLEX_LANES)), np.complex128)
     for device in range(devices):
         for axis in range(rank):
-            columns[axis, device] = problem.units[device, axis] / problem.radii[device]
+            columns[axis, device] = instance.units[device, axis] / instance.radii[device]
     gains = np.empty((draws.shape[1], columns.shape[1]), np.complex128)
     adjoint_product(samples, columns, gains)
 
-    lowest = objective(problem, best)
+    lowest = by_reference(objective, instance, best)
     for draw in range(len(gains)):
         power, weakest = 0.0, math.inf
         for axis in range(rank):

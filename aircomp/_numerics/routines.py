@@ -25,7 +25,7 @@ class Relaxation(NamedTuple):
     limit: str | None  # the one that stopped it
 
 
-def descend(problem: Normalised, point: Complex, clock: Clock, step_limit: int | None) -> tuple[int, str | None]:
+def descend(instance: Normalised, point: Complex, clock: Clock, step_limit: int | None) -> tuple[int, str | None]:
     """Improve `point` in place by SCA. Returns the steps taken, and the limit that stopped it, if any."""
     # A work limit of zero allows one step, so a step limit is kept exactly.
     work = 20 * WORK_PER_MILLISECOND if step_limit is None else 0.0
@@ -33,19 +33,19 @@ def descend(problem: Normalised, point: Complex, clock: Clock, step_limit: int |
     while not converged and steps < _MOST_SCA_STEPS:
         if limit := "iteration_limit" if steps == step_limit else clock.time_limit_reached():
             return steps, limit
-        _, taken, converged = entry.descend(problem.fields, point, _SCA_PRECISION, work)
+        _, taken, converged = entry.descend(instance.fields, point, _SCA_PRECISION, work)
         steps += taken
     return steps, None
 
 
-def randomize(problem: Normalised, covariance: Complex, count: int, clock: Clock) -> Complex:
+def randomize(instance: Normalised, covariance: Complex, count: int, clock: Clock) -> Complex:
     """The best of the principal eigenvector and `count` draws from CN(0, covariance), as a (rank,) point.
 
     The seed comes from the devices' relative strengths. So one matrix gets the same draws alone and in any
     sweep, and at any scale, while different realizations get different ones.
     """
-    generator = np.random.default_rng(int(problem.radii.sum() * 1e7))
-    rank = problem.units.shape[1]
+    generator = np.random.default_rng(int(instance.radii.sum() * 1e7))
+    rank = instance.units.shape[1]
     size = -(-rank // COMPLEX_LANES) * COMPLEX_LANES
     if len(covariance) < size:
         covariance = np.pad(covariance, (0, size - rank))
@@ -54,7 +54,7 @@ def randomize(problem: Normalised, covariance: Complex, count: int, clock: Clock
         batch = min(count, _DRAWS_AT_ONCE)
         draws = np.zeros((size, -(-batch // COMPLEX_LANES) * COMPLEX_LANES), complex)
         draws[:rank, :batch] = generator.standard_normal((rank, 2 * batch)).view(complex)
-        point, value = entry.best_candidate(problem.fields, covariance, draws)
+        point, value = entry.best_candidate(instance.fields, covariance, draws)
         if value <= lowest:
             best, lowest = point, value
         count -= batch
@@ -62,13 +62,13 @@ def randomize(problem: Normalised, covariance: Complex, count: int, clock: Clock
             return best
 
 
-def relax(problem: Normalised, clock: Clock, step_limit: int = _MOST_RELAXATION_STEPS) -> Relaxation:
-    devices, rank = problem.units.shape
+def relax(instance: Normalised, clock: Clock, step_limit: int = _MOST_RELAXATION_STEPS) -> Relaxation:
+    devices, rank = instance.units.shape
     steps_per_call = max(1, int(50 * WORK_PER_MILLISECOND / (8 * (rank + devices) ** 3)))
-    state, steps = entry.start_relaxation(problem.fields), 0
+    state, steps = entry.start_relaxation(instance.fields), 0
     while True:
         allowed = min(steps_per_call, step_limit - steps, _MOST_RELAXATION_STEPS - steps)
-        bound, taken = entry.advance_relaxation(problem.fields, state, _RELAXATION_PRECISION, allowed)
+        bound, taken = entry.advance_relaxation(instance.fields, state, _RELAXATION_PRECISION, allowed)
         steps += taken
         if taken < allowed or steps == _MOST_RELAXATION_STEPS:
             return Relaxation(*state[:2], bound, steps, None)

@@ -34,7 +34,7 @@ class Team:
         if batch := self.search.take(shares=1 + others_idle + (self.busy > 0)):
             self.node, self.busy = worker.node, self.busy + 1
             self.most_busy = max(self.most_busy, self.busy)
-            pool.submit(worker, Errand(self, batch), 0, expand, self.search.problem.fields, batch)
+            pool.submit(worker, Errand(self, batch), 0, expand, self.search.instance.fields, batch)
 
 
 class Errand(NamedTuple):

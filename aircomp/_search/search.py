@@ -17,7 +17,7 @@ from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.records import LEAF, record_width
-from aircomp._search.kernels.tree_state import BOUND, DEVICE, LIFTED, PARENT
+from aircomp._search.kernels.tree_state import BOUND, DEVICE, PARENT, SEMIDEFINITE
 from aircomp._search.proof import closing_records, relaxation_record
 
 # Rounding keeps the bounds from meeting more closely than this.
@@ -25,7 +25,7 @@ _FINEST_TOLERANCE = 1e-10
 # Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
 _FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
 # At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
-_LIFTED_RANKS, _MOST_LIFTED_DEVICES = range(3, 97), 192
+_SEMIDEFINITE_RANKS, _MOST_SEMIDEFINITE_DEVICES = range(3, 97), 192
 # Past this product of rank and devices, the baselines cost little beside the search.
 _LARGE = 600
 # Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
@@ -79,10 +79,10 @@ class Search:
 
     def __init__(self, channels: Complex, settings: Settings, clock: Clock) -> None:
         self.channels, self.settings, self.clock = channels, settings, clock
-        self.problem = Normalised(channels)
+        self.instance = Normalised(channels)
         self._tolerance = max(settings.tolerance, _FINEST_TOLERANCE)
-        self._best, self._open, multipliers, self._incumbent = entry.plant(
-            self.problem.fields, self._tolerance, _MOST_WORK
+        self._best, self._open, multipliers, self._incumbent = entry.initialise_root(
+            self.instance.fields, self._tolerance, _MOST_WORK
         )
         self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
         self._closed_bound = math.inf
@@ -94,19 +94,19 @@ class Search:
             if settings.proofs:
                 self._records.append(relaxation_record(LEAF, multipliers))
         else:
-            devices, rank = self.problem.units.shape
+            devices, rank = self.instance.units.shape
             self._open[0, BOUND] = 0.0
-            self._open[0, LIFTED] = rank in _LIFTED_RANKS and devices <= _MOST_LIFTED_DEVICES
+            self._open[0, SEMIDEFINITE] = rank in _SEMIDEFINITE_RANKS and devices <= _MOST_SEMIDEFINITE_DEVICES
             if rank > 5 and rank * devices > _LARGE:
                 self._start_from_baselines()
         self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
 
     def _start_from_baselines(self) -> None:
         """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
-        relaxation = relax(self.problem, self.clock)
-        point = randomize(self.problem, relaxation.covariance, self.settings.randomizations, self.clock)
-        descend(self.problem, point, self.clock, None)
-        if (value := self.problem.objective(point)) < self._incumbent:
+        relaxation = relax(self.instance, self.clock)
+        point = randomize(self.instance, relaxation.covariance, self.settings.randomizations, self.clock)
+        descend(self.instance, point, self.clock, None)
+        if (value := self.instance.objective(point)) < self._incumbent:
             self._best, self._incumbent = point, value
         # The root gets a parent with the same arcs, which holds the relaxation's multipliers.
         self._open[0, BOUND], self._open[0, PARENT], self._batches = relaxation.bound, 0, 1
@@ -117,7 +117,7 @@ class Search:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
-            self.merge(batch, expand(self.problem.fields, batch))
+            self.merge(batch, expand(self.instance.fields, batch))
             if self.clock.elapsed() >= pause or sum(part.nbytes for part in self._records) > _RECORD_BYTES / 4:
                 break
         return self.is_over()
@@ -184,8 +184,8 @@ class Search:
 
     def answer(self, actors: int = 1) -> Answer:
         return Answer(
-            direction=self.problem.direction(self._best),
-            lower_bound=self.problem.lower_bound(self._bound()),
+            direction=self.instance.direction(self._best),
+            lower_bound=self.instance.lower_bound(self._bound()),
             limit=self.clock.limit_reached(self._iterations) if len(self._open) else None,
             iterations=self._iterations,
             nodes=self._nodes,
@@ -223,7 +223,7 @@ class Search:
     def _whole_trace(self) -> Real:
         rows = np.concatenate(self._trace)
         rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
-        return rows * (1, self.problem.lower_bound(1.0), self.problem.objective_unit)
+        return rows * (1, self.instance.lower_bound(1.0), self.instance.objective_unit)
 
 
 def bnb(channels: Complex, settings: Settings, clock: Clock) -> Answer:

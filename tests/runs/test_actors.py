@@ -62,7 +62,7 @@ def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp
         for batch in list(filter(None, [search.take(3), search.take(2), search.take()])):
             assert search.answer().lower_bound <= optimum
             if (turn := turn + 1) % 4:
-                search.merge(batch, expand(search.problem.fields, batch._replace(iterations=50)))
+                search.merge(batch, expand(search.instance.fields, batch._replace(iterations=50)))
             else:
                 search.give_back(batch)
     with new_proof(tmp_path / "proof.npy") as proof:

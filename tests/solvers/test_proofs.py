@@ -24,7 +24,7 @@ def proof(tmp_path):
 @pytest.fixture(params=["linear", "semidefinite"])
 def table(request, proof, monkeypatch):
     if request.param == "linear":
-        monkeypatch.setattr("aircomp._search.search._MOST_LIFTED_DEVICES", 0)
+        monkeypatch.setattr("aircomp._search.search._MOST_SEMIDEFINITE_DEVICES", 0)
     aircomp.solve(H, proof=proof)
     assert np.load(proof)[:-1, -H.shape[1] :].any() == (request.param == "semidefinite")
     check_proof(H, proof)

@@ -52,7 +52,7 @@ def test_devices_cost_and_antennas_help(scenario, seed):
 def test_the_semidefinite_and_the_linear_bound_agree(seed, monkeypatch):
     H = rayleigh(5 + seed % 4, 8 + seed % 7, seed)
     both = aircomp.solve(H)
-    monkeypatch.setattr("aircomp._search.search._MOST_LIFTED_DEVICES", 0)
+    monkeypatch.setattr("aircomp._search.search._MOST_SEMIDEFINITE_DEVICES", 0)
     assert_no_more(both, linear := aircomp.solve(H))
     assert_no_more(linear, both)
 

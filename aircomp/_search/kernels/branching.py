@@ -3,8 +3,8 @@
 import math
 
 from aircomp._numerics.compiler import inlined
-from aircomp._numerics.dense import real_dot, scaled, squared
-from aircomp._numerics.instance import Problem
+from aircomp._numerics.instance import Instance
+from aircomp._numerics.vectors import real_dot, scaled, squared
 from aircomp._search.kernels.tree_state import FULL_CIRCLE, Tree
 
 # Across an arc this narrow, the chord and the circle agree to rounding.
@@ -14,7 +14,7 @@ _CIRCLE_PRIORITY = 0.35
 
 
 @inlined
-def confine(problem: Problem, tree: Tree, device: int, first: float, last: float) -> None:
+def confine(instance: Instance, tree: Tree, device: int, first: float, last: float) -> None:
     """Set a device's arc and the half-planes of its hull. Arcs are a full circle or at most a quarter of one."""
     tree.arcs[device, 0], tree.arcs[device, 1] = first, last
     normals = tree.planes.normals
@@ -26,15 +26,15 @@ def confine(problem: Problem, tree: Tree, device: int, first: float, last: float
     length = math.sqrt(squared(start + end))
     normals[device, 0] = scaled(1 / length, start + end)
     normals[device, 1], normals[device, 2] = complex(-start.imag, start.real), complex(end.imag, -end.real)
-    tree.planes.offsets[device] = problem.radii[device] * length / 2
+    tree.planes.offsets[device] = instance.radii[device] * length / 2
 
 
 @inlined
-def choose_device(problem: Problem, tree: Tree) -> tuple[int, float]:
+def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
     """The device whose gain lies deepest inside its circle (-1 if none does), and the least |xₖ|²/rₖ²."""
     chosen, highest, weakest = -1, 0.0, math.inf
     for device in range(len(tree.arcs)):
-        radius, width = problem.radii[device], tree.arcs[device, 1] - tree.arcs[device, 0]
+        radius, width = instance.radii[device], tree.arcs[device, 1] - tree.arcs[device, 0]
         share = squared(tree.sets.gains[device]) / (radius * radius)
         weakest = min(weakest, share)
         score = radius * (1 - math.sqrt(share))

@@ -5,7 +5,8 @@ import math
 from aircomp._model.matrix import Real
 from aircomp._numerics.active_set import ActiveSets, HalfPlanes
 from aircomp._numerics.compiler import kernel
-from aircomp._numerics.semidefinite import MULTIPLIER, Lifted
+from aircomp._numerics.semidefinite import Program
+from aircomp._search.kernels.node_relaxation import ANCHOR_COPY
 
 NUMBER, PARENT_NUMBER, FIRST_ANGLE, LAST_ANGLE, SPLIT, MULTIPLIERS = range(6)
 LEAF = -1
@@ -30,7 +31,7 @@ def _clear_multipliers(record: Real) -> None:
 
 
 @kernel
-def write_multipliers(record: Real, sets: ActiveSets, level: int) -> None:
+def write_linear_multipliers(record: Real, sets: ActiveSets, level: int) -> None:
     """A device's active half-planes add up to one, which is written as its multiplier and its direction."""
     devices = (len(record) - MULTIPLIERS) // 3
     sizes, angles = record[MULTIPLIERS:], record[MULTIPLIERS + devices :]
@@ -42,16 +43,16 @@ def write_multipliers(record: Real, sets: ActiveSets, level: int) -> None:
 
 
 @kernel
-def write_lifted_multipliers(record: Real, space: Lifted, planes: HalfPlanes) -> None:
-    devices, count, multipliers = len(planes.offsets), space.counts[0], space.vectors[MULTIPLIER]
-    sizes, angles, weights = record[MULTIPLIERS:], record[MULTIPLIERS + devices :], record[MULTIPLIERS + 2 * devices :]
+def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfPlanes) -> None:
+    devices, count, multipliers = len(planes.offsets), program.device_count, program.multipliers
+    sizes, angles, powers = record[MULTIPLIERS:], record[MULTIPLIERS + devices :], record[MULTIPLIERS + 2 * devices :]
     _clear_multipliers(record)
-    for member in range(count):
-        device = space.members[member]
-        weights[device] += multipliers[member]
-        if member < space.counts[1]:
-            pull = 0.5 * multipliers[count + member] * (planes.normals[device, 0] if member != 1 else 1j)
-            sizes[device], angles[device] = sizes[device] + pull.real, angles[device] + pull.imag
+    for index in range(count):
+        device = program.devices[index]
+        powers[device] += multipliers[index]
+        if index < program.cut_count:
+            cut = 0.5 * multipliers[count + index] * (1j if index == ANCHOR_COPY else planes.normals[device, 0])
+            sizes[device], angles[device] = sizes[device] + cut.real, angles[device] + cut.imag
     _to_polar(sizes, angles, devices)
 
 

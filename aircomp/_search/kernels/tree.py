@@ -11,82 +11,85 @@ from aircomp._numerics.active_set import (
     start_from_parent,
 )
 from aircomp._numerics.compiler import inlined, kernel
-from aircomp._numerics.instance import Problem
+from aircomp._numerics.instance import Instance, objective
 from aircomp._search.kernels.branching import confine
-from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, LIFTED, MAX_DEPTH, PARENT, Tree
+from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, MAX_DEPTH, PARENT, SEMIDEFINITE, Tree
 from aircomp._search.kernels.visit import visit
 
 
 @kernel
-def search(problem: Problem, tree: Tree, work_limit: float, iteration_limit: int, visit_limit: int) -> None:
-    """Expand open nodes, the last first, until none is left or a limit is reached."""
-    tally = tree.tallies[0]
+def search(
+    instance: Instance, tree: Tree, work_limit: float, iteration_limit: int, visit_limit: int
+) -> tuple[int, float, float, int, int, int]:
+    """Expand open nodes, the last first, until none is left or a limit is reached.
+
+    Returns how many are left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits.
+    """
+    tree.incumbent = objective(instance, tree.best)
     depth = TOP  # how many branchings are on the path
-    while depth > 0 or tally["open_count"] > 0:
+    while depth > 0 or tree.open_count > 0:
         if depth > 0 and tree.path[depth - 1]["waiting"] == 0:
             depth -= 1
             branching = tree.path[depth]
-            confine(problem, tree, branching["device"], branching["arc"][0], branching["arc"][1])
+            confine(instance, tree, branching["device"], branching["arc"][0], branching["arc"][1])
             continue
         _record_bounds(tree, depth)
-        spent = tree.sets.work[0] + tree.polish_sets.work[0]
-        if spent >= work_limit or tally["iterations"] >= iteration_limit:
+        spent = tree.sets.work + tree.polish_sets.work
+        if spent >= work_limit or tree.iterations >= iteration_limit:
             break
-        if tally["visits"] >= visit_limit or depth == MAX_DEPTH:
+        if tree.visits >= visit_limit or depth == MAX_DEPTH:
             break
-        inherited = _enter_child(problem, tree, depth) if depth > 0 else _enter_open_node(problem, tree)
-        if visit(problem, tree, depth, inherited, work_limit):
+        inherited = _enter_child(instance, tree, depth) if depth > 0 else _enter_open_node(instance, tree)
+        if visit(instance, tree, depth, inherited, work_limit):
             depth += 1
-        tally["visits"] += 1
+        tree.visits += 1
     _record_bounds(tree, depth)
     _reopen_path(tree, depth)
+    return tree.open_count, tree.incumbent, tree.closed_bound, tree.iterations, tree.solved, tree.visits
 
 
 @inlined
-def _enter_child(problem: Problem, tree: Tree, depth: int) -> float:
+def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
     parent = tree.path[depth - 1]
     parent["waiting"] -= 1
     arc = parent["children"][parent["waiting"]]
-    confine(problem, tree, parent["device"], arc[0], arc[1])
-    tree.tallies[0]["lifted"] = parent["lifted"]
+    confine(instance, tree, parent["device"], arc[0], arc[1])
+    tree.semidefinite = parent["semidefinite"]
     start_from_parent(tree.sets, depth)
-    tree.tallies[0]["parent"], tree.tallies[0]["device"] = parent["number"], parent["device"]
+    tree.parent, tree.parent_device = parent["number"], parent["device"]
     return parent["bound"]
 
 
 @inlined
-def _enter_open_node(problem: Problem, tree: Tree) -> float:
-    tally = tree.tallies[0]
-    tally["open_count"] -= 1
-    node = tree.open_nodes[tally["open_count"]]
+def _enter_open_node(instance: Instance, tree: Tree) -> float:
+    tree.open_count -= 1
+    node = tree.open_nodes[tree.open_count]
     for device in range(len(tree.arcs)):
-        confine(problem, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])
+        confine(instance, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])
     start_cold(tree.sets, TOP)
-    tally["parent"], tally["device"], tally["lifted"] = node[PARENT], node[DEVICE], node[LIFTED]
+    tree.parent, tree.parent_device, tree.semidefinite = node[PARENT], node[DEVICE], node[SEMIDEFINITE]
     return node[BOUND]
 
 
 @inlined
 def _record_bounds(tree: Tree, depth: int) -> None:
-    tally = tree.tallies[0]
-    if tally["iterations"] >= len(tree.trace):
+    if tree.iterations >= len(tree.trace):
         return
-    lower = tally["closed_bound"]
-    for row in range(tally["open_count"]):
+    lower = tree.closed_bound
+    for row in range(tree.open_count):
         lower = min(lower, tree.open_nodes[row, BOUND])
     for level in range(depth):
         if tree.path[level]["waiting"] > 0:
             lower = min(lower, tree.path[level]["bound"])
-    tree.trace[tally["iterations"], 0], tree.trace[tally["iterations"], 1] = lower, tally["incumbent"]
+    tree.trace[tree.iterations, 0], tree.trace[tree.iterations, 1] = lower, tree.incumbent
 
 
 @kernel
 def _reopen_path(tree: Tree, depth: int) -> None:
     """Push every child that still waits on the path, so that the search resumes where it stopped."""
-    tally = tree.tallies[0]
     for level in range(depth):
-        tally["open_count"] += tree.path[level]["waiting"]
-    row = tally["open_count"]
+        tree.open_count += tree.path[level]["waiting"]
+    row = tree.open_count
     for level in range(depth - 1, -1, -1):
         branching = tree.path[level]
         device = branching["device"]
@@ -94,7 +97,10 @@ def _reopen_path(tree: Tree, depth: int) -> None:
             row -= 1
             arc = branching["children"][child]
             tree.arcs[device, 0], tree.arcs[device, 1] = arc[0], arc[1]
-            tree.open_nodes[row, BOUND], tree.open_nodes[row, LIFTED] = branching["bound"], branching["lifted"]
+            tree.open_nodes[row, BOUND], tree.open_nodes[row, SEMIDEFINITE] = (
+                branching["bound"],
+                branching["semidefinite"],
+            )
             tree.open_nodes[row, PARENT], tree.open_nodes[row, DEVICE] = branching["number"], device
             for other in range(len(tree.arcs)):
                 tree.open_nodes[row, ARCS + 2 * other] = tree.arcs[other, 0]

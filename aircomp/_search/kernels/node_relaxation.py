@@ -1,0 +1,130 @@
+"""The semidefinite relaxation at one node, with the arcs' chords as cuts, and its warm start from the parent.
+
+Its working set has the confined devices first, then the others, and leaves out those that the parent served with room
+to spare. It has the anchor twice: the second one's cut is the equality that holds the anchor's gain real.
+"""
+
+import numpy as np
+
+from aircomp._model.matrix import Complex, Real
+from aircomp._numerics.active_set import TOP, HalfPlanes
+from aircomp._numerics.compiler import allocating, inlined, kernel
+from aircomp._numerics.dense import cholesky, combine
+from aircomp._numerics.instance import Instance
+from aircomp._numerics.semidefinite import Program, assemble, measure, set_device
+from aircomp._numerics.structs import struct
+from aircomp._numerics.vectors import real_dot
+
+LEVELS = 48
+ANCHOR_COPY = 1  # its place in the working set
+
+# Tuned for speed on the paper's and Rayleigh channels. No value can make a bound wrong.
+_PARENT_SHARE = 0.98  # of the starting point
+_SLACK_POWER, _SLACK_CUT = 1.35, 1.2  # a device that the parent served this many times over is left out
+_FIRST_CUT_DUAL = 0.03
+_WARM_CENTRE, _COLD_CENTRE = 0.003, 0.05  # the product of a slack and its multiplier at the start
+
+
+@struct
+class WarmStarts:
+    """The last iterate at each level of the tree. All but `primals` are (LEVELS, devices)."""
+
+    primals: Complex
+    powers: Real  # uₖᴴXuₖ
+    gains: Complex
+    power_duals: Real
+    cut_duals: Real  # with one more column, for the anchor's equality
+
+
+@allocating
+def new_warm_starts(devices: int, side: int) -> WarmStarts:
+    return WarmStarts(
+        np.empty((LEVELS, side, side), np.complex128),
+        np.empty((LEVELS, devices)),
+        np.empty((LEVELS, devices), np.complex128),
+        np.empty((LEVELS, devices)),
+        np.empty((LEVELS, devices + 1)),
+    )
+
+
+@kernel
+def set_up(instance: Instance, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, level: int) -> None:
+    """Start between the parent's last iterate and a cold start. Level 0 has no parent."""
+    _choose_working_set(instance, planes, program, warm, anchor, level)
+    devices, rank = instance.units.shape
+    count, cuts, offsets, multipliers = program.device_count, program.cut_count, program.offsets, program.multipliers
+    primal, share = program.primal, _PARENT_SHARE if level > 0 else 0.0
+    offsets[0] = offsets[ANCHOR_COPY] = 0.0  # the anchor's cut implies its power
+    for index in range(count):
+        device, is_copy = program.devices[index], index == ANCHOR_COPY
+        inherited = share * warm.power_duals[level - 1, device] if level > 0 and not is_copy else 0.0
+        # No eigenvalue of Σwₖwₖᴴ exceeds the number of devices.
+        multipliers[index] = (1 - share) * 0.7 / count + inherited
+        if index < cuts:
+            inherited = share * warm.cut_duals[level - 1, devices if is_copy else device] if level > 0 else 0.0
+            offsets[count + index] = 0.0 if is_copy else planes.offsets[device]
+            multipliers[count + index] = inherited + (0.0 if is_copy else _FIRST_CUT_DUAL)
+    combine(share, warm.primals[level - 1] if level > 0 else primal, 0.0, primal, primal)
+    for axis in range(rank + 1):
+        primal[axis, axis] += (1 - share) * (1.0 if axis < rank else 0.9)
+
+    # The last pivot tells how large the multiplier of eᴴXe must be for Z to be positive definite.
+    last, centre, slacks = count + cuts, _WARM_CENTRE if level > 0 else _COLD_CENTRE, program.slacks
+    offsets[last], multipliers[last] = -1.0, 1e6
+    assemble(program, multipliers, 1.0, program.trial)
+    cholesky(program.trial, rank + 1)
+    multipliers[last] += 30 * centre - program.trial[rank, rank].real ** 2
+    measure(program, primal, slacks)
+    for index in range(last + 1):
+        slacks[index] = max(slacks[index] - offsets[index], min(centre / multipliers[index], 3.0))
+    slacks[program.equality] = 0.0
+
+
+@inlined
+def _choose_working_set(
+    instance: Instance, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, level: int
+) -> None:
+    set_device(instance, program, TOP, anchor, 1 + 0j)
+    set_device(instance, program, TOP + ANCHOR_COPY, anchor, 1j)
+    count = 2
+    for confined in (True, False):
+        program.cut_count = count
+        for device in range(len(instance.radii)):
+            radius, normal, offset = instance.radii[device], planes.normals[device, 0], planes.offsets[device]
+            is_tight = (
+                level == 0
+                or warm.powers[level - 1, device] < _SLACK_POWER * radius * radius
+                or (confined and real_dot(normal, warm.gains[level - 1, device]) < _SLACK_CUT * offset)
+            )
+            if device != anchor and is_tight and (offset > 0) == confined:
+                set_device(instance, program, count, device, normal if confined else 1 + 0j)
+                count += 1
+    program.device_count, program.constraint_count = count, count + program.cut_count + 1
+    program.equality = count + ANCHOR_COPY
+
+
+@kernel
+def save_warm_start(
+    instance: Instance, program: Program, warm: WarmStarts, level: int, point: Complex, gains: Complex
+) -> None:
+    """Keep what the children start from, and give the mean point Xe with its gains."""
+    devices, rank = instance.units.shape
+    primal, multipliers, count = program.primal, program.multipliers, program.device_count
+    combine(1.0, primal, 0.0, primal, warm.primals[level])
+    for axis in range(rank):
+        point[axis] = primal[axis, rank] * (1 / primal[rank, rank].real)
+    for device in range(devices):
+        power, gain, unit = 0.0, 0j, instance.units[device]
+        for row in range(rank):
+            partial = 0.5 * primal[row, row] * unit[row]
+            for column in range(row):
+                partial += primal[row, column] * unit[column]
+            power += 2 * real_dot(unit[row], partial)
+            gain += unit[row].conjugate() * point[row]
+        warm.powers[level, device], warm.gains[level, device], gains[device] = power, gain, gain
+        warm.power_duals[level, device] = warm.cut_duals[level, device] = 0.0
+    for index in range(count):
+        device = program.devices[index]
+        warm.power_duals[level, device] += multipliers[index]
+        if index < program.cut_count:
+            warm.cut_duals[level, devices if index == ANCHOR_COPY else device] = multipliers[count + index]
