@@ -18,6 +18,7 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 stress: .venv/.installed-dev
 	$(BIN)/pytest tests/solvers/test_stress.py --stress-instances 10000 -s

@@ -3,11 +3,11 @@
 The names here, `aircomp.checker` and `aircomp.cli.main` are the public interface. Everything else is private.
 """
 
-from aircomp._api import load_channels, solve, sweep
+from aircomp._api import load_channels, solve, sweep, transceiver
 from aircomp._errors import InputError, RunError
 from aircomp._model.link import Simulation, simulate
 from aircomp._model.scenario import Scenario
-from aircomp._model.transceiver import Transceiver, transceiver
+from aircomp._model.transceiver import Transceiver
 from aircomp._problems.solution import Solution
 from aircomp._version import __version__
 from aircomp.checker import ProofError, check_proof

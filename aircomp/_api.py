@@ -3,16 +3,20 @@
 import os
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, whole_number
-from aircomp._methods.table import check_name, ready_solver, run_solver
+from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, names, run_built_in
 from aircomp._model.matrix import Complex, checked_channels
-from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Clock, Settings, checked_settings
+from aircomp._model.transceiver import Transceiver
+from aircomp._problems.problem import Problem
+from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
+from aircomp._problems.table import DEFAULT_PROBLEM
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +26,7 @@ PathLike = str | os.PathLike[str]
 
 def solve(
     H: ArrayLike,
-    method: str | Callable[..., ArrayLike] = "bnb",
+    method: str | Callable[..., ArrayLike] = DEFAULT_METHOD,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
     max_iterations: int | None = None,
@@ -49,48 +53,41 @@ def solve(
     Raises:
         InputError: If an argument cannot be used.
     """
-    channels = checked_channels(H)
+    problem, channels = DEFAULT_PROBLEM, checked_channels(H)
     settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
     is_own = callable(method) or (isinstance(method, str) and ":" in method)
     if not is_own:
         check_name(method)
     if whole_number("actors", actors, 1) > 1 or proof is not None:
-        if method != "bnb":
-            raise InputError("only bnb can write a proof" if actors == 1 else "only bnb can use several actors")
-        return _search(channels, settings, actors, proof)
+        from aircomp._runner.single_search import run_search
+
+        if not abilities(method).is_resumable:
+            able = " and ".join(names(lambda method: method.is_resumable))
+            raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
+        return run_search(str(method), problem, channels, settings, actors, None if proof is None else Path(proof))
     if is_own:
-        return _own(method, channels, settings)
-    return run_solver(ready_solver(str(method)), channels, settings)
+        return _own(method, problem, channels, settings)
+    return run_built_in(str(method), problem, channels, settings)
 
 
-def _own(method: Any, channels: Complex, settings: Settings) -> Solution:
+def _own(method: Any, problem: Problem, channels: Complex, settings: Settings) -> Solution:
     from aircomp._user_code.calling import METHOD_STREAM, generator_for, solve_with, wants_generator
     from aircomp._user_code.finding import found_function
 
     if isinstance(method, str):
         with found_function(method, Path()) as found:
-            return _own(found.function, channels, settings)
+            return _own(found.function, problem, channels, settings)
     extra = {"rng": generator_for(0, 0, METHOD_STREAM)} if wants_generator(method, "the method") else {}
-    return solve_with(method, channels, settings, **extra)
+    return solve_with(method, problem, channels, settings, **extra)
 
 
-def _search(channels: Complex, settings: Settings, actors: int, proof: PathLike | None) -> Solution:
-    from aircomp._results.proofs import new_proof
-    from aircomp._search.search import Search
-
-    with new_proof(None if proof is None else Path(proof)) as writer:
-        if actors > 1:
-            from aircomp._runner.shared_solve import solve_shared
-
-            return solve_shared(channels, settings, actors, writer)
-        assert writer is not None
-        ready_solver("bnb")
-        search = Search(channels, settings, Clock(settings))
-        while not search.run():
-            writer.append(search.drain_proof())
-        solution = search.solution()
-        writer.append(search.drain_proof())
-        return solution
+def transceiver(
+    channels: ArrayLike, beamformer: ArrayLike, *, power_dbm: float = 30.0, noise_dbm: float = -100.0
+) -> Transceiver:
+    """The uniform-forcing design for `channels` (antennas, devices) and `beamformer` (antennas,), at any scale."""
+    problem = replace(DEFAULT_PROBLEM, power_dbm=power_dbm, noise_dbm=noise_dbm)
+    matrix = checked_channels(channels)
+    return problem._transceiver(matrix, problem._score(matrix, problem._checked_direction(matrix, beamformer)))
 
 
 def sweep(

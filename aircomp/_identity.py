@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-import aircomp
+from aircomp._version import __version__
 
 
 @cache
@@ -13,4 +13,4 @@ def identity() -> str:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
-    return f"{aircomp.__version__} (source {digest.hexdigest()[:8]})"
+    return f"{__version__} (source {digest.hexdigest()[:8]})"

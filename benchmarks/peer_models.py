@@ -8,10 +8,11 @@ import numpy as np
 
 import aircomp
 from aircomp._methods.bnb_paper import algorithm_1
-from aircomp._model.matrix import Real, score
+from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import scored
+from aircomp._problems.table import DEFAULT_PROBLEM
 
 
 class Outcome(NamedTuple):
@@ -34,7 +35,7 @@ def ours(method: str) -> Peer:
 def on_daqp(H: np.ndarray, settings: Settings) -> Outcome:
     import daqp
 
-    clock, instance = Clock(settings), Normalised(H)
+    clock, instance = Clock(settings), Normalised(DEFAULT_PROBLEM._reduce(H))
     devices, rank = instance.units.shape
     identity, zeros, unbounded = np.eye(2 * rank), np.zeros(2 * rank), np.full(3 * devices, 1e30)
 
@@ -43,7 +44,7 @@ def on_daqp(H: np.ndarray, settings: Settings) -> Outcome:
         point, _, flag, info = daqp.solve(identity, zeros, normals, unbounded, offsets, sense, primal_tol=1e-9)
         return (point, -info["lam"]) if flag > 0 else (None, _infeasibility_certificate(normals, offsets))
 
-    solution = scored(H, algorithm_1(instance, solve_node, settings, clock), settings, clock)
+    solution = scored(DEFAULT_PROBLEM, H, algorithm_1(instance, solve_node, settings, clock), settings, clock)
     return Outcome(solution.seconds, solution.status == "optimal", solution.objective)
 
 
@@ -70,13 +71,13 @@ def _formulate(instance: Normalised, ceiling: float, variable: Callable, require
 
 def _prepared(H: np.ndarray) -> tuple[Normalised, float]:
     """Peers bound their variables by `sca`'s value. Neither that nor building their model is timed."""
-    instance = Normalised(H)
+    instance = Normalised(DEFAULT_PROBLEM._reduce(H))
     return instance, 1.001 * aircomp.solve(H, "sca").objective / instance.objective_unit
 
 
 def _objective(H: np.ndarray, instance: Normalised, values: list[float]) -> float:
     real, imag = np.reshape(values, (2, -1))
-    return score(H, instance.direction(real + 1j * imag))[1]
+    return DEFAULT_PROBLEM._score(H, instance.direction(real + 1j * imag)).objective
 
 
 def scip(H: np.ndarray, settings: Settings) -> Outcome:

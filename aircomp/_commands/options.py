@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from aircomp._methods.table import DEFAULT_METHODS, names
 from aircomp._model.scenario import PARAMETERS
 
 Decorator = Callable[[Any], Any]
@@ -48,7 +49,7 @@ def _together(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def parameter_options(*names: str) -> Decorator:
+def parameter_options(*parameters: str) -> Decorator:
     return _together(
         *(
             click.option(
@@ -56,7 +57,7 @@ def parameter_options(*names: str) -> Decorator:
                 type=Values(PARAMETERS[name].type),
                 help=f"{PARAMETERS[name].metadata['meaning']}.  [default: {PARAMETERS[name].default:g}]",
             )
-            for name in names
+            for name in parameters
         )
     )
 
@@ -66,8 +67,8 @@ FOLDER = click.Path(path_type=Path, readable=False)
 method_options = _together(
     click.option(
         "--methods",
-        help="Any of bnb, bnb-paper, sdr, sdr-scs, sca, dc, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  "
-        "[default: bnb,sdr,sca]",
+        help=f"Any of {', '.join(names())}, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  "
+        f"[default: {','.join(DEFAULT_METHODS)}]",
     ),
     click.option("--max-iterations", type=int, help="Stop a method after so many iterations."),
     click.option("--randomizations", type=int, help="Gaussian draws of sdr, sdr-scs and sca.  [default: 100]"),

@@ -10,10 +10,10 @@ from aircomp._errors import InputError, unknown, whole_number
 from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
 from aircomp._experiments.point_list import drawn_points, given_points, modelled_points, scenarios
+from aircomp._methods.table import DEFAULT_METHODS
 from aircomp._model.scenario import PARAMETERS
 from aircomp._results.channels import stack_digest
 
-DEFAULT_METHODS = ("bnb", "sdr", "sca")
 DEFAULT_REALIZATIONS = 500
 DEFAULT_TIME_LIMIT = 60.0
 MAX_ROWS = 50_000_000

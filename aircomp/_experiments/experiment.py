@@ -1,13 +1,12 @@
 """What a run is asked to compute: one row for each point, method and realization."""
 
-import hashlib
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from typing import Any
 
-from aircomp._model.matrix import Complex
+from aircomp._experiments.point import Point
+from aircomp._methods.table import Abilities, abilities
 from aircomp._problems.settings import Settings
-from aircomp._user_code.shipping import Parcel
+from aircomp._user_code.shipping import PackedFunction
 
 
 @dataclass(frozen=True)
@@ -15,24 +14,15 @@ class Method:
     name: str  # what rows and reports call it
     solver: str  # a built-in method, or where the user's own came from
     settings: Settings
-    code: Parcel | None = None
+    code: PackedFunction | None = None
+
+    @property
+    def abilities(self) -> Abilities:
+        return abilities(self.solver)
 
     @property
     def description(self) -> dict[str, Any]:
         return {"solver": self.solver, "fingerprint": self.code and self.code.fingerprint} | asdict(self.settings)
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """Its channels are the (realizations, antennas, devices) `stack` if it has one, and else are drawn."""
-
-    parameters: dict[str, Any]
-    realizations: int
-    stack: Complex | None = None
-
-    @cached_property
-    def id(self) -> str:
-        return "p" + hashlib.sha256(repr(sorted(self.parameters.items())).encode()).hexdigest()[:12]
 
 
 @dataclass(frozen=True)

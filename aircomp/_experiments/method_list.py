@@ -7,7 +7,7 @@ from typing import Any
 
 from aircomp._errors import InputError, unknown
 from aircomp._experiments.experiment import Method
-from aircomp._methods.table import SEARCHES, check_name
+from aircomp._methods.table import abilities, check_name, names
 from aircomp._problems.settings import checked_settings
 from aircomp._text import printable
 from aircomp._user_code.calling import wants_generator
@@ -36,13 +36,15 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) ->
     if not 0 < len(entries) <= _MOST_METHODS:
         raise InputError(f"give between 1 and {_MOST_METHODS} methods, not {len(entries)}")
     checked = [_method(entry if isinstance(entry, Mapping) else {"method": entry}, defaults, base) for entry in entries]
-    names = [method.name for method in checked]
-    if doubled := [name for name in names if names.count(name) > 1]:
+    called = [method.name for method in checked]
+    if doubled := [name for name in called if called.count(name) > 1]:
         raise InputError(f"two methods are both called {doubled[0]!r}. Leave one out, or give each a name")
     if defaults.get("proofs") and not any(method.settings.proofs for method in checked):
-        raise InputError("only bnb writes proofs, and it is not among the methods")
+        able = " and ".join(names(lambda method: method.is_resumable))
+        raise InputError(f"only {able} can write proofs, and no such method is among those given")
     if defaults.get("trace") and not any(method.settings.trace for method in checked):
-        raise InputError(f"only {' and '.join(SEARCHES)} record bounds per iteration, and neither is among the methods")
+        able = " and ".join(names(lambda method: method.is_exact))
+        raise InputError(f"only {able} can record bounds per iteration, and no such method is among those given")
     return tuple(checked)
 
 
@@ -58,7 +60,9 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -
         raise InputError(f"a method's name must be one line of 1 to {_LONGEST_NAME} characters, not {name!r}")
     settings = checked_settings(**{**defaults, **{key: entry[key] for key in SETTING_NAMES if key in entry}})
     settings = dataclasses.replace(
-        settings, trace=settings.trace and what in SEARCHES, proofs=settings.proofs and what == "bnb"
+        settings,
+        trace=settings.trace and abilities(what).is_exact,
+        proofs=settings.proofs and abilities(what).is_resumable,
     )
     if callable(what):
         wants_generator(what, name)

@@ -13,9 +13,10 @@ import numpy as np
 
 from aircomp._channel_files.stacks import MAX_STORED_ENTRIES
 from aircomp._errors import InputError, unknown
-from aircomp._experiments.experiment import Point
+from aircomp._experiments.point import Point
 from aircomp._model.matrix import Complex, checked_channels
 from aircomp._model.scenario import PARAMETERS, Scenario
+from aircomp._results.manifest import CHANNELS
 from aircomp._user_code.calling import CHANNEL_STREAM, describe, generator_for, seed_global_generators
 from aircomp._user_code.finding import found_function
 
@@ -61,7 +62,7 @@ def given_points(stacks: Sequence[Complex], values: Mapping[str, Any], realizati
             {"antennas": stack.shape[1], "devices": stack.shape[2], "channel_model": "given"}
             | {name: getattr(level, name) for name in LEVELS},
             min(len(stack), realizations or len(stack)),
-            stack,
+            {CHANNELS: stack},
         )
         for stack in stacks
         for level in levels
@@ -89,7 +90,7 @@ def modelled_points(model: Any, chosen: list[Scenario], realizations: int, seed:
             Point(
                 dataclasses.asdict(scenario) | {"channel_model": name},
                 realizations,
-                np.stack([_draw(model, wanted, scenario, seed, number) for number in range(realizations)]),
+                {CHANNELS: np.stack([_draw(model, wanted, scenario, seed, number) for number in range(realizations)])},
             )
             for scenario in chosen
         )

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from aircomp._errors import InputError
-from aircomp._experiments.experiment import Experiment, Method, Point
+from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.point import Point
 from aircomp._results import manifest as manifests
 from aircomp._results.channels import stack_digest
 from aircomp._results.manifest import Manifest
@@ -46,17 +47,19 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> tuple[
         manifest.points[point.id] = point.parameters
         counts = manifest.realizations.setdefault(point.id, {})
         counts |= {method.name: max(point.realizations, counts.get(method.name, 0)) for method in experiment.methods}
-        stacks = manifest.channels.setdefault("stacks", {})
-        if point.stack is not None and len(point.stack) >= stacks.get(point.id, {}).get("realizations", 0):
-            stacks[point.id] = {"realizations": len(point.stack), "digest": stack_digest(point.stack)}
+        for name, stack in point.stacks.items():
+            if len(stack) >= manifest.stacks_of(point.id).get(name, {}).get("realizations", 0):
+                manifest.record_stack(point.id, name, len(stack), stack_digest(stack))
     return manifest, edited
 
 
 def _extends_stack(manifest: Manifest, point: Point) -> bool:
-    stored = manifest.channels.get("stacks", {}).get(point.id)
-    if stored is None or point.stack is None:
-        return True
-    return stack_digest(point.stack[: stored["realizations"]]) == stored["digest"]
+    stored = manifest.stacks_of(point.id)
+    return all(
+        stack_digest(stack[: stored[name]["realizations"]]) == stored[name]["digest"]
+        for name, stack in point.stacks.items()
+        if name in stored
+    )
 
 
 def _method_differences(manifest: Manifest, method: Method, retry: bool) -> list[str]:

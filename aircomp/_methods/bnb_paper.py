@@ -12,8 +12,9 @@ import cvxpy as cp
 import numpy as np
 
 from aircomp._methods.conic import interruptible, solve_with_scs
-from aircomp._model.matrix import Complex, Real
+from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import Normalised
+from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 
@@ -31,8 +32,8 @@ class _Node(NamedTuple):
 
 
 @interruptible
-def bnb_paper(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    instance = Normalised(channels)
+def bnb_paper(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    instance = Normalised(reduction)
     return algorithm_1(instance, _scs_node_solver(instance, settings, clock), settings, clock)
 
 

@@ -12,11 +12,11 @@ from concurrent.futures import Future
 
 import cvxpy as cp
 
-from aircomp._model.matrix import Complex
+from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 
-_Solver = Callable[[Complex, Settings, Clock], Answer]
+_Solver = Callable[[Reduction, Settings, Clock], Answer]
 
 
 def interruptible(method: _Solver) -> _Solver:
@@ -26,17 +26,17 @@ def interruptible(method: _Solver) -> _Solver:
     """
 
     @functools.wraps(method)
-    def run(channels: Complex, settings: Settings, clock: Clock) -> Answer:
+    def run(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
         main = threading.main_thread()
         is_usual = threading.current_thread() is main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
         if not is_usual or not hasattr(signal, "sigwaitinfo"):
-            return method(channels, settings, clock)
+            return method(reduction, settings, clock)
         answer: Future[Answer] = Future()
 
         def work() -> None:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
             try:
-                answer.set_result(method(channels, settings, clock))
+                answer.set_result(method(reduction, settings, clock))
             except BaseException as error:
                 answer.set_exception(error)
             signal.pthread_kill(main.ident or 0, signal.SIGURG)  # which is ignored if nobody waits for it

@@ -9,8 +9,8 @@ import numpy as np
 
 from aircomp._methods.conic import interruptible, solve_with_scs
 from aircomp._methods.sdr_scs import dual_bound, lifted_constraints
-from aircomp._model.matrix import Complex
 from aircomp._numerics.normalised import Normalised
+from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 
@@ -22,8 +22,8 @@ _MOST_STEPS = 200
 
 
 @interruptible
-def dc(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    instance = Normalised(channels)
+def dc(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    instance = Normalised(reduction)
     rank = instance.units.shape[1]
     if rank == 1:
         return Answer(instance.direction(np.ones(1, complex)), instance.lower_bound(1.0))

@@ -7,6 +7,7 @@ from aircomp._methods.conic import interruptible, solve_with_scs
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._numerics.routines import randomize
+from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 
@@ -14,8 +15,8 @@ _PRECISION = 1e-7
 
 
 @interruptible
-def sdr_scs(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    instance = Normalised(channels)
+def sdr_scs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    instance = Normalised(reduction)
     devices, rank = instance.units.shape
     lifted = cp.Variable((rank, rank), hermitian=True) if rank > 1 else cp.Variable((1, 1))
     reached = lifted_constraints(instance, lifted)

@@ -1,41 +1,81 @@
-"""The built-in methods by name. Each is imported when it is first used, since CVXPY takes a second to load."""
+"""The built-in methods, and what each can do. Each is imported at its first use, since CVXPY takes a second to load."""
 
-import importlib
 import pkgutil
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from aircomp._errors import unknown
 from aircomp._model.matrix import Complex
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Answer, Solution, scored
+from aircomp._problems.solution import Solution, scored
 
-Solver = Callable[[Complex, Settings, Clock], Answer]
+if TYPE_CHECKING:
+    from aircomp._search.search import Search
 
-BUILT_IN = {
-    "bnb": "_search.search:bnb",
-    "bnb-paper": "_methods.bnb_paper:bnb_paper",
-    "sdr": "_methods.baselines:sdr",
-    "sdr-scs": "_methods.sdr_scs:sdr_scs",
-    "sca": "_methods.baselines:sca",
-    "dc": "_methods.dc:dc",
+
+@dataclass(frozen=True)
+class Abilities:
+    """The defaults are those of a user's own method."""
+
+    # Given time it proves the optimum, and it can record both bounds on the way.
+    is_exact: bool = False
+    # It is a `Search`: it can be paused, shared among actors, and asked for a proof.
+    is_resumable: bool = False
+    # Whether `verify` uses it as a second solver, for a given rank and number of devices.
+    cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
+
+
+_BUILT_IN = {
+    "bnb": ("_search.search:Search", Abilities(is_exact=True, is_resumable=True)),
+    "bnb-paper": (
+        "_methods.bnb_paper:bnb_paper",
+        Abilities(is_exact=True, cross_checks=lambda rank, devices: devices <= 6 or (rank <= 4 and devices <= 10)),
+    ),
+    "sdr": ("_methods.baselines:sdr", Abilities()),
+    "sdr-scs": ("_methods.sdr_scs:sdr_scs", Abilities(cross_checks=lambda rank, devices: rank <= 32)),
+    "sca": ("_methods.baselines:sca", Abilities()),
+    "dc": ("_methods.dc:dc", Abilities()),
 }
-SEARCHES = ("bnb", "bnb-paper")
+DEFAULT_METHOD = "bnb"
+DEFAULT_METHODS = (DEFAULT_METHOD, "sdr", "sca")
+_OWN = Abilities()
+
+
+def abilities(method: object) -> Abilities:
+    return _BUILT_IN[method][1] if isinstance(method, str) and method in _BUILT_IN else _OWN
+
+
+def names(condition: Callable[[Abilities], bool] = lambda _: True) -> list[str]:
+    return [name for name in _BUILT_IN if condition(abilities(name))]
 
 
 def check_name(name: object) -> str:
-    if not isinstance(name, str) or name not in BUILT_IN:
-        raise unknown("method", name, BUILT_IN)
+    if not isinstance(name, str) or name not in _BUILT_IN:
+        raise unknown("method", name, _BUILT_IN)
     return name
 
 
 @cache
-def ready_solver(name: str) -> Solver:
+def loaded(name: str) -> Any:
     """The method, with its imports done and the kernels compiled, so that neither is timed."""
-    importlib.import_module("aircomp._methods.compiled").load_kernels()
-    return pkgutil.resolve_name(f"aircomp.{BUILT_IN[name]}")
+    from aircomp._methods.compiled import load_kernels
+
+    load_kernels()
+    return pkgutil.resolve_name(f"aircomp.{_BUILT_IN[name][0]}")
 
 
-def run_solver(solver: Solver, channels: Complex, settings: Settings) -> Solution:
-    clock = Clock(settings)
-    return scored(channels, solver(channels, settings, clock), settings, clock)
+def start_search(name: str, problem: Problem, channels: Complex, settings: Settings) -> "Search":
+    return loaded(name)(problem, channels, settings, Clock(settings))
+
+
+def run_built_in(name: str, problem: Problem, channels: Complex, settings: Settings) -> Solution:
+    """To its end, in this process, without a proof."""
+    if _BUILT_IN[name][1].is_resumable:
+        search = start_search(name, problem, channels, settings)
+        search.run()
+        return search.solution()
+    method, clock = loaded(name), Clock(settings)
+    return scored(problem, channels, method(problem._reduce(channels), settings, clock), settings, clock)

@@ -1,4 +1,4 @@
-"""What counts as a channel matrix, and how a beamformer is scored on one."""
+"""What counts as a channel matrix, and as a beamformer for one."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -64,28 +64,35 @@ def _fault(matrix: Complex, peaks: Real) -> str:
     )
 
 
-def checked_beamformer(channels: Complex, beamformer: object) -> Complex:
-    """`beamformer` as a complex (antennas,) vector that reaches every device. A row or a column will do."""
-    array = numeric_array("the beamformer", beamformer)
-    antennas = channels.shape[0]
-    if array.shape not in ((antennas,), (antennas, 1), (1, antennas)):
-        raise InputError(f"the beamformer must have shape ({antennas},), one entry per antenna, not {array.shape}")
+def checked_vector(name: str, values: object, length: int, counted: str) -> Complex:
+    """A row or a column will do."""
+    array = numeric_array(name, values)
+    if array.shape not in ((length,), (length, 1), (1, length)):
+        raise InputError(f"{name} must have shape ({length},), one entry per {counted}, not {array.shape}")
     vector = np.array(array, dtype=np.complex128).ravel()
     if not np.isfinite(vector).all():
-        raise InputError("the beamformer has NaN or infinite entries")
+        raise InputError(f"{name} has NaN or infinite entries")
+    return vector
+
+
+def checked_beamformer(antennas: int, beamformer: object) -> Complex:
+    """The direction of `beamformer`, at a scale that can be computed with."""
+    vector = checked_vector("the beamformer", beamformer, antennas, "antenna")
     peak = np.abs(vector).max()
-    if peak == 0:
+    return vector if peak == 0 or MIN_MAGNITUDE**2 < peak < MAX_MAGNITUDE**2 else vector / peak
+
+
+def check_no_nulls(channels: Complex, beamformer: Complex) -> None:
+    if not beamformer.any():
         raise InputError("the beamformer is all zero, so it nulls every device")
-    direction = vector / peak
+    direction = beamformer / np.abs(beamformer).max()
     # A gain this small beside the terms that it sums is rounding noise around an exact null.
     noise = 8 * np.finfo(float).eps * (np.abs(direction) @ np.abs(channels))
     nulled = np.flatnonzero(np.abs(direction.conj() @ channels) <= np.maximum(noise, MIN_MAGNITUDE**2))
     if len(nulled):
         raise InputError(f"the beamformer nulls device {nulled[0]} (counting from 0)")
-    return vector if MIN_MAGNITUDE**2 < peak < MAX_MAGNITUDE**2 else direction
 
 
-def score(channels: Complex, direction: Complex) -> tuple[Complex, float]:
-    """Scale `direction` so that min |mᴴhₖ| = 1, and return that m with its ‖m‖². Every method is scored here."""
-    beamformer = direction / np.abs(direction.conj() @ channels).min()
-    return beamformer, float(np.vdot(beamformer, beamformer).real)
+def gain_errors(channels: Complex, beamformer: Complex) -> Real:
+    """Bounds on the rounding in each mᴴhₖ. A gain that is the small difference of large terms is known less well."""
+    return 4 * len(channels) * np.finfo(float).eps * (np.abs(beamformer) @ np.abs(channels))

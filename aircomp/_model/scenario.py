@@ -1,6 +1,7 @@
 """The paper's system: geometry, path loss, fading, power and noise."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -74,10 +75,10 @@ def watts(dbm: float) -> float:
     return 10 ** ((dbm - 30) / 10)
 
 
-def mse_per_objective(power_dbm: float, noise_dbm: float) -> float:
-    """σ²/P: the MSE of the sum is this times ‖m‖², where min |mᴴhₖ| = 1."""
-    return 10 ** ((noise_dbm - power_dbm) / 10)
-
-
 # The numbers that can be swept.
 PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario) if parameter.metadata}
+
+
+def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
+    """From a point's parameters, which may have more."""
+    return Scenario(**{name: parameters[name] for name in (*PARAMETERS, "channel_model") if name in parameters})

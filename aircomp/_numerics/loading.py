@@ -11,7 +11,6 @@ from typing import Any
 from filelock import FileLock
 from numba.core import event
 
-import aircomp
 from aircomp._cache import CACHE_VARIABLE, cache_root
 from aircomp._numerics.compiler import SIGNATURES, cache_folder
 
@@ -51,7 +50,7 @@ def _load_all(groups: Sequence[Sequence[Any]]) -> None:
 
 
 def _build(groups: Sequence[Sequence[Any]]) -> None:
-    search_path = os.pathsep.join([str(Path(aircomp.__file__).parents[1]), *filter(None, sys.path)])
+    search_path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
     environment = os.environ | {CACHE_VARIABLE: str(cache_root()), "PYTHONPATH": search_path}
     builders = []
     try:

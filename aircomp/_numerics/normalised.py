@@ -6,6 +6,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex
 from aircomp._numerics import entry
+from aircomp._problems.problem import Reduction
 
 # The kernels' measure of work that takes roughly a millisecond.
 WORK_PER_MILLISECOND = 2.5e6
@@ -14,7 +15,8 @@ WORK_PER_MILLISECOND = 2.5e6
 class Normalised:
     """min ‖m‖² subject to |uₖᴴm| ≥ rₖ, with `units` (devices, rank) and `radii` (devices,)."""
 
-    def __init__(self, channels: Complex) -> None:
+    def __init__(self, reduction: Reduction) -> None:
+        channels = reduction.columns
         # Arrays that come through Ray are read-only, which the kernels would take for another type.
         writable = channels if channels.flags.writeable else np.array(channels)
         self.units, gram, self.radii, self.rounding, self._basis, weakest = entry.normalise(writable)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aircomp._model.matrix import Complex, Real, score
+from aircomp._model.matrix import Complex, Real
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 
 
@@ -52,8 +53,8 @@ class Solution:
     trace: Real | None = field(repr=False)
 
 
-def scored(channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
-    beamformer, objective = score(channels, answer.direction)
+def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
+    beamformer, objective = problem._score(channels, answer.direction)
     if not math.isfinite(objective):
         raise ArithmeticError("the method found no beamformer that reaches every device")
     lower_bound = float(answer.lower_bound)

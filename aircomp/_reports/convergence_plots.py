@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from aircomp._reports.labels import point_labels
 from aircomp._reports.style import Plot, add_footnote, add_legend, look, new_figure
 from aircomp._reports.summary import Summary, mean_interval
 from aircomp._reports.sweep_plots import MOST_PLOTS
+from aircomp._results.labels import point_labels
 from aircomp._results.reading import read_frame
 
 _COLUMNS = ["point", "method", "realization", "iteration", "mse", "mse_lower_bound"]

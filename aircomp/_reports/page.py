@@ -3,9 +3,9 @@
 import base64
 from html import escape
 
-from aircomp._reports.labels import settings_text
 from aircomp._reports.summary import Summary
 from aircomp._reports.tables import FLAG, grid
+from aircomp._results.labels import settings_text
 from aircomp._text import printable
 
 _STYLE = """

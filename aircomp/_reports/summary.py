@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from aircomp._methods.table import SEARCHES
+from aircomp._methods.table import DEFAULT_METHOD, abilities
 from aircomp._model.matrix import Real
-from aircomp._reports.labels import varying_parameters
+from aircomp._results.labels import varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame
 
@@ -43,7 +43,7 @@ def summarise(folder: Path) -> Summary:
     manifest, notes = read_manifest(folder), list[str]()
     rows = read_frame(folder, _COLUMNS, notes, compact=True)
     parameters = varying_parameters(manifest) or ["antennas", "devices"]
-    searches = [name for name, method in manifest.methods.items() if method["solver"] in SEARCHES]
+    searches = [name for name, method in manifest.methods.items() if abilities(method["solver"]).is_exact]
     positions = rows.groupby("point", observed=True).indices
     records, excesses = [], {name: [np.empty(0)] for name in manifest.methods}
     for point in sorted(manifest.points, key=lambda point: [manifest.points[point][name] for name in parameters]):
@@ -109,5 +109,7 @@ def _notes(table: pd.DataFrame, searches: list[str]) -> list[str]:
         if searches and paired < rows - failed:
             notes.append(f"{name}: its excess covers only the {paired} of {rows - failed} rows with a proved optimum")
     if not searches:
-        notes.append("no optimum is known, since bnb was not run, so there is no excess. Run again with bnb added")
+        notes.append(
+            f"no optimum is known, since {DEFAULT_METHOD} was not run, so there is no excess. Run again with it added"
+        )
     return notes

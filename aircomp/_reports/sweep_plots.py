@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from aircomp._reports.labels import axis_label, settings_text, varying_parameters
 from aircomp._reports.style import Plot, add_footnote, add_legend, look, new_figure, say_empty
 from aircomp._reports.summary import Summary
 from aircomp._reports.tables import FLAG, FLAG_MEANING, is_incomplete
+from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
 MOST_PLOTS = 24
 

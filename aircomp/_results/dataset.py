@@ -60,7 +60,7 @@ class Dataset:
         self._newest = self._fresh()
         self._unsaved = False
         self._bytes = 0
-        self._homes: dict[Key, Path] = {}
+        self._paths_by_key: dict[Key, Path] = {}
         self._replacements: dict[Path, list[pa.Table]] = {}
 
     @property
@@ -69,12 +69,16 @@ class Dataset:
 
     def expect_again(self, keys: Iterable[Key], path: Path) -> None:
         """Rows that are added with these keys will replace those in `path`."""
-        self._homes.update(dict.fromkeys(keys, path))
+        self._paths_by_key.update(dict.fromkeys(keys, path))
 
     def continue_smallest_file(self) -> None:
         """Call before adding rows, so that a run in many instalments still leaves few files."""
         path = min(parquet_files(self.folder), key=lambda path: path.stat().st_size, default=None)
-        if path and path not in self._homes.values() and (table := read_file(path, self.schema)).nbytes < _FULL_BYTES:
+        if (
+            path
+            and path not in self._paths_by_key.values()
+            and (table := read_file(path, self.schema)).nbytes < _FULL_BYTES
+        ):
             self._newest, self._bytes = _Newest(path, [table]), table.nbytes
 
     def create(self) -> None:
@@ -83,11 +87,11 @@ class Dataset:
             write_file(self._newest.path, self.schema.empty_table())
 
     def add(self, table: pa.Table) -> None:
-        if self._homes:
-            homes = [self._homes.get(key) for key in keys_of(table)]
-            for home in filter(None, set(homes)):
-                self._replacements.setdefault(home, []).append(table.filter([other == home for other in homes]))
-            table = table.filter(pa.array([home is None for home in homes], pa.bool_()))
+        if self._paths_by_key:
+            paths = [self._paths_by_key.get(key) for key in keys_of(table)]
+            for path in filter(None, set(paths)):
+                self._replacements.setdefault(path, []).append(table.filter([other == path for other in paths]))
+            table = table.filter(pa.array([path is None for path in paths], pa.bool_()))
         if len(table):
             self._unsaved = True
             self._newest.tables.append(table)

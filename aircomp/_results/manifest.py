@@ -14,6 +14,7 @@ from aircomp._results.schema import FORMAT_VERSION
 from aircomp._version import __version__
 
 NAME = "manifest.json"
+CHANNELS = "channels"  # the name of their stack
 _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")
 
 
@@ -24,6 +25,14 @@ class Manifest:
     points: dict[str, dict[str, Any]]  # by id: its parameters
     methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint and settings
     realizations: dict[str, dict[str, int]]  # by point and method: how many rows belong in the folder
+
+    def stacks_of(self, point: str) -> dict[str, dict[str, Any]]:
+        """By name: the "realizations" and the "digest" of each array that is stored for a point."""
+        channels = self.channels.get("stacks", {})
+        return {CHANNELS: channels[point]} if point in channels else {}
+
+    def record_stack(self, point: str, name: str, realizations: int, digest: str) -> None:
+        self.channels.setdefault("stacks", {})[point] = {"realizations": realizations, "digest": digest}
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -26,16 +26,16 @@ class Store:
         self._worth_keeping: set[Key] = set()
         self._next_save = 0.0
 
-    def take_stock(self, manifest: Manifest, wanted: dict[tuple[str, str], int], retry: bool) -> Missing:
+    def find_missing(self, manifest: Manifest, wanted: dict[tuple[str, str], int], retry: bool) -> Missing:
         """Which of the wanted rows must be computed. Call once, before anything is added."""
         missing = {cell: np.ones(count, bool) for cell, count in wanted.items()}
-        trace_homes = {key: path for path, table in self._sound_files(self._traces) for key in _distinct_keys(table)}
+        trace_paths = {key: path for path, table in self._sound_files(self._traces) for key in _distinct_keys(table)}
         traced = [name for name, method in manifest.methods.items() if method["trace"]]
         for path, table in self._sound_files(self._results):
             again = np.isin(table["status"].to_numpy(), UNFINISHED if retry else ())
             if traced:
                 needs_trace = np.isin(table["method"].to_numpy(), traced) & (table["status"].to_numpy() != "error")
-                again |= needs_trace & np.array([key not in trace_homes for key in keys_of(table)], bool)
+                again |= needs_trace & np.array([key not in trace_paths for key in keys_of(table)], bool)
             self._results.expect_again(keys_of(table.filter(again)), path)
             self._worth_keeping.update(keys_of(table.filter(again).filter(pc.field("status") != "error")))
             done = table.filter(~again).group_by(["point", "method"]).aggregate([("realization", "list")])
@@ -44,7 +44,7 @@ class Store:
                     found = realizations.values.to_numpy()
                     flags[found[found < len(flags)]] = False
         # Traces are saved first, so a killed run may have left some whose rows are missing.
-        for (point, method, realization), path in trace_homes.items():
+        for (point, method, realization), path in trace_paths.items():
             if missing.get((point, method), np.empty(0))[realization : realization + 1].any():
                 self._traces.expect_again([(point, method, realization)], path)
         self._results.continue_smallest_file()

@@ -23,15 +23,15 @@ class Layout:
             return
         if self.actors > max(cpus):
             raise InputError(f"{self.actors} actors must share one machine, but the largest has {max(cpus)} CPUs")
-        if (self.workers or 1) > (teams := sum(count // self.actors for count in cpus)):
+        if (self.workers or 1) > (groups := sum(count // self.actors for count in cpus)):
             raise InputError(
                 f"{self.workers} workers with {self.actors} actors each need {(self.workers or 1) * self.actors} CPUs. "
-                f"The {sum(cpus)} CPUs here have room for {teams}"
+                f"The {sum(cpus)} CPUs here have room for {groups}"
             )
 
     def places(self, cpus: dict[str, int]) -> list[str | None]:
-        """A node for each process, or None where Ray may choose."""
+        """A machine for each process, or None where Ray may choose."""
         if self.actors is None or self.actors == 1:
             return [None] * min(self.workers or sum(cpus.values()), sum(cpus.values()))
-        teams = [node for node in sorted(cpus) for _ in range(cpus[node] // self.actors)]
-        return [node for node in teams[: self.workers] for _ in range(self.actors)]
+        groups = [machine for machine in sorted(cpus) for _ in range(cpus[machine] // self.actors)]
+        return [machine for machine in groups[: self.workers] for _ in range(self.actors)]

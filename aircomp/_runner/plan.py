@@ -10,7 +10,7 @@ from aircomp._experiments.experiment import Experiment
 from aircomp._results.store import Missing
 from aircomp._runner.shard import SHARD_SECONDS, Shard
 
-_FIRST_ROWS, _MOST_ROWS, _MOST_CHANNEL_BYTES = 12, 4000, 4 * 2**20
+_FIRST_ROWS, _MOST_ROWS, _MOST_STACK_BYTES = 12, 4000, 4 * 2**20
 _SHORTEST_SECONDS = 0.04  # a shorter shard would be mostly overhead
 
 
@@ -46,13 +46,11 @@ class Plan:
         rate = self._rows_per_second.get(index)
         size = _FIRST_ROWS if rate is None else int(1.5 * SHARD_SECONDS * rate)
         size = min(size, _MOST_ROWS, max(self.waiting // (2 * workers), int(_SHORTEST_SECONDS * (rate or 0))))
-        size = max(1, size if point.stack is None else min(size, _MOST_CHANNEL_BYTES // point.stack[0].nbytes))
+        row_bytes = sum(stack[0].nbytes for stack in point.stacks.values())
+        size = max(1, min(size, _MOST_STACK_BYTES // max(row_bytes, 1)))
         self.waiting -= len(rows)
         self.put_back(index, rows[size:])
-        rows = rows[:size]
-        stack = point.stack
-        matrices = None if stack is None else {number: stack[number] for number in np.unique(rows // methods).tolist()}
-        return Shard(index, point.id, point.parameters, self._experiment.seed, rows, matrices)
+        return Shard(index, point.restricted((rows[:size] // methods).tolist()), self._experiment.seed, rows[:size])
 
     def learn(self, point: int, rows: int, seconds: float) -> None:
         self._rows_per_second[point] = rows / max(seconds, 1e-6)

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from aircomp._errors import InputError
 from aircomp._experiments.experiment import Method
-from aircomp._model.scenario import mse_per_objective
+from aircomp._experiments.point import Point
 from aircomp._problems.solution import Solution
 from aircomp._results.schema import RESULTS, TRACES, table_of
 
@@ -37,12 +37,12 @@ def failure_of(error: Exception, seconds: float) -> Failure:
 class Rows:
     """Rows of one point."""
 
-    def __init__(self, point: str, parameters: dict[str, Any], seed: int) -> None:
-        self._constant = parameters | {"point": point, "seed": seed}
-        self._mse_factor = mse_per_objective(parameters["power_dbm"], parameters["noise_dbm"])
+    def __init__(self, point: Point, seed: int) -> None:
+        self._point, self._constant = point, point.parameters | {"point": point.id, "seed": seed}
         self._methods: list[Method] = []
         self._realizations: list[int] = []
         self._outcomes: list[Solution | Failure] = []
+        self._mse_factor = point.problem(0)._mse_per_objective
 
     def __len__(self) -> int:
         return len(self._outcomes)

@@ -6,7 +6,6 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -18,11 +17,9 @@ from aircomp._results.manifest import Manifest, write_manifest
 from aircomp._results.reading import ordered_rows
 from aircomp._results.store import Missing, Store
 from aircomp._runner.placement import Layout
+from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
 from aircomp._runner.ray.connection import cluster_to_join, connected, local_cpus
-
-if TYPE_CHECKING:
-    from aircomp._runner.ray.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -73,29 +70,29 @@ def _prepare(
         note(f"the code of {', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
     write_manifest(store.folder, manifest)
     for point in experiment.points:
-        if point.stack is not None:
-            write_stack(store.folder, point.stack)
+        for stack in point.stacks.values():
+            write_stack(store.folder, stack)
     wanted = {
         (point.id, method.name): point.realizations for point in experiment.points for method in experiment.methods
     }
-    missing = store.take_stock(manifest, wanted, options.retry)
+    missing = store.find_missing(manifest, wanted, options.retry)
     stored = sum(wanted.values()) - sum(int(flags.sum()) for flags in missing.values())
     if stored and options.progress:
         note(f"{stored} of {sum(wanted.values())} rows are already in {store.folder}")
     return missing
 
 
-def _start_pool(cleanup: contextlib.ExitStack, options: RunOptions) -> "Pool":
+def _start_pool(cleanup: contextlib.ExitStack, options: RunOptions) -> Pool:
     from aircomp._methods.compiled import load_kernels
 
     load_kernels()  # here first, so that the line about compiling is seen and the workers find the cache full
     if options.progress:
         note("starting workers")
     embedded = cleanup.enter_context(connected(options.address))
-    from aircomp._runner.ray.pool import Pool
+    from aircomp._runner.ray.pool import RayPool
     from aircomp._runner.shard import warm_up
 
-    pool = cleanup.enter_context(contextlib.closing(Pool(options.layout, warm_up)))
+    pool = cleanup.enter_context(contextlib.closing(RayPool(options.layout, warm_up)))
     if (options.layout.workers or 0) > pool.cpus > 0:
         note(
             f"{options.layout.workers} workers were asked for, but there are {pool.cpus} CPUs, so {pool.cpus} will run"
@@ -106,12 +103,12 @@ def _start_pool(cleanup: contextlib.ExitStack, options: RunOptions) -> "Pool":
     return pool
 
 
-def _compute(store: Store, experiment: Experiment, missing: Missing, pool: "Pool", progress: Progress) -> None:
-    from aircomp._runner.plan import Plan
+def _compute(store: Store, experiment: Experiment, missing: Missing, pool: Pool, progress: Progress) -> None:
     from aircomp._runner.scheduler import Scheduler
+    from aircomp._runner.sweep import Sweep
 
     try:
-        Scheduler(experiment, Plan(experiment, missing), pool, store, progress).run()
+        Scheduler(pool, Sweep(experiment, missing, store, progress)).run()
     finally:
         progress.close()
         store.save()

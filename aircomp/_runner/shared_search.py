@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aircomp._runner.ray.pool import Lost, Pool, Worker
+from aircomp._problems.solution import Solution
+from aircomp._results.proofs import ProofWriter
+from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._search.search import Batch, Expansion, Search, expand
 
 _MOST_CRASHES_IN_A_ROW = 8
 
 
 @dataclass(eq=False)
-class Team:
+class SharedSearch:
     search: Search
-    node: str | None
+    proof: ProofWriter | None
+    machine: str | None = None
     busy: int = 0
     most_busy: int = 1
     crashes: int = 0
@@ -22,31 +25,43 @@ class Team:
         return self.crashes >= _MOST_CRASHES_IN_A_ROW
 
     @property
-    def wants_help(self) -> bool:
+    def has_work(self) -> bool:
         return self.search.has_work() and not self.has_failed
 
     @property
     def is_done(self) -> bool:
-        return self.busy == 0 and not self.wants_help
+        return self.busy == 0 and not self.has_work
 
-    def employ(self, pool: Pool, worker: Worker, others_idle: int) -> None:
+    def submit(self, pool: Pool, worker: Worker, others_idle: int) -> None:
         """Give `worker` some open nodes, and keep some for the others that are idle or may soon be."""
         if batch := self.search.take(shares=1 + others_idle + (self.busy > 0)):
-            self.node, self.busy = worker.node, self.busy + 1
+            self.machine, self.busy = worker.machine, self.busy + 1
             self.most_busy = max(self.most_busy, self.busy)
-            pool.submit(worker, Errand(self, batch), 0, expand, self.search.instance.fields, batch)
+            pool.submit(worker, BatchTask(self, batch), 0, expand, self.search.instance.fields, batch)
 
-
-class Errand(NamedTuple):
-    team: Team
-    batch: Batch
-
-    def settle(self, outcome: Expansion | Lost) -> None:
-        team = self.team
-        team.busy -= 1
+    def receive(self, batch: Batch, outcome: Expansion | Lost) -> None:
+        self.busy -= 1
         if isinstance(outcome, Lost):
-            team.search.give_back(self.batch)
-            team.crashes += outcome.crashed
+            self.search.give_back(batch)
+            self.crashes += outcome.crashed
         else:
-            team.search.merge(self.batch, outcome)
-            team.crashes = 0
+            self.search.merge(batch, outcome)
+            self.crashes = 0
+        self.write_proof()
+
+    def solution(self) -> Solution:
+        """Once it is done. This writes the last of its proof."""
+        if self.has_failed:
+            raise ChildProcessError("the search crashed its workers again and again")
+        solution = self.search.solution(self.most_busy)
+        self.write_proof()
+        return solution
+
+    def write_proof(self) -> None:
+        if self.proof:
+            self.proof.append(self.search.drain_proof())
+
+
+class BatchTask(NamedTuple):
+    shared: SharedSearch
+    batch: Batch

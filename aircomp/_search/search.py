@@ -13,6 +13,7 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.entry import Fields
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.routines import descend, randomize, relax
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._search.kernels import entry
@@ -77,9 +78,9 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
 class Search:
     """Every feasible point lies in a closed node, an open node, or a node of a batch that is out."""
 
-    def __init__(self, channels: Complex, settings: Settings, clock: Clock) -> None:
-        self.channels, self.settings, self.clock = channels, settings, clock
-        self.instance = Normalised(channels)
+    def __init__(self, problem: Problem, channels: Complex, settings: Settings, clock: Clock) -> None:
+        self._problem, self._channels, self.settings, self.clock = problem, channels, settings, clock
+        self.instance = Normalised(problem._reduce(channels))
         self._tolerance = max(settings.tolerance, _FINEST_TOLERANCE)
         self._best, self._open, multipliers, self._incumbent = entry.initialise_root(
             self.instance.fields, self._tolerance, _MOST_WORK
@@ -195,17 +196,17 @@ class Search:
 
     def solution(self, actors: int = 1) -> Solution:
         """For a search that is over. This also ends its proof."""
-        solution = scored(self.channels, self.answer(actors), self.settings, self.clock)
+        solution = scored(self._problem, self._channels, self.answer(actors), self.settings, self.clock)
         if self.settings.proofs:
             first_number = self._batches * _NUMBERS_PER_BATCH
-            claim = self.channels, self._anchor, solution.lower_bound
+            claim = self._channels, self._anchor, solution.lower_bound
             self._records.append(closing_records(self._open, first_number, *claim))
         return solution
 
     def drain_proof(self) -> Real:
         """The proof's rows since the last call."""
         parts, self._records = self._records, []
-        return np.concatenate([np.empty((0, record_width(self.channels.shape[1]))), *parts])
+        return np.concatenate([np.empty((0, record_width(self._channels.shape[1]))), *parts])
 
     def _iterations_to_give(self) -> int:
         left = self.clock.iterations_left(self._iterations)
@@ -224,9 +225,3 @@ class Search:
         rows = np.concatenate(self._trace)
         rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
         return rows * (1, self.instance.lower_bound(1.0), self.instance.objective_unit)
-
-
-def bnb(channels: Complex, settings: Settings, clock: Clock) -> Answer:
-    search = Search(channels, settings, clock)
-    search.run()
-    return search.answer()

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex, checked_beamformer
+from aircomp._model.matrix import Complex
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, scored
-from aircomp._user_code.shipping import Parcel, unpack
+from aircomp._user_code.shipping import PackedFunction, unpack
 
 METHOD_STREAM, CHANNEL_STREAM = 1, 2
 _GRACE_SECONDS = 2.0
@@ -65,22 +66,28 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def solve_with(function: Callable[..., Any], channels: Complex, settings: Settings, **extra: object) -> Solution:
+def solve_with(
+    function: Callable[..., Any], problem: Problem, channels: Complex, settings: Settings, **extra: object
+) -> Solution:
     copy, clock = channels.copy(), Clock(settings)
-    return scored(channels, Answer(checked_beamformer(channels, function(copy, **extra))), settings, clock)
+    return scored(
+        problem, channels, Answer(problem._checked_direction(channels, function(copy, **extra))), settings, clock
+    )
 
 
-def run_own_method(parcel: Parcel, channels: Complex, settings: Settings, seed: int, realization: int) -> Solution:
+def run_own_method(
+    packed: PackedFunction, problem: Problem, channels: Complex, settings: Settings, seed: int, realization: int
+) -> Solution:
     """On a worker. Whatever goes wrong is raised as an `InputError` whose text is the row's reason."""
     try:
-        if parcel.fingerprint not in _unpacked:
-            function = unpack(parcel)
-            _unpacked[parcel.fingerprint] = function, wants_generator(function, "the method")
-        function, takes_generator = _unpacked[parcel.fingerprint]
+        if packed.fingerprint not in _unpacked:
+            function = unpack(packed)
+            _unpacked[packed.fingerprint] = function, wants_generator(function, "the method")
+        function, takes_generator = _unpacked[packed.fingerprint]
         extra = {"rng": generator_for(seed, realization, METHOD_STREAM)} if takes_generator else {}
         seed_global_generators(seed, realization, METHOD_STREAM)
         with _time_limit(settings.time_limit):
-            return solve_with(function, channels, settings, **extra)
+            return solve_with(function, problem, channels, settings, **extra)
     except InputError:
         raise
     except _OutOfTime:

@@ -15,7 +15,10 @@ from aircomp._user_code.finding import is_users_module
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
 _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl", "__doc__"}
 # Stored fingerprints hold the private path at which a public name first stood, so one that moves keeps that path here.
-_STORED_NAMES = {"aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution"}
+_STORED_NAMES = {
+    "aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution",
+    "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
+}
 
 
 class Fingerprint:

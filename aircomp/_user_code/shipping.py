@@ -19,13 +19,13 @@ from aircomp._user_code.fingerprint import Fingerprint
 
 
 @dataclass(frozen=True)
-class Parcel:
+class PackedFunction:
     fingerprint: str
     pickled: bytes = field(repr=False)
     sources: dict[str, bytes] = field(repr=False)
 
 
-def pack(found: Found, name: str) -> Parcel:
+def pack(found: Found, name: str) -> PackedFunction:
     fingerprint = Fingerprint()
     fingerprint.add([found.function, sorted(found.sources.values())])
     # What these modules import inside a function must be there as well, and an edit of it must count.
@@ -48,16 +48,16 @@ def pack(found: Found, name: str) -> Parcel:
     finally:
         for module in ours:
             cloudpickle.unregister_pickle_by_value(module)
-    return Parcel(fingerprint.hexdigest(), pickled, sources)
+    return PackedFunction(fingerprint.hexdigest(), pickled, sources)
 
 
-def unpack(parcel: Parcel) -> Callable[..., Any]:
-    if parcel.sources:
+def unpack(packed: PackedFunction) -> Callable[..., Any]:
+    if packed.sources:
         folder = Path(tempfile.mkdtemp(prefix="aircomp-code-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        for name, text in parcel.sources.items():
+        for name, text in packed.sources.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(text)
         sys.path.append(str(folder))
         importlib.invalidate_caches()
-    return pickle.loads(parcel.pickled)
+    return pickle.loads(packed.pickled)

@@ -3,18 +3,17 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from aircomp._errors import InputError
+from aircomp._experiments.point import stored_point
 from aircomp._model.matrix import Complex
-from aircomp._model.scenario import CHANNEL_MODELS, Scenario
-from aircomp._reports.labels import point_labels
-from aircomp._results.channels import read_stack
-from aircomp._results.manifest import Manifest, read_manifest
+from aircomp._problems.problem import Problem
+from aircomp._results.labels import point_labels
+from aircomp._results.manifest import read_manifest
 from aircomp._results.proofs import proof_path
 from aircomp._results.reading import read_frame
 from aircomp._verification.rows import bound_faults, row_faults
@@ -41,12 +40,12 @@ class Verification:
             points.add(point)
             yield from self._point_faults(point, list(rows), lambda: next(numbers) in sampled)
         for point in self._manifest.points.keys() - points:
-            yield from self._census_faults(point, [])
+            yield from self._count_faults(point, [])
 
     def _name(self, row: Any) -> str:
         return f"{self._labels.get(row.point, row.point)}, method {row.method}, realization {row.realization}"
 
-    def _census_faults(self, point: str, rows: list[Any]) -> Iterator[str]:
+    def _count_faults(self, point: str, rows: list[Any]) -> Iterator[str]:
         found = Counter((row.method, row.realization) for row in rows)
         for method, count in self._manifest.realizations.get(point, {}).items():
             for realization in range(count):
@@ -55,7 +54,7 @@ class Verification:
                     yield f"{self._labels[point]}, method {method}, realization {realization}: {fault}"
 
     def _point_faults(self, point: str, rows: list[Any], is_sampled: Callable[[], bool]) -> Iterator[str]:
-        yield from self._census_faults(point, rows)
+        yield from self._count_faults(point, rows)
         counts, planned = self._manifest.realizations.get(point, {}), []
         for row in rows:
             if 0 <= row.realization < counts.get(row.method, 0):
@@ -65,18 +64,21 @@ class Verification:
         if not planned:
             return
         try:
-            channels_of = _channel_source(self._folder, self._manifest, point)
+            stored = stored_point(self._folder, self._manifest, point)
         except InputError as error:
             yield f"{self._labels[point]}: {error}"
             return
         for realization, group in itertools.groupby(planned, lambda row: row.realization):
-            for row, fault in self._instance_faults(list(group), channels_of(int(realization)), is_sampled()):
+            problem, channels = stored.problem(int(realization)), stored.channels(self._manifest.seed, int(realization))
+            for row, fault in self._instance_faults(list(group), problem, channels, is_sampled()):
                 yield f"{self._name(row)}: {fault}"
 
-    def _instance_faults(self, rows: list[Any], channels: Complex, sampled: bool) -> Iterator[tuple[Any, str]]:
+    def _instance_faults(
+        self, rows: list[Any], problem: Problem, channels: Complex, sampled: bool
+    ) -> Iterator[tuple[Any, str]]:
         sound = []
         for row in rows:
-            faults = list(row_faults(row, channels, self._manifest))
+            faults = list(row_faults(row, problem, channels, self._manifest))
             if not faults and self._manifest.methods[row.method]["proofs"]:
                 faults = list(self._stored_proof_faults(row, channels))
             yield from ((row, fault) for fault in faults)
@@ -86,7 +88,7 @@ class Verification:
             best = min(sound, key=lambda row: row.objective)
             yield from bound_faults(sound, best.objective, 0.0, f"method {best.method}")
             if sampled:
-                yield from sample_faults(sound, channels, self.counts)
+                yield from sample_faults(sound, problem, channels, self.counts)
 
     def _stored_proof_faults(self, row: Any, channels: Complex) -> Iterator[str]:
         self.counts["stored proofs"] += 1
@@ -97,10 +99,3 @@ class Verification:
         else:
             if not row.lower_bound <= proved:
                 yield f"its lower bound is {row.lower_bound:.12g}, but its stored proof shows only {proved:.12g}"
-
-
-def _channel_source(folder: Path, manifest: Manifest, point: str) -> Callable[[int], Complex]:
-    if manifest.points[point]["channel_model"] in CHANNEL_MODELS:
-        return partial(Scenario(**manifest.points[point]).channels, manifest.seed)
-    stack = read_stack(folder, manifest.channels["stacks"][point]["digest"])
-    return lambda realization: np.array(stack[realization])

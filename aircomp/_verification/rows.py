@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aircomp._model.matrix import Complex
-from aircomp._model.scenario import mse_per_objective
+from aircomp._problems.problem import Problem
 from aircomp._results.manifest import Manifest
 
 ROUNDING = 1e-9
@@ -23,7 +23,7 @@ def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
     return both_nan or math.isclose(stored, expected, rel_tol=1e-12, abs_tol=margin)
 
 
-def row_faults(row: Any, channels: Complex, manifest: Manifest) -> Iterator[str]:
+def row_faults(row: Any, problem: Problem, channels: Complex, manifest: Manifest) -> Iterator[str]:
     parameters, method = manifest.points[row.point], manifest.methods[row.method]
     for name, value in {**parameters, "seed": manifest.seed, "tolerance": method["tolerance"]}.items():
         if getattr(row, name) != value:
@@ -34,17 +34,14 @@ def row_faults(row: Any, channels: Complex, manifest: Manifest) -> Iterator[str]
     if np.shape(row.beamformer_real) != (len(channels),) or np.shape(row.beamformer_imag) != (len(channels),):
         yield "its beamformer has the wrong length"
         return
-    beamformer = beamformer_of(row)
-    gains, power = np.abs(beamformer.conj() @ channels), float(np.vdot(beamformer, beamformer).real)
-    # A gain that is the small difference of large terms is known less well.
-    error = 4 * len(channels) * np.finfo(float).eps * (np.abs(beamformer) @ np.abs(channels)) + ROUNDING / 10
-    if not (gains - error).min() <= 1 <= (gains + error).min():
-        yield f"its beamformer's weakest gain is {gains.min():.12g}, not 1"
-    factor = mse_per_objective(parameters["power_dbm"], parameters["noise_dbm"])
-    if not math.isfinite(power) or not _agree(row.objective, power):
-        yield f"objective is {row.objective:.12g}, but its beamformer gives {power:.12g}"
-    if not _agree(row.mse, factor * power):
-        yield f"mse is {row.mse:.12g}, but its beamformer gives {factor * power:.12g}"
+    objective, rounding, fault = problem._recheck(channels, beamformer_of(row))
+    if fault:
+        yield fault
+    factor = problem._mse_per_objective
+    if not math.isfinite(objective) or not _agree(row.objective, objective, rounding):
+        yield f"objective is {row.objective:.12g}, but its beamformer gives {objective:.12g}"
+    if not _agree(row.mse, factor * objective, factor * rounding):
+        yield f"mse is {row.mse:.12g}, but its beamformer gives {factor * objective:.12g}"
     if not _agree(row.mse_lower_bound, factor * row.lower_bound):
         yield f"mse_lower_bound is {row.mse_lower_bound:.12g}, but lower_bound gives {factor * row.lower_bound:.12g}"
     gap = math.inf if row.lower_bound == 0 else (row.objective - row.lower_bound) / row.lower_bound

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from aircomp._api import solve
+from aircomp._methods.table import DEFAULT_METHOD, names, run_built_in
 from aircomp._model.link import simulate
 from aircomp._model.matrix import Complex
 from aircomp._model.scenario import watts
-from aircomp._model.transceiver import transceiver
+from aircomp._problems.problem import Design, Problem
+from aircomp._problems.settings import Settings
+from aircomp._runner.single_search import run_search
 from aircomp._verification.rows import ROUNDING, beamformer_of, bound_faults
 from aircomp.checker import ProofError, check_proof
 
@@ -20,29 +22,30 @@ _PROOF_SECONDS, _SCS_SECONDS = 3.0, 2.0
 _SYMBOLS, _STANDARD_ERRORS = 20_000, 6
 
 
-def sample_faults(rows: list[Any], channels: Complex, counts: Counter[str]) -> Iterator[tuple[Any, str]]:
+def sample_faults(
+    rows: list[Any], problem: Problem, channels: Complex, counts: Counter[str]
+) -> Iterator[tuple[Any, str]]:
     """`rows` are one instance's, and have passed the checks of each row alone."""
     with tempfile.TemporaryDirectory(prefix="aircomp-") as scratch:
         proof = Path(scratch, "proof.npy")
-        fresh = solve(channels, tolerance=min(row.tolerance for row in rows), time_limit=_PROOF_SECONDS, proof=proof)
+        settings = Settings(min(row.tolerance for row in rows), _PROOF_SECONDS, proofs=True)
+        fresh = run_search(DEFAULT_METHOD, problem, channels, settings, 1, proof)
         try:
             yield from bound_faults(rows, fresh.objective, check_proof(channels, proof), "a fresh proof")
         except ProofError as error:
             yield rows[0], f"a fresh proof was rejected: {error}"
         counts["fresh proofs" if fresh.status == "optimal" else "fresh proofs that stopped short of the optimum"] += 1
-    antennas, devices = channels.shape
-    is_small = devices <= 6 or (antennas <= 4 and devices <= 10)
-    for method in ["bnb-paper"] * is_small + ["sdr-scs"] * (min(antennas, devices) <= 32):
-        second = solve(channels, method, time_limit=_SCS_SECONDS)
+    for method in names(lambda method: method.cross_checks(min(channels.shape), channels.shape[1])):
+        second = run_built_in(method, problem, channels, Settings(time_limit=_SCS_SECONDS))
         yield from bound_faults(rows, second.objective, second.lower_bound, f"{method}, solved again")
         counts[f"solved again by {method}"] += 1
     for row in rows:
-        yield from ((row, fault) for fault in _link_faults(row, channels))
+        yield from ((row, fault) for fault in _link_faults(row, problem, channels))
         counts["links simulated"] += 1
 
 
-def _link_faults(row: Any, channels: Complex) -> Iterator[str]:
-    design = transceiver(channels, beamformer_of(row), power_dbm=row.power_dbm, noise_dbm=row.noise_dbm)
+def _link_faults(row: Any, problem: Problem, channels: Complex) -> Iterator[str]:
+    design = problem._transceiver(channels, Design(beamformer_of(row), row.objective))
     link = simulate(channels, design, symbols=_SYMBOLS, seed=row.realization)
     terms = np.abs(design.beamformer) @ np.abs(channels) @ np.abs(design.transmit_scalars)
     rounding = (1e-14 * terms) ** 2 / design.denoising_factor

@@ -7,6 +7,7 @@ from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_u
 
 import aircomp
 from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.table import DEFAULT_PROBLEM
 from aircomp._search.search import Search, expand
 
 pytestmark = needs_two_cpus
@@ -14,7 +15,7 @@ H, OPTIMUM = reference("hard")["rayleigh_n8_k32_0"]
 
 
 def actors():
-    from aircomp._runner.shared_solve import _pools
+    from aircomp._runner.ray.kept_pool import _pools
 
     (pool,) = _pools.values()
     return [worker.handle for worker in pool.workers]
@@ -56,7 +57,7 @@ def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp
     from aircomp._results.proofs import new_proof
 
     medium, settings = rayleigh(6, 24), Settings(proofs=True)
-    optimum, search = aircomp.solve(medium).objective, Search(medium, settings, Clock(settings))
+    optimum, search = aircomp.solve(medium).objective, Search(DEFAULT_PROBLEM, medium, settings, Clock(settings))
     turn = 0
     while not search.is_over():
         for batch in list(filter(None, [search.take(3), search.take(2), search.take()])):

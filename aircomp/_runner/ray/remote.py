@@ -20,9 +20,9 @@ def _introduction() -> Callable[[], tuple[str, str, str]]:
 
         found = None
         try:
-            import aircomp
+            from aircomp._version import __version__
 
-            found = aircomp.__version__
+            found = __version__
             from aircomp._identity import identity
 
             found = identity()
@@ -66,11 +66,11 @@ def actor_class() -> Any:
     return ray.remote(Worker)
 
 
-def checked_node(introduction: tuple[str, str, str]) -> str:
-    node, host, found = introduction
+def checked_machine(introduction: tuple[str, str, str]) -> str:
+    machine, host, found = introduction
     if found != identity():
         raise RunError(
             f"the driver has aircomp version {identity()}, but a worker on {host} has {found}. "
             "Install the same version on every machine"
         )
-    return node
+    return machine

@@ -1,0 +1,116 @@
+"""The driver's side of a sweep: turn whatever happens to a shard or a shared search into rows."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from aircomp._experiments.experiment import Experiment, Method
+from aircomp._problems.solution import Solution
+from aircomp._results.proofs import ProofWriter, proof_path
+from aircomp._results.store import Missing, Store
+from aircomp._runner.plan import Plan
+from aircomp._runner.pool import Lost, Pool, Worker
+from aircomp._runner.progress import Progress
+from aircomp._runner.rows import Failure, Rows, failure_of
+from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_shard
+from aircomp._runner.shared_search import SharedSearch
+
+# A worker may be killed for reasons of its own, so one crash is not held against an instance.
+_CRASHES_TO_FAIL = 3
+# When actors were asked for, a search is shared as soon as it has outlasted a few calls' worth of time.
+_EAGER_SEARCH_SECONDS = 0.01
+
+
+class PendingRow(NamedTuple):
+    """The row that a shared search works on."""
+
+    shard: Shard
+    row: int
+
+
+class Sweep:
+    def __init__(self, experiment: Experiment, missing: Missing, store: Store, progress: Progress) -> None:
+        self.plan, self.progress = Plan(experiment, missing), progress
+        self._methods, self._store = experiment.methods, store
+        self._pending: dict[SharedSearch, PendingRow] = {}
+        self._crashes: Counter[tuple[int, int]] = Counter()
+        self._known_to_crash: set[str] = set()
+        self._longest_row = max(method.settings.time_limit or math.inf for method in self._methods)
+
+    def submit(self, pool: Pool, worker: Worker, task: object, shard: Shard) -> None:
+        unsent, worker.sent_methods = (None if worker.sent_methods is self._methods else self._methods), self._methods
+        search_seconds = _EAGER_SEARCH_SECONDS if (pool.layout.actors or 1) > 1 else SHARD_SECONDS / 2
+        pool.submit(worker, task, 2 * self._longest_row, run_shard, shard, unsent, search_seconds)
+
+    def receive(self, shard: Shard, machine: str | None, result: ShardResult | Lost) -> list[SharedSearch]:
+        """Returns the search that the shard paused, if there is one."""
+        if isinstance(result, Lost):
+            self._recover(shard, result)
+            return []
+        for row, records in result.proofs:
+            proof = self._new_proof(shard, row)
+            proof.append(records)
+            proof.finish()
+        self._store.add(result.results, result.traces)
+        self.progress.advance(result.results)
+        self.plan.learn(shard.index, result.done, result.seconds)
+        self.plan.put_back(shard.index, shard.rows[result.done + bool(result.paused) :])
+        if not result.paused:
+            return []
+        row = int(shard.rows[result.done])
+        shared = SharedSearch(
+            result.paused, self._new_proof(shard, row) if result.paused.settings.proofs else None, machine
+        )
+        self._pending[shared] = PendingRow(shard, row)
+        return [shared]
+
+    def finish(self, shared: SharedSearch) -> None:
+        outcome: Solution | Failure
+        try:
+            outcome = shared.solution()
+        except (ArithmeticError, ChildProcessError) as error:
+            outcome = failure_of(error, shared.search.clock.elapsed())
+            if shared.proof:
+                shared.proof.discard()
+        else:
+            if shared.proof:
+                shared.proof.finish()
+        self._record(*self._pending.pop(shared), outcome)
+
+    def report_loss(self, outcome: object) -> None:
+        if isinstance(outcome, Lost):
+            self.progress.note_once(f"a worker was lost, as {outcome.reason}; its work goes to another")
+
+    def save_and_show(self) -> None:
+        self._store.save_if_due()
+        self.progress.refresh()
+
+    def _recover(self, shard: Shard, lost: Lost) -> None:
+        """Which row killed the worker is not known, so each is tried alone."""
+        if len(shard.rows) == 1 and lost.crashed:
+            row = int(shard.rows[0])
+            method = self._method_of(row)
+            self._crashes[shard.index, row] += 1
+            limit = method.settings.time_limit
+            if method.code and limit and lost.seconds > limit:
+                reason = f"the method did not return within the time limit of {limit:g} s, and its worker was ended"
+                return self._record(shard, row, Failure(reason, lost.seconds))
+            if self._crashes[shard.index, row] >= (2 if method.name in self._known_to_crash else _CRASHES_TO_FAIL):
+                self._known_to_crash.add(method.name)
+                reason = f"it crashed its worker each time: {lost.reason}"
+                return self._record(shard, row, Failure(reason, lost.seconds))
+        self.plan.put_back(shard.index, shard.rows, alone=lost.crashed)
+
+    def _record(self, shard: Shard, row: int, outcome: Solution | Failure) -> None:
+        rows = Rows(shard.point, shard.seed)
+        rows.append(self._method_of(row), row // len(self._methods), outcome)
+        results = rows.results()
+        self._store.add(results, rows.traces())
+        self.progress.advance(results)
+
+    def _method_of(self, row: int) -> Method:
+        return self._methods[row % len(self._methods)]
+
+    def _new_proof(self, shard: Shard, row: int) -> ProofWriter:
+        key = shard.point.id, self._method_of(row).name, row // len(self._methods)
+        return ProofWriter(proof_path(self._store.folder, key))
