@@ -3,7 +3,7 @@ PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
 
-.PHONY: install reproduce test lint stress bench bench-solvers bench-runner bench-search
+.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search
 
 install: .venv/.installed
 
@@ -12,7 +12,10 @@ reproduce: .venv/.installed
 export OUT
 
 test: .venv/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest -m 'not cluster' -n 2 --dist loadgroup
+
+test-cluster: .venv/.installed-dev
+	$(BIN)/pytest -m cluster
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

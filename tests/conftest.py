@@ -15,6 +15,16 @@ def pytest_addoption(parser):
     parser.addoption("--stress-instances", type=int, default=250)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "cluster":
+            item.add_marker(pytest.mark.cluster)
+        # One process takes all the tests of Ray, and one all those of the kernels, so that each is set up once.
+        group = item.path.parent.name if item.path.parent.name in ("runs", "kernels") else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
@@ -29,6 +39,16 @@ def embedded_ray():
     from aircomp._runner.ray.connection import connected
 
     with connected("local"):
+        yield
+
+
+@pytest.fixture(scope="module")
+def simulated_pool():
+    """Runs are computed in this process, for tests whose subject is not Ray."""
+    from simulated_pool import SimulatedPool
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("aircomp._runner.run._start_pool", lambda _, options: SimulatedPool(options.layout))
         yield
 
 
@@ -48,4 +68,4 @@ def command(capsys):
 
 @pytest.fixture
 def no_ray(monkeypatch):
-    monkeypatch.setattr("aircomp._runner.run.connected", lambda _: pytest.fail("Ray was started"))
+    monkeypatch.setattr("aircomp._runner.run._start_pool", lambda *_: pytest.fail("Ray was started"))

@@ -5,8 +5,8 @@ import pytest
 import aircomp
 
 
-@pytest.fixture(scope="session")
-def finished_sweep(tmp_path_factory, embedded_ray):
+@pytest.fixture(scope="module")
+def finished_sweep(tmp_path_factory, simulated_pool):
     methods = {"bnb": "bnb", "<b>a_b&c%": "sdr", "=1+1": lambda H: H.sum(axis=1), r"_$\x{#~^é测": "sca"}
     aircomp.sweep(
         antennas=4, devices=[3, 12], methods=methods, realizations=20, out=(out := tmp_path_factory.mktemp("a"))

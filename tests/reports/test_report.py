@@ -90,7 +90,7 @@ def test_partial_runs_are_reported(folder, rewrite, command, kept, note):
     assert status == 0 and note in output and note in (folder / "report.html").read_text()
 
 
-def test_a_run_without_bnb_says_so(tmp_path, command, embedded_ray):
+def test_a_run_without_bnb_says_so(tmp_path, command, simulated_pool):
     status, output, _ = command(
         "sweep", "--methods=sca", "--rician-factor=0,inf", "--realizations=1", "--out", tmp_path
     )

@@ -14,7 +14,7 @@ BASE = {"antennas": 3, "devices": [4, 6], "methods": ["bnb", "sdr"], "realizatio
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory, embedded_ray):
+def finished(tmp_path_factory, simulated_pool):
     aircomp.sweep(**BASE, out=(folder := tmp_path_factory.mktemp("finished")))
     return folder
 

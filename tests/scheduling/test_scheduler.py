@@ -1,0 +1,125 @@
+"""Rare orders of events, on a simulated pool and a simulated clock. The solvers, the store and the proofs are real."""
+
+import itertools
+import random
+from collections import Counter
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from simulated_pool import SimulatedPool
+from support import KEY, assert_brackets, rayleigh, stored_rows
+
+import aircomp
+from aircomp._methods.table import start_search
+from aircomp._problems.settings import Settings
+from aircomp._results.proofs import new_proof, proof_path
+from aircomp._runner.placement import Layout
+from aircomp._runner.scheduler import Scheduler
+from aircomp._runner.shared_search import BatchTask, SharedSearch
+
+STACK = np.stack([rayleigh(4, 14, seed) for seed in range(5)])
+LAYOUTS = [
+    (Layout(), (2, 3)),
+    (Layout(), (1,)),
+    (Layout(actors=2), (2, 5)),
+    (Layout(actors=1), (1, 2)),
+    (Layout(workers=2), (4, 4)),
+    (Layout(workers=2, actors=3), (3, 2, 4)),
+]
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return {method: [aircomp.solve(H, method) for H in STACK] for method in ("bnb", "sdr")}
+
+
+@pytest.fixture(autouse=True)
+def _slow_clock_and_small_batches(monkeypatch, alone):
+    """So that small searches are paused and shared, and a seed always gives the same run."""
+    ticks = itertools.count()
+    clock = SimpleNamespace(**dict.fromkeys(("perf_counter", "monotonic"), lambda: 0.02 * next(ticks)))
+    for module in ("_problems.settings", "_runner.shard", "_runner.scheduler"):
+        monkeypatch.setattr(f"aircomp.{module}.time", clock)
+    monkeypatch.setattr("aircomp._search.search._FIRST_WORK", 2e4)
+    monkeypatch.setattr("aircomp._search.search._MOST_WORK", 1e5)
+
+
+def now_and_then(seed):
+    """Crashes that are nobody's fault: never twice on one row alone."""
+    generator, struck = random.Random(seed), set()
+
+    def crashes(task):
+        key = id(task) if isinstance(task, BatchTask) else (task.shard.index, *task.shard.rows.tolist())
+        if generator.random() < 0.1 and (isinstance(task, BatchTask) or key not in struck):
+            struck.add(key)
+            return True
+        return False
+
+    return crashes
+
+
+@pytest.fixture
+def run(monkeypatch, tmp_path):
+    def run(pool, name="out"):
+        monkeypatch.setattr("aircomp._runner.run._start_pool", lambda *_: pool)
+        arguments = {"methods": "bnb,sdr", "noise_dbm": [-90, -100], "time_limit": None, "progress": False}
+        aircomp.sweep(channels=STACK, **arguments, proofs=True, out=tmp_path / name)
+        rows = stored_rows(tmp_path / name)
+        assert len(rows) == 20 and not rows.duplicated(KEY).any()
+        assert len(list((tmp_path / name / "proofs").iterdir())) == len(rows.query("method == 'bnb' and error.isna()"))
+        return rows
+
+    return run
+
+
+@pytest.mark.parametrize("layout, cpus", LAYOUTS)
+def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, layout, cpus):
+    events = Counter()
+    for seed in range(10):
+        pool = SimulatedPool(layout, cpus, seed, now_and_then(seed), machine_loss=0.04)
+        for row in run(pool, str(seed)).itertuples():
+            expected = alone[row.method][row.realization]
+            assert row.status == expected.status and row.actors <= (layout.actors or max(cpus))
+            if row.method == "sdr":
+                assert row.objective == expected.objective
+            else:
+                assert_brackets(row, expected.objective, 1e-5)
+                proof = proof_path(tmp_path / str(seed), (row.point, row.method, row.realization))
+                assert aircomp.check_proof(STACK[row.realization], proof) == row.lower_bound
+        events += pool.events
+    assert all(events[f"{fate} {task}"] for fate in ("crashed", "lost") for task in ("ShardTask", "BatchTask"))
+
+
+def test_a_seed_repeats_its_run(run):
+    pools = [SimulatedPool(Layout(), (2, 3), 1, now_and_then(1), machine_loss=0.04) for _ in range(2)]
+    first, second = (run(pool, str(number)) for number, pool in enumerate(pools))
+    assert pools[0].events == pools[1].events and list(first["nodes"]) == list(second["nodes"])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_row_that_always_crashes_its_worker_fails_alone(run, seed):
+    def crashes(task):
+        return not isinstance(task, BatchTask) and task.shard.index == 1 and 7 in task.shard.rows
+
+    failed = run(SimulatedPool(Layout(), (2, 2), seed, crashes, machine_loss=0.04)).query("status == 'error'")
+    assert failed[["noise_dbm", "method", "realization"]].to_numpy().tolist() == [[-100, "sdr", 3]]
+
+
+def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run):
+    rows = run(SimulatedPool(Layout(actors=2), crashes=lambda task: isinstance(task, BatchTask)))
+    failed = rows.query("status == 'error'")
+    assert set(failed["method"]) == {"bnb"} and failed["error"].str.contains("again and again").all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_one_shared_search_keeps_its_limit_and_its_proof(alone, tmp_path, seed):
+    H, settings = STACK[seed % 5], Settings(max_iterations=30 if seed % 2 else None, proofs=True)
+    with new_proof(tmp_path / "proof.npy") as proof:
+        shared = SharedSearch(start_search("bnb", aircomp._api.DEFAULT_PROBLEM, H, settings), proof)
+        pool = SimulatedPool(Layout(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)
+        Scheduler(pool, searches=[shared]).run()
+        solution = shared.solution()
+    assert solution.status == "optimal" or solution.iterations == settings.max_iterations
+    assert_brackets(solution, alone["bnb"][seed % 5].objective, 1e-5)
+    assert aircomp.check_proof(H, tmp_path / "proof.npy") == solution.lower_bound
