@@ -14,6 +14,7 @@ from aircomp._runner.progress import Progress
 from aircomp._runner.rows import Failure, Rows, failure_of
 from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_shard
 from aircomp._runner.shared_search import SharedSearch
+from aircomp._user_code.calling import GRACE_SECONDS
 
 # A worker may be killed for reasons of its own, so one crash is not held against an instance.
 _CRASHES_TO_FAIL = 3
@@ -92,7 +93,7 @@ class Sweep:
             method = self._method_of(row)
             self._crashes[shard.index, row] += 1
             limit = method.settings.time_limit
-            if method.code and limit and lost.seconds > limit:
+            if method.code and limit and lost.seconds > limit + GRACE_SECONDS:
                 reason = f"the method did not return within the time limit of {limit:g} s, and its worker was ended"
                 return self._record(shard, row, Failure(reason, lost.seconds))
             if self._crashes[shard.index, row] >= (2 if method.name in self._known_to_crash else _CRASHES_TO_FAIL):

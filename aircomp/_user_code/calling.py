@@ -21,7 +21,7 @@ from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._user_code.shipping import PackedFunction, unpack
 
 METHOD_STREAM, CHANNEL_STREAM = 1, 2
-_GRACE_SECONDS = 2.0
+GRACE_SECONDS = 2.0
 
 _unpacked: dict[str, tuple[Callable[..., Any], bool]] = {}
 
@@ -107,7 +107,7 @@ def _time_limit(seconds: float | None) -> Iterator[None]:
         raise _OutOfTime
 
     with open(os.devnull, "w") as nowhere:
-        faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True, file=nowhere)
+        faulthandler.dump_traceback_later(seconds + GRACE_SECONDS, exit=True, file=nowhere)
         usual = signal.signal(signal.SIGALRM, interrupt)
         try:
             try:
