@@ -8,18 +8,22 @@ from aircomp._errors import InputError, RunError
 from aircomp._model.link import Simulation, simulate
 from aircomp._model.scenario import Scenario
 from aircomp._model.transceiver import Transceiver
+from aircomp._problems.power_control import PowerControl
 from aircomp._problems.solution import Solution
+from aircomp._problems.uniform_forcing import UniformForcing
 from aircomp._version import __version__
 from aircomp.checker import ProofError, check_proof
 
 __all__ = [
     "InputError",
+    "PowerControl",
     "ProofError",
     "RunError",
     "Scenario",
     "Simulation",
     "Solution",
     "Transceiver",
+    "UniformForcing",
     "__version__",
     "check_proof",
     "load_channels",

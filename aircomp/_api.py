@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, whole_number
-from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, names, run_built_in
+from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, misfit, names, run_built_in
 from aircomp._model.matrix import Complex, checked_channels
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
-from aircomp._problems.table import DEFAULT_PROBLEM
+from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +35,7 @@ def solve(
     randomizations: int = DEFAULT_RANDOMIZATIONS,
     trace: bool = False,
     proof: PathLike | None = None,
+    problem: Problem | str | None = None,
 ) -> Solution:
     """Minimise ‖m‖² subject to |mᴴhₖ| ≥ 1 for every device k.
 
@@ -53,11 +54,14 @@ def solve(
     Raises:
         InputError: If an argument cannot be used.
     """
-    problem, channels = DEFAULT_PROBLEM, checked_channels(H)
+    problem = checked_problem(problem)
+    channels = problem._checked_channels(H)
     settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
     is_own = callable(method) or (isinstance(method, str) and ":" in method)
     if not is_own:
         check_name(method)
+        if not abilities(method).fits(problem):
+            raise misfit(str(method), [problem])
     if whole_number("actors", actors, 1) > 1 or proof is not None:
         from aircomp._runner.single_search import run_search
 

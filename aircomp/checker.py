@@ -1,13 +1,14 @@
-"""Check a proof that no beamformer has ‖m‖² below a claimed bound. docs/proofs.md has the format and the argument.
+"""Check a proof that no design has an objective below a claimed bound. docs/proofs.md has the format and the argument.
 
 This file needs NumPy and nothing else, so it can be read, copied and run alone:
 
-    python checker.py H.npy proof.npy
+    python checker.py H.npy proof.npy [--problem power-control] [--weights 1,2,3] [--power-dbm 30] [--noise-dbm=-100]
 """
 
+import argparse
 import os
-import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,23 +23,48 @@ class ProofError(ValueError):
     """The file does not prove its claim for these channels."""
 
 
-def check_proof(H: ArrayLike, path: str | os.PathLike[str]) -> float:
-    """Return the lower bound that the file proves for H (antennas, devices), or raise `ProofError`."""
-    channels = np.asarray(H, complex)
-    _require(channels.ndim == 2 and np.isfinite(channels).all(), "H must be a finite matrix")
+def constraint_matrix(H: ArrayLike, problem: Any) -> tuple[np.ndarray, np.ndarray]:
+    """C such that the optimum is min ‖m‖² subject to |mᴴcₖ| ≥ 1, and the fixed cost of each device with no channel."""
+    channels, name = np.asarray(H, complex), getattr(problem, "name", problem or "uniform-forcing")
+    _require(channels.ndim == 2 and channels.size and np.isfinite(channels).all(), "H must be a finite matrix")
+    devices, weights = channels.shape[1], getattr(problem, "weights", None)
+    weights = np.ones(devices) if weights is None else np.asarray(weights, float)
+    power = np.asarray(getattr(problem, "power_dbm", 30), float)
+    _require(weights.shape == (devices,) and power.shape in ((), (devices,)), "give one weight and power per device")
+    _require((weights > 0).all(), "the weights must be positive")
+    if name == "uniform-forcing":
+        return channels * (10 ** ((power - power.max()) / 20) / weights), np.zeros(devices)
+    _require(name == "power-control", f"there is no rule for the problem {name!r}")
+    stacked = np.vstack([channels * 10 ** ((power - getattr(problem, "noise_dbm", -100)) / 20), np.eye(devices)])
+    return stacked / weights, np.where(channels.any(axis=0), 0, weights**2)
+
+
+def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None) -> float:
+    """Return the lower bound on `problem`'s objective that the file proves for H (antennas, devices).
+
+    `problem` is a name, or has `name`, `weights`, `power_dbm` and `noise_dbm`. A bad proof raises `ProofError`.
+    """
+    channels, fixed_costs = constraint_matrix(H, problem)
     norms = np.linalg.norm(channels, axis=0)
-    _require(channels.size > 0 and norms.min() > 0, "H is empty or has an all-zero column")
+    _require(norms.min() > 0 and norms.max() < np.inf, "H has an all-zero column, or a parameter is out of range")
     antennas, devices = channels.shape
     blocks = _read(path, 5 + 3 * devices)
     version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
     _require(version == 1, f"its format version is {version:g}, or it is cut short")
-    _require((proof_antennas, proof_devices) == channels.shape, "it is for channels of another shape")
-    _require(np.allclose(signed, signature(channels), rtol=0, atol=1e-10), "it is for other channels")
+    _require(
+        (proof_antennas, proof_devices) == channels.shape, "it is for channels of another shape, or another problem"
+    )
+    _require(
+        np.allclose(signed, signature(channels), rtol=0, atol=1e-10),
+        "it is for other channels, weights, powers or noise",
+    )
     _require(anchor in range(devices) and 0 <= claim < np.inf, "its anchor or its claim is out of range")
 
     # Suppose that some m with ‖m‖ < reach has |xₖ| ≥ rₖ for all k, where xₖ = uₖᴴm. Every leaf must refute that.
     units = np.linalg.qr(channels / norms).R.T  # the uₖ, in an orthonormal basis of their span
-    radii, reach = norms.min() / norms, np.sqrt(claim) * norms.min()
+    # A device with no channel adds its fixed cost whatever m is, so it leaves both the claim and the constraints.
+    unit = min(norms[fixed_costs == 0], default=1.0)
+    radii, reach = (fixed_costs == 0) * unit / norms, np.sqrt(max(claim - fixed_costs.sum(), 0)) * unit
     allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
     _require(reach < 1e50, "its claim is out of range")
     tree = _Tree(devices, int(anchor))
@@ -48,7 +74,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str]) -> float:
         _require((weights >= 0).all() and (powers >= 0).all(), "it holds a negative multiplier")
         _require(max(np.abs(rows[:, 2:4]).max(), np.abs(angles).max()) <= 2 * _CIRCLE, "an angle is out of range")
         arcs, parents = tree.add(rows)
-        refuted = _refutes(units, radii, reach, allowance, arcs, rows[:, 5:]) if claim else np.ones(len(rows), bool)
+        refuted = _refutes(units, radii, reach, allowance, arcs, rows[:, 5:]) if reach else np.ones(len(rows), bool)
         for row, parent, is_refuted in zip(rows[:, :5].tolist(), parents, refuted.tolist(), strict=True):
             tree.settle(row, parent, is_refuted)
     tree.finish()
@@ -175,5 +201,17 @@ def _require(condition: object, fault: str) -> None:
         raise ProofError(fault)
 
 
+def _numbers(text: str) -> np.ndarray:
+    return np.load(text, allow_pickle=False) if text.endswith(".npy") else np.array(text.split(","), float)
+
+
 if __name__ == "__main__":
-    print("proved: ‖m‖² ≥", check_proof(np.load(sys.argv[1], allow_pickle=False), sys.argv[2]))
+    parser = argparse.ArgumentParser(description="Check a proof. Numbers come with commas, or in a .npy file.")
+    parser.add_argument("channels")
+    parser.add_argument("proof")
+    parser.add_argument("--problem", dest="name", default="uniform-forcing")
+    parser.add_argument("--weights", type=_numbers)
+    parser.add_argument("--power-dbm", type=lambda text: _numbers(text).squeeze(), default=30.0)
+    parser.add_argument("--noise-dbm", type=float, default=-100.0)
+    given = parser.parse_args()
+    print("proved: objective ≥", check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))

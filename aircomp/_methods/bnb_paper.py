@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from aircomp._methods.conic import interruptible, solve_with_scs
-from aircomp._model.matrix import Real
+from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
@@ -38,7 +38,8 @@ def bnb_paper(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 
 
 def algorithm_1(instance: Normalised, solve_node: NodeSolver, settings: Settings, clock: Clock) -> Answer:
-    devices, rank = instance.units.shape
+    units = instance.stacked_units()
+    devices, rank = units.shape
     best = np.random.default_rng(0).standard_normal(2 * rank).view(complex)
     upper = instance.objective(best)
     nodes: list[_Node] = []
@@ -46,13 +47,13 @@ def algorithm_1(instance: Normalised, solve_node: NodeSolver, settings: Settings
 
     def add_node(arcs: Real, parent_bound: float) -> None:
         nonlocal best, upper
-        normals, offsets = _convex_hull(instance, arcs)
-        stacked, multipliers = solve_node(normals, offsets)
+        normals, offsets = _convex_hull(units, instance.radii, arcs)
+        parts, multipliers = solve_node(normals, offsets)
         bound = max(parent_bound, _weak_duality_bound(instance, normals, offsets, multipliers))
         device = int(np.argmax(arcs[:, 1] - arcs[:, 0]))
-        if stacked is not None:
-            point = stacked[:rank] + 1j * stacked[rank:]
-            device = int(np.argmin(np.abs(instance.units.conj() @ point) / instance.radii))
+        if parts is not None:
+            point = parts[:rank] + 1j * parts[rank:]
+            device = int(np.argmin(np.abs(units.conj() @ point) / instance.radii))
             if (value := instance.objective(point)) < upper:
                 best, upper = point, value
         heapq.heappush(nodes, _Node(bound, next(numbers), arcs, device))
@@ -75,19 +76,19 @@ def algorithm_1(instance: Normalised, solve_node: NodeSolver, settings: Settings
         if settings.trace:
             bounds.append((iteration, nodes[0].bound, upper))
 
-    trace = np.array(bounds) * (1, instance.lower_bound(1.0), instance.objective_unit) if settings.trace else None
+    trace = instance.trace(np.array(bounds)) if settings.trace else None
     return Answer(
         instance.direction(best), instance.lower_bound(nodes[0].bound), limit, iteration, next(numbers), trace
     )
 
 
-def _convex_hull(instance: Normalised, arcs: Real) -> tuple[Real, Real]:
+def _convex_hull(units: Complex, radii: Real, arcs: Real) -> tuple[Real, Real]:
     """Each arc's chord and two rays as Az ≥ b, with z = (Re m, Im m). A full circle gives rows of zeros."""
     first, last = arcs.T
     confined = last - first < 1.5 * np.pi
     phases = np.exp(1j * np.array([(first + last) / 2, first + np.pi / 2, last - np.pi / 2])) * confined
-    normals = (phases[:, :, None] * instance.units).reshape(-1, instance.units.shape[1])
-    chords = instance.radii * np.cos((last - first) / 2) * confined
+    normals = (phases[:, :, None] * units).reshape(-1, units.shape[1])
+    chords = radii * np.cos((last - first) / 2) * confined
     return np.hstack([normals.real, normals.imag]), np.concatenate([chords, np.zeros(2 * len(arcs))])
 
 
@@ -102,17 +103,17 @@ def _weak_duality_bound(instance: Normalised, normals: Real, offsets: Real, mult
 
 def _scs_node_solver(instance: Normalised, settings: Settings, clock: Clock) -> NodeSolver:
     """One parametrised problem, which CVXPY compiles once for all the nodes."""
-    devices, rank = instance.units.shape
-    stacked = cp.Variable(2 * rank)
+    devices, rank = instance.stacked_units().shape
+    parts = cp.Variable(2 * rank)
     normals, offsets = cp.Parameter((3 * devices, 2 * rank)), cp.Parameter(3 * devices)
-    hull = normals @ stacked >= offsets
-    relaxation = cp.Problem(cp.Minimize(cp.sum_squares(stacked)), [hull])
+    hull = normals @ parts >= offsets
+    relaxation = cp.Problem(cp.Minimize(cp.sum_squares(parts)), [hull])
     precision = min(max(settings.tolerance / 100, 1e-11), 1e-6)
 
     def solve_node(normal_values: Real, offset_values: Real) -> tuple[Real | None, Real]:
         normals.value, offsets.value = normal_values, offset_values
         if not solve_with_scs(relaxation, precision, clock) or hull.dual_value is None:
             return None, np.zeros(3 * devices)
-        return stacked.value, hull.dual_value
+        return parts.value, hull.dual_value
 
     return solve_node

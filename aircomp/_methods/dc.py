@@ -24,7 +24,7 @@ _MOST_STEPS = 200
 @interruptible
 def dc(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     instance = Normalised(reduction)
-    rank = instance.units.shape[1]
+    rank = instance.stacked_units().shape[1]
     if rank == 1:
         return Answer(instance.direction(np.ones(1, complex)), instance.lower_bound(1.0))
     lifted = cp.Variable((rank, rank), hermitian=True)

@@ -17,7 +17,7 @@ _PRECISION = 1e-7
 @interruptible
 def sdr_scs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     instance = Normalised(reduction)
-    devices, rank = instance.units.shape
+    devices, rank = instance.stacked_units().shape
     lifted = cp.Variable((rank, rank), hermitian=True) if rank > 1 else cp.Variable((1, 1))
     reached = lifted_constraints(instance, lifted)
     trace = cp.real(cp.trace(lifted)) if rank > 1 else cp.trace(lifted)
@@ -27,7 +27,7 @@ def sdr_scs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     if not solved and not limit:
         raise ArithmeticError(f"SCS could not solve the relaxation: {relaxation.status}")
     covariance = nearest_covariance(lifted.value if solved else np.eye(rank, dtype=complex))
-    point = randomize(instance, covariance, settings.randomizations, clock)
+    point = randomize(instance, covariance[: instance.rank, : instance.rank].copy(), settings.randomizations, clock)
     bound = dual_bound(instance, reached.dual_value if solved else np.ones(devices))
     steps = relaxation.solver_stats.num_iters if solved else 0
     return Answer(instance.direction(point), instance.lower_bound(bound), limit, steps)
@@ -35,7 +35,8 @@ def sdr_scs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 
 def lifted_constraints(instance: Normalised, lifted: cp.Variable) -> cp.Constraint:
     """uₖᴴXuₖ ≥ rₖ² for every device."""
-    powers = cp.sum(cp.multiply(instance.units.conj() @ lifted, instance.units), axis=1)
+    units = instance.stacked_units()
+    powers = cp.sum(cp.multiply(units.conj() @ lifted, units), axis=1)
     return cp.real(powers) >= instance.radii**2
 
 
@@ -46,6 +47,6 @@ def nearest_covariance(matrix: Complex) -> Complex:
 
 def dual_bound(instance: Normalised, multipliers: Real) -> float:
     """Σyₖrₖ²/λmax(Σyₖuₖuₖᴴ), which is a bound for any y ≥ 0, however accurate SCS was."""
-    weights = np.maximum(np.ravel(multipliers), 1e-15)
-    largest = np.linalg.eigvalsh((instance.units.T * weights) @ instance.units.conj())[-1]
+    weights, units = np.maximum(np.ravel(multipliers), 1e-15), instance.stacked_units()
+    largest = np.linalg.eigvalsh((units.T * weights) @ units.conj())[-1]
     return float(weights @ instance.radii**2 / (largest + 4 * instance.rounding * weights.sum()))

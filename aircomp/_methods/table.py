@@ -1,13 +1,14 @@
 """The built-in methods, and what each can do. Each is imported at its first use, since CVXPY takes a second to load."""
 
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
-from aircomp._errors import unknown
+from aircomp._errors import InputError, unknown
 from aircomp._model.matrix import Complex
+from aircomp._problems.power_control import PowerControl
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Solution, scored
@@ -20,12 +21,16 @@ if TYPE_CHECKING:
 class Abilities:
     """The defaults are those of a user's own method."""
 
+    problems: tuple[type[Problem], ...] = (Problem,)
     # Given time it proves the optimum, and it can record both bounds on the way.
     is_exact: bool = False
     # It is a `Search`: it can be paused, shared among actors, and asked for a proof.
     is_resumable: bool = False
     # Whether `verify` uses it as a second solver, for a given rank and number of devices.
     cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
+
+    def fits(self, problem: Problem) -> bool:
+        return isinstance(problem, self.problems)
 
 
 _BUILT_IN = {
@@ -38,6 +43,7 @@ _BUILT_IN = {
     "sdr-scs": ("_methods.sdr_scs:sdr_scs", Abilities(cross_checks=lambda rank, devices: rank <= 32)),
     "sca": ("_methods.baselines:sca", Abilities()),
     "dc": ("_methods.dc:dc", Abilities()),
+    "alternating": ("_methods.alternating:alternating", Abilities(problems=(PowerControl,))),
 }
 DEFAULT_METHOD = "bnb"
 DEFAULT_METHODS = (DEFAULT_METHOD, "sdr", "sca")
@@ -56,6 +62,12 @@ def check_name(name: object) -> str:
     if not isinstance(name, str) or name not in _BUILT_IN:
         raise unknown("method", name, _BUILT_IN)
     return name
+
+
+def misfit(name: str, problems: Collection[Problem]) -> InputError:
+    fitting = names(lambda method: any(map(method.fits, problems)))
+    given, own = (" or ".join(dict.fromkeys(one.name for one in some)) for some in (problems, abilities(name).problems))
+    return InputError(f"{name} is a method for {own}, not for {given}. Choose from: {', '.join(fitting)}")
 
 
 @cache

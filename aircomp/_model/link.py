@@ -18,7 +18,7 @@ class Simulation:
     """What a simulated link measured.
 
     Attributes:
-        mse: The mean squared error of the estimated sum.
+        mse: The mean squared error of the estimated weighted sum.
         standard_error: Of `mse`, from the finite number of symbols.
         transmit_powers: Each device's mean power, (devices,), in W.
     """
@@ -33,7 +33,7 @@ def simulate(channels: ArrayLike, design: Transceiver, *, symbols: int = 100_000
 
     Symbols have magnitude 1 and a uniform phase. `channels` need not be those that the design was made for.
     """
-    matrix = checked_channels(channels)
+    matrix = checked_channels(channels, allow_blocked=True)
     antennas, devices = matrix.shape
     if not isinstance(design, Transceiver):
         raise InputError(f"design must be what aircomp.transceiver returns, not {type(design).__name__}")
@@ -49,7 +49,7 @@ def simulate(channels: ArrayLike, design: Transceiver, *, symbols: int = 100_000
         sent = design.transmit_scalars[:, None] * data
         noise = generator.standard_normal((antennas, 2 * count)).view(complex) * math.sqrt(design.noise_power / 2)
         estimate = design.beamformer.conj() @ (matrix @ sent + noise) / math.sqrt(design.denoising_factor)
-        errors = np.abs(estimate - data.sum(axis=0)) ** 2
+        errors = np.abs(estimate - (data.sum(axis=0) if design.weights is None else design.weights @ data)) ** 2
         total, total_squared = total + errors.sum(), total_squared + errors @ errors
         energy += (np.abs(sent) ** 2).sum(axis=1)
     mse = float(total / symbols)

@@ -35,7 +35,7 @@ def numeric_array(name: str, values: object) -> np.ndarray:
     return array
 
 
-def checked_channels(channels: ArrayLike) -> Complex:
+def checked_channels(channels: ArrayLike, allow_blocked: bool = False) -> Complex:
     """A complex (antennas, devices) copy of `channels`, or an error that names what is wrong with it."""
     array = numeric_array("the channel matrix", channels)
     if array.ndim != 2:
@@ -45,6 +45,8 @@ def checked_channels(channels: ArrayLike) -> Complex:
     check_size(*array.shape)
     matrix = np.array(array, dtype=np.complex128, order="C")
     peaks = np.abs(matrix).max(axis=0)
+    if allow_blocked:
+        peaks[peaks == 0] = 1
     if not (peaks.min() >= MIN_MAGNITUDE and peaks.max() <= MAX_MAGNITUDE):
         raise InputError(_fault(matrix, peaks))
     return matrix
@@ -57,7 +59,7 @@ def _fault(matrix: Complex, peaks: Real) -> str:
         return f"the channel is {kind} at antenna {antenna}, device {device} (counting from 0)"
     device = np.flatnonzero((peaks < MIN_MAGNITUDE) | (peaks > MAX_MAGNITUDE))[0]
     if peaks[device] == 0:
-        return f"device {device} (counting from 0) has an all-zero channel, so no beamformer can reach it"
+        return f"device {device} (counting from 0) has an all-zero channel, which only power control allows"
     return (
         f"the channel of device {device} (counting from 0) has magnitude {peaks[device]:.3g}, "
         f"past the limits of {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass
 
-from aircomp._model.matrix import Complex
+from aircomp._model.matrix import Complex, Real
 
 
 @dataclass(frozen=True, eq=False)
 class Transceiver:
-    """A whole link design. The receiver estimates Σsₖ as mᴴy/√η.
+    """A whole link design. The receiver estimates Σφₖsₖ as mᴴy/√η.
 
     Attributes:
-        beamformer: m, complex (antennas,), scaled so that min |mᴴhₖ| = 1.
+        beamformer: m, complex (antennas,), scaled as `Solution.beamformer` is.
         transmit_scalars: wₖ, complex (devices,), in √W. Device k sends wₖsₖ.
         denoising_factor: η, in W.
         noise_power: σ² per antenna, in W.
         mse: The mean squared error of the sum, for symbols of unit variance.
+        weights: φₖ, (devices,), or None if all are 1.
     """
 
     beamformer: Complex
@@ -22,3 +23,4 @@ class Transceiver:
     denoising_factor: float
     noise_power: float
     mse: float
+    weights: Real | None = None

@@ -2,7 +2,8 @@
 
 A dual active-set method (Goldfarb–Idnani) solves it. With m = Σλᵢcᵢuᵢ, the inner product of two
 constraints is one entry of the Gram matrix times two phases. A parent's constraints hold in its
-children, so each child starts from a copy of the parent's active set and Cholesky factor.
+children, so each child starts from a copy of the parent's active set and Cholesky factor. Soft
+constraints differ only in that Gram matrix.
 """
 
 import math
@@ -15,7 +16,7 @@ from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.simd import COMPLEX_LANES, load, plus_j_times, splat, store, times_plus
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
+from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared, squared_norm
 
 SOLVED, CUT_OFF, STUCK = 0, 1, 2
 # Given a plain literal, Numba would compile each callee a second time for it.
@@ -50,6 +51,7 @@ class ActiveSets:
     sines: Real
     coefficients: Complex  # each λᵢcᵢ
     gains: Complex  # (devices,), padded: x at the level solved last
+    device_sums: Complex  # (devices,): Σλᵢcᵢ over each one's constraints; zero between uses
     point: Complex  # (rank,): m at the level bounded last
     work: float  # multiplications so far, roughly; a clock that is the same on every run
 
@@ -62,7 +64,7 @@ def new_half_planes(devices: int) -> HalfPlanes:
 @allocating
 def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
     rank = instance.units.shape[1]
-    capacity = 2 * rank + 1
+    capacity = 2 * max(rank, len(instance.softness)) + 1
     return ActiveSets(
         np.empty(levels, np.int64),
         np.empty(levels),
@@ -77,6 +79,7 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(capacity),
         np.empty(capacity, np.complex128),
         np.empty(instance.gram.shape[1], np.complex128),
+        np.zeros(len(instance.softness), np.complex128),
         np.empty(rank, np.complex128),
         0.0,
     )
@@ -143,7 +146,14 @@ def dual_bound(instance: Instance, sets: ActiveSets, level: int) -> float:
         weight += multiplier
         direction = scaled(multiplier, sets.normals[level, index])
         add_multiple(sets.point, direction, instance.units[sets.devices[level, index]])
-    root = offset_sum / (math.sqrt(squared_norm(sets.point)) + 2 * instance.rounding * weight)
+    power = squared_norm(sets.point)
+    if len(instance.softness):
+        for index in range(sets.sizes[level]):
+            sets.device_sums[sets.devices[level, index]] += sets.multipliers[level, index] * sets.normals[level, index]
+        for device in range(len(instance.softness)):
+            power += instance.softness[device] * squared(sets.device_sums[device])
+            sets.device_sums[device] = 0
+    root = offset_sum / (math.sqrt(power) + 2 * instance.rounding * weight)
     return root * root if root > 0 else 0.0
 
 

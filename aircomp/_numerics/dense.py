@@ -95,6 +95,19 @@ def cholesky(matrix: Complex, size: int) -> bool:
     return True
 
 
+@inlined
+def solve(factor: Complex, size: int, vector: Complex) -> None:
+    """Replace `vector` by (RᴴR)⁻¹·vector for the R that `cholesky` left in `factor`."""
+    for row in range(size):
+        for above in range(row):
+            vector[row] -= factor[above, row].conjugate() * vector[above]
+        vector[row] = scaled(1 / factor[row, row].real, vector[row])
+    for row in range(size - 1, -1, -1):
+        for below in range(row + 1, size):
+            vector[row] -= factor[row, below] * vector[below]
+        vector[row] = scaled(1 / factor[row, row].real, vector[row])
+
+
 @kernel
 def backtrack(matrix: Complex, step: Complex, length: float, shrink: float, size: int, trial: Complex) -> float:
     """A length, no more than the one given, at which matrix + length·step is positive definite; else 0."""

@@ -6,21 +6,26 @@ An `Instance` is passed as a plain tuple of its fields, which Numba dispatches o
 from numba import types
 
 from aircomp._model.matrix import Complex, Real
+from aircomp._numerics import alternating, plain_relaxation, rounding, sca
 from aircomp._numerics import instance as instances
-from aircomp._numerics import plain_relaxation, rounding, sca
 from aircomp._numerics.active_set import TOP, new_active_sets, new_half_planes
 from aircomp._numerics.compiler import MATRIX, REAL, REALS, VECTOR, WHOLE, entry_point
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.semidefinite import Iterate, new_iterate, new_program
 from aircomp._numerics.structs import by_reference
 
-Fields = tuple[Complex, Complex, Real, float]
-FIELDS = types.Tuple((MATRIX, MATRIX, REALS, REAL))
+Fields = tuple[Complex, Complex, Real, Real, Real, float]
+FIELDS = types.Tuple((MATRIX, MATRIX, REALS, REALS, REALS, REAL))
 
 
-@entry_point(MATRIX)
-def normalise(channels: Complex) -> tuple[Complex, Complex, Real, float, Complex, float]:
-    return instances.normalise(channels)
+@entry_point(MATRIX, REALS)
+def normalise(channels: Complex, softness: Real) -> tuple[Complex, Complex, Real, Real, Real, float, Complex, float]:
+    return instances.normalise(channels, softness)
+
+
+@entry_point(FIELDS, VECTOR)
+def objective(fields: Fields, point: Complex) -> float:
+    return by_reference(instances.objective, Instance(*fields), point)
 
 
 @entry_point(FIELDS, VECTOR, REAL, REAL)
@@ -53,3 +58,10 @@ def advance_relaxation(
 @entry_point(FIELDS, MATRIX, MATRIX)
 def best_candidate(fields: Fields, covariance: Complex, draws: Complex) -> tuple[Complex, float]:
     return rounding.best_candidate(Instance(*fields), covariance, draws)
+
+
+@entry_point(FIELDS, VECTOR, VECTOR, MATRIX, REAL, WHOLE)
+def alternate(
+    fields: Fields, scalars: Complex, point: Complex, scratch: Complex, precision: float, step_limit: int
+) -> int:
+    return by_reference(alternating.alternate, Instance(*fields), scalars, point, scratch, precision, step_limit)

@@ -21,6 +21,7 @@ from aircomp._numerics.dense import (
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.schur import form_schur
 from aircomp._numerics.semidefinite import Program, assemble, measure
+from aircomp._numerics.soft_constraints import add_curvature, linearise
 
 _FINE_BACKTRACKING = 0.95
 # A node's solve is short and rough, so it saves on the factorisations of its line searches.
@@ -35,7 +36,7 @@ def solve_program(
 
     SOLVED means that the optimum is well below `cutoff` or, if that is infinite, known to a relative `precision`.
     """
-    multipliers, is_rough = program.multipliers, cutoff < math.inf
+    multipliers, is_rough, is_soft = program.multipliers, cutoff < math.inf, len(instance.softness) > 0
     infeasibility, bound, steps = 1.0, 0.0, 0
     while True:
         assemble(program, multipliers, 1.0, program.dual)
@@ -45,23 +46,31 @@ def solve_program(
                 multipliers[index] = program.last_multipliers[index]
             return STUCK, bound, steps
         dual, weight, primal, gap = 0.0, 1.0, 0.0, inner_product(program.primal, program.dual)
-        for index in range(program.constraint_count):
+        first_linear = 0
+        if is_soft:
+            dual, primal, weight = linearise(instance, program)
+            first_linear, weight = program.device_count + program.cut_count, weight + 1
+        for index in range(first_linear, program.constraint_count):
             dual += multipliers[index] * program.offsets[index]
             weight += abs(multipliers[index])
+        for index in range(program.constraint_count):
             gap += multipliers[index] * program.slacks[index]
         for axis in range(program.rank):
             primal += program.primal[axis, axis].real
         bound = dual / (1 + 4 * instance.rounding * weight)
         if bound >= cutoff:
             return CUT_OFF, bound, steps
-        gap_estimate = gap + infeasibility * abs(primal - dual)
+        # Only linear constraints lose their residuals in step with the primal iterate.
+        gap_estimate = gap + (abs(primal - dual - gap) if is_soft else infeasibility * abs(primal - dual))
         is_below = infeasibility < 0.1 and primal < cutoff and gap_estimate < 2 * (cutoff - dual)
-        if is_below if is_rough else gap < precision * bound:
+        if is_below if is_rough else (gap_estimate if is_soft else gap) < precision * bound:
             return SOLVED, bound, steps
         if steps == step_limit:
             return STUCK, bound, steps
         invert(program.trial, program.size, program.product, program.dual_inverse)
         form_schur(program)
+        if is_soft:
+            add_curvature(program)
         if not real_cholesky(program.schur, program.constraint_count):
             return STUCK, bound, steps
         primal_length, dual_length = _predict_and_correct(program, gap, is_rough)

@@ -3,7 +3,7 @@
 import math
 
 from aircomp._numerics.compiler import kernel
-from aircomp._numerics.instance import Instance
+from aircomp._numerics.instance import Instance, typical_norm
 from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.semidefinite import Iterate, Program, set_device
 from aircomp._numerics.vectors import squared
@@ -11,16 +11,20 @@ from aircomp._numerics.vectors import squared
 
 @kernel
 def start(instance: Instance, iterate: Iterate) -> None:
-    """A strictly feasible start: no eigenvalue of the Gram matrix exceeds its largest absolute row sum."""
+    """No eigenvalue of a Gram matrix exceeds its largest absolute row sum, or its trace."""
     devices, rank = instance.units.shape
+    power = 1.5 * typical_norm(instance) ** 2
     for axis in range(rank):
-        iterate.primal[axis, axis] = 1.5
+        iterate.primal[axis, axis] = power
     for device in range(devices):
-        row_sum = 0.0
-        for other in range(devices):
-            row_sum += math.sqrt(squared(instance.gram[device, other]))
-        iterate.multipliers[device] = 0.7 / row_sum
-        iterate.slacks[device] = 1.5 - instance.radii[device] ** 2
+        if len(instance.softness):
+            share = instance.lengths[device] ** 2
+            iterate.multipliers[device], iterate.slacks[device] = 0.7 / (devices * share), power * share
+        else:
+            row_sum = 0.0
+            for other in range(devices):
+                row_sum += math.sqrt(squared(instance.gram[device, other]))
+            iterate.multipliers[device], iterate.slacks[device] = 0.7 / row_sum, power - instance.radii[device] ** 2
 
 
 @kernel

@@ -43,8 +43,11 @@ def best_candidate(instance: Instance, covariance: Complex, draws: Complex) -> t
             power += squared(candidate[axis])
         for device in range(devices):
             weakest = min(weakest, squared(gains[draw, device]))
-        if power / weakest < lowest:
-            lowest = power / weakest
+        value = (
+            by_reference(objective, instance, candidate) if len(instance.softness) and power > 0 else power / weakest
+        )
+        if value < lowest:
+            lowest = value
             rescale(candidate, 1.0, best)
     return best, lowest
 

@@ -19,7 +19,7 @@ _DRAWS_AT_ONCE = 1024
 
 class Relaxation(NamedTuple):
     covariance: Complex  # padded
-    multipliers: Real
+    multipliers: Real  # of the stacked constraints, where they are soft
     bound: float
     steps: int
     limit: str | None  # the one that stopped it
@@ -45,7 +45,7 @@ def randomize(instance: Normalised, covariance: Complex, count: int, clock: Cloc
     sweep, and at any scale, while different realizations get different ones.
     """
     generator = np.random.default_rng(int(instance.radii.sum() * 1e7))
-    rank = instance.units.shape[1]
+    rank = instance.rank
     size = -(-rank // COMPLEX_LANES) * COMPLEX_LANES
     if len(covariance) < size:
         covariance = np.pad(covariance, (0, size - rank))
@@ -70,7 +70,10 @@ def relax(instance: Normalised, clock: Clock, step_limit: int = _MOST_RELAXATION
         allowed = min(steps_per_call, step_limit - steps, _MOST_RELAXATION_STEPS - steps)
         bound, taken = entry.advance_relaxation(instance.fields, state, _RELAXATION_PRECISION, allowed)
         steps += taken
-        if taken < allowed or steps == _MOST_RELAXATION_STEPS:
-            return Relaxation(*state[:2], bound, steps, None)
-        if limit := "iteration_limit" if steps == step_limit else clock.time_limit_reached():
-            return Relaxation(*state[:2], bound, steps, limit)
+        has_ended = taken < allowed or steps == _MOST_RELAXATION_STEPS
+        limit = None if has_ended else "iteration_limit" if steps == step_limit else clock.time_limit_reached()
+        if has_ended or limit:
+            covariance, multipliers, _ = state
+            if len(instance.softness):
+                multipliers = multipliers / (1 + instance.softness * multipliers)
+            return Relaxation(covariance, multipliers, bound, steps, limit)

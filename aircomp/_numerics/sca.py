@@ -21,7 +21,8 @@ def descend(
     while value < math.inf:
         for device in range(len(instance.radii)):
             gain = dot(instance.units[device], point)
-            planes.normals[device, 0] = scaled(1 / math.sqrt(squared(gain)), gain)
+            size = math.sqrt(squared(gain))
+            planes.normals[device, 0] = scaled(1 / size, gain) if size > 0 else 1 + 0j
             planes.offsets[device] = instance.radii[device]
         start_cold(sets, TOP)
         solve_active_set(instance, planes, sets, TOP, 2 * value, 1e-12)

@@ -43,7 +43,10 @@ class Program:
     real_columns: Real
     imag_columns: Real
     rows: Complex  # (devices, size): the wₖᴴ
-    offsets: Real  # b
+    offsets: Real  # b, or for soft constraints the gradient that stands in for it
+    hard_offsets: Real
+    curvatures: Real  # minus the diagonal of the dual objective's Hessian
+    couplings: Real  # the same between each device's power and its cut
     primal: Complex
     multipliers: Real
     slacks: Real
@@ -76,7 +79,7 @@ def new_program(iterate: Iterate, devices: int, rank: int, size: int) -> Program
     side, width, constraints = len(iterate.primal), padded(devices, REAL_LANES), len(iterate.multipliers)
     # With cuts, the Schur matrix is written in lanes that start anywhere, and has a spare row.
     schur_side = padded(constraints + 2 * REAL_LANES * (size - rank), REAL_LANES)
-    square, vectors = np.zeros((7, side, side), np.complex128), np.zeros((5, constraints))
+    square, vectors = np.zeros((7, side, side), np.complex128), np.zeros((8, constraints))
     tall, split = np.zeros((3, width, side), np.complex128), np.zeros((2, side, width))
     return Program(
         rank=rank,
@@ -91,6 +94,9 @@ def new_program(iterate: Iterate, devices: int, rank: int, size: int) -> Program
         imag_columns=split[1],
         rows=tall[0],
         offsets=vectors[0],
+        hard_offsets=vectors[5],
+        curvatures=vectors[6],
+        couplings=vectors[7],
         primal=iterate.primal,
         multipliers=iterate.multipliers,
         slacks=iterate.slacks,
@@ -112,9 +118,15 @@ def new_program(iterate: Iterate, devices: int, rank: int, size: int) -> Program
     )
 
 
+@inlined
+def set_offset(program: Program, index: int, offset: float) -> None:
+    program.offsets[index] = program.hard_offsets[index] = offset
+
+
 @kernel
 def set_device(instance: Instance, program: Program, index: int, device: int, phase: complex) -> None:
-    program.devices[index], program.offsets[index] = device, instance.radii[device] ** 2
+    program.devices[index] = device
+    set_offset(program, index, instance.radii[device] ** 2)
     for axis in range(program.rank):
         entry = phase * instance.units[device, axis]
         program.columns[axis, index], program.rows[index, axis] = entry, entry.conjugate()

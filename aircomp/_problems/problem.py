@@ -1,19 +1,31 @@
-"""What every problem has: its parameters, its form for the solvers, and the scoring of a design."""
+"""What every problem has: its parameters, its form for the solvers, and the scoring of a design.
+
+The methods of a problem start with an underscore because they are not public. The layers above do call them.
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from dataclasses import InitVar, dataclass
+from typing import Any, ClassVar, NamedTuple
 
-from aircomp._errors import real_number
-from aircomp._model.matrix import Complex
-from aircomp._model.scenario import PARAMETERS
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from aircomp._errors import InputError, real_number
+from aircomp._model.matrix import Complex, Real, checked_channels
 from aircomp._model.transceiver import Transceiver
+from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_weights
+
+HARD = np.empty(0)
 
 
 class Reduction(NamedTuple):
-    """The form that the solvers take: min ‖m‖² subject to |mᴴcₖ| ≥ 1."""
+    """The form that the solvers take: min ‖m‖² + Σ|tₖ|²/sₖ + constant subject to |mᴴcₖ + tₖ| ≥ 1."""
 
     columns: Complex  # the cₖ
+    softness: Real = HARD  # the sₖ. Without them every tₖ is 0
+    constant: float = 0.0
+    devices: NDArray[np.intp] | None = None  # whose the columns are, unless each device has one
 
 
 class Design(NamedTuple):
@@ -21,6 +33,7 @@ class Design(NamedTuple):
 
     beamformer: Complex
     objective: float
+    transmit_scalars: Complex | None = None  # only where a method chose them itself
 
 
 class Recheck(NamedTuple):
@@ -31,16 +44,73 @@ class Recheck(NamedTuple):
     fault: str | None  # why it is not feasible
 
 
+class _Default(float):
+    """Tells a default from the same number given."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem(ABC):
     name: ClassVar[str]
+    _allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
+    _design_keys: ClassVar[tuple[str, ...]] = ("beamformer",)  # of a dictionary that a method returns
 
-    power_dbm: float = 30.0
-    noise_dbm: float = -100.0
+    weights: ArrayLike | None = None
+    power_dbm: ArrayLike = 30.0
+    noise_dbm: float = _Default(-100.0)
+    snr_db: InitVar[float | None] = None
 
-    def __post_init__(self) -> None:
-        for name in ("power_dbm", "noise_dbm"):
-            object.__setattr__(self, name, real_number(name, getattr(self, name), *PARAMETERS[name].metadata["range"]))
+    def __post_init__(self, snr_db: float | None) -> None:
+        weights = None if self.weights is None else tuple(checked_weights(self.weights).tolist())
+        object.__setattr__(self, "weights", weights)
+        object.__setattr__(self, "power_dbm", power := checked_powers(self.power_dbm))
+        if weights and isinstance(power, tuple):
+            check_length("power_dbm", power, len(weights), "weights has")
+        if snr_db is None:
+            noise = real_number("noise_dbm", self.noise_dbm, *DBM_RANGE)
+        elif isinstance(self.noise_dbm, _Default):
+            highest = self._highest_power_dbm
+            noise = highest - real_number("snr_db", snr_db, highest - DBM_RANGE[1], highest - DBM_RANGE[0])
+        else:
+            raise InputError("noise_dbm and snr_db both set the noise. Give one of them")
+        object.__setattr__(self, "noise_dbm", noise + 0)  # + 0 makes -0.0 the same point as 0.0
+
+    @property
+    def _highest_power_dbm(self) -> float:
+        power: Any = self.power_dbm
+        return max(power) if isinstance(power, tuple) else power
+
+    @property
+    def _has_equal_devices(self) -> bool:
+        return self.weights is None and not isinstance(self.power_dbm, tuple)
+
+    def _weights(self, devices: int) -> Real:
+        return np.ones(devices) if self.weights is None else np.array(self.weights)
+
+    def _powers_dbm(self, devices: int) -> Real:
+        return np.full(devices, self.power_dbm)
+
+    def _check_devices(self, devices: int) -> None:
+        for name in ("weights", "power_dbm"):
+            if isinstance(values := getattr(self, name), tuple):
+                check_length(name, values, devices)
+
+    def _checked_channels(self, channels: ArrayLike) -> Complex:
+        matrix = checked_channels(channels, self._allows_blocked)
+        if not self._has_equal_devices:
+            self._check_devices(matrix.shape[1])
+        return matrix
+
+    def _judge(self, channels: Complex, returned: object) -> Design:
+        """What a user's method returned: a direction, or a dictionary with the parts of a design."""
+        if not isinstance(returned, Mapping):
+            return self._score(channels, self._checked_direction(channels, returned))
+        if "beamformer" not in returned or returned.keys() - set(self._design_keys):
+            allowed = " and perhaps ".join(map(repr, self._design_keys))
+            raise InputError(f"for {self.name}, a method's dictionary has {allowed}, not {list(returned)}")
+        return self._judge_parts(channels, returned)
+
+    def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
+        return self._score(channels, self._checked_direction(channels, parts["beamformer"]))
 
     @property
     @abstractmethod
@@ -58,7 +128,7 @@ class Problem(ABC):
         """The best design along `direction`. Every method is scored here."""
 
     @abstractmethod
-    def _recheck(self, channels: Complex, beamformer: Complex) -> Recheck: ...
+    def _recheck(self, channels: Complex, design: Design) -> Recheck: ...
 
     @abstractmethod
     def _transceiver(self, channels: Complex, design: Design) -> Transceiver: ...

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aircomp._model.matrix import Complex, Real
-from aircomp._problems.problem import Problem
+from aircomp._model.matrix import MAX_SIDE, Complex, Real
+from aircomp._problems.problem import Design, Problem
 from aircomp._problems.settings import Clock, Settings
+
+_EVERYONE = np.ones(MAX_SIDE, bool)
 
 
 class Answer(NamedTuple):
@@ -28,8 +31,8 @@ class Solution:
     """A receive beamformer and what is known about its distance from the optimum.
 
     Attributes:
-        beamformer: m, complex (antennas,), scaled so that min |mᴴhₖ| = 1.
-        objective: ‖m‖². The MSE is this times σ²/P.
+        beamformer: m, complex (antennas,), at the best scale for the problem. By default, min |mᴴhₖ| = 1.
+        objective: What the problem minimises: ‖m‖² under uniform forcing, and the MSE under power control.
         lower_bound: No beamformer has a smaller objective. NaN if the method gives no bound.
         gap: (objective − lower_bound) / lower_bound.
         status: "optimal" if the gap is within the tolerance. Otherwise "time_limit" or
@@ -39,6 +42,9 @@ class Solution:
         seconds: Wall time, without imports or compilation.
         actors: How many processes worked on it.
         trace: If asked for, a (rows, 3) array of iteration, lower bound and objective.
+        mse: The mean squared error of the weighted sum.
+        served: A mask, (devices,), of those that the sum includes.
+        transmit_scalars: wₖ, if your own method chose them. Otherwise None, and `transceiver` gives the best.
     """
 
     beamformer: Complex = field(repr=False)
@@ -51,10 +57,19 @@ class Solution:
     seconds: float
     actors: int
     trace: Real | None = field(repr=False)
+    mse: float = math.nan
+    served: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool), repr=False)
+    transmit_scalars: Complex | None = field(default=None, repr=False)
 
 
 def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
-    beamformer, objective = problem._score(channels, answer.direction)
+    return solution_of(problem, channels, problem._score(channels, answer.direction), answer, settings, clock)
+
+
+def solution_of(
+    problem: Problem, channels: Complex, design: Design, answer: Answer, settings: Settings, clock: Clock
+) -> Solution:
+    objective = design.objective
     if not math.isfinite(objective):
         raise ArithmeticError("the method found no beamformer that reaches every device")
     lower_bound = float(answer.lower_bound)
@@ -67,7 +82,7 @@ def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settin
     if trace is not None:
         trace = np.vstack([trace[trace[:, 0] < answer.iterations], (answer.iterations, lower_bound, objective)])
     return Solution(
-        beamformer=beamformer,
+        beamformer=design.beamformer,
         objective=objective,
         lower_bound=lower_bound,
         gap=gap,
@@ -77,4 +92,7 @@ def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settin
         seconds=clock.elapsed(),
         actors=answer.actors,
         trace=trace,
+        mse=objective * problem._mse_per_objective,
+        served=_EVERYONE[: channels.shape[1]].copy(),
+        transmit_scalars=design.transmit_scalars,
     )

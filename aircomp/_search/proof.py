@@ -1,11 +1,13 @@
-"""The rows of a proof that the kernels do not write."""
+"""A proof's rows, from the kernels' records to the file's."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
+from aircomp._problems.problem import Problem
 from aircomp._search.kernels import records
 from aircomp._search.kernels.tree_state import ARCS, DEVICE, PARENT
-from aircomp.checker import signature
+from aircomp.checker import constraint_matrix, signature
 
 _FORMAT_VERSION = 1
 
@@ -18,16 +20,42 @@ def relaxation_record(split: int, multipliers: Real) -> Real:
     return record
 
 
-def closing_records(open_nodes: Real, first_number: int, channels: Complex, anchor: int, bound: float) -> Real:
-    """A leaf for each node that a limit left open, resting on its parent's bound, and then the claim."""
-    count, (antennas, devices) = len(open_nodes), channels.shape
-    rows = np.zeros((count + 1, records.record_width(devices)))
-    leaves, arc_columns = rows[:count], ARCS + 2 * open_nodes[:, DEVICE].astype(int)
+def open_node_records(open_nodes: Real, first_number: int, devices: int) -> Real:
+    """A leaf for each node that a limit left open, resting on its parent's bound."""
+    count = len(open_nodes)
+    leaves, arc_columns = np.zeros((count, records.record_width(devices))), ARCS + 2 * open_nodes[:, DEVICE].astype(int)
     leaves[:, records.NUMBER] = first_number + np.arange(count)
     leaves[:, records.PARENT_NUMBER] = open_nodes[:, PARENT]
     leaves[:, records.FIRST_ANGLE] = open_nodes[np.arange(count), arc_columns]
     leaves[:, records.LAST_ANGLE] = open_nodes[np.arange(count), arc_columns + 1]
     leaves[:, records.SPLIT] = records.LEAF
-    rows[-1, :5] = _FORMAT_VERSION, antennas, devices, anchor, bound
-    rows[-1, 5:] = signature(channels)
-    return rows
+    return leaves
+
+
+class ProofRows:
+    """The rows that are not yet written. The search may have left devices out, while a proof counts them all."""
+
+    def __init__(self, problem: Problem, channels: Complex, searched: NDArray[np.intp] | None) -> None:
+        self._problem, self._channels, self._devices = problem, channels, channels.shape[1]
+        self._searched = np.arange(self._devices) if searched is None else searched
+        self._parts: list[Real] = []
+        self.nbytes = 0
+
+    def add(self, rows: Real) -> None:
+        if len(self._searched) < self._devices:
+            narrow, rows = rows, np.zeros((len(rows), records.record_width(self._devices)))
+            multipliers = records.MULTIPLIERS + self._devices * np.arange(3)[:, None] + self._searched
+            rows[:, np.append(np.arange(records.MULTIPLIERS), multipliers)] = narrow
+            is_split = rows[:, records.SPLIT] != records.LEAF
+            rows[is_split, records.SPLIT] = self._searched[rows[is_split, records.SPLIT].astype(int)]
+        self._parts.append(rows)
+        self.nbytes += rows.nbytes
+
+    def claim(self, anchor: int, bound: float) -> None:
+        matrix = constraint_matrix(self._channels, self._problem)[0]
+        header = _FORMAT_VERSION, *matrix.shape, self._searched[anchor], bound
+        self._parts.append(np.append(header, signature(matrix))[None])
+
+    def drain(self) -> Real:
+        parts, self._parts, self.nbytes = self._parts, [], 0
+        return np.concatenate([np.empty((0, records.record_width(self._devices))), *parts])

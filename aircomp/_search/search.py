@@ -19,14 +19,15 @@ from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.records import LEAF, record_width
 from aircomp._search.kernels.tree_state import BOUND, DEVICE, PARENT, SEMIDEFINITE
-from aircomp._search.proof import closing_records, relaxation_record
+from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
 # Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
 _FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
-# At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
-_SEMIDEFINITE_RANKS, _MOST_SEMIDEFINITE_DEVICES = range(3, 97), 192
+# At lower ranks the linear bound alone is faster, for hard constraints. At larger sizes one node would outlast a time
+# limit or Ctrl-C.
+_LEAST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_DEVICES = 3, 96, 192
 # Past this product of rank and devices, the baselines cost little beside the search.
 _LARGE = 600
 # Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
@@ -80,7 +81,8 @@ class Search:
 
     def __init__(self, problem: Problem, channels: Complex, settings: Settings, clock: Clock) -> None:
         self._problem, self._channels, self.settings, self.clock = problem, channels, settings, clock
-        self.instance = Normalised(problem._reduce(channels))
+        reduction = problem._reduce(channels)
+        self.instance = Normalised(reduction)
         self._tolerance = max(settings.tolerance, _FINEST_TOLERANCE)
         self._best, self._open, multipliers, self._incumbent = entry.initialise_root(
             self.instance.fields, self._tolerance, _MOST_WORK
@@ -89,16 +91,18 @@ class Search:
         self._closed_bound = math.inf
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
-        self._records: list[Real] = []
+        self._proof = ProofRows(problem, channels, reduction.devices) if settings.proofs else None
         if self._incumbent <= bound * (1 + 0.99 * self._tolerance):
             self._open, self._closed_bound, self._nodes = self._open[:0], bound, 1
-            if settings.proofs:
-                self._records.append(relaxation_record(LEAF, multipliers))
+            if self._proof:
+                self._proof.add(relaxation_record(LEAF, multipliers))
         else:
             devices, rank = self.instance.units.shape
             self._open[0, BOUND] = 0.0
-            self._open[0, SEMIDEFINITE] = rank in _SEMIDEFINITE_RANKS and devices <= _MOST_SEMIDEFINITE_DEVICES
-            if rank > 5 and rank * devices > _LARGE:
+            is_soft = len(self.instance.softness) > 0
+            pays = rank <= _MOST_SEMIDEFINITE_RANK and (rank >= _LEAST_SEMIDEFINITE_RANK or is_soft)
+            self._open[0, SEMIDEFINITE] = pays and devices <= _MOST_SEMIDEFINITE_DEVICES
+            if (rank > 5 or is_soft) and rank * devices > _LARGE or (is_soft and not self._open[0, SEMIDEFINITE]):
                 self._start_from_baselines()
         self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
 
@@ -111,15 +115,15 @@ class Search:
             self._best, self._incumbent = point, value
         # The root gets a parent with the same arcs, which holds the relaxation's multipliers.
         self._open[0, BOUND], self._open[0, PARENT], self._batches = relaxation.bound, 0, 1
-        if self.settings.proofs:
-            self._records.append(relaxation_record(self._anchor, relaxation.multipliers))
+        if self._proof:
+            self._proof.add(relaxation_record(self._anchor, relaxation.multipliers))
 
     def run(self, seconds: float = math.inf) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
             self.merge(batch, expand(self.instance.fields, batch))
-            if self.clock.elapsed() >= pause or sum(part.nbytes for part in self._records) > _RECORD_BYTES / 4:
+            if self.clock.elapsed() >= pause or (self._proof and self._proof.nbytes > _RECORD_BYTES / 4):
                 break
         return self.is_over()
 
@@ -167,8 +171,8 @@ class Search:
 
     def merge(self, batch: Batch, expansion: Expansion) -> None:
         del self._out[batch.number]
-        if batch.recorded:
-            self._records.append(expansion.records)
+        if self._proof:
+            self._proof.add(expansion.records)
         if len(expansion.trace):
             lower, upper = expansion.trace.T
             steps = self._iterations + np.arange(len(lower))
@@ -197,16 +201,15 @@ class Search:
     def solution(self, actors: int = 1) -> Solution:
         """For a search that is over. This also ends its proof."""
         solution = scored(self._problem, self._channels, self.answer(actors), self.settings, self.clock)
-        if self.settings.proofs:
-            first_number = self._batches * _NUMBERS_PER_BATCH
-            claim = self._channels, self._anchor, solution.lower_bound
-            self._records.append(closing_records(self._open, first_number, *claim))
+        if self._proof:
+            self._proof.add(open_node_records(self._open, self._batches * _NUMBERS_PER_BATCH, self.instance.devices))
+            self._proof.claim(self._anchor, solution.lower_bound)
         return solution
 
     def drain_proof(self) -> Real:
         """The proof's rows since the last call."""
-        parts, self._records = self._records, []
-        return np.concatenate([np.empty((0, record_width(self._channels.shape[1]))), *parts])
+        assert self._proof
+        return self._proof.drain()
 
     def _iterations_to_give(self) -> int:
         left = self.clock.iterations_left(self._iterations)
@@ -224,4 +227,4 @@ class Search:
     def _whole_trace(self) -> Real:
         rows = np.concatenate(self._trace)
         rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
-        return rows * (1, self.instance.lower_bound(1.0), self.instance.objective_unit)
+        return self.instance.trace(rows)

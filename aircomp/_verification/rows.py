@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 
 from aircomp._model.matrix import Complex
-from aircomp._problems.problem import Problem
+from aircomp._problems.problem import Design, Problem
 from aircomp._results.manifest import Manifest
 
 ROUNDING = 1e-9
 _STATUSES = ("optimal", "feasible", "time_limit", "iteration_limit")
 
 
-def beamformer_of(row: Any) -> Complex:
-    return np.asarray(row.beamformer_real, float) + 1j * np.asarray(row.beamformer_imag, float)
+def _joined(real: Any, imag: Any) -> Complex:
+    return np.asarray(real, float) + 1j * np.asarray(imag, float)
+
+
+def design_of(row: Any) -> Design:
+    return Design(_joined(row.beamformer_real, row.beamformer_imag), row.objective)
 
 
 def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
@@ -34,7 +38,7 @@ def row_faults(row: Any, problem: Problem, channels: Complex, manifest: Manifest
     if np.shape(row.beamformer_real) != (len(channels),) or np.shape(row.beamformer_imag) != (len(channels),):
         yield "its beamformer has the wrong length"
         return
-    objective, rounding, fault = problem._recheck(channels, beamformer_of(row))
+    objective, rounding, fault = problem._recheck(channels, design_of(row))
     if fault:
         yield fault
     factor = problem._mse_per_objective

@@ -12,10 +12,10 @@ from aircomp._methods.table import DEFAULT_METHOD, names, run_built_in
 from aircomp._model.link import simulate
 from aircomp._model.matrix import Complex
 from aircomp._model.scenario import watts
-from aircomp._problems.problem import Design, Problem
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Settings
 from aircomp._runner.single_search import run_search
-from aircomp._verification.rows import ROUNDING, beamformer_of, bound_faults
+from aircomp._verification.rows import ROUNDING, bound_faults, design_of
 from aircomp.checker import ProofError, check_proof
 
 _PROOF_SECONDS, _SCS_SECONDS = 3.0, 2.0
@@ -45,7 +45,7 @@ def sample_faults(
 
 
 def _link_faults(row: Any, problem: Problem, channels: Complex) -> Iterator[str]:
-    design = problem._transceiver(channels, Design(beamformer_of(row), row.objective))
+    design = problem._transceiver(channels, design_of(row))
     link = simulate(channels, design, symbols=_SYMBOLS, seed=row.realization)
     terms = np.abs(design.beamformer) @ np.abs(channels) @ np.abs(design.transmit_scalars)
     rounding = (1e-14 * terms) ** 2 / design.denoising_factor

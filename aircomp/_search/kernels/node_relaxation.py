@@ -10,8 +10,9 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.active_set import TOP, HalfPlanes
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.dense import cholesky, combine
-from aircomp._numerics.instance import Instance
-from aircomp._numerics.semidefinite import Program, assemble, measure, set_device
+from aircomp._numerics.instance import Instance, typical_norm
+from aircomp._numerics.semidefinite import Program, assemble, measure, set_device, set_offset
+from aircomp._numerics.soft_constraints import divisor, linearise
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import real_dot
 
@@ -54,26 +55,31 @@ def set_up(instance: Instance, planes: HalfPlanes, program: Program, warm: WarmS
     devices, rank = instance.units.shape
     count, cuts, offsets, multipliers = program.device_count, program.cut_count, program.offsets, program.multipliers
     primal, share = program.primal, _PARENT_SHARE if level > 0 else 0.0
-    offsets[0] = offsets[ANCHOR_COPY] = 0.0  # the anchor's cut implies its power
+    norm = typical_norm(instance)
     for index in range(count):
         device, is_copy = program.devices[index], index == ANCHOR_COPY
+        length = instance.lengths[device]
         inherited = share * warm.power_duals[level - 1, device] if level > 0 and not is_copy else 0.0
-        # No eigenvalue of Σwₖwₖᴴ exceeds the number of devices.
-        multipliers[index] = (1 - share) * 0.7 / count + inherited
+        # No eigenvalue of Σwₖwₖᴴ/‖wₖ‖² exceeds the number of devices.
+        multipliers[index] = (1 - share) * 0.7 / (count * length * length) + inherited
+        if index <= ANCHOR_COPY:
+            set_offset(program, index, 0.0)  # the anchor's cut implies its power
         if index < cuts:
             inherited = share * warm.cut_duals[level - 1, devices if is_copy else device] if level > 0 else 0.0
-            offsets[count + index] = 0.0 if is_copy else planes.offsets[device]
-            multipliers[count + index] = inherited + (0.0 if is_copy else _FIRST_CUT_DUAL)
+            set_offset(program, count + index, 0.0 if is_copy else planes.offsets[device])
+            multipliers[count + index] = inherited + (0.0 if is_copy else _FIRST_CUT_DUAL * norm / length)
     combine(share, warm.primals[level - 1] if level > 0 else primal, 0.0, primal, primal)
     for axis in range(rank + 1):
-        primal[axis, axis] += (1 - share) * (1.0 if axis < rank else 0.9)
+        primal[axis, axis] += (1 - share) * (norm * norm if axis < rank else 0.9)
 
     # The last pivot tells how large the multiplier of eᴴXe must be for Z to be positive definite.
-    last, centre, slacks = count + cuts, _WARM_CENTRE if level > 0 else _COLD_CENTRE, program.slacks
-    offsets[last], multipliers[last] = -1.0, 1e6
+    last, centre, slacks = count + cuts, (_WARM_CENTRE if level > 0 else _COLD_CENTRE) * norm * norm, program.slacks
+    offsets[last], multipliers[last] = -1.0, 1e6 * norm * norm
     assemble(program, multipliers, 1.0, program.trial)
     cholesky(program.trial, rank + 1)
     multipliers[last] += 30 * centre - program.trial[rank, rank].real ** 2
+    if len(instance.softness):
+        linearise(instance, program)
     measure(program, primal, slacks)
     for index in range(last + 1):
         slacks[index] = max(slacks[index] - offsets[index], min(centre / multipliers[index], 3.0))
@@ -105,7 +111,13 @@ def _choose_working_set(
 
 @kernel
 def save_warm_start(
-    instance: Instance, program: Program, warm: WarmStarts, level: int, point: Complex, gains: Complex
+    instance: Instance,
+    planes: HalfPlanes,
+    program: Program,
+    warm: WarmStarts,
+    level: int,
+    point: Complex,
+    gains: Complex,
 ) -> None:
     """Keep what the children start from, and give the mean point Xe with its gains."""
     devices, rank = instance.units.shape
@@ -126,5 +138,13 @@ def save_warm_start(
     for index in range(count):
         device = program.devices[index]
         warm.power_duals[level, device] += multipliers[index]
-        if index < program.cut_count:
-            warm.cut_duals[level, devices if index == ANCHOR_COPY else device] = multipliers[count + index]
+        cut_dual = multipliers[count + index] if index < program.cut_count else 0.0
+        warm.cut_duals[level, devices if index == ANCHOR_COPY else device] = cut_dual
+        if len(instance.softness):
+            cut = 0.5 * instance.softness[device] * cut_dual * cut_normal(planes, program, index)
+            gains[device] = warm.gains[level, device] = gains[device] * divisor(instance, program, index) + cut
+
+
+@inlined
+def cut_normal(planes: HalfPlanes, program: Program, index: int) -> complex:
+    return 1j if index == ANCHOR_COPY else planes.normals[program.devices[index], 0]

@@ -5,8 +5,10 @@ import math
 from aircomp._model.matrix import Real
 from aircomp._numerics.active_set import ActiveSets, HalfPlanes
 from aircomp._numerics.compiler import kernel
+from aircomp._numerics.instance import Instance
 from aircomp._numerics.semidefinite import Program
-from aircomp._search.kernels.node_relaxation import ANCHOR_COPY
+from aircomp._numerics.soft_constraints import divisor
+from aircomp._search.kernels.node_relaxation import ANCHOR_COPY, cut_normal
 
 NUMBER, PARENT_NUMBER, FIRST_ANGLE, LAST_ANGLE, SPLIT, MULTIPLIERS = range(6)
 LEAF = -1
@@ -43,15 +45,15 @@ def write_linear_multipliers(record: Real, sets: ActiveSets, level: int) -> None
 
 
 @kernel
-def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfPlanes) -> None:
+def write_semidefinite_multipliers(record: Real, instance: Instance, program: Program, planes: HalfPlanes) -> None:
     devices, count, multipliers = len(planes.offsets), program.device_count, program.multipliers
     sizes, angles, powers = record[MULTIPLIERS:], record[MULTIPLIERS + devices :], record[MULTIPLIERS + 2 * devices :]
     _clear_multipliers(record)
     for index in range(count):
-        device = program.devices[index]
-        powers[device] += multipliers[index]
+        device, inverse = program.devices[index], 1 / divisor(instance, program, index)
+        powers[device] += inverse * multipliers[index] if index > ANCHOR_COPY else 0.0
         if index < program.cut_count:
-            cut = 0.5 * multipliers[count + index] * (1j if index == ANCHOR_COPY else planes.normals[device, 0])
+            cut = 0.5 * inverse * multipliers[count + index] * cut_normal(planes, program, index)
             sizes[device], angles[device] = sizes[device] + cut.real, angles[device] + cut.imag
     _to_polar(sizes, angles, devices)
 

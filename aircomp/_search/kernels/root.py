@@ -64,8 +64,11 @@ def _first_incumbent(
             incumbent, heaviest = value, 0.0
             rescale(point, 1.0, best)
             for index in range(sets.sizes[0]):
-                if sets.multipliers[0, index] * sets.offsets[0, index] > heaviest:
-                    anchor, heaviest = sets.devices[0, index], sets.multipliers[0, index] * sets.offsets[0, index]
+                device, multiplier, gain = sets.devices[0, index], sets.multipliers[0, index], sets.offsets[0, index]
+                if len(instance.softness):
+                    gain -= instance.softness[device] * multiplier
+                if multiplier * gain > heaviest:
+                    anchor, heaviest = device, multiplier * gain
     return descend(instance, planes, sets, best, tolerance / 1000, work_limit)[0], anchor
 
 
@@ -79,6 +82,11 @@ def _tight_bound(instance: Instance, sets: ActiveSets, tolerance: float, dual: C
         multiplier = sets.multipliers[0, index] / (instance.radii[device] * (1 + tolerance / 2))
         multipliers[device] += multiplier
         offset_sum, weight = offset_sum + multiplier * instance.radii[device] ** 2, weight + multiplier
+        if len(instance.softness):
+            remainder = 1 - instance.softness[device] * multiplier
+            if not remainder > 0:
+                return 0.0
+            multiplier /= remainder
         for row in range(rank):
             for column in range(row, rank):
                 dual[row, column] -= (

@@ -2,7 +2,7 @@
 
 from aircomp._numerics.active_set import CUT_OFF, SOLVED, STUCK, TOP, solve_active_set, start_cold
 from aircomp._numerics.compiler import inlined, kernel
-from aircomp._numerics.instance import Instance
+from aircomp._numerics.instance import Instance, objective
 from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.sca import descend
 from aircomp._numerics.vectors import rescale
@@ -94,14 +94,18 @@ def _bound_semidefinite(
         )
         if outcome == CUT_OFF:
             break
-        save_warm_start(instance, program, tree.warm_starts, depth, tree.sets.point, tree.sets.gains)
+        save_warm_start(instance, tree.planes, program, tree.warm_starts, depth, tree.sets.point, tree.sets.gains)
         device, weakest = choose_device(instance, tree)
-        if 0.95 * own < tree.incumbent * weakest or tree.first_number + tree.iterations < _FIRST_POLISHES:
+        if len(instance.softness):
+            is_promising = objective(instance, tree.sets.point) < tree.incumbent * 1.02
+        else:
+            is_promising = 0.95 * own < tree.incumbent * weakest
+        if is_promising or tree.first_number + tree.iterations < _FIRST_POLISHES:
             _polish(instance, tree, work_limit)
         if _cutoff(tree) > cutoff * (1 - tree.tolerance / 4):
             break
     if len(tree.records) and own > bound:
-        write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes)
+        write_semidefinite_multipliers(tree.records[tree.visits], instance, program, tree.planes)
     is_split = (
         outcome == SOLVED and device >= 0 and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
     )

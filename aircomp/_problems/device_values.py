@@ -1,0 +1,62 @@
+"""Checks of what is given for each device: its weight and its power."""
+
+from collections.abc import Sized
+
+import numpy as np
+
+from aircomp._errors import InputError, real_number
+from aircomp._model.matrix import MAX_MAGNITUDE, MAX_SIDE, MIN_MAGNITUDE, Complex, Real, numeric_array
+from aircomp._model.scenario import PARAMETERS
+
+DBM_RANGE = PARAMETERS["power_dbm"].metadata["range"]
+_WEIGHT_RANGE = 1e-30, 1e30
+
+
+def checked_weights(weights: object) -> Real:
+    lowest, highest = _WEIGHT_RANGE
+    return _checked("weights", weights, lowest, highest, f"positive, from {lowest:g} to {highest:g}")
+
+
+def checked_device_powers(power_dbm: object, name: str = "power_dbm") -> Real:
+    """In dBm, so zero and negative values are ordinary. No power at all would be −inf."""
+    lowest, highest = DBM_RANGE
+    return _checked(name, power_dbm, lowest, highest, f"finite, from {lowest:g} to {highest:g} dBm") + 0
+
+
+def checked_powers(power_dbm: object) -> float | tuple[float, ...]:
+    if isinstance(power_dbm, np.ndarray) and power_dbm.ndim == 0:
+        power_dbm = power_dbm.item()
+    if isinstance(power_dbm, Sized) and not isinstance(power_dbm, str):
+        return tuple(checked_device_powers(power_dbm).tolist())
+    return real_number("power_dbm", power_dbm, *DBM_RANGE) + 0
+
+
+def _checked(name: str, values: object, lowest: float, highest: float, rule: str) -> Real:
+    array = numeric_array(name, values)
+    if array.ndim == 0 or not 0 < array.size <= MAX_SIDE or array.size not in array.shape:
+        found = f"an array of shape {array.shape}" if array.ndim else "a single number"
+        raise InputError(f"{name} must be a list with one number for each device, not {found}")
+    if array.imag.any():
+        raise InputError(f"{name} must be real, not complex")
+    vector = array.real.astype(float).ravel()
+    for device in np.flatnonzero(~((lowest <= vector) & (vector <= highest)))[:1]:
+        value = "NaN" if np.isnan(vector[device]) else f"{vector[device]:g}"
+        raise InputError(f"{name} must be {rule}, but device {device} (counting from 0) has {value}")
+    return vector
+
+
+def check_length(name: str, values: Sized, devices: int, other: str | None = None) -> None:
+    if len(values) != devices:
+        against = f"{other} {devices}" if other else f"there are {devices} devices"
+        raise InputError(f"{name} has {len(values)} values, but {against}. Give one for each device")
+
+
+def check_scaled(columns: Complex, lowest: float = MIN_MAGNITUDE) -> Complex:
+    """Channels and parameters that are each within their limits may together be past them."""
+    peaks = np.abs(columns).max(axis=0)
+    for device in np.flatnonzero((peaks < lowest) | (peaks > MAX_MAGNITUDE))[:1]:
+        raise InputError(
+            f"scaled by its weight and power, the channel of device {device} (counting from 0) has magnitude "
+            f"{peaks[device]:.3g}, past the limits of {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"
+        )
+    return columns

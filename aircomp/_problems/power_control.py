@@ -1,0 +1,112 @@
+"""Power control: the true MSE, with the transmit scalars free up to their power limits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from aircomp._errors import InputError
+from aircomp._model.matrix import MAX_MAGNITUDE, Complex, Real, checked_beamformer, checked_vector, gain_errors
+from aircomp._model.scenario import watts
+from aircomp._model.transceiver import Transceiver
+from aircomp._problems.device_values import check_scaled
+from aircomp._problems.problem import Design, Problem, Recheck, Reduction
+
+# At a very high SNR, a shortfall that is only rounding would outweigh the noise.
+_ROUND_UP = 1 + 1e-14
+_POWER_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerControl(Problem):
+    """Minimise MSE = Σ|mᴴhₖwₖ − φₖ|² + σ²‖m‖² over m and the transmit scalars, with |wₖ|² ≤ Pₖ.
+
+    For a given m, a device inverts its channel if it can, and else sends at full power. The objective is the MSE.
+
+    Args:
+        weights: The φₖ > 0 of the sum Σφₖsₖ that the receiver wants, one for each device. By default all are 1.
+        power_dbm: The power limit Pₖ: one number, or one for each device.
+        noise_dbm: The noise power σ² at each antenna.
+        snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
+    """
+
+    name = "power-control"
+    _allows_blocked = True
+    _design_keys = ("beamformer", "transmit_scalars")
+    _mse_per_objective = 1.0
+
+    def _over_noise(self, channels: Complex) -> Complex:
+        """The aₖ = √Pₖ·hₖ/σ."""
+        return channels * 10 ** ((self._powers_dbm(channels.shape[1]) - self.noise_dbm) / 20)
+
+    def _amplitudes(self, devices: int) -> Real:
+        return 10 ** ((self._powers_dbm(devices) - 30) / 20)
+
+    def _reduce(self, channels: Complex) -> Reduction:
+        """In σm, the MSE is ‖m‖² + Σmax(0, φₖ − |mᴴaₖ|)². A device with no channel adds φₖ² whatever m is."""
+        weights, kept = self._weights(channels.shape[1]), np.count_nonzero(channels, axis=0) > 0
+        kept[0] |= not kept.any()  # the solvers need a column
+        columns = check_scaled(self._over_noise(channels) / weights, lowest=0)
+        constant = float(weights[~kept] @ weights[~kept])
+        return Reduction(np.compress(kept, columns, axis=1), weights[kept] ** -2, constant, np.flatnonzero(kept))
+
+    def _checked_direction(self, channels: Complex, beamformer: object) -> Complex:
+        return checked_beamformer(len(channels), beamformer)
+
+    def _score(self, channels: Complex, direction: Complex) -> Design:
+        weights = self._weights(channels.shape[1])
+        if not direction.any():
+            return Design(direction, float(weights @ weights))
+        unit = direction / np.linalg.norm(direction)
+        gains = np.abs(unit.conj() @ self._over_noise(channels))
+        # The weakest devices send at full power. Each count of them gives a scale, and the largest is the right one.
+        order = np.argsort(gains / weights)
+        scale = _ROUND_UP * (np.cumsum((gains * weights)[order]) / (1 + np.cumsum(gains[order] ** 2))).max()
+        shortfalls = np.maximum(weights - scale * gains, 0)
+        return Design(unit * (scale / watts(self.noise_dbm) ** 0.5), float(scale**2 + shortfalls @ shortfalls))
+
+    def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
+        if "transmit_scalars" not in parts:
+            return super()._judge_parts(channels, parts)
+        beamformer = checked_vector("the beamformer", parts["beamformer"], len(channels), "antenna")
+        scalars = checked_vector("transmit_scalars", parts["transmit_scalars"], channels.shape[1], "device")
+        if np.abs(beamformer).max() > MAX_MAGNITUDE:
+            raise InputError(f"the beamformer has an entry past the limit of {MAX_MAGNITUDE:g}")
+        objective, _, fault = self._recheck(channels, Design(beamformer, np.nan, scalars))
+        if fault:
+            raise InputError(fault)
+        return Design(beamformer, objective, scalars)
+
+    def _recheck(self, channels: Complex, design: Design) -> Recheck:
+        beamformer, devices = design.beamformer, channels.shape[1]
+        scalars, weights, limits = (
+            self._transmit_scalars(channels, design),
+            self._weights(devices),
+            self._amplitudes(devices),
+        )
+        errors = np.abs(beamformer.conj() @ channels * scalars - weights)
+        rounding = gain_errors(channels, beamformer) * np.abs(scalars) + 1e-14 * weights
+        fault = None
+        for device in np.flatnonzero(np.abs(scalars) > limits * (1 + _POWER_ROUNDING / 2))[:1]:
+            sent, limit = abs(scalars[device]) ** 2, limits[device] ** 2
+            fault = f"device {device} (counting from 0) sends {sent:.9g} W, above its power limit of {limit:.9g} W"
+        noise = watts(self.noise_dbm) * np.vdot(beamformer, beamformer).real
+        return Recheck(float(errors @ errors + noise), float(rounding @ (2 * errors + rounding)), fault)
+
+    def _transmit_scalars(self, channels: Complex, design: Design) -> Complex:
+        if design.transmit_scalars is not None:
+            return design.transmit_scalars
+        gains, devices = design.beamformer.conj() @ channels, channels.shape[1]
+        # A device that the receiver cannot hear stays silent.
+        inverting = np.divide(self._weights(devices), np.abs(gains), out=np.zeros(devices), where=gains != 0)
+        return np.minimum(inverting, self._amplitudes(devices)) * np.exp(-1j * np.angle(gains))
+
+    def _transceiver(self, channels: Complex, design: Design) -> Transceiver:
+        return Transceiver(
+            beamformer=design.beamformer,
+            transmit_scalars=self._transmit_scalars(channels, design),
+            denoising_factor=1.0,
+            noise_power=watts(self.noise_dbm),
+            mse=design.objective,
+            weights=None if self.weights is None else np.array(self.weights),
+        )
