@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.common import ROOT, draws
 
+RELEASED_COMMIT = "32d6893"
 _SERVER = """
 import aircomp, pickle, sys, time
 aircomp.solve([[1]])
