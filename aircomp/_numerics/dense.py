@@ -170,7 +170,6 @@ def real_solve(factor: Real, size: int, vector: Real) -> None:
         for below in range(np.uint64(row + 1), np.uint64(size)):  # unsigned, so that Numba does not check for wrapping
             vector[below] -= factor[row, below] * value
     for row in range(size - 1, -1, -1):
-        value = vector[row]
-        for below in range(np.uint64(row + 1), np.uint64(size)):
-            value -= factor[row, below] * vector[below]
-        vector[row] = value * factor[row, row]
+        value = vector[row] = vector[row] * factor[row, row]
+        for above in range(np.uint64(row)):  # by columns, since a sum along the row would wait for each of its terms
+            vector[above] -= factor[above, row] * value
