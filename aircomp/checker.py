@@ -23,8 +23,8 @@ class ProofError(ValueError):
     """The file does not prove its claim for these channels."""
 
 
-def constraint_matrix(H: ArrayLike, problem: Any) -> tuple[np.ndarray, np.ndarray]:
-    """C such that the optimum is min ‖m‖² subject to |mᴴcₖ| ≥ 1, and the fixed cost of each device with no channel."""
+def constraint_matrix(H: ArrayLike, problem: Any) -> np.ndarray:
+    """C such that the problem's optimum is min ‖m‖² subject to |mᴴcₖ| ≥ 1."""
     channels, name = np.asarray(H, complex), getattr(problem, "name", problem or "uniform-forcing")
     _require(channels.ndim == 2 and channels.size and np.isfinite(channels).all(), "H must be a finite matrix")
     devices, weights = channels.shape[1], getattr(problem, "weights", None)
@@ -33,10 +33,10 @@ def constraint_matrix(H: ArrayLike, problem: Any) -> tuple[np.ndarray, np.ndarra
     _require(weights.shape == (devices,) and power.shape in ((), (devices,)), "give one weight and power per device")
     _require((weights > 0).all(), "the weights must be positive")
     if name == "uniform-forcing":
-        return channels * (10 ** ((power - power.max()) / 20) / weights), np.zeros(devices)
+        return channels * (10 ** ((power - power.max()) / 20) / weights)
     _require(name == "power-control", f"there is no rule for the problem {name!r}")
     stacked = np.vstack([channels * 10 ** ((power - getattr(problem, "noise_dbm", -100)) / 20), np.eye(devices)])
-    return stacked / weights, np.where(channels.any(axis=0), 0, weights**2)
+    return stacked / weights
 
 
 def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None) -> float:
@@ -44,13 +44,13 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
 
     `problem` is a name, or has `name`, `weights`, `power_dbm` and `noise_dbm`. A bad proof raises `ProofError`.
     """
-    channels, fixed_costs = constraint_matrix(H, problem)
+    channels = constraint_matrix(H, problem)
     norms = np.linalg.norm(channels, axis=0)
     _require(norms.min() > 0 and norms.max() < np.inf, "H has an all-zero column, or a parameter is out of range")
     antennas, devices = channels.shape
     blocks = _read(path, 5 + 3 * devices)
     version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
-    _require(version == 1, f"its format version is {version:g}, or it is cut short")
+    _require(version in (1, 2), f"its format version is {version:g}, or it is cut short")
     _require(
         (proof_antennas, proof_devices) == channels.shape, "it is for channels of another shape, or another problem"
     )
@@ -60,21 +60,27 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     )
     _require(anchor in range(devices) and 0 <= claim < np.inf, "its anchor or its claim is out of range")
 
-    # Suppose that some m with ‖m‖ < reach has |xₖ| ≥ rₖ for all k, where xₖ = uₖᴴm. Every leaf must refute that.
-    units = np.linalg.qr(channels / norms).R.T  # the uₖ, in an orthonormal basis of their span
-    # A device with no channel adds its fixed cost whatever m is, so it leaves both the claim and the constraints.
-    unit = min(norms[fixed_costs == 0], default=1.0)
-    radii, reach = (fixed_costs == 0) * unit / norms, np.sqrt(max(claim - fixed_costs.sum(), 0)) * unit
+    # Format 2 takes a stacked matrix apart. The identity below the antennas lets xₖ fall short of rₖ by any tₖ, at a
+    # cost of tₖ²/sₖ. A device with no channel always pays in full, so it leaves both the claim and the constraints.
+    top, bottom = np.vsplit(channels / norms, [len(np.asarray(H)) if version == 2 else antennas])
+    softness, blocked = np.linalg.norm(bottom, axis=0) ** 2, ~top.any(axis=0)
+    rest = max(claim - (norms[blocked] ** -2.0).sum(), 0)
+
+    # Suppose that some m with ‖m‖² + Σtₖ²/sₖ < reach² has |xₖ| ≥ rₖ − tₖ, where xₖ = uₖᴴm. Every leaf must refute that.
+    units, scale = np.linalg.qr(top).R.T, min(norms[~blocked], default=1.0)  # the uₖ, in a basis of their span
+    radii, reach = ~blocked * scale / norms, np.sqrt(rest) * scale
     allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
     _require(reach < 1e50, "its claim is out of range")
     tree = _Tree(devices, int(anchor))
     for rows in blocks:
-        _require((np.abs(rows) < 1e100).all(), "it holds a NaN, or an infinite or huge number")
+        _require((np.abs(rows) < 1e150).all(), "it holds a NaN, or an infinite or huge number")
         weights, angles, powers = np.hsplit(rows[:, 5:], 3)
         _require((weights >= 0).all() and (powers >= 0).all(), "it holds a negative multiplier")
         _require(max(np.abs(rows[:, 2:4]).max(), np.abs(angles).max()) <= 2 * _CIRCLE, "an angle is out of range")
         arcs, parents = tree.add(rows)
-        refuted = _refutes(units, radii, reach, allowance, arcs, rows[:, 5:]) if reach else np.ones(len(rows), bool)
+        refuted = (
+            _refutes(units, radii, softness, reach, allowance, arcs, rows[:, 5:]) if reach else np.ones(len(rows), bool)
+        )
         for row, parent, is_refuted in zip(rows[:, :5].tolist(), parents, refuted.tolist(), strict=True):
             tree.settle(row, parent, is_refuted)
     tree.finish()
@@ -89,24 +95,36 @@ def signature(channels: np.ndarray) -> np.ndarray:
 
 
 def _refutes(
-    units: np.ndarray, radii: np.ndarray, reach: float, allowance: float, arcs: np.ndarray, multipliers: np.ndarray
+    units: np.ndarray,
+    radii: np.ndarray,
+    softness: np.ndarray,
+    reach: float,
+    allowance: float,
+    arcs: np.ndarray,
+    multipliers: np.ndarray,
 ) -> np.ndarray:
-    """Weak duality for each node. With v = Σλₖ·exp(jθₖ)·uₖ, we have Re(vᴴm) = Σλₖ·Re(exp(−jθₖ)xₖ) ≥ `least`."""
+    """Weak duality for each node. With v = Σλₖ·exp(jθₖ)·uₖ, we have Re(vᴴm) = Σλₖ·Re(exp(−jθₖ)xₖ)."""
     weights, angles, powers = np.hsplit(multipliers, 3)
     middle, half_width = arcs.mean(axis=2), (arcs[..., 1] - arcs[..., 0]) / 2
-    # Each term is least at the arc's far end, with rₖ ≤ |xₖ| ≤ reach.
+    # Each term is least at the arc's far end. So Re(vᴴm) ≥ Σslopeₖ·(rₖ − tₖ) + `negative`, also for any lesser slope.
     cosine = np.cos(np.minimum(np.abs(np.angle(np.exp(1j * (angles - middle)))) + half_width, np.pi))
-    least = (weights * cosine * np.where(cosine > 0, radii, reach)).sum(axis=1)
+    slopes = np.clip(weights * cosine, 0, radii / np.maximum(softness, 1e-300))
+    negative = reach * np.minimum(weights * cosine, 0).sum(axis=1)
     v = (weights * np.exp(1j * angles)) @ units
-    refuted = least > reach * (np.linalg.norm(v, axis=1) + allowance * weights.sum(axis=1)) + 1e-100
+    length = np.sqrt((np.abs(v) ** 2).sum(axis=1) + slopes**2 @ softness)
+    refuted = slopes @ radii + negative > reach * (length + allowance * weights.sum(axis=1)) + 1e-100
 
-    # Also Σμₖ|xₖ|² ≥ Σμₖrₖ², so this form in (m/reach, 1) would be negative. A positive definite one cannot be.
+    # Also Σμₖ|xₖ|² ≥ Σμₖ(rₖ − tₖ)², so this form in (m/reach, 1) would be negative, even at the tₖ that make it least.
+    # A positive definite one cannot be.
+    norms = np.linalg.norm(units, axis=1)
     for node in np.flatnonzero(powers.any(axis=1) & ~refuted):
-        margin = allowance * (1 + powers[node].sum() + 2 * weights[node].sum() / reach)
-        quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * powers[node]) @ units.conj()
-        constant = (powers[node] @ radii**2 + 2 * least[node]) / reach**2 - 1 - 3 * margin
+        power, slope, divisor = powers[node], slopes[node], 1 + softness * powers[node]
+        least = ((power * radii**2 + slope * (2 * radii - softness * slope)) / divisor).sum() + 2 * negative[node]
+        sizes = power @ (norms**2 + softness / divisor) + 2 * weights[node] @ (norms + softness / divisor) / reach
+        margin = allowance * (1 + sizes)
+        quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * power) @ units.conj()
         linear = -v[node, None] / reach
-        form = np.block([[quadratic, linear.T], [linear.conj(), constant]])
+        form = np.block([[quadratic, linear.T], [linear.conj(), least / reach**2 - 1 - 3 * margin]])
         refuted[node] = np.isfinite(form).all() and np.linalg.eigvalsh(form)[0] > 0
     return refuted
 

@@ -19,7 +19,7 @@ def against_stacked(race: Race, count: int, seed: int, time_limit: float) -> Non
         for snr_db in SNRS_DB:
             problem, pairs = aircomp.PowerControl(snr_db=snr_db), []
             for H in draws(antennas, devices, count, "rayleigh", seed):
-                stacked = race.earlier.solve([constraint_matrix(H, problem)[0]], time_limit=time_limit)
+                stacked = race.earlier.solve([constraint_matrix(H, problem)], time_limit=time_limit)
                 check_agreement(stacked, ours := race.ours.solve([H], problem=problem))
                 assert ours[0, 3]
                 pairs.append((stacked[0, 0], ours[0, 0], not stacked[0, 3]))

@@ -2,8 +2,9 @@
 
 A dual active-set method (Goldfarb–Idnani) solves it. With m = Σλᵢcᵢuᵢ, the inner product of two
 constraints is one entry of the Gram matrix times two phases. A parent's constraints hold in its
-children, so each child starts from a copy of the parent's active set and Cholesky factor. Soft
-constraints differ only in that Gram matrix.
+children, so each child starts from a copy of the parent's active set and Cholesky factor.
+
+Where constraints are soft, the shortfall t shrinks the chord with the circle: Re(c̄·xₖ) ≥ b·(1 − t/rₖ). Rays stay hard.
 """
 
 import math
@@ -16,13 +17,13 @@ from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.simd import COMPLEX_LANES, load, plus_j_times, splat, store, times_plus
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared, squared_norm
+from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
 
 SOLVED, CUT_OFF, STUCK = 0, 1, 2
 # Given a plain literal, Numba would compile each callee a second time for it.
 TOP: int = np.int64(0)  # type: ignore[assignment]
 
-# A constraint whose squared distance from the active ones' span is below this counts as dependent on them.
+# A constraint whose squared distance from the active ones' span is below this share counts as dependent on them.
 _DEPENDENT = 1e-13
 
 
@@ -51,7 +52,8 @@ class ActiveSets:
     sines: Real
     coefficients: Complex  # each λᵢcᵢ
     gains: Complex  # (devices,), padded: x at the level solved last
-    device_sums: Complex  # (devices,): Σλᵢcᵢ over each one's constraints; zero between uses
+    shortfalls: Real  # (devices,), or empty: each t at the level solved last
+    shrunk_offsets: Real  # the chords' offsets at those
     point: Complex  # (rank,): m at the level bounded last
     work: float  # multiplications so far, roughly; a clock that is the same on every run
 
@@ -64,7 +66,7 @@ def new_half_planes(devices: int) -> HalfPlanes:
 @allocating
 def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
     rank = instance.units.shape[1]
-    capacity = 2 * max(rank, len(instance.softness)) + 1
+    capacity = 2 * rank + len(instance.softness) + 1
     return ActiveSets(
         np.empty(levels, np.int64),
         np.empty(levels),
@@ -79,7 +81,8 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(capacity),
         np.empty(capacity, np.complex128),
         np.empty(instance.gram.shape[1], np.complex128),
-        np.zeros(len(instance.softness), np.complex128),
+        np.empty(len(instance.softness)),
+        np.empty(len(instance.softness)),
         np.empty(rank, np.complex128),
         0.0,
     )
@@ -119,7 +122,13 @@ def solve_active_set(
     devices = len(instance.radii)
     for _ in range(20 * devices + 100):
         _update_gains(instance, sets, level)
-        device, side, violation = _most_violated(instance, planes, sets.gains, slack)
+        offsets = planes.offsets
+        if len(instance.softness):
+            _update_shortfalls(instance, sets, level)
+            offsets = sets.shrunk_offsets
+            for device in range(devices):
+                offsets[device] = planes.offsets[device] * (1 - sets.shortfalls[device] / instance.radii[device])
+        device, side, violation = _most_violated(instance, planes, offsets, sets.gains, slack)
         if device < 0:
             return SOLVED, dual_bound(instance, sets, level)
         offset = planes.offsets[device] if side == 0 else 0.0
@@ -148,13 +157,20 @@ def dual_bound(instance: Instance, sets: ActiveSets, level: int) -> float:
         add_multiple(sets.point, direction, instance.units[sets.devices[level, index]])
     power = squared_norm(sets.point)
     if len(instance.softness):
-        for index in range(sets.sizes[level]):
-            sets.device_sums[sets.devices[level, index]] += sets.multipliers[level, index] * sets.normals[level, index]
+        _update_shortfalls(instance, sets, level)
         for device in range(len(instance.softness)):
-            power += instance.softness[device] * squared(sets.device_sums[device])
-            sets.device_sums[device] = 0
+            power += sets.shortfalls[device] / instance.softness[device] * sets.shortfalls[device]
     root = offset_sum / (math.sqrt(power) + 2 * instance.rounding * weight)
     return root * root if root > 0 else 0.0
+
+
+@kernel
+def _update_shortfalls(instance: Instance, sets: ActiveSets, level: int) -> None:
+    for device in range(len(sets.shortfalls)):
+        sets.shortfalls[device] = 0.0
+    for index in range(sets.sizes[level]):
+        device, term = sets.devices[level, index], sets.multipliers[level, index] * sets.offsets[level, index]
+        sets.shortfalls[device] += instance.softness[device] * term / instance.radii[device]
 
 
 @inlined
@@ -173,12 +189,14 @@ def _update_gains(instance: Instance, sets: ActiveSets, level: int) -> None:
 
 
 @inlined
-def _most_violated(instance: Instance, planes: HalfPlanes, gains: Complex, slack: float) -> tuple[int, int, float]:
+def _most_violated(
+    instance: Instance, planes: HalfPlanes, offsets: Real, gains: Complex, slack: float
+) -> tuple[int, int, float]:
     worst_device, worst_side, worst = -1, 0, 0.0
-    for device in range(len(planes.offsets)):
+    for device in range(len(offsets)):
         normals, gain = planes.normals[device], gains[device]
         violation = max(
-            planes.offsets[device] - real_dot(normals[0], gain),
+            offsets[device] - real_dot(normals[0], gain),
             -min(real_dot(normals[1], gain), real_dot(normals[2], gain)),
         )
         is_worse = (violation > worst) & (violation > slack * instance.radii[device])
@@ -186,9 +204,7 @@ def _most_violated(instance: Instance, planes: HalfPlanes, gains: Complex, slack
     if worst_device >= 0:
         normals, gain = planes.normals[worst_device], gains[worst_device]
         side = 1 if real_dot(normals[1], gain) < real_dot(normals[2], gain) else 2
-        worst_side = (
-            0 if planes.offsets[worst_device] - real_dot(normals[0], gain) > -real_dot(normals[side], gain) else side
-        )
+        worst_side = 0 if offsets[worst_device] - real_dot(normals[0], gain) > -real_dot(normals[side], gain) else side
     return worst_device, worst_side, worst
 
 
@@ -208,11 +224,13 @@ def _add_constraint(
     False if it stopped short, far past `cutoff`: the multipliers are then a certificate but no warm start.
     """
     row, shift, multipliers = sets.new_row, sets.shift, sets.multipliers[level]
-    multiplier = 0.0
+    # Two chords of one device share its shortfall, which adds this times the other's offset to their inner product.
+    coupling = instance.softness[device] * offset / instance.radii[device] ** 2 if len(instance.softness) else 0.0
+    multiplier, own_norm = 0.0, instance.lengths[device] ** 2 + coupling * offset
     while True:
         size = sets.sizes[level]
-        distance = _project(instance, sets, level, device, normal)
-        independent = distance > _DEPENDENT and size + 1 < len(row)
+        distance = _project(instance, sets, level, device, normal, coupling, own_norm)
+        independent = distance > _DEPENDENT * own_norm and size + 1 < len(row)
         full_step = violation / distance if independent else math.inf
         step, blocking = min(full_step, 2 * cutoff / violation), -1
         for index in range(size):
@@ -238,14 +256,18 @@ def _add_constraint(
 
 
 @inlined
-def _project(instance: Instance, sets: ActiveSets, level: int, device: int, normal: complex) -> float:
+def _project(
+    instance: Instance, sets: ActiveSets, level: int, device: int, normal: complex, coupling: float, own_norm: float
+) -> float:
     """The new constraint's squared distance from the active span. This also sets `new_row` and `shift`."""
     row, shift, factor = sets.new_row, sets.shift, sets.factors[level]
     size = sets.sizes[level]
-    distance = 1.0
+    distance = own_norm
     for index in range(size):
         start = _row_start(index)
         value = real_dot(sets.normals[level, index], normal * instance.gram[device, sets.devices[level, index]])
+        if coupling > 0 and sets.devices[level, index] == device:
+            value += coupling * sets.offsets[level, index]
         for column in range(index):
             value -= factor[start + column] * row[column]
         row[index] = shift[index] = value * factor[start + index]

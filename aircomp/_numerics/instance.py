@@ -1,10 +1,7 @@
-"""An instance in the units that every solver uses: min ‖m‖² + Σ|tₖ|²/sₖ subject to |uₖᴴm + tₖ| ≥ rₖ.
+"""An instance in the units that every solver uses: min ‖m‖² + Σtₖ²/sₖ subject to |uₖᴴm| ≥ rₖ − tₖ.
 
-The uₖ are in an orthonormal basis of the channels' span, ‖uₖ‖² + sₖ = 1, and the largest rₖ is 1. The optimum then lies
-between 1 and K², whatever the scale and spread of the channels. Hard constraints have no sₖ and no tₖ.
-
-Soft ones are hard ones on the unit vectors (uₖ, √sₖ·eₖ), with a dimension more for each device. The kernels never form
-those: a point is m alone, and a gain xₖ includes its tₖ.
+The uₖ are in an orthonormal basis of the channels' span, ‖uₖ‖² + sₖ = 1, and the largest rₖ is 1. So the optimum is at
+least 1, whatever the scale and spread of the channels. Hard constraints have no softness sₖ and no shortfall tₖ.
 """
 
 import math
@@ -20,17 +17,18 @@ from aircomp._numerics.vectors import add_multiple, clear, dot, rescale, squared
 
 # A channel this close to the span of the earlier ones adds no dimension. `rounding` allows for it.
 _NEGLIGIBLE = 1e-14
+_SHORTEST = 1e-64  # stands for the length of an all-zero channel
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
 @struct
 class Instance:
     units: Complex  # (devices, rank): row k is uₖ
-    gram: Complex  # (devices, devices), padded: gram[l, k] = uₖᴴuₗ, plus sₖ if l = k
+    gram: Complex  # (devices, devices), padded: gram[l, k] = uₖᴴuₗ, so row l is the gains of the point uₗ
     radii: Real  # (devices,)
     softness: Real  # (devices,): the sₖ, or empty
     lengths: Real  # (devices,): the ‖uₖ‖
-    rounding: float  # bounds the error in any uₖᴴm, for ‖m‖ = 1
+    rounding: float  # bounds the error in any uₖᴴm, for ‖uₖ‖ = ‖m‖ = 1
 
 
 @allocating
@@ -51,8 +49,8 @@ def normalise(
         if len(softness):
             norm = math.sqrt(length * length + given_softness[device])
             softness[device] = given_softness[device] / (norm * norm)
-        radii[device], weakest, lengths[device] = norm, min(weakest, norm), max(length / norm, _NEGLIGIBLE)
-        rescale(residual, 1 / norm, residual)
+        radii[device], weakest, lengths[device] = norm, min(weakest, norm), max(length / norm, _SHORTEST)
+        rescale(residual, 1 / length if length > 0 else 0.0, residual)
         # Gram–Schmidt is orthogonal to working precision only when it is done twice.
         for _ in range(2):
             for axis in range(rank):
@@ -71,12 +69,10 @@ def normalise(
     gram = np.zeros((devices, padded(devices, COMPLEX_LANES)), np.complex128)
     for device in range(devices):
         radii[device] = weakest / radii[device]
-        rescale(coordinates[device], 1.0, units[device])
+        rescale(coordinates[device], lengths[device], units[device])
         for other in range(device + 1):
             gram[device, other] = dot(units[other], units[device])
             gram[other, device] = gram[device, other].conjugate()
-        if len(softness):
-            gram[device, device] += softness[device]
     rounding = 2 * _NEGLIGIBLE + 8 * _EPSILON * (antennas + devices + len(softness))
     return units, gram, radii, softness, lengths, rounding, basis[:rank], weakest
 

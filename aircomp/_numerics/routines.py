@@ -19,7 +19,7 @@ _DRAWS_AT_ONCE = 1024
 
 class Relaxation(NamedTuple):
     covariance: Complex  # padded
-    multipliers: Real  # of the stacked constraints, where they are soft
+    multipliers: Real
     bound: float
     steps: int
     limit: str | None  # the one that stopped it
@@ -73,7 +73,4 @@ def relax(instance: Normalised, clock: Clock, step_limit: int = _MOST_RELAXATION
         has_ended = taken < allowed or steps == _MOST_RELAXATION_STEPS
         limit = None if has_ended else "iteration_limit" if steps == step_limit else clock.time_limit_reached()
         if has_ended or limit:
-            covariance, multipliers, _ = state
-            if len(instance.softness):
-                multipliers = multipliers / (1 + instance.softness * multipliers)
-            return Relaxation(covariance, multipliers, bound, steps, limit)
+            return Relaxation(*state[:2], bound, steps, limit)

@@ -1,11 +1,12 @@
 """The semidefinite relaxation with soft constraints, at the size of the hard one.
 
-The multipliers μ of a device's power and λ of its cut touch only its own t. Eliminating t from the dual leaves the hard
-constraints' matrix Z, in z = μ·d and ν = λ·d with d = 1 + s·z, and turns the device's linear objective into the concave
+With ξ = r − t for the amplitude that a device reaches, its constraints are wᴴXw ≥ ξ² and Re(wᴴXe) ≥ ξ·b/r. For their
+multipliers z and ν, minimising over ξ leaves the hard constraints' matrix Z, and in place of z·r² + ν·b the concave
 
-    g(z, ν) = (z·r² + ν·b − s·ν²/4) / d.
+    g(z, ν) = (z·r² + ν·b − s·(ν·b/2r)²) / (1 + s·z),    at    ξ = (r − s·ν·b/2r) / (1 + s·z).
 
-So the interior-point method takes g's gradient for its offsets, and adds minus g's Hessian to its Schur matrix.
+So the interior-point method takes g's gradient (ξ², ξ·b/r) for its offsets, and adds minus g's Hessian to its Schur
+matrix. A power of at least 0 holds for any ξ, so its z takes no part in g.
 """
 
 from aircomp._numerics.compiler import inlined, kernel
@@ -13,37 +14,29 @@ from aircomp._numerics.instance import Instance
 from aircomp._numerics.semidefinite import Program
 
 
-@inlined
-def divisor(instance: Instance, program: Program, index: int) -> float:
-    """d. A power of at least 0 holds for any t, so it is taken as hard."""
-    if len(instance.softness) == 0 or program.hard_offsets[index] == 0:
-        return 1.0
-    return 1 + instance.softness[program.devices[index]] * program.multipliers[index]
-
-
 @kernel
 def linearise(instance: Instance, program: Program) -> tuple[float, float, float]:
-    """At the present multipliers. Returns Σg, the cost of the tₖ that they imply, and the size of the terms."""
+    """At the present multipliers. Returns Σg, Σt²/s, and the size of the terms that rounding acts on."""
     count, multipliers = program.device_count, program.multipliers
     value = cost = weight = 0.0
     for index in range(count):
-        has_cut, softness = index < program.cut_count, instance.softness[program.devices[index]]
-        z, power, inverse = multipliers[index], program.hard_offsets[index], 1 / divisor(instance, program, index)
-        nu, cut = (multipliers[count + index], program.hard_offsets[count + index]) if has_cut else (0.0, 0.0)
-        mean = (cut - 0.5 * softness * nu) * inverse
-        variance = max(power - cut * cut, 0.0) * inverse * inverse
-        if power > 0:
-            program.offsets[index] = variance + mean * mean
-            program.curvatures[index] = 2 * softness * inverse * program.offsets[index]
-        else:
-            z = program.offsets[index] = program.curvatures[index] = 0.0
+        device, has_power, has_cut = program.devices[index], program.hard_offsets[index] > 0, index < program.cut_count
+        radius, softness, length = instance.radii[device], instance.softness[device], instance.lengths[device]
+        z = multipliers[index] if has_power else 0.0
+        nu, cosine = (
+            (multipliers[count + index], program.hard_offsets[count + index] / radius) if has_cut else (0.0, 0.0)
+        )
+        inverse, half = 1 / (1 + softness * z), 0.5 * nu * cosine
+        amplitude = program.amplitudes[index] = (radius - softness * half) * inverse
+        program.offsets[index] = amplitude * amplitude if has_power else 0.0
+        program.curvatures[index] = 2 * softness * inverse * program.offsets[index]
         if has_cut:
-            program.offsets[count + index], program.curvatures[count + index] = mean, 0.5 * softness * inverse
-            program.couplings[index] = softness * inverse * mean if power > 0 else 0.0
-        quadratic = 0.25 * softness * nu * nu
-        value += (z * power + nu * cut - quadratic) * inverse
-        cost += softness * (z * z * variance + (z * mean + 0.5 * nu) ** 2)
-        weight += (z + abs(nu) + quadratic) * inverse
+            program.offsets[count + index] = amplitude * cosine
+            program.curvatures[count + index] = 0.5 * softness * inverse * cosine * cosine
+            program.couplings[index] = softness * inverse * amplitude * cosine if has_power else 0.0
+        value += z * inverse * radius * radius + (2 * radius - softness * half) * inverse * half
+        cost += softness * (z * amplitude + half) ** 2
+        weight += multipliers[index] * length * length + abs(nu) * length + softness * inverse * (z + abs(nu))
     return value, cost, weight
 
 

@@ -51,12 +51,12 @@ def check_length(name: str, values: Sized, devices: int, other: str | None = Non
         raise InputError(f"{name} has {len(values)} values, but {against}. Give one for each device")
 
 
-def check_scaled(columns: Complex, lowest: float = MIN_MAGNITUDE) -> Complex:
+def check_scaled(columns: Complex) -> Complex:
     """Channels and parameters that are each within their limits may together be past them."""
     peaks = np.abs(columns).max(axis=0)
-    for device in np.flatnonzero((peaks < lowest) | (peaks > MAX_MAGNITUDE))[:1]:
+    for device in np.flatnonzero(((peaks > 0) & (peaks < MIN_MAGNITUDE)) | (peaks > MAX_MAGNITUDE))[:1]:
         raise InputError(
-            f"scaled by its weight and power, the channel of device {device} (counting from 0) has magnitude "
+            f"scaled by the problem's parameters, the channel of device {device} (counting from 0) has magnitude "
             f"{peaks[device]:.3g}, past the limits of {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"
         )
     return columns

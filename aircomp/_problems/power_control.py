@@ -46,7 +46,7 @@ class PowerControl(Problem):
         """In σm, the MSE is ‖m‖² + Σmax(0, φₖ − |mᴴaₖ|)². A device with no channel adds φₖ² whatever m is."""
         weights, kept = self._weights(channels.shape[1]), np.count_nonzero(channels, axis=0) > 0
         kept[0] |= not kept.any()  # the solvers need a column
-        columns = check_scaled(self._over_noise(channels) / weights, lowest=0)
+        columns = check_scaled(check_scaled(self._over_noise(channels)) / weights)
         constant = float(weights[~kept] @ weights[~kept])
         return Reduction(np.compress(kept, columns, axis=1), weights[kept] ** -2, constant, np.flatnonzero(kept))
 

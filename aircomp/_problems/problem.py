@@ -20,7 +20,7 @@ HARD = np.empty(0)
 
 
 class Reduction(NamedTuple):
-    """The form that the solvers take: min ‖m‖² + Σ|tₖ|²/sₖ + constant subject to |mᴴcₖ + tₖ| ≥ 1."""
+    """The form that the solvers take: min ‖m‖² + Σtₖ²/sₖ + constant subject to |mᴴcₖ| ≥ 1 − tₖ."""
 
     columns: Complex  # the cₖ
     softness: Real = HARD  # the sₖ. Without them every tₖ is 0

@@ -1,15 +1,14 @@
 """A proof's rows, from the kernels' records to the file's."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._problems.problem import Problem
+from aircomp._problems.problem import Problem, Reduction
 from aircomp._search.kernels import records
 from aircomp._search.kernels.tree_state import ARCS, DEVICE, PARENT
 from aircomp.checker import constraint_matrix, signature
 
-_FORMAT_VERSION = 1
+_HARD_FORMAT, _SOFT_FORMAT = 1, 2
 
 
 def relaxation_record(split: int, multipliers: Real) -> Real:
@@ -35,9 +34,10 @@ def open_node_records(open_nodes: Real, first_number: int, devices: int) -> Real
 class ProofRows:
     """The rows that are not yet written. The search may have left devices out, while a proof counts them all."""
 
-    def __init__(self, problem: Problem, channels: Complex, searched: NDArray[np.intp] | None) -> None:
+    def __init__(self, problem: Problem, channels: Complex, reduction: Reduction) -> None:
         self._problem, self._channels, self._devices = problem, channels, channels.shape[1]
-        self._searched = np.arange(self._devices) if searched is None else searched
+        self._searched = np.arange(self._devices) if reduction.devices is None else reduction.devices
+        self._version = _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
         self._parts: list[Real] = []
         self.nbytes = 0
 
@@ -52,8 +52,8 @@ class ProofRows:
         self.nbytes += rows.nbytes
 
     def claim(self, anchor: int, bound: float) -> None:
-        matrix = constraint_matrix(self._channels, self._problem)[0]
-        header = _FORMAT_VERSION, *matrix.shape, self._searched[anchor], bound
+        matrix = constraint_matrix(self._channels, self._problem)
+        header = self._version, *matrix.shape, self._searched[anchor], bound
         self._parts.append(np.append(header, signature(matrix))[None])
 
     def drain(self) -> Real:

@@ -18,16 +18,17 @@ from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.records import LEAF, record_width
-from aircomp._search.kernels.tree_state import BOUND, DEVICE, PARENT, SEMIDEFINITE
+from aircomp._search.kernels.tree_state import BOUND, DEVICE, PARENT, SEMIDEFINITE, THROUGHOUT, WHILE_WORTHWHILE
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
 # Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
 _FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
-# At lower ranks the linear bound alone is faster, for hard constraints. At larger sizes one node would outlast a time
-# limit or Ctrl-C.
+# At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
 _LEAST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_DEVICES = 3, 96, 192
+# The linear bound ignores a device until it is confined, which is hopeless once any softness is above this.
+_NEARLY_HARD = 0.15
 # Past this product of rank and devices, the baselines cost little beside the search.
 _LARGE = 600
 # Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
@@ -91,7 +92,7 @@ class Search:
         self._closed_bound = math.inf
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
-        self._proof = ProofRows(problem, channels, reduction.devices) if settings.proofs else None
+        self._proof = ProofRows(problem, channels, reduction) if settings.proofs else None
         if self._incumbent <= bound * (1 + 0.99 * self._tolerance):
             self._open, self._closed_bound, self._nodes = self._open[:0], bound, 1
             if self._proof:
@@ -99,10 +100,11 @@ class Search:
         else:
             devices, rank = self.instance.units.shape
             self._open[0, BOUND] = 0.0
-            is_soft = len(self.instance.softness) > 0
-            pays = rank <= _MOST_SEMIDEFINITE_RANK and (rank >= _LEAST_SEMIDEFINITE_RANK or is_soft)
-            self._open[0, SEMIDEFINITE] = pays and devices <= _MOST_SEMIDEFINITE_DEVICES
-            if (rank > 5 or is_soft) and rank * devices > _LARGE or (is_soft and not self._open[0, SEMIDEFINITE]):
+            is_soft = len(self.instance.softness) > 0 and self.instance.softness.max() > _NEARLY_HARD
+            is_affordable = rank <= _MOST_SEMIDEFINITE_RANK and devices <= _MOST_SEMIDEFINITE_DEVICES
+            if is_affordable and (is_soft or rank >= _LEAST_SEMIDEFINITE_RANK):
+                self._open[0, SEMIDEFINITE] = THROUGHOUT if is_soft else WHILE_WORTHWHILE
+            if ((rank > 5 or is_soft) and rank * devices > _LARGE) or (is_soft and not is_affordable):
                 self._start_from_baselines()
         self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
 

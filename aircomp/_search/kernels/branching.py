@@ -31,11 +31,13 @@ def confine(instance: Instance, tree: Tree, device: int, first: float, last: flo
 
 @inlined
 def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
-    """The device whose gain lies deepest inside its circle (-1 if none does), and the least |xₖ|²/rₖ²."""
+    """The device whose gain lies deepest inside its circle (-1 if none does), and the least |xₖ|²/(rₖ − tₖ)²."""
     chosen, highest, weakest = -1, 0.0, math.inf
     for device in range(len(tree.arcs)):
         radius, width = instance.radii[device], tree.arcs[device, 1] - tree.arcs[device, 0]
-        share = squared(tree.sets.gains[device]) / (radius * radius)
+        amplitude = radius - tree.sets.shortfalls[device] if len(instance.softness) else radius
+        is_negligible = amplitude < 1e-3 * tree.tolerance * radius
+        share = 1.0 if is_negligible else squared(tree.sets.gains[device]) / (amplitude * amplitude)
         weakest = min(weakest, share)
         score = radius * (1 - math.sqrt(share))
         score *= _CIRCLE_PRIORITY if width > math.pi else 1.0

@@ -7,16 +7,15 @@ to spare. It has the anchor twice: the second one's cut is the equality that hol
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.active_set import TOP, HalfPlanes
+from aircomp._numerics.active_set import TOP, ActiveSets, HalfPlanes
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.dense import cholesky, combine
 from aircomp._numerics.instance import Instance, typical_norm
 from aircomp._numerics.semidefinite import Program, assemble, measure, set_device, set_offset
-from aircomp._numerics.soft_constraints import divisor, linearise
+from aircomp._numerics.soft_constraints import linearise
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import real_dot
 
-LEVELS = 48
 ANCHOR_COPY = 1  # its place in the working set
 
 # Tuned for speed on the paper's and Rayleigh channels. No value can make a bound wrong.
@@ -28,7 +27,7 @@ _WARM_CENTRE, _COLD_CENTRE = 0.003, 0.05  # the product of a slack and its multi
 
 @struct
 class WarmStarts:
-    """The last iterate at each level of the tree. All but `primals` are (LEVELS, devices)."""
+    """The last iterate at each level of the tree. All but `primals` are (levels, devices)."""
 
     primals: Complex
     powers: Real  # uₖᴴXuₖ
@@ -38,42 +37,44 @@ class WarmStarts:
 
 
 @allocating
-def new_warm_starts(devices: int, side: int) -> WarmStarts:
+def new_warm_starts(levels: int, devices: int, side: int) -> WarmStarts:
     return WarmStarts(
-        np.empty((LEVELS, side, side), np.complex128),
-        np.empty((LEVELS, devices)),
-        np.empty((LEVELS, devices), np.complex128),
-        np.empty((LEVELS, devices)),
-        np.empty((LEVELS, devices + 1)),
+        np.empty((levels, side, side), np.complex128),
+        np.empty((levels, devices)),
+        np.empty((levels, devices), np.complex128),
+        np.empty((levels, devices)),
+        np.empty((levels, devices + 1)),
     )
 
 
 @kernel
-def set_up(instance: Instance, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, level: int) -> None:
-    """Start between the parent's last iterate and a cold start. Level 0 has no parent."""
-    _choose_working_set(instance, planes, program, warm, anchor, level)
+def set_up(
+    instance: Instance, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, parent: int
+) -> None:
+    """Start between a cold start and the last iterate at the level `parent`, which is −1 if there is none."""
+    _choose_working_set(instance, planes, program, warm, anchor, parent)
     devices, rank = instance.units.shape
     count, cuts, offsets, multipliers = program.device_count, program.cut_count, program.offsets, program.multipliers
-    primal, share = program.primal, _PARENT_SHARE if level > 0 else 0.0
+    primal, share = program.primal, _PARENT_SHARE if parent >= 0 else 0.0
     norm = typical_norm(instance)
     for index in range(count):
         device, is_copy = program.devices[index], index == ANCHOR_COPY
         length = instance.lengths[device]
-        inherited = share * warm.power_duals[level - 1, device] if level > 0 and not is_copy else 0.0
+        inherited = share * warm.power_duals[parent, device] if parent >= 0 and not is_copy else 0.0
         # No eigenvalue of Σwₖwₖᴴ/‖wₖ‖² exceeds the number of devices.
         multipliers[index] = (1 - share) * 0.7 / (count * length * length) + inherited
         if index <= ANCHOR_COPY:
             set_offset(program, index, 0.0)  # the anchor's cut implies its power
         if index < cuts:
-            inherited = share * warm.cut_duals[level - 1, devices if is_copy else device] if level > 0 else 0.0
+            inherited = share * warm.cut_duals[parent, devices if is_copy else device] if parent >= 0 else 0.0
             set_offset(program, count + index, 0.0 if is_copy else planes.offsets[device])
             multipliers[count + index] = inherited + (0.0 if is_copy else _FIRST_CUT_DUAL * norm / length)
-    combine(share, warm.primals[level - 1] if level > 0 else primal, 0.0, primal, primal)
+    combine(share, warm.primals[parent] if parent >= 0 else primal, 0.0, primal, primal)
     for axis in range(rank + 1):
         primal[axis, axis] += (1 - share) * (norm * norm if axis < rank else 0.9)
 
     # The last pivot tells how large the multiplier of eᴴXe must be for Z to be positive definite.
-    last, centre, slacks = count + cuts, (_WARM_CENTRE if level > 0 else _COLD_CENTRE) * norm * norm, program.slacks
+    last, centre, slacks = count + cuts, (_WARM_CENTRE if parent >= 0 else _COLD_CENTRE) * norm * norm, program.slacks
     offsets[last], multipliers[last] = -1.0, 1e6 * norm * norm
     assemble(program, multipliers, 1.0, program.trial)
     cholesky(program.trial, rank + 1)
@@ -88,7 +89,7 @@ def set_up(instance: Instance, planes: HalfPlanes, program: Program, warm: WarmS
 
 @inlined
 def _choose_working_set(
-    instance: Instance, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, level: int
+    instance: Instance, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, parent: int
 ) -> None:
     set_device(instance, program, TOP, anchor, 1 + 0j)
     set_device(instance, program, TOP + ANCHOR_COPY, anchor, 1j)
@@ -98,9 +99,9 @@ def _choose_working_set(
         for device in range(len(instance.radii)):
             radius, normal, offset = instance.radii[device], planes.normals[device, 0], planes.offsets[device]
             is_tight = (
-                level == 0
-                or warm.powers[level - 1, device] < _SLACK_POWER * radius * radius
-                or (confined and real_dot(normal, warm.gains[level - 1, device]) < _SLACK_CUT * offset)
+                parent < 0
+                or warm.powers[parent, device] < _SLACK_POWER * radius * radius
+                or (confined and real_dot(normal, warm.gains[parent, device]) < _SLACK_CUT * offset)
             )
             if device != anchor and is_tight and (offset > 0) == confined:
                 set_device(instance, program, count, device, normal if confined else 1 + 0j)
@@ -110,18 +111,12 @@ def _choose_working_set(
 
 
 @kernel
-def save_warm_start(
-    instance: Instance,
-    planes: HalfPlanes,
-    program: Program,
-    warm: WarmStarts,
-    level: int,
-    point: Complex,
-    gains: Complex,
-) -> None:
-    """Keep what the children start from, and give the mean point Xe with its gains."""
+def save_warm_start(instance: Instance, program: Program, warm: WarmStarts, level: int, sets: ActiveSets) -> None:
+    """Keep what the children start from, and leave the mean point Xe in `sets`, with its gains and shortfalls."""
     devices, rank = instance.units.shape
-    primal, multipliers, count = program.primal, program.multipliers, program.device_count
+    primal, multipliers, count, point = program.primal, program.multipliers, program.device_count, sets.point
+    for device in range(len(sets.shortfalls)):
+        sets.shortfalls[device] = 0.0
     combine(1.0, primal, 0.0, primal, warm.primals[level])
     for axis in range(rank):
         point[axis] = primal[axis, rank] * (1 / primal[rank, rank].real)
@@ -133,18 +128,12 @@ def save_warm_start(
                 partial += primal[row, column] * unit[column]
             power += 2 * real_dot(unit[row], partial)
             gain += unit[row].conjugate() * point[row]
-        warm.powers[level, device], warm.gains[level, device], gains[device] = power, gain, gain
+        warm.powers[level, device], warm.gains[level, device], sets.gains[device] = power, gain, gain
         warm.power_duals[level, device] = warm.cut_duals[level, device] = 0.0
     for index in range(count):
         device = program.devices[index]
         warm.power_duals[level, device] += multipliers[index]
-        cut_dual = multipliers[count + index] if index < program.cut_count else 0.0
-        warm.cut_duals[level, devices if index == ANCHOR_COPY else device] = cut_dual
-        if len(instance.softness):
-            cut = 0.5 * instance.softness[device] * cut_dual * cut_normal(planes, program, index)
-            gains[device] = warm.gains[level, device] = gains[device] * divisor(instance, program, index) + cut
-
-
-@inlined
-def cut_normal(planes: HalfPlanes, program: Program, index: int) -> complex:
-    return 1j if index == ANCHOR_COPY else planes.normals[program.devices[index], 0]
+        if index < program.cut_count:
+            warm.cut_duals[level, devices if index == ANCHOR_COPY else device] = multipliers[count + index]
+        if len(instance.softness) and index != ANCHOR_COPY:
+            sets.shortfalls[device] = instance.radii[device] - program.amplitudes[index]

@@ -5,10 +5,8 @@ import math
 from aircomp._model.matrix import Real
 from aircomp._numerics.active_set import ActiveSets, HalfPlanes
 from aircomp._numerics.compiler import kernel
-from aircomp._numerics.instance import Instance
 from aircomp._numerics.semidefinite import Program
-from aircomp._numerics.soft_constraints import divisor
-from aircomp._search.kernels.node_relaxation import ANCHOR_COPY, cut_normal
+from aircomp._search.kernels.node_relaxation import ANCHOR_COPY
 
 NUMBER, PARENT_NUMBER, FIRST_ANGLE, LAST_ANGLE, SPLIT, MULTIPLIERS = range(6)
 LEAF = -1
@@ -33,27 +31,34 @@ def _clear_multipliers(record: Real) -> None:
 
 
 @kernel
-def write_linear_multipliers(record: Real, sets: ActiveSets, level: int) -> None:
-    """A device's active half-planes add up to one, which is written as its multiplier and its direction."""
+def write_linear_multipliers(record: Real, sets: ActiveSets, level: int, bound: float) -> None:
+    """A device's active half-planes add up to one, which is written as its multiplier and its direction.
+
+    They are scaled so that Σλb is their `bound`, as it is at an optimum.
+    """
     devices = (len(record) - MULTIPLIERS) // 3
     sizes, angles = record[MULTIPLIERS:], record[MULTIPLIERS + devices :]
     _clear_multipliers(record)
+    offset_sum = 0.0
     for index in range(sets.sizes[level]):
-        sizes[sets.devices[level, index]] += sets.multipliers[level, index] * sets.normals[level, index].real
-        angles[sets.devices[level, index]] += sets.multipliers[level, index] * sets.normals[level, index].imag
+        offset_sum += sets.multipliers[level, index] * sets.offsets[level, index]
+    for index in range(sets.sizes[level]):
+        multiplier = sets.multipliers[level, index] * bound / offset_sum
+        sizes[sets.devices[level, index]] += multiplier * sets.normals[level, index].real
+        angles[sets.devices[level, index]] += multiplier * sets.normals[level, index].imag
     _to_polar(sizes, angles, devices)
 
 
 @kernel
-def write_semidefinite_multipliers(record: Real, instance: Instance, program: Program, planes: HalfPlanes) -> None:
+def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfPlanes) -> None:
     devices, count, multipliers = len(planes.offsets), program.device_count, program.multipliers
     sizes, angles, powers = record[MULTIPLIERS:], record[MULTIPLIERS + devices :], record[MULTIPLIERS + 2 * devices :]
     _clear_multipliers(record)
     for index in range(count):
-        device, inverse = program.devices[index], 1 / divisor(instance, program, index)
-        powers[device] += inverse * multipliers[index] if index > ANCHOR_COPY else 0.0
+        device = program.devices[index]
+        powers[device] += multipliers[index] if index > ANCHOR_COPY else 0.0
         if index < program.cut_count:
-            cut = 0.5 * inverse * multipliers[count + index] * cut_normal(planes, program, index)
+            cut = 0.5 * multipliers[count + index] * (1j if index == ANCHOR_COPY else planes.normals[device, 0])
             sizes[device], angles[device] = sizes[device] + cut.real, angles[device] + cut.imag
     _to_polar(sizes, angles, devices)
 

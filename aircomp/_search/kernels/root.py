@@ -80,13 +80,14 @@ def _tight_bound(instance: Instance, sets: ActiveSets, tolerance: float, dual: C
     for index in range(sets.sizes[0]):
         device = sets.devices[0, index]
         multiplier = sets.multipliers[0, index] / (instance.radii[device] * (1 + tolerance / 2))
-        multipliers[device] += multiplier
         offset_sum, weight = offset_sum + multiplier * instance.radii[device] ** 2, weight + multiplier
         if len(instance.softness):
             remainder = 1 - instance.softness[device] * multiplier
             if not remainder > 0:
                 return 0.0
             multiplier /= remainder
+            weight += multiplier * instance.lengths[device] ** 2
+        multipliers[device] += multiplier
         for row in range(rank):
             for column in range(row, rank):
                 dual[row, column] -= (

@@ -20,8 +20,9 @@ from aircomp._numerics.structs import struct
 from aircomp._search.kernels.node_relaxation import WarmStarts, new_warm_starts
 
 # An open node is one row of numbers: its lower bound, its parent's number, the device that the parent was split on,
-# whether it gets the semidefinite bound, and then each device's first and last angle.
+# when it gets the semidefinite bound, and then each device's first and last angle.
 BOUND, PARENT, DEVICE, SEMIDEFINITE, ARCS = range(5)
+NEVER, WHILE_WORTHWHILE, THROUGHOUT = range(3)
 FULL_CIRCLE = 2 * math.pi
 # At this depth the search hands back its open nodes, so its memory is fixed.
 MAX_DEPTH = 96
@@ -32,7 +33,8 @@ BRANCHING = np.dtype(
         ("device", "i8"),
         ("arc", "f8", 2),  # the device's arc before it was split
         ("bound", "f8"),
-        ("semidefinite", "i8"),  # whether the children get the semidefinite bound
+        ("semidefinite", "i8"),  # when the children get the semidefinite bound
+        ("has_warm_start", "i8"),  # for that bound
         ("children", "f8", (4, 2)),  # their arcs; the last is searched first
         ("waiting", "i8"),  # how many of them are not yet started
     ]
@@ -51,7 +53,7 @@ class Tree:
     first_number: int  # of the nodes that this search visits
     parent: int  # the number and the split device of the parent of the node in hand
     parent_device: int
-    semidefinite: int  # whether the node in hand gets that bound
+    semidefinite: int  # when the node in hand gets that bound
     path: NDArray[np.void]  # (MAX_DEPTH,) of BRANCHING, from the open node in hand downwards
     arcs: Real  # (devices, 2) at the node being solved
     planes: HalfPlanes
@@ -99,7 +101,7 @@ def new_tree(
         best=best,
         candidate=np.empty(len(best), np.complex128),
         program=new_program(iterate, program_devices, program_rank, program_rank + 1),
-        warm_starts=new_warm_starts(program_devices, len(iterate.primal)),
+        warm_starts=new_warm_starts(TOP + MAX_DEPTH, program_devices, len(iterate.primal)),
         polish_planes=new_half_planes(devices),
         polish_sets=new_active_sets(instance, TOP + 1),
         open_nodes=open_nodes,

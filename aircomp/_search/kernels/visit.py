@@ -7,14 +7,14 @@ from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.sca import descend
 from aircomp._numerics.vectors import rescale
 from aircomp._search.kernels.branching import branch, choose_device
-from aircomp._search.kernels.node_relaxation import LEVELS, save_warm_start, set_up
+from aircomp._search.kernels.node_relaxation import save_warm_start, set_up
 from aircomp._search.kernels.records import (
     SPLIT,
     start_record,
     write_linear_multipliers,
     write_semidefinite_multipliers,
 )
-from aircomp._search.kernels.tree_state import Tree
+from aircomp._search.kernels.tree_state import NEVER, THROUGHOUT, Tree
 
 # The semidefinite bound costs as much as some fifty linear ones. A subtree goes on without it once it leaves more than
 # this share of the linear bound's gap, or once the arcs are this narrow.
@@ -62,15 +62,15 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
     for _ in range(2):
         outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, _cutoff(tree), tree.tolerance / 16)
         if len(tree.records) and own > bound:
-            write_linear_multipliers(tree.records[tree.visits], tree.sets, depth)
+            write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, own)
         bound = max(bound, own)
         if outcome != STUCK:
             break
         start_cold(tree.sets, depth)  # the inherited factor may have lost its accuracy
-    if outcome != SOLVED:
+    if outcome == CUT_OFF or (outcome == STUCK and tree.semidefinite != THROUGHOUT):
         return bound, -1
     device, weakest = choose_device(instance, tree)
-    if tree.sets.values[depth] < tree.incumbent * weakest:
+    if outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest:
         _polish(instance, tree, work_limit)
     return bound, device
 
@@ -79,14 +79,15 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
 def _bound_semidefinite(
     instance: Instance, tree: Tree, depth: int, bound: float, linear_device: int, work_limit: float
 ) -> tuple[float, int]:
-    """As `_bound_linear`. Where this bound cannot decide, it leaves the node and all below it to that one."""
+    """As `_bound_linear`. Where this bound cannot decide, it leaves the node to that one, and if it may, all below."""
     program, rank = tree.program, len(tree.best)
     anchor, device, linear_gain = 0, -1, tree.sets.gains[linear_device]
     while tree.arcs[anchor, 1] > tree.arcs[anchor, 0]:
         anchor += 1
+    parent = depth - 1 if depth > 0 and tree.path[depth - 1]["has_warm_start"] else TOP - 1
     while True:
         cutoff = _cutoff(tree)
-        set_up(instance, tree.planes, program, tree.warm_starts, anchor, depth)
+        set_up(instance, tree.planes, program, tree.warm_starts, anchor, parent)
         outcome, own, steps = solve_program(instance, program, cutoff, 0.0, TOP + _MOST_STEPS)
         equations = program.device_count + program.cut_count
         tree.sets.work += (steps + 1) * (
@@ -94,10 +95,10 @@ def _bound_semidefinite(
         )
         if outcome == CUT_OFF:
             break
-        save_warm_start(instance, tree.planes, program, tree.warm_starts, depth, tree.sets.point, tree.sets.gains)
+        save_warm_start(instance, program, tree.warm_starts, depth, tree.sets)
         device, weakest = choose_device(instance, tree)
         if len(instance.softness):
-            is_promising = objective(instance, tree.sets.point) < tree.incumbent * 1.02
+            is_promising = objective(instance, tree.sets.point) < tree.incumbent
         else:
             is_promising = 0.95 * own < tree.incumbent * weakest
         if is_promising or tree.first_number + tree.iterations < _FIRST_POLISHES:
@@ -105,15 +106,15 @@ def _bound_semidefinite(
         if _cutoff(tree) > cutoff * (1 - tree.tolerance / 4):
             break
     if len(tree.records) and own > bound:
-        write_semidefinite_multipliers(tree.records[tree.visits], instance, program, tree.planes)
-    is_split = (
-        outcome == SOLVED and device >= 0 and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
-    )
-    is_split &= cutoff - own < (cutoff - tree.sets.values[depth]) * _WORTHWHILE
-    if outcome != CUT_OFF and not (is_split and depth + 1 < LEVELS):
-        tree.semidefinite = 0
-        tree.sets.gains[linear_device] = linear_gain
-        return max(bound, own), linear_device
+        write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes)
+    tree.path[depth]["has_warm_start"] = outcome == SOLVED
+    is_split = outcome == SOLVED and device >= 0
+    if tree.semidefinite != THROUGHOUT:
+        is_split = is_split and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
+        is_split &= cutoff - own < (cutoff - tree.sets.values[depth]) * _WORTHWHILE
+        tree.semidefinite = tree.semidefinite if is_split else NEVER
+    if not is_split:
+        tree.sets.gains[linear_device], device = linear_gain, linear_device
     return max(bound, own), device
 
 
