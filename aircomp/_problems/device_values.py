@@ -1,6 +1,8 @@
 """Checks of what is given for each device: its weight and its power."""
 
 from collections.abc import Sized
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +14,23 @@ DBM_RANGE = PARAMETERS["power_dbm"].metadata["range"]
 _WEIGHT_RANGE = 1e-30, 1e30
 
 
+@dataclass(frozen=True, eq=False)
+class PerRealization:
+    """Weights or powers with one vector for each realization, not yet checked."""
+
+    source: str
+    vectors: Any
+
+
 def checked_weights(weights: object) -> Real:
     lowest, highest = _WEIGHT_RANGE
     return _checked("weights", weights, lowest, highest, f"positive, from {lowest:g} to {highest:g}")
 
 
-def checked_device_powers(power_dbm: object, name: str = "power_dbm") -> Real:
+def checked_device_powers(power_dbm: object) -> Real:
     """In dBm, so zero and negative values are ordinary. No power at all would be −inf."""
     lowest, highest = DBM_RANGE
-    return _checked(name, power_dbm, lowest, highest, f"finite, from {lowest:g} to {highest:g} dBm") + 0
+    return _checked("power_dbm", power_dbm, lowest, highest, f"finite, from {lowest:g} to {highest:g} dBm") + 0
 
 
 def checked_powers(power_dbm: object) -> float | tuple[float, ...]:

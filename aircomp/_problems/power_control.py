@@ -14,7 +14,7 @@ from aircomp._problems.problem import Design, Problem, Recheck, Reduction
 
 # At a very high SNR, a shortfall that is only rounding would outweigh the noise.
 _ROUND_UP = 1 + 1e-14
-_POWER_ROUNDING = 1e-9
+_AMPLITUDE_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class PowerControl(Problem):
         return channels * 10 ** ((self._powers_dbm(channels.shape[1]) - self.noise_dbm) / 20)
 
     def _amplitudes(self, devices: int) -> Real:
-        return 10 ** ((self._powers_dbm(devices) - 30) / 20)
+        return watts(self._powers_dbm(devices)) ** 0.5
 
     def _reduce(self, channels: Complex) -> Reduction:
         """In σm, the MSE is ‖m‖² + Σmax(0, φₖ − |mᴴaₖ|)². A device with no channel adds φₖ² whatever m is."""
@@ -56,14 +56,15 @@ class PowerControl(Problem):
     def _score(self, channels: Complex, direction: Complex) -> Design:
         weights = self._weights(channels.shape[1])
         if not direction.any():
-            return Design(direction, float(weights @ weights))
+            return Design(direction, float(weights @ weights), np.zeros(len(weights), complex))
         unit = direction / np.linalg.norm(direction)
         gains = np.abs(unit.conj() @ self._over_noise(channels))
         # The weakest devices send at full power. Each count of them gives a scale, and the largest is the right one.
         order = np.argsort(gains / weights)
         scale = _ROUND_UP * (np.cumsum((gains * weights)[order]) / (1 + np.cumsum(gains[order] ** 2))).max()
         shortfalls = np.maximum(weights - scale * gains, 0)
-        return Design(unit * (scale / watts(self.noise_dbm) ** 0.5), float(scale**2 + shortfalls @ shortfalls))
+        beamformer = unit * (scale / watts(self.noise_dbm) ** 0.5)
+        return Design(beamformer, float(scale**2 + shortfalls @ shortfalls), self._best_scalars(channels, beamformer))
 
     def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
         if "transmit_scalars" not in parts:
@@ -78,33 +79,30 @@ class PowerControl(Problem):
         return Design(beamformer, objective, scalars)
 
     def _recheck(self, channels: Complex, design: Design) -> Recheck:
-        beamformer, devices = design.beamformer, channels.shape[1]
-        scalars, weights, limits = (
-            self._transmit_scalars(channels, design),
-            self._weights(devices),
-            self._amplitudes(devices),
-        )
+        beamformer, scalars, devices = design.beamformer, design.transmit_scalars, channels.shape[1]
+        if scalars is None or scalars.shape != (devices,):
+            return Recheck(design.objective, 0.0, "it lacks a transmit scalar for each device")
+        weights, limits = self._weights(devices), self._amplitudes(devices)
         errors = np.abs(beamformer.conj() @ channels * scalars - weights)
         rounding = gain_errors(channels, beamformer) * np.abs(scalars) + 1e-14 * weights
         fault = None
-        for device in np.flatnonzero(np.abs(scalars) > limits * (1 + _POWER_ROUNDING / 2))[:1]:
+        for device in np.flatnonzero(np.abs(scalars) > limits * (1 + _AMPLITUDE_ROUNDING))[:1]:
             sent, limit = abs(scalars[device]) ** 2, limits[device] ** 2
             fault = f"device {device} (counting from 0) sends {sent:.9g} W, above its power limit of {limit:.9g} W"
         noise = watts(self.noise_dbm) * np.vdot(beamformer, beamformer).real
         return Recheck(float(errors @ errors + noise), float(rounding @ (2 * errors + rounding)), fault)
 
-    def _transmit_scalars(self, channels: Complex, design: Design) -> Complex:
-        if design.transmit_scalars is not None:
-            return design.transmit_scalars
-        gains, devices = design.beamformer.conj() @ channels, channels.shape[1]
+    def _best_scalars(self, channels: Complex, beamformer: Complex) -> Complex:
+        gains, devices = beamformer.conj() @ channels, channels.shape[1]
         # A device that the receiver cannot hear stays silent.
         inverting = np.divide(self._weights(devices), np.abs(gains), out=np.zeros(devices), where=gains != 0)
         return np.minimum(inverting, self._amplitudes(devices)) * np.exp(-1j * np.angle(gains))
 
     def _transceiver(self, channels: Complex, design: Design) -> Transceiver:
+        assert design.transmit_scalars is not None
         return Transceiver(
             beamformer=design.beamformer,
-            transmit_scalars=self._transmit_scalars(channels, design),
+            transmit_scalars=design.transmit_scalars,
             denoising_factor=1.0,
             noise_power=watts(self.noise_dbm),
             mse=design.objective,

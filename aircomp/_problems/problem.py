@@ -5,8 +5,8 @@ The methods of a problem start with an underscore because they are not public. T
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import InitVar, dataclass
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import InitVar, dataclass, fields, replace
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,7 +33,7 @@ class Design(NamedTuple):
 
     beamformer: Complex
     objective: float
-    transmit_scalars: Complex | None = None  # only where a method chose them itself
+    transmit_scalars: Complex | None = None  # unless they follow from the beamformer by the problem's rule
 
 
 class Recheck(NamedTuple):
@@ -44,8 +44,12 @@ class Recheck(NamedTuple):
     fault: str | None  # why it is not feasible
 
 
-class _Default(float):
+class Default(float):
     """Tells a default from the same number given."""
+
+
+class _UnknownParameter(InputError, TypeError):
+    pass
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +60,14 @@ class Problem(ABC):
 
     weights: ArrayLike | None = None
     power_dbm: ArrayLike = 30.0
-    noise_dbm: float = _Default(-100.0)
+    noise_dbm: float = Default(-100.0)
     snr_db: InitVar[float | None] = None
+
+    def __new__(cls, **given: object) -> Self:
+        known = [*(parameter.name for parameter in fields(cls)), "snr_db"]
+        if stray := [name for name in given if name not in known]:
+            raise _UnknownParameter(f"{stray[0]} is not a parameter of {cls.name}, which takes {', '.join(known)}")
+        return super().__new__(cls)
 
     def __post_init__(self, snr_db: float | None) -> None:
         weights = None if self.weights is None else tuple(checked_weights(self.weights).tolist())
@@ -67,12 +77,20 @@ class Problem(ABC):
             check_length("power_dbm", power, len(weights), "weights has")
         if snr_db is None:
             noise = real_number("noise_dbm", self.noise_dbm, *DBM_RANGE)
-        elif isinstance(self.noise_dbm, _Default):
+        elif isinstance(self.noise_dbm, Default):
             highest = self._highest_power_dbm
             noise = highest - real_number("snr_db", snr_db, highest - DBM_RANGE[1], highest - DBM_RANGE[0])
         else:
             raise InputError("noise_dbm and snr_db both set the noise. Give one of them")
         object.__setattr__(self, "noise_dbm", noise + 0)  # + 0 makes -0.0 the same point as 0.0
+
+    def _with(self, **given: Any) -> Self:
+        """With further parameters. One that this problem has set already is refused."""
+        defaults: dict[str, Any] = {parameter.name: parameter.default for parameter in fields(self)}
+        for name in given:
+            if getattr(self, own := "noise_dbm" if name == "snr_db" else name) != defaults[own]:
+                raise InputError(f"{name} is given, but the problem has its own {own}. Give it in one place")
+        return replace(self, **({"noise_dbm": defaults["noise_dbm"]} if "snr_db" in given else {}) | given)
 
     @property
     def _highest_power_dbm(self) -> float:

@@ -44,7 +44,7 @@ class Solution:
         trace: If asked for, a (rows, 3) array of iteration, lower bound and objective.
         mse: The mean squared error of the weighted sum.
         served: A mask, (devices,), of those that the sum includes.
-        transmit_scalars: wₖ, if your own method chose them. Otherwise None, and `transceiver` gives the best.
+        transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
     """
 
     beamformer: Complex = field(repr=False)

@@ -23,7 +23,3 @@ def checked_problem(problem: object) -> Problem:
     raise InputError(
         f"problem must be a name or an object such as aircomp.{type(DEFAULT_PROBLEM).__name__}(), not {problem!r}"
     )
-
-
-def problem_of(parameters: dict) -> Problem:
-    return UniformForcing(power_dbm=parameters["power_dbm"], noise_dbm=parameters["noise_dbm"])

@@ -2,46 +2,32 @@
 
 import contextlib
 import faulthandler
-import inspect
 import os
 import random
 import signal
 import threading
 import traceback
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Problem
-from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Answer, Solution, scored
+from aircomp._problems.settings import Settings
+from aircomp._problems.solution import Solution
+from aircomp._user_code.own_method import OwnMethod
 from aircomp._user_code.shipping import PackedFunction, unpack
 
-METHOD_STREAM, CHANNEL_STREAM = 1, 2
+METHOD_STREAM, CHANNEL_STREAM, WEIGHT_STREAM, POWER_STREAM = 1, 2, 3, 4
 GRACE_SECONDS = 2.0
 
-_unpacked: dict[str, tuple[Callable[..., Any], bool]] = {}
+_unpacked: dict[str, OwnMethod] = {}
 
 
 class _OutOfTime(BaseException):
     """Not an `Exception`, so that the user's own handlers let it pass."""
-
-
-def wants_generator(function: Callable[..., Any], name: str) -> bool:
-    """Whether it has a parameter `rng`. Refuses a function that cannot be called as a method."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return False
-    extra = {"rng": None} if "rng" in signature.parameters else {}
-    try:
-        signature.bind(None, **extra)
-    except TypeError as error:
-        raise InputError(f"{name} must take (H) or (H, rng), but it takes {signature}") from error
-    return bool(extra)
 
 
 def generator_for(seed: int, realization: int, stream: int) -> np.random.Generator:
@@ -66,28 +52,17 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def solve_with(
-    function: Callable[..., Any], problem: Problem, channels: Complex, settings: Settings, **extra: object
-) -> Solution:
-    copy, clock = channels.copy(), Clock(settings)
-    return scored(
-        problem, channels, Answer(problem._checked_direction(channels, function(copy, **extra))), settings, clock
-    )
-
-
 def run_own_method(
     packed: PackedFunction, problem: Problem, channels: Complex, settings: Settings, seed: int, realization: int
 ) -> Solution:
     """On a worker. Whatever goes wrong is raised as an `InputError` whose text is the row's reason."""
     try:
         if packed.fingerprint not in _unpacked:
-            function = unpack(packed)
-            _unpacked[packed.fingerprint] = function, wants_generator(function, "the method")
-        function, takes_generator = _unpacked[packed.fingerprint]
-        extra = {"rng": generator_for(seed, realization, METHOD_STREAM)} if takes_generator else {}
+            _unpacked[packed.fingerprint] = OwnMethod(unpack(packed))
         seed_global_generators(seed, realization, METHOD_STREAM)
         with _time_limit(settings.time_limit):
-            return solve_with(function, problem, channels, settings, **extra)
+            generator = partial(generator_for, seed, realization, METHOD_STREAM)
+            return _unpacked[packed.fingerprint].solve(problem, channels, settings, generator)
     except InputError:
         raise
     except _OutOfTime:

@@ -107,3 +107,16 @@ def _imported_names(tree: ast.AST) -> set[str]:
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
             names.add(node.module.partition(".")[0])
     return names
+
+
+def is_function(value: object) -> bool:
+    return callable(value) or (isinstance(value, str) and ":" in value)
+
+
+@contextlib.contextmanager
+def resolved(function: Any, base: Path) -> Iterator[Callable[..., Any]]:
+    if isinstance(function, str):
+        with found_function(function, base) as found:
+            yield found.function
+    else:
+        yield function
