@@ -4,6 +4,7 @@ New rows go into the newest file, which is written again whole and swapped in, u
 within the file that holds it. No file is ever removed or merged, so no reader sees a row twice or misses one.
 """
 
+import contextlib
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from aircomp._results.files import atomic_file
-from aircomp._results.schema import Key, keys_of
+from aircomp._results.schema import LATER_COLUMNS, Key, keys_of
 
 _FULL_BYTES = 12 * 2**20
 
@@ -29,13 +30,18 @@ def parquet_files(folder: Path) -> list[Path]:
 
 
 def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
+    """A file of an older format gets the columns that it lacks."""
     try:
         with open(path, "rb") as source:
             file = pq.ParquetFile(source, page_checksum_verification=True)
-            if missing := set(schema.names) - set(file.schema_arrow.names):
+            lacking = set(schema.names) - set(file.schema_arrow.names)
+            if missing := lacking - LATER_COLUMNS.keys():
                 raise DamagedFile(f"it has no column {min(missing)!r}")
             names = columns or schema.names
-            return file.read(names, use_threads=False).cast(pa.schema(map(schema.field, names)))
+            table = file.read(None if lacking & set(names) else names, use_threads=False)
+            for name in lacking & set(names):
+                table = table.append_column(name, pa.array(LATER_COLUMNS[name](table), schema.field(name).type))
+            return table.select(names).cast(pa.schema(map(schema.field, names)))
     except (pa.ArrowException, OSError, ValueError) as error:
         # The system's errors, such as a lack of permission, say nothing about the file's contents.
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
@@ -47,6 +53,14 @@ def write_file(path: Path, table: pa.Table) -> None:
     words = [field.name for field in table.schema if field.type == pa.string()]
     with atomic_file(path) as file:
         pq.write_table(table, file, write_page_checksum=True, use_dictionary=words, row_group_size=8192)
+
+
+def upgrade_files(folder: Path, schema: pa.Schema) -> None:
+    """pandas takes its columns from the first file, so all must have them. Each is swapped in whole, or not at all."""
+    for path in parquet_files(folder):
+        with contextlib.suppress(DamagedFile, pa.ArrowInvalid):  # such a file is left as it is
+            if set(schema.names) - set(pq.read_schema(path).names):
+                write_file(path, read_file(path, schema))
 
 
 class _Newest(NamedTuple):

@@ -1,6 +1,7 @@
 """All rows in one file, for MATLAB or a spreadsheet."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import BinaryIO
 
@@ -9,7 +10,7 @@ import pandas as pd
 import scipy.io
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex
+from aircomp._model.matrix import Complex, Real
 from aircomp._results.files import atomic_file
 from aircomp._results.reading import ordered_rows
 from aircomp._text import inert_cell
@@ -25,12 +26,29 @@ def export(folder: Path, target: Path) -> int:
     if target.resolve().parent in (folder.resolve() / "results", folder.resolve() / "traces"):
         raise InputError(f"{target.parent} must hold only Parquet files. Export to another folder")
     rows = ordered_rows(folder)
-    beamformers = np.full((len(rows), rows["antennas"].max() if len(rows) else 0), complex(np.nan, np.nan))
-    for padded, real, imag in zip(beamformers, rows.pop("beamformer_real"), rows.pop("beamformer_imag"), strict=True):
-        padded[: len(real)] = real + 1j * imag
+    # The beamformer is always there. The others are left out of a folder in which no row has them.
+    antennas, devices = (rows[name].max() if len(rows) else 0 for name in ("antennas", "devices"))
+    matrices: dict[str, np.ndarray] = {"beamformer": _complex(rows, "beamformer", antennas)}
+    optional: dict[str, np.ndarray] = {
+        name: _padded(rows.pop(name), devices) for name in ("weights", "device_power_dbm")
+    }
+    optional["transmit"] = _complex(rows, "transmit", devices)
+    matrices |= {name: matrix for name, matrix in optional.items() if not np.isnan(matrix).all()}
     with atomic_file(target) as file:
-        writers[target.suffix.lower()](file, rows, beamformers)
+        writers[target.suffix.lower()](file, rows, matrices)
     return len(rows)
+
+
+def _padded(lists: pd.Series, width: int) -> Real:
+    matrix = np.full((len(lists), width), np.nan)
+    for row, values in zip(matrix, lists, strict=True):
+        if np.ndim(values):
+            row[: len(values)] = values
+    return matrix
+
+
+def _complex(rows: pd.DataFrame, name: str, width: int) -> Complex:
+    return _padded(rows.pop(f"{name}_real"), width) + 1j * _padded(rows.pop(f"{name}_imag"), width)
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
@@ -38,12 +56,17 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     return frame.assign(**texts).to_csv(index=False, lineterminator="\n").encode()
 
 
-def _write_csv(file: BinaryIO, rows: pd.DataFrame, beamformers: Complex) -> None:
-    parts = [pd.DataFrame(getattr(beamformers, part)).add_prefix(f"beamformer_{part}_") for part in ("real", "imag")]
+def _write_csv(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.ndarray]) -> None:
+    parts = []
+    for name, matrix in matrices.items():
+        named = (
+            {f"{name}_real": matrix.real, f"{name}_imag": matrix.imag} if matrix.dtype == complex else {name: matrix}
+        )
+        parts += [pd.DataFrame(part).add_prefix(f"{prefix}_") for prefix, part in named.items()]
     file.write(csv_bytes(pd.concat([rows, *parts], axis=1)))
 
 
-def _write_mat(file: BinaryIO, rows: pd.DataFrame, beamformers: Complex) -> None:
+def _write_mat(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.ndarray]) -> None:
     # MATLAB's integers round whatever they are mixed with, so counts go as doubles. A seed may not fit in one.
     variables = {
         name: column.to_numpy(np.int64 if name == "seed" else float)
@@ -51,4 +74,4 @@ def _write_mat(file: BinaryIO, rows: pd.DataFrame, beamformers: Complex) -> None
         else column.fillna("").to_numpy(object)
         for name, column in rows.items()
     }
-    scipy.io.savemat(file, variables | {"beamformer": beamformers}, oned_as="column", do_compression=True)
+    scipy.io.savemat(file, {**variables, **matrices}, oned_as="column", do_compression=True)

@@ -45,7 +45,10 @@ def write_text(path: Path, text: str) -> None:
 
 def remove_partial_files(folder: Path) -> None:
     """Only for the holder of the folder's lock: these are what a killed run left."""
-    for pattern in (f".manifest*{_PARTIAL}", *(f"{name}/.*{_PARTIAL}" for name in ("results", "traces", "proofs"))):
+    for pattern in (
+        f".manifest*{_PARTIAL}",
+        *(f"{name}/.*{_PARTIAL}" for name in ("results", "traces", "proofs", "superseded")),
+    ):
         for path in folder.glob(pattern):
             path.unlink()
 

@@ -28,7 +28,9 @@ def make_writable(folder: Path) -> None:
 def locked(folder: Path) -> Iterator[None]:
     """The lock is the operating system's, so it ends with the process, however that ends."""
     make_writable(folder)
-    if not (folder / manifest.NAME).exists() and (taken := [name for name in _OUR_NAMES if (folder / name).exists()]):
+    if (folder / manifest.NAME).exists():
+        manifest.read_manifest(folder)  # so that nothing is touched in a folder of a newer format
+    elif taken := [name for name in _OUR_NAMES if (folder / name).exists()]:
         raise InputError(
             f"{folder} already has {taken[0]!r} but no {manifest.NAME}, so it may be other work. Use another folder"
         )

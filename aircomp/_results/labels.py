@@ -1,23 +1,66 @@
-"""Names for points and parameters."""
+"""Points and parameters as reports and messages show them."""
 
+import hashlib
 from typing import Any
 
-from aircomp._model.scenario import PARAMETERS
+from aircomp._model.scenario import PARAMETERS, snr_db
 from aircomp._results.manifest import Manifest
 
+_MOST_SHOWN_VALUES = 4
 
-def varying_parameters(manifest: Manifest) -> list[str]:
-    return [name for name in PARAMETERS if len({point.get(name) for point in manifest.points.values()}) > 1]
+
+def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
+    """Each point's parameters. One is a number at every point, or else text at every point."""
+    points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
+    texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
+    return {point: shown | {name: value_text(shown[name]) for name in texts} for point, shown in points.items()}
+
+
+def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
+    shown = {"problem": parameters["problem"]}
+    for name in PARAMETERS:
+        if name == "noise_dbm" and uses_snr:
+            shown["snr_db"] = _snr(parameters)
+        elif name == "power_dbm" and parameters["device_power_dbm"] is not None:
+            shown[name] = _vector_text(parameters["device_power_dbm"])
+        elif name in parameters:
+            shown[name] = parameters[name]
+    return shown | {"weights": _vector_text(parameters["weights"] or "equal")}
+
+
+def _snr(parameters: dict[str, Any]) -> float | str:
+    if parameters["snr_db"] is not None:
+        return parameters["snr_db"]
+    if parameters["power_dbm"] is None:
+        return f"noise {parameters['noise_dbm']:.12g} dBm"
+    return float(snr_db(parameters["power_dbm"], parameters["noise_dbm"]))
+
+
+def _vector_text(values: str | list[float]) -> str:
+    if isinstance(values, str):
+        return values
+    if len(values) <= _MOST_SHOWN_VALUES and all(float(f"{value:g}") == value for value in values):
+        return f"[{' '.join(f'{value:g}' for value in values)}]"
+    return f"[{values[0]:.3g} ...] {hashlib.sha256(repr(values).encode()).hexdigest()[:6]}"
+
+
+def value_text(value: object) -> str:
+    return value if isinstance(value, str) else format(value, ".12g")
+
+
+def varying_parameters(points: dict[str, dict[str, Any]]) -> list[str]:
+    return [name for name in next(iter(points.values()), ()) if len({shown[name] for shown in points.values()}) > 1]
 
 
 def settings_text(parameters: dict[str, Any], names: list[str]) -> str:
-    return ", ".join(f"{name}={parameters[name]:.12g}" for name in names if name in parameters)
+    return ", ".join(f"{name}={value_text(parameters[name])}" for name in names)
 
 
 def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, str]:
-    names = list(dict.fromkeys([*always, *varying_parameters(manifest)])) or ["antennas", "devices"]
-    return {point: settings_text(parameters, names) for point, parameters in manifest.points.items()}
+    points = shown_points(manifest)
+    names = list(dict.fromkeys([*always, *varying_parameters(points)])) or ["antennas", "devices"]
+    return {point: settings_text(shown, names) for point, shown in points.items()}
 
 
 def axis_label(name: str) -> str:
-    return PARAMETERS[name].metadata["meaning"]
+    return "Transmit SNR (dB)" if name == "snr_db" else PARAMETERS[name].metadata["meaning"]

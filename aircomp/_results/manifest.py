@@ -3,17 +3,20 @@
 import json
 import math
 import platform
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from aircomp._errors import InputError
 from aircomp._results.files import write_text
-from aircomp._results.schema import FORMAT_VERSION
 from aircomp._version import __version__
 
 NAME = "manifest.json"
+FORMAT_VERSION = 2
+# The parameters that came after format 1, each with the value that it has in older points. At that value it is no part
+# of a point's id, so no id ever changes.
+LATER_PARAMETERS = {"problem": "uniform-forcing", "weights": None, "device_power_dbm": None, "snr_db": None}
 CHANNELS = "channels"  # the name of their stack
 _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")
 
@@ -25,14 +28,21 @@ class Manifest:
     points: dict[str, dict[str, Any]]  # by id: its parameters
     methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint and settings
     realizations: dict[str, dict[str, int]]  # by point and method: how many rows belong in the folder
+    device_stacks: dict[str, dict[str, Any]] = field(default_factory=dict)  # by point and parameter
+    uses_snr: bool = False  # the noise was given as an SNR, so reports show it as one
+    format_version: int = FORMAT_VERSION  # of the file that this was read from
 
     def stacks_of(self, point: str) -> dict[str, dict[str, Any]]:
         """By name: the "realizations" and the "digest" of each array that is stored for a point."""
         channels = self.channels.get("stacks", {})
-        return {CHANNELS: channels[point]} if point in channels else {}
+        return ({CHANNELS: channels[point]} if point in channels else {}) | self.device_stacks.get(point, {})
 
     def record_stack(self, point: str, name: str, realizations: int, digest: str) -> None:
-        self.channels.setdefault("stacks", {})[point] = {"realizations": realizations, "digest": digest}
+        entry = {"realizations": realizations, "digest": digest}
+        if name == CHANNELS:
+            self.channels.setdefault("stacks", {})[point] = entry
+        else:
+            self.device_stacks.setdefault(point, {})[name] = entry
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -44,9 +54,10 @@ def read_manifest(folder: Path) -> Manifest:
                 f"{folder} has format version {stored['format_version']}, and this aircomp reads up to "
                 f"{FORMAT_VERSION}. Install a newer aircomp"
             )
-        manifest = Manifest(**stored["experiment"])
+        manifest = Manifest(**stored["experiment"], format_version=stored["format_version"])
         for parameters in manifest.points.values():
             parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
+            parameters.update(LATER_PARAMETERS | parameters)
         for point, counts in manifest.realizations.items():
             if point not in manifest.points or not counts.keys() <= manifest.methods.keys():
                 raise KeyError(point)
@@ -65,6 +76,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     experiment = asdict(manifest)
+    del experiment["format_version"]
     for parameters in experiment["points"].values():  # JSON has no infinity
         parameters.update({name: "inf" for name, value in parameters.items() if value == math.inf})
     versions = {"aircomp": __version__, "python": platform.python_version()}

@@ -1,10 +1,14 @@
-"""The columns of stored rows. docs/results.md describes them; a change here needs a new format version."""
+"""The columns of stored rows. docs/results.md describes them.
 
-from collections.abc import Mapping
+A new column needs a new format version, and an entry in `LATER_COLUMNS` that gives its value in older files.
+"""
+
+from collections.abc import Callable, Mapping
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+from aircomp._model.scenario import snr_db
+from aircomp._results.manifest import LATER_PARAMETERS
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _SCENARIO = (
@@ -35,9 +39,18 @@ RESULTS = pa.schema(
         ("time_limit", _REAL),
         ("max_iterations", _WHOLE),
         ("randomizations", _WHOLE),
+        ("problem", _TEXT),
+        ("snr_db", _REAL),
+        *[(name, pa.list_(_REAL)) for name in ("weights", "device_power_dbm", "transmit_real", "transmit_imag")],
     ]
 )
-TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS])
+TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS, ("problem", _TEXT)])
+
+LATER_COLUMNS: dict[str, Callable[[pa.Table], object]] = {
+    "problem": lambda old: [LATER_PARAMETERS["problem"]] * len(old),
+    "snr_db": lambda old: snr_db(old["power_dbm"].to_numpy(), old["noise_dbm"].to_numpy()),
+    **dict.fromkeys(("weights", "device_power_dbm", "transmit_real", "transmit_imag"), lambda old: [None] * len(old)),
+}
 
 KEY_COLUMNS = ["point", "method", "realization"]
 Key = tuple[str, str, int]

@@ -1,4 +1,4 @@
-"""The folder's own copy of channels that cannot be drawn again: those from a file or from a user's function."""
+"""The folder's own copy of what cannot be drawn again: channels, weights and powers from a file or a function."""
 
 import hashlib
 from pathlib import Path
@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex
 from aircomp._results.files import atomic_file
 
 
-def stack_digest(stack: Complex) -> str:
+def stack_digest(stack: np.ndarray) -> str:
     digest = hashlib.sha256(repr(stack.shape).encode())
     digest.update(np.ascontiguousarray(stack).data)
     return digest.hexdigest()[:16]
@@ -20,7 +19,7 @@ def _stack_path(folder: Path, digest: str) -> Path:
     return folder / "channels" / f"{digest}.npy"
 
 
-def write_stack(folder: Path, stack: Complex) -> None:
+def write_stack(folder: Path, stack: np.ndarray) -> None:
     """Named by its digest, so points that share their channels store them once."""
     digest = stack_digest(stack)
     try:
@@ -30,13 +29,13 @@ def write_stack(folder: Path, stack: Complex) -> None:
             np.save(file, stack, allow_pickle=False)
 
 
-def read_stack(folder: Path, digest: str) -> Complex:
-    """A read-only (realizations, antennas, devices) array."""
+def read_stack(folder: Path, digest: str) -> np.ndarray:
+    """A read-only array, by realization."""
     path = _stack_path(folder, digest)
     try:
         stack = np.load(path, mmap_mode="r", allow_pickle=False)
     except (OSError, ValueError, EOFError) as error:
-        raise InputError(f"cannot read the stored channels {path}: {error}") from error
+        raise InputError(f"cannot read the stored array {path}: {error}") from error
     if stack_digest(stack) != digest:
-        raise InputError(f"the stored channels {path} differ from those that the rows were computed on")
+        raise InputError(f"the stored array {path} differs from the one that the rows were computed on")
     return stack

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from aircomp._results.dataset import DamagedFile, Dataset, parquet_files, read_file, write_file
+from aircomp._results.dataset import DamagedFile, Dataset, parquet_files, read_file, upgrade_files, write_file
 from aircomp._results.files import unused_path, write_failure
 from aircomp._results.manifest import Manifest
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, UNFINISHED, Key, keys_of
@@ -47,10 +47,15 @@ class Store:
         for (point, method, realization), path in trace_paths.items():
             if missing.get((point, method), np.empty(0))[realization : realization + 1].any():
                 self._traces.expect_again([(point, method, realization)], path)
-        self._results.continue_smallest_file()
-        self._traces.continue_smallest_file()
-        self._results.create()
         return missing
+
+    def prepare_to_add(self) -> None:
+        """Call once, after `find_missing`. It finishes an upgrade that was killed, too."""
+        for dataset in (self._results, self._traces):
+            upgrade_files(dataset.folder, dataset.schema)
+            dataset.continue_smallest_file()
+        upgrade_files(self.folder / "superseded", RESULTS)
+        self._results.create()
 
     def set_aside(self, methods: Collection[str]) -> None:
         """Move all rows of these methods to `superseded`."""
