@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, whole_number
 from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, misfit, names, run_built_in
-from aircomp._model.matrix import Complex, checked_channels
+from aircomp._model.matrix import Complex
 from aircomp._model.transceiver import Transceiver
-from aircomp._problems.problem import Problem
+from aircomp._problems.problem import Default, Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
 from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_DEFAULT_POWER, _DEFAULT_NOISE = Default(DEFAULT_PROBLEM._highest_power_dbm), Default(DEFAULT_PROBLEM.noise_dbm)
 
 
 def solve(
@@ -37,12 +38,13 @@ def solve(
     proof: PathLike | None = None,
     problem: Problem | str | None = None,
 ) -> Solution:
-    """Minimise ‖m‖² subject to |mᴴhₖ| ≥ 1 for every device k.
+    """Design a receive beamformer. By default, minimise ‖m‖² subject to |mᴴhₖ| ≥ 1 for every device k.
 
     Args:
         H: The channels, complex (antennas, devices). Column k is hₖ.
-        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", or your own: a function, "file.py:function" or
-            "module:function". Your own runs in this process, without limits, and its exceptions reach you.
+        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", "alternating" (for power control), or your own: a
+            function, "file.py:function" or "module:function". Your own runs in this process, without limits, and its
+            exceptions reach you.
         tolerance: The relative gap at which a solution counts as optimal.
         time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
         max_iterations: Branchings of a search, or steps of another method.
@@ -50,6 +52,7 @@ def solve(
         randomizations: Gaussian draws of "sdr", "sdr-scs" and "sca".
         trace: Record both bounds at each iteration of "bnb" or "bnb-paper".
         proof: A new file, to which "bnb" writes the proof of its lower bound. See `check_proof`.
+        problem: `UniformForcing(...)` or `PowerControl(...)`, with its weights, powers and noise; or its name.
 
     Raises:
         InputError: If an argument cannot be used.
@@ -60,7 +63,7 @@ def solve(
     is_own = callable(method) or (isinstance(method, str) and ":" in method)
     if not is_own:
         check_name(method)
-        if not abilities(method).fits(problem):
+        if not abilities(method).fits(type(problem)):
             raise misfit(str(method), [problem])
     if whole_number("actors", actors, 1) > 1 or proof is not None:
         from aircomp._runner.single_search import run_search
@@ -75,23 +78,32 @@ def solve(
 
 
 def _own(method: Any, problem: Problem, channels: Complex, settings: Settings) -> Solution:
-    from aircomp._user_code.calling import METHOD_STREAM, generator_for, solve_with, wants_generator
-    from aircomp._user_code.finding import found_function
+    from aircomp._user_code.calling import METHOD_STREAM, generator_for
+    from aircomp._user_code.finding import resolved
+    from aircomp._user_code.own_method import OwnMethod
 
-    if isinstance(method, str):
-        with found_function(method, Path()) as found:
-            return _own(found.function, problem, channels, settings)
-    extra = {"rng": generator_for(0, 0, METHOD_STREAM)} if wants_generator(method, "the method") else {}
-    return solve_with(method, problem, channels, settings, **extra)
+    with resolved(method, Path()) as function:
+        return OwnMethod(function).solve(problem, channels, settings, partial(generator_for, 0, 0, METHOD_STREAM))
 
 
 def transceiver(
-    channels: ArrayLike, beamformer: ArrayLike, *, power_dbm: float = 30.0, noise_dbm: float = -100.0
+    channels: ArrayLike,
+    beamformer: ArrayLike,
+    *,
+    power_dbm: ArrayLike = _DEFAULT_POWER,
+    noise_dbm: float = _DEFAULT_NOISE,
+    problem: Problem | str | None = None,
 ) -> Transceiver:
-    """The uniform-forcing design for `channels` (antennas, devices) and `beamformer` (antennas,), at any scale."""
-    problem = replace(DEFAULT_PROBLEM, power_dbm=power_dbm, noise_dbm=noise_dbm)
-    matrix = checked_channels(channels)
-    return problem._transceiver(matrix, problem._score(matrix, problem._checked_direction(matrix, beamformer)))
+    """The best design for `channels` (antennas, devices) along `beamformer` (antennas,), which may have any scale.
+
+    `power_dbm` and `noise_dbm` stand in for those of `problem`, which is uniform forcing by default.
+    """
+    levels = {"power_dbm": power_dbm, "noise_dbm": noise_dbm}
+    problem = checked_problem(problem)._with(
+        **{name: one for name, one in levels.items() if not isinstance(one, Default)}
+    )
+    matrix = problem._checked_channels(channels)
+    return problem._transceiver(matrix, problem._judge(matrix, beamformer))
 
 
 def sweep(
@@ -110,7 +122,10 @@ def sweep(
         rows = aircomp.sweep(antennas=10, devices=[4, 8, 12], methods=["bnb", "sca", my_function], out="results/run")
 
     Args:
-        **experiment: Any parameter of `Scenario`, with one value or several; every combination is a point. Also
+        **experiment: Any parameter of `Scenario`, with one value or several; every combination is a point. So
+            are `problem` (names or objects), `snr_db` (in place of `noise_dbm`) and `weights`. Weights are a list, a
+            2-D array with a row for each realization, or a function like a channel model. `power_dbm` takes the same
+            for each device's power, but a plain list is several points, so write [[10, 20, 30]]. Also
             `methods` (bnb, sdr and sca), `realizations` (500), `seed` (0), `channel_model` ("paper", "rayleigh" or your
             function), `proofs`, and `solve`'s `tolerance`, `time_limit` (here 60 s), `max_iterations`,
             `randomizations` and `trace`. `methods` is a list, or a dictionary by name. An entry may be a dictionary
@@ -141,13 +156,16 @@ def sweep(
         return rows_asked_for(folder, wanted)
 
 
-def load_channels(path: PathLike, variable: str | None = None, axes: str | None = None) -> Complex | list[Complex]:
+def load_channels(
+    path: PathLike, variable: str | None = None, axes: str | None = None, *, problem: Problem | str | None = None
+) -> Complex | list[Complex]:
     """Read channels from a .npy, .npz, .mat, HDF5 or CSV file.
 
     Args:
         variable: Which array, if the file has several. "A,B" names a real and an imaginary part.
         axes: The order of the array's axes, as in "antennas,devices,realizations". A stack needs it. A single
             matrix is antennas by devices unless this says otherwise.
+        problem: What the channels are for. Power control allows a device with an all-zero channel.
 
     Returns:
         A complex (realizations, antennas, devices) array, also for a single matrix. If the file is a cell array whose
@@ -155,4 +173,4 @@ def load_channels(path: PathLike, variable: str | None = None, axes: str | None 
     """
     from aircomp._channel_files.loader import read_channels
 
-    return read_channels(Path(path).expanduser(), variable, axes).channels
+    return read_channels(Path(path).expanduser(), variable, axes, checked_problem(problem)._allows_blocked).channels

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,7 +32,10 @@ class Reading(NamedTuple):
     account: str
 
 
-def read_channels(path: Path, variable: str | None, axes: object) -> Reading:
+def read_channels(
+    path: Path, variable: str | None, axes: object, allow_blocked: bool, others: Collection[str] = ()
+) -> Reading:
+    """`others` are variables that are known to hold something else."""
     named_axes, remarks = parse_axes(axes), list[str]()
     is_text = path.suffix.lower() in _TEXT_SUFFIXES
     with contextlib.ExitStack() as cleanup:
@@ -43,10 +46,12 @@ def read_channels(path: Path, variable: str | None, axes: object) -> Reading:
             chosen = Variable("", matrix.shape, "numbers", lambda: matrix)
         else:
             with _blamed_on(str(path)):
-                chosen = choose(cleanup.enter_context(_variables(path)), variable, remarks)
+                variables = cleanup.enter_context(_variables(path))
+                candidates = [one for one in variables if variable or one.name not in others]
+                chosen = choose(candidates, variable, remarks)
         place = str(path) if is_text else f"{path}, variable {chosen.name}"
         with _blamed_on(place):
-            stacks, labels = _stacks(chosen, named_axes)
+            stacks, labels = _stacks(chosen, named_axes, allow_blocked)
     shapes = Counter(stack.shape[1:] for stack in stacks for _ in stack)
     found = [
         f"{count} realization{'s' * (count > 1)} of {n} antennas × {k} devices" for (n, k), count in shapes.items()
@@ -58,6 +63,16 @@ def read_channels(path: Path, variable: str | None, axes: object) -> Reading:
     if len(shapes) > 1:
         return Reading([matrix for stack in stacks for matrix in stack], chosen.name, account)
     return Reading(stacks[0] if len(stacks) == 1 else np.concatenate(stacks), chosen.name, account)
+
+
+def read_variable(path: Path, name: str) -> np.ndarray | list[np.ndarray]:
+    """Any array of the file. A cell gives a list."""
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        raise InputError(f"{path} is a text file, which has no variable {name!r}")
+    with _blamed_on(str(path)), _variables(path) as variables:
+        chosen = choose(variables, name, [])
+        check_entries(math.prod(chosen.shape))
+        return chosen.load()
 
 
 def _variables(path: Path) -> contextlib.AbstractContextManager[list[Variable]]:
@@ -72,12 +87,14 @@ def _variables(path: Path) -> contextlib.AbstractContextManager[list[Variable]]:
     return reader(path)
 
 
-def _stacks(variable: Variable, axes: tuple[str, ...] | None) -> tuple[list[Complex], tuple[str, ...]]:
+def _stacks(
+    variable: Variable, axes: tuple[str, ...] | None, allow_blocked: bool
+) -> tuple[list[Complex], tuple[str, ...]]:
     check_entries(math.prod(variable.shape))
     if variable.kind != "cell":
         labels = label_axes(variable.shape, axes)
         stack = as_stack(numeric_array("it", variable.load()), labels)
-        check_stack(stack)
+        check_stack(stack, allow_blocked)
         return [stack], labels
     stacks, entries = [], 0
     for index, cell in enumerate(variable.load()):
@@ -88,7 +105,7 @@ def _stacks(variable: Variable, axes: tuple[str, ...] | None) -> tuple[list[Comp
             check_entries(entries := entries + array.size)
             labels = label_axes(array.shape, axes)
             stacks.append(as_stack(array, labels))
-            check_stack(stacks[-1])
+            check_stack(stacks[-1], allow_blocked)
     if not stacks:
         raise InputError("it is empty")
     return stacks, labels

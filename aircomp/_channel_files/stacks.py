@@ -1,6 +1,7 @@
 """Checked stacks of channel matrices."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,44 +11,53 @@ from aircomp._model.matrix import MAX_MAGNITUDE, MIN_MAGNITUDE, Complex, check_s
 MAX_STORED_ENTRIES = 2**25
 
 
+class Group(NamedTuple):
+    """The matrices of one shape."""
+
+    stack: Complex  # (realizations, antennas, devices)
+    positions: Sequence[int]  # among all that were given
+
+
 def check_entries(count: int) -> None:
     if count > MAX_STORED_ENTRIES:
         raise InputError(f"it has {count} entries, past the size limit of {MAX_STORED_ENTRIES}")
 
 
-def check_stack(stack: Complex) -> None:
+def check_stack(stack: Complex, allow_blocked: bool) -> None:
     if stack.size == 0:
         raise InputError(f"the channels are empty: their shape is {stack.shape}")
     check_size(*stack.shape[1:])
     peaks = np.abs(stack).max(axis=1)
+    if allow_blocked:
+        peaks[peaks == 0] = 1
     for realization in np.flatnonzero(~((peaks >= MIN_MAGNITUDE) & (peaks <= MAX_MAGNITUDE)).all(axis=1))[:1]:
-        _checked(stack[realization], realization)
+        _checked(stack[realization], realization, allow_blocked)
 
 
-def _checked(matrix: np.ndarray, realization: int) -> Complex:
+def _checked(matrix: np.ndarray, realization: int, allow_blocked: bool) -> Complex:
     try:
-        return checked_channels(matrix)
+        return checked_channels(matrix, allow_blocked)
     except InputError as error:
         raise InputError(f"realization {realization}: {error}") from error
 
 
-def grouped_by_shape(channels: object) -> list[Complex]:
-    """A matrix, a stack or a list of matrices, as one (realizations, antennas, devices) stack for each shape."""
+def grouped_by_shape(channels: object, allow_blocked: bool) -> list[Group]:
+    """A matrix, a stack or a list of matrices."""
     if isinstance(channels, list | tuple) and channels and numeric_array("the channels", channels[0]).ndim == 2:
-        return _grouped(_checked(matrix, realization) for realization, matrix in enumerate(channels))
+        return _grouped(_checked(matrix, realization, allow_blocked) for realization, matrix in enumerate(channels))
     array = numeric_array("the channels", channels)
     if array.ndim not in (2, 3):
         raise InputError(f"the channels must be (realizations, antennas, devices), but their shape is {array.shape}")
     check_entries(array.size)
     stack = np.ascontiguousarray(array if array.ndim == 3 else array[None], complex)
-    check_stack(stack)
-    return [stack]
+    check_stack(stack, allow_blocked)
+    return [Group(stack, range(len(stack)))]
 
 
-def _grouped(matrices: Iterable[Complex]) -> list[Complex]:
-    groups: dict[tuple[int, ...], list[Complex]] = {}
+def _grouped(matrices: Iterable[Complex]) -> list[Group]:
+    groups: dict[tuple[int, ...], dict[int, Complex]] = {}
     entries = 0
-    for matrix in matrices:
+    for position, matrix in enumerate(matrices):
         check_entries(entries := entries + matrix.size)
-        groups.setdefault(matrix.shape, []).append(matrix)
-    return [np.stack(group) for group in groups.values()]
+        groups.setdefault(matrix.shape, {})[position] = matrix
+    return [Group(np.stack(list(group.values())), list(group)) for group in groups.values()]

@@ -1,6 +1,7 @@
 """The options that commands share. Those not given are left out, so each default stands in one place."""
 
 import math
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
@@ -10,6 +11,7 @@ import click
 
 from aircomp._methods.table import DEFAULT_METHODS, names
 from aircomp._model.scenario import PARAMETERS
+from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEMS
 
 Decorator = Callable[[Any], Any]
 _MOST_VALUES = 10_000
@@ -40,6 +42,19 @@ class Values(click.ParamType):
         return [first + index * step for index in range(steps + 1)]
 
 
+class DeviceValues(click.ParamType):
+    """Vectors in brackets, or plain `Values`. Anything else names a function, or a variable of the channel file."""
+
+    name = "values"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if re.fullmatch(r"(\s*\[[^][]*\]\s*,?)+", value):
+            vectors = [re.sub(r"\s*,\s*|\s+", ",", inner.strip()) for inner in re.findall(r"\[(.*?)\]", value)]
+            return [Values(float).convert(vector, param, ctx) for vector in vectors]
+        is_numbers = re.match(r"(?i)\s*[-+]?(\.?\d[\d.e+-]*|nan|inf)\s*([,:;\s]|$)|\[", value)
+        return Values(float).convert(value, param, ctx) if is_numbers else value
+
+
 def _together(*decorators: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for decorator in reversed(decorators):
@@ -63,6 +78,23 @@ def parameter_options(*parameters: str) -> Decorator:
 
 
 FOLDER = click.Path(path_type=Path, readable=False)
+
+problem_options = _together(
+    click.option("--problem", help=f"Any of {', '.join(PROBLEMS)}, with commas.  [default: {DEFAULT_PROBLEM.name}]"),
+    click.option(
+        "--weights",
+        type=DeviceValues(),
+        help="One for each device, as in 1,2,3; FILE.py:FUNCTION; or a variable of the channel file.  [default: equal]",
+    ),
+    click.option(
+        "--power-dbm",
+        type=DeviceValues(),
+        help="Transmit power limit P (dBm). For each device its own: '[10,20,30]', FILE.py:FUNCTION, or a variable of "
+        f"the channel file.  [default: {PARAMETERS['power_dbm'].default:g}]",
+    ),
+    parameter_options("noise_dbm"),
+    click.option("--snr-db", type=Values(float), help="In place of the noise power: the highest P over it (dB)."),
+)
 
 method_options = _together(
     click.option(

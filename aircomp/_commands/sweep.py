@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from aircomp._commands.options import given, method_options, parameter_options, run_options
+from aircomp._commands.options import given, method_options, parameter_options, problem_options, run_options
 from aircomp._commands.running import Request
 from aircomp._model.scenario import PARAMETERS
 
@@ -14,7 +14,8 @@ from aircomp._model.scenario import PARAMETERS
 @method_options
 @run_options
 @click.option("--channel-model", help="paper, rayleigh, FILE.py:FUNCTION or MODULE:FUNCTION.  [default: paper]")
-@parameter_options(*PARAMETERS)
+@problem_options
+@parameter_options(*(name for name in PARAMETERS if name not in ("power_dbm", "noise_dbm")))
 def sweep(experiment: Path | None, **options: Any) -> int:
     """Run methods on random channels, over any parameters.
 
@@ -26,5 +27,7 @@ def sweep(experiment: Path | None, **options: Any) -> int:
 
     request = Request.taken_from(options, experiment.stem if experiment else "sweep")
     from_file, arguments = read_experiment_file(experiment) if experiment else {}, given(options)
+    if arguments.keys() & (noise := {"noise_dbm", "snr_db"}):  # either option overrides either key
+        from_file = {key: value for key, value in from_file.items() if key not in noise}
     bases = dict.fromkeys(from_file.keys() - arguments.keys(), experiment.parent) if experiment else {}
     return request.carry_out({request.out: define(from_file | arguments, bases)})

@@ -1,23 +1,28 @@
 """From a sweep's arguments, as Python, the command line and experiment files all give them, to an `Experiment`."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aircomp._channel_files.stacks import grouped_by_shape
 from aircomp._errors import InputError, unknown, whole_number
-from aircomp._experiments.experiment import Experiment
+from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.grid import SWEPT, listed
 from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
-from aircomp._experiments.point_list import drawn_points, given_points, modelled_points, scenarios
-from aircomp._methods.table import DEFAULT_METHODS
+from aircomp._experiments.point_list import drawn_points, given_points
+from aircomp._methods.table import DEFAULT_METHODS, misfit
 from aircomp._model.scenario import PARAMETERS
-from aircomp._results.channels import stack_digest
+from aircomp._problems.problem import Problem
+from aircomp._problems.table import checked_problem
+from aircomp._results.stacks import stack_digest
 
 DEFAULT_REALIZATIONS = 500
 DEFAULT_TIME_LIMIT = 60.0
 MAX_ROWS = 50_000_000
-KEYS = ("methods", "realizations", "seed", "channel_model", *SETTING_NAMES, "proofs", *PARAMETERS)
+KEYS = ("methods", "realizations", "seed", "channel_model", *SETTING_NAMES, "proofs", *SWEPT)
 
 
 def define(
@@ -41,19 +46,50 @@ def define(
         {"time_limit": DEFAULT_TIME_LIMIT} | settings,
         (bases or {}).get("methods", Path()),
     )
-    values = {name: value for name, value in arguments.items() if name in PARAMETERS}
+    values = {
+        name: listed(name, value)
+        for name, value in arguments.items()
+        if name in SWEPT and (value is not None or name in PARAMETERS)
+    }
+    problems = [checked_problem(problem) for problem in values.get("problem", [None])]
+    _check_fit(methods, problems)
     model, source = arguments.get("channel_model", "paper"), {}
     if channels is not None:
         if model != "paper":
             raise InputError("give channels or a channel_model, not both")
-        stacks = grouped_by_shape(channels)
-        points = given_points(stacks, values, count)
-        source = {**(origin or {}), "digest": hashlib.sha256(" ".join(map(stack_digest, stacks)).encode()).hexdigest()}
-    elif callable(model) or (isinstance(model, str) and ":" in model):
-        base = (bases or {}).get("channel_model", Path())
-        points = modelled_points(model, scenarios(values), count or DEFAULT_REALIZATIONS, seed, base)
+        groups = grouped_by_shape(channels, allows_blocked(problems))
+        _refuse_ambiguous_lists(values, sum(len(group.stack) for group in groups))
+        points = given_points(values, groups, count, seed, bases or {})
+        digests = " ".join(stack_digest(group.stack) for group in groups)
+        source = {**(origin or {}), "digest": hashlib.sha256(digests.encode()).hexdigest()}
     else:
-        points = drawn_points(scenarios(values, model), count or DEFAULT_REALIZATIONS)
-    if (rows := len(methods) * sum(point.realizations for point in points)) > MAX_ROWS:
+        points = drawn_points(values, model, count or DEFAULT_REALIZATIONS, seed, bases or {})
+    experiment = Experiment(points, methods, seed, source, uses_snr="snr_db" in values)
+    if (rows := sum(point.realizations for point, _ in experiment.cells())) > MAX_ROWS:
         raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
-    return Experiment(points, methods, seed, source)
+    return experiment
+
+
+def allows_blocked(problems: object) -> bool:
+    """Whether all of these problems take a device with no channel."""
+    return all(checked_problem(problem)._allows_blocked for problem in listed("problem", problems))
+
+
+def _check_fit(methods: Sequence[Method], problems: Sequence[Problem]) -> None:
+    """A method is run on the problems that it fits. Each method needs a problem, and each problem a method."""
+    for method in methods:
+        if not any(method.abilities.fits(type(problem)) for problem in problems):
+            raise misfit(method.solver, problems)
+    for problem in problems:
+        if not any(method.abilities.fits(type(problem)) for method in methods):
+            raise misfit(methods[0].solver, [problem])
+
+
+def _refuse_ambiguous_lists(values: Mapping[str, list[Any]], realizations: int) -> None:
+    for name in ("weights", "power_dbm"):
+        entries = values.get(name, [])
+        if len(entries) == realizations > 1 and all(isinstance(one, list | tuple | np.ndarray) for one in entries):
+            raise InputError(
+                f"{name} lists {realizations} vectors, as many as there are realizations. For one each, give a 2-D "
+                "NumPy array or a variable of the channel file. For several points, run them one by one into one folder"
+            )

@@ -31,6 +31,13 @@ class Experiment:
     methods: tuple[Method, ...]
     seed: int
     origin: dict[str, Any] = field(default_factory=dict)  # of stacks; a folder keeps to one "digest"
+    uses_snr: bool = False
+
+    def cells(self) -> list[tuple[Point, Method]]:
+        """Each point with each method that fits its problem."""
+        return [
+            (point, method) for point in self.points for method in self.methods if method.abilities.fits(point.kind)
+        ]
 
     @property
     def channel_model(self) -> str:

@@ -8,10 +8,11 @@ from typing import Any
 from aircomp._channel_files.text import read_text
 from aircomp._errors import InputError, unknown
 from aircomp._experiments.definition import KEYS
+from aircomp._experiments.grid import SWEPT
 from aircomp._model.scenario import PARAMETERS
 
 _LARGEST_BYTES = 2**20
-_SCENARIO_KEYS = (*PARAMETERS, "channel_model")
+_SCENARIO_KEYS = (*SWEPT, "channel_model")
 
 
 def read_experiment_file(path: Path) -> dict[str, Any]:
@@ -59,8 +60,8 @@ def _hint(text: str, message: str) -> str:
 
 def _refuse_decimal_commas(path: Path, text: str) -> None:
     """[2,5, 3,5] is valid TOML, but its author meant 2.5 and 3.5."""
-    for name, values in re.findall(r"^\s*(\w+)\s*=\s*\[([^\]\"'#]*)\]", text, re.MULTILINE):
-        is_real = name in PARAMETERS and PARAMETERS[name].type is float
+    for name, values in re.findall(r"^\s*(\w+)\s*=\s*\[+([^\]\"'#]*)\]", text, re.MULTILINE):
+        is_real = PARAMETERS[name].type is float if name in PARAMETERS else name in SWEPT
         if is_real and re.search(r"\d,\d", values) and re.search(r"\d, +[-\d]", values):
             raise InputError(
                 f"{path}: {name} = [{values}] seems to have decimal commas. Write 2.5, and space all commas alike"

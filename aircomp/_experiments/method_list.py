@@ -10,8 +10,8 @@ from aircomp._experiments.experiment import Method
 from aircomp._methods.table import abilities, check_name, names
 from aircomp._problems.settings import checked_settings
 from aircomp._text import printable
-from aircomp._user_code.calling import wants_generator
 from aircomp._user_code.finding import Found, found_function
+from aircomp._user_code.own_method import OwnMethod
 from aircomp._user_code.shipping import pack
 
 SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace")
@@ -65,11 +65,11 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -
         proofs=settings.proofs and abilities(what).is_resumable,
     )
     if callable(what):
-        wants_generator(what, name)
+        OwnMethod(what, name)
         # The colon keeps a function that happens to be called `bnb` from passing for ours.
         return Method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, pack(Found(what, {}), name))
     if isinstance(what, str) and ":" in what:
         with found_function(what, base) as found:
-            wants_generator(found.function, name)
+            OwnMethod(found.function, name)
             return Method(name, what, settings, pack(found, name))
     return Method(name, check_name(what), settings)

@@ -10,23 +10,33 @@ from typing import Any
 import numpy as np
 
 from aircomp._model.matrix import Complex
-from aircomp._model.scenario import Scenario, scenario_of
+from aircomp._model.scenario import Scenario, scenario_of, snr_db
 from aircomp._problems.problem import Problem
-from aircomp._problems.table import problem_of
-from aircomp._results.channels import read_stack
-from aircomp._results.manifest import CHANNELS, Manifest
+from aircomp._problems.table import PROBLEMS
+from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
+from aircomp._results.stacks import read_stack
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
+    """A parameter that differs between realizations has a stack, and holds the name of its source.
+
+    Powers of that kind leave `power_dbm` None, and also `noise_dbm` if it follows them at a fixed `snr_db`.
+    """
+
     parameters: dict[str, Any]
     realizations: int
     # What differs between realizations and cannot be drawn again, by name and then by realization.
     stacks: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def kind(self) -> type[Problem]:
+        return PROBLEMS[self.parameters["problem"]]
+
     @cached_property
     def id(self) -> str:
-        return "p" + hashlib.sha256(repr(sorted(self.parameters.items())).encode()).hexdigest()[:12]
+        counted = [item for item in sorted(self.parameters.items()) if item not in LATER_PARAMETERS.items()]
+        return "p" + hashlib.sha256(repr(counted).encode()).hexdigest()[:12]
 
     def channels(self, seed: int, realization: int) -> Complex:
         if CHANNELS in self.stacks:
@@ -34,7 +44,17 @@ class Point:
         return self._scenario.channels(seed, realization)
 
     def problem(self, realization: int) -> Problem:
-        return self._problem
+        return self._problem_of(realization) if self.has_own_problems else self._shared_problem
+
+    @property
+    def has_own_problems(self) -> bool:
+        """Whether each realization has weights or powers of its own."""
+        return any(name != CHANNELS for name in self.stacks)
+
+    def columns(self, realization: int) -> dict[str, Any]:
+        """The parameters as this realization's rows hold them."""
+        columns = self.parameters | problem_parameters(self.problem(realization))
+        return columns | {"snr_db": float(snr_db(columns["power_dbm"], columns["noise_dbm"]))}
 
     def restricted(self, realizations: Iterable[int]) -> "Point":
         """With no more of its stacks than these realizations need, to be sent to a worker."""
@@ -47,8 +67,20 @@ class Point:
         return scenario_of(self.parameters)
 
     @cached_property
-    def _problem(self) -> Problem:
-        return problem_of(self.parameters)
+    def _shared_problem(self) -> Problem:
+        return self._problem_of(0)
+
+    def _problem_of(self, realization: int) -> Problem:
+        values = self.parameters | {name: stack[realization] for name, stack in self.stacks.items()}
+        power = values["power_dbm" if values["device_power_dbm"] is None else "device_power_dbm"]
+        noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
+        return self.kind(weights=values["weights"], power_dbm=power, **{noise: values[noise]})
+
+
+def problem_parameters(problem: Problem) -> dict[str, Any]:
+    weights, power = (list(one) if isinstance(one, tuple) else None for one in (problem.weights, problem.power_dbm))
+    levels = {"power_dbm": problem._highest_power_dbm, "noise_dbm": problem.noise_dbm, "snr_db": None}
+    return levels | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
 
 
 def stored_point(folder: Path, manifest: Manifest, point_id: str) -> Point:

@@ -1,117 +1,183 @@
-"""From the values that users give for the scenario's parameters, or from their own channels, to `Point`s."""
+"""From the values that users give for the parameters, and from their own channels, to `Point`s."""
 
+import contextlib
 import dataclasses
-import inspect
-import itertools
-import math
-import random
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from aircomp._channel_files.stacks import MAX_STORED_ENTRIES
-from aircomp._errors import InputError, unknown
-from aircomp._experiments.point import Point
-from aircomp._model.matrix import Complex, checked_channels
-from aircomp._model.scenario import PARAMETERS, Scenario
+from aircomp._channel_files.stacks import MAX_STORED_ENTRIES, Group
+from aircomp._errors import InputError
+from aircomp._experiments.grid import PROBLEM_KEYS, combinations
+from aircomp._experiments.point import Point, problem_parameters
+from aircomp._experiments.user_draws import drawn_stack, source_name
+from aircomp._model.matrix import Complex, Real, checked_channels
+from aircomp._model.scenario import Scenario
+from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
+from aircomp._problems.table import checked_problem
 from aircomp._results.manifest import CHANNELS
-from aircomp._user_code.calling import CHANNEL_STREAM, describe, generator_for, seed_global_generators
-from aircomp._user_code.finding import found_function
-
-MAX_POINTS = 10_000
-LEVELS = ("power_dbm", "noise_dbm")
+from aircomp._user_code.calling import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
+from aircomp._user_code.finding import is_function, resolved
 
 
-def scenarios(values: Mapping[str, Any], channel_model: str = "paper") -> list[Scenario]:
-    """Every combination. Each parameter has one value or several."""
-    if stray := [name for name in values if name not in PARAMETERS]:
-        raise unknown("parameter", stray[0], PARAMETERS)
-    axes = {name: _listed(name, value) for name, value in values.items()}
-    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
-        raise InputError(f"the sweep has {count} points, past the limit of {MAX_POINTS}")
-    combinations = (dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values()))
-    return list(dict.fromkeys(Scenario(**chosen, channel_model=channel_model) for chosen in combinations))
+class _PerDevice(NamedTuple):
+    stored_as: str
+    check: Callable[[Any], Real]
+    stream: int
 
 
-def _listed(name: str, value: object) -> list[Any]:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        return [value.item()]
-    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
-        return [value]
-    values = list(itertools.islice(value, MAX_POINTS + 1))
-    if not values:
-        raise InputError(f"{name} has no values")
-    if len(values) > MAX_POINTS:
-        raise InputError(f"{name} has more values than the limit of {MAX_POINTS} points")
-    return values
+_PER_DEVICE = {
+    "weights": _PerDevice("weights", checked_weights, WEIGHT_STREAM),
+    "power_dbm": _PerDevice("device_power_dbm", checked_device_powers, POWER_STREAM),
+}
 
 
-def drawn_points(chosen: list[Scenario], realizations: int) -> tuple[Point, ...]:
-    return tuple(Point(dataclasses.asdict(scenario), realizations) for scenario in chosen)
+class _Draft(NamedTuple):
+    """A point before its stacks are made."""
+
+    point: Point
+    sources: dict[str, Any]  # by key: a function, or `PerRealization`
+    group: Group | None  # if its channels are given
 
 
-def given_points(stacks: Sequence[Complex], values: Mapping[str, Any], realizations: int | None) -> tuple[Point, ...]:
-    """One point for each shape of the user's matrices, and each power and noise level."""
-    levels = scenarios(values)
-    if fixed := [name for name in values if name not in LEVELS]:
-        raise InputError(f"{fixed[0]} cannot be set for channels that are given; only {' and '.join(LEVELS)} can")
-    return tuple(
-        Point(
-            {"antennas": stack.shape[1], "devices": stack.shape[2], "channel_model": "given"}
-            | {name: getattr(level, name) for name in LEVELS},
-            min(len(stack), realizations or len(stack)),
-            {CHANNELS: stack},
+def drawn_points(
+    values: Mapping[str, Any], model: Any, realizations: int, seed: int, bases: Mapping[str, Path]
+) -> tuple[Point, ...]:
+    with contextlib.ExitStack() as cleanup:
+        resolve = _resolver(cleanup, bases)
+        function = resolve("channel_model", model) if is_function(model) else None
+        drafts = []
+        for chosen in combinations(values):
+            geometry = {name: value for name, value in chosen.items() if name not in PROBLEM_KEYS}
+            parameters = dataclasses.asdict(Scenario(**geometry, channel_model="paper" if function else model))
+            drafts.append(_draft(parameters, chosen, realizations, None, resolve))
+            if function:
+                drafts[-1].point.parameters["channel_model"] = source_name(function)
+                drafts[-1].sources[CHANNELS] = function
+        return _finished(drafts, seed, None)
+
+
+def given_points(
+    values: Mapping[str, Any], groups: Sequence[Group], realizations: int | None, seed: int, bases: Mapping[str, Path]
+) -> tuple[Point, ...]:
+    """One point for each shape of the user's matrices, and each combination of the problem's parameters."""
+    if fixed := [name for name in values if name not in PROBLEM_KEYS]:
+        raise InputError(f"{fixed[0]} cannot be set for channels that are given; only {', '.join(PROBLEM_KEYS)} can")
+    with contextlib.ExitStack() as cleanup:
+        resolve, drafts = _resolver(cleanup, bases), []
+        for group in groups:
+            count, antennas, devices = group.stack.shape
+            parameters = {"antennas": antennas, "devices": devices, "channel_model": "given"}
+            for chosen in combinations(values):
+                drafts.append(_draft(parameters, chosen, min(count, realizations or count), group, resolve))
+        return _finished(drafts, seed, sum(len(group.stack) for group in groups))
+
+
+def _resolver(cleanup: contextlib.ExitStack, bases: Mapping[str, Path]) -> Callable[[str, Any], Any]:
+    """Loads each file once, however many points name it."""
+    functions: dict[tuple[str, object], Any] = {}
+
+    def resolve(key: str, function: Any) -> Any:
+        known_as = key, function if isinstance(function, str) else id(function)
+        if known_as not in functions:
+            functions[known_as] = cleanup.enter_context(resolved(function, bases.get(key, Path())))
+        return functions[known_as]
+
+    return resolve
+
+
+def _draft(
+    parameters: dict[str, Any],
+    chosen: dict[str, Any],
+    count: int,
+    group: Group | None,
+    resolve: Callable[[str, Any], Any],
+) -> _Draft:
+    given = {name: value for name, value in chosen.items() if name in PROBLEM_KEYS}
+    problem, sources = checked_problem(given.pop("problem", None)), {}
+    for name in _PER_DEVICE:
+        if is_function(value := given.get(name)) or isinstance(value, PerRealization):
+            sources[name] = value if isinstance(value, PerRealization) else resolve(name, value)
+            given[name] = getattr(type(problem), name)  # the default stands in, so that a conflict is still found
+        elif isinstance(value, str):
+            raise InputError(f"{name} must be numbers, FILE.py:FUNCTION or a variable of a channel file, not {value!r}")
+    problem = problem._with(**given)
+    problem._check_devices(parameters["devices"])
+    parameters = parameters | problem_parameters(problem)
+    for name, source in sources.items():
+        parameters[_PER_DEVICE[name].stored_as] = (
+            source.source if isinstance(source, PerRealization) else source_name(source)
         )
-        for stack in stacks
-        for level in levels
+    if "power_dbm" in sources:
+        parameters["power_dbm"] = None
+        if given.get("snr_db") is not None:
+            parameters |= {"noise_dbm": None, "snr_db": given["snr_db"] + 0.0}
+    return _Draft(Point(parameters, count), sources, group)
+
+
+def _finished(drafts: list[_Draft], seed: int, given_count: int | None) -> tuple[Point, ...]:
+    distinct: dict[str, _Draft] = {}
+    for draft in drafts:
+        if distinct.setdefault(draft.point.id, draft).sources != draft.sources:
+            raise InputError("two functions for the weights or powers have the same name. Give each its own")
+    entries = sum(
+        point.realizations * point.parameters["devices"] * (point.parameters["antennas"] if name == CHANNELS else 1)
+        for point, sources, _ in distinct.values()
+        for name in sources
     )
-
-
-def modelled_points(model: Any, chosen: list[Scenario], realizations: int, seed: int, base: Path) -> tuple[Point, ...]:
-    """The user's function draws every matrix here and now, so its faults show before any work starts."""
-    if isinstance(model, str):
-        with found_function(model, base) as found:
-            return modelled_points(found.function, chosen, realizations, seed, base)
-    name = f"own:{getattr(model, '__name__', type(model).__name__)}"
-    if (entries := realizations * sum(one.antennas * one.devices for one in chosen)) > MAX_STORED_ENTRIES:
-        raise InputError(f"the channels would have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}")
-    offered = ("rng", "scenario", "seed", "realization", *PARAMETERS)
-    parameters = inspect.signature(model).parameters.values()
-    for parameter in parameters:
-        is_required = parameter.default is parameter.empty and not str(parameter).startswith("*")
-        if is_required and parameter.name not in offered:
-            raise unknown("parameter of the channel model", parameter.name, offered)
-    wanted = [parameter.name for parameter in parameters if parameter.name in offered]
-    numpy_state, python_state = np.random.get_state(), random.getstate()
-    try:
-        return tuple(
-            Point(
-                dataclasses.asdict(scenario) | {"channel_model": name},
-                realizations,
-                {CHANNELS: np.stack([_draw(model, wanted, scenario, seed, number) for number in range(realizations)])},
-            )
-            for scenario in chosen
-        )
-    finally:
-        np.random.set_state(numpy_state)
-        random.setstate(python_state)
-
-
-def _draw(model: Callable[..., Any], wanted: list[str], scenario: Scenario, seed: int, realization: int) -> Complex:
-    shape = scenario.antennas, scenario.devices
-    offered = vars(scenario) | {"scenario": scenario, "seed": seed, "realization": realization}
-    offered["rng"] = generator_for(seed, realization, CHANNEL_STREAM)
-    seed_global_generators(seed, realization, CHANNEL_STREAM)
-    try:
-        matrix = checked_channels(model(**{name: offered[name] for name in wanted}))
-        if matrix.shape != shape:
-            raise InputError(f"it must return shape {shape}, antennas by devices, not {matrix.shape}")
-    except (Exception, SystemExit) as error:
-        reason = error if isinstance(error, InputError) else describe(error)
+    if entries > MAX_STORED_ENTRIES:
         raise InputError(
-            f"the channel model failed on realization {realization} "
-            f"with {shape[0]} antennas and {shape[1]} devices: {reason}"
-        ) from error
+            f"the arrays to store would have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}"
+        )
+    return tuple(_with_stacks(draft, seed, given_count) for draft in distinct.values())
+
+
+def _with_stacks(draft: _Draft, seed: int, given_count: int | None) -> Point:
+    point, sources, group = draft
+    stacks: dict[str, np.ndarray] = {CHANNELS: group.stack} if group else {}
+    for name, source in sources.items():
+        draw = partial(
+            drawn_stack, function=source, parameters=point.parameters, realizations=point.realizations, seed=seed
+        )
+        if name == CHANNELS:
+            stacks[name] = draw("the channel model", stream=CHANNEL_STREAM, check=partial(_checked_matrix, point))
+            continue
+        check = partial(_checked_vector, name, point.parameters["devices"])
+        if isinstance(source, PerRealization):
+            positions = group.positions if group else range(point.realizations)
+            stack = _picked(name, source, positions, given_count, check)
+        else:
+            stack = draw(f"the function for {name}", stream=_PER_DEVICE[name].stream, check=check)
+        stacks[_PER_DEVICE[name].stored_as] = stack
+    return Point(point.parameters, point.realizations, stacks)
+
+
+def _picked(
+    name: str, source: PerRealization, positions: Sequence[int], given_count: int | None, check: Callable[[Any], Real]
+) -> Real:
+    """Given channels need exactly one vector each. Drawn ones take the first so many."""
+    found, needed = len(source.vectors), given_count or len(positions)
+    if found < needed or (given_count and found > needed):
+        raise InputError(f"{name} has {found} rows, but there are {needed} realizations. Give one row for each")
+    vectors = []
+    for position in positions:
+        try:
+            vectors.append(check(source.vectors[position]))
+        except InputError as error:
+            raise InputError(f"realization {position}: {error}") from error
+    return np.stack(vectors)
+
+
+def _checked_vector(name: str, devices: int, values: Any) -> Real:
+    check_length(name, vector := _PER_DEVICE[name].check(values), devices)
+    return vector
+
+
+def _checked_matrix(point: Point, values: Any) -> Complex:
+    matrix = checked_channels(values, point.kind._allows_blocked)
+    if matrix.shape != (shape := (point.parameters["antennas"], point.parameters["devices"])):
+        raise InputError(f"it must return shape {shape}, antennas by devices, not {matrix.shape}")
     return matrix

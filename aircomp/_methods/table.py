@@ -29,8 +29,8 @@ class Abilities:
     # Whether `verify` uses it as a second solver, for a given rank and number of devices.
     cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
 
-    def fits(self, problem: Problem) -> bool:
-        return isinstance(problem, self.problems)
+    def fits(self, kind: type[Problem]) -> bool:
+        return issubclass(kind, self.problems)
 
 
 _BUILT_IN = {
@@ -65,7 +65,7 @@ def check_name(name: object) -> str:
 
 
 def misfit(name: str, problems: Collection[Problem]) -> InputError:
-    fitting = names(lambda method: any(map(method.fits, problems)))
+    fitting = names(lambda method: any(method.fits(type(problem)) for problem in problems))
     given, own = (" or ".join(dict.fromkeys(one.name for one in some)) for some in (problems, abilities(name).problems))
     return InputError(f"{name} is a method for {own}, not for {given}. Choose from: {', '.join(fitting)}")
 

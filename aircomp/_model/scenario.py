@@ -71,8 +71,13 @@ class Scenario:
         return amplitude * (math.sqrt(1 - scatter_share) * steering + math.sqrt(scatter_share) * scatter)
 
 
-def watts(dbm: float) -> float:
+def watts(dbm: Any) -> Any:
     return 10 ** ((dbm - 30) / 10)
+
+
+def snr_db(power_dbm: Any, noise_dbm: Any) -> Any:
+    """Rounded, so that an SNR of 0.1 dB is 0.1 again after it has been a noise power."""
+    return np.round(power_dbm - noise_dbm, 10) + 0
 
 
 # The numbers that can be swept.
@@ -80,5 +85,8 @@ PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario) if par
 
 
 def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
-    """From a point's parameters, which may have more."""
-    return Scenario(**{name: parameters[name] for name in (*PARAMETERS, "channel_model") if name in parameters})
+    """From a point's parameters, which may have more, or leave some open."""
+    given = {name: parameters[name] for name in PARAMETERS if parameters.get(name) is not None}
+    return Scenario(
+        **given, channel_model=model if (model := parameters["channel_model"]) in CHANNEL_MODELS else "paper"
+    )

@@ -29,7 +29,8 @@ class Plan:
         self._totals: list[int] = []
         self.waiting = 0
         for index, point in enumerate(experiment.points):
-            flags = np.column_stack([missing[point.id, method.name] for method in experiment.methods])
+            unwanted = np.zeros(point.realizations, bool)
+            flags = np.column_stack([missing.get((point.id, method.name), unwanted) for method in experiment.methods])
             self._totals.append(int(flags.sum()))
             self.put_back(index, np.flatnonzero(flags))
 

@@ -9,10 +9,11 @@ import pyarrow as pa
 from aircomp._errors import InputError
 from aircomp._experiments.experiment import Method
 from aircomp._experiments.point import Point
+from aircomp._model.matrix import Complex
 from aircomp._problems.solution import Solution
 from aircomp._results.schema import RESULTS, TRACES, table_of
 
-_FROM_SOLUTION = ("objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
+_FROM_SOLUTION = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
 _FROM_METHOD = ("solver", "fingerprint", "tolerance", "time_limit", "max_iterations", "randomizations")
 _LONGEST_ERROR = 2000
 
@@ -27,6 +28,9 @@ class Failure(NamedTuple):
     iterations: int = 0
     nodes: int = 0
     actors: int = 1
+    mse: float = math.nan
+    beamformer: Complex = np.empty(0, complex)
+    transmit_scalars: None = None
 
 
 def failure_of(error: Exception, seconds: float) -> Failure:
@@ -38,11 +42,10 @@ class Rows:
     """Rows of one point."""
 
     def __init__(self, point: Point, seed: int) -> None:
-        self._point, self._constant = point, point.parameters | {"point": point.id, "seed": seed}
+        self._point, self._seed = point, seed
         self._methods: list[Method] = []
         self._realizations: list[int] = []
         self._outcomes: list[Solution | Failure] = []
-        self._mse_factor = point.problem(0)._mse_per_objective
 
     def __len__(self) -> int:
         return len(self._outcomes)
@@ -57,18 +60,23 @@ class Rows:
         columns: dict[str, Any] = {name: [getattr(outcome, name) for outcome in outcomes] for name in _FROM_SOLUTION}
         described = {name: method.description for name, method in dict(zip(names, self._methods, strict=True)).items()}
         columns |= {column: [described[name][column] for name in names] for column in _FROM_METHOD}
-        vectors = [np.empty(0) if isinstance(outcome, Failure) else outcome.beamformer for outcome in outcomes]
-        offsets, entries = pa.array(np.cumsum([0, *map(len, vectors)]), pa.int32()), np.concatenate([[], *vectors])
+        factors = [self._point.problem(realization)._mse_per_objective for realization in self._realizations]
         columns |= {
             "method": names,
             "realization": self._realizations,
-            "mse": self._mse_factor * np.array(columns["objective"]),
-            "mse_lower_bound": self._mse_factor * np.array(columns["lower_bound"]),
-            "beamformer_real": pa.ListArray.from_arrays(offsets, pa.array(entries.real)),
-            "beamformer_imag": pa.ListArray.from_arrays(offsets, pa.array(entries.imag)),
+            "mse_lower_bound": np.multiply(factors, columns["lower_bound"]),
+            **_parts("beamformer", [outcome.beamformer for outcome in outcomes]),
+            **_parts("transmit", [outcome.transmit_scalars for outcome in outcomes]),
             "error": [outcome.error if isinstance(outcome, Failure) else None for outcome in outcomes],
         }
-        return table_of(RESULTS, len(outcomes), columns, self._constant)
+        if self._point.has_own_problems:
+            own = [self._point.columns(realization) for realization in self._realizations]
+            columns |= {name: [one[name] for one in own] for name in self._point.parameters}
+        return table_of(RESULTS, len(outcomes), columns, self._constant())
+
+    def _constant(self) -> dict[str, Any]:
+        shared = self._point.parameters if self._point.has_own_problems else self._point.columns(0)
+        return shared | {"point": self._point.id, "seed": self._seed}
 
     def traces(self) -> pa.Table | None:
         traced = [
@@ -80,6 +88,7 @@ class Rows:
             return None
         names, realizations, traces = zip(*traced, strict=True)
         lengths = [len(trace) for trace in traces]
+        factors = np.repeat([self._point.problem(number)._mse_per_objective for number in realizations], lengths)
         iteration, lower, upper = np.concatenate(traces).T
         columns = {
             "method": np.repeat(np.array(names, object), lengths),
@@ -87,7 +96,20 @@ class Rows:
             "iteration": iteration.astype(np.int64),
             "lower_bound": lower,
             "objective": upper,
-            "mse_lower_bound": self._mse_factor * lower,
-            "mse": self._mse_factor * upper,
+            "mse_lower_bound": factors * lower,
+            "mse": factors * upper,
         }
-        return table_of(TRACES, len(lower), columns, self._constant)
+        return table_of(TRACES, len(lower), columns, self._constant())
+
+
+def _parts(name: str, vectors: list[Complex | None]) -> dict[str, pa.Array]:
+    """The columns for the real and the imaginary parts, unless no row has any."""
+    present = [vector for vector in vectors if vector is not None]
+    if not present:
+        return {}
+    offsets = pa.array(np.cumsum([0, *(0 if vector is None else len(vector) for vector in vectors)]), pa.int32())
+    entries, absent = np.concatenate(present), pa.array([vector is None for vector in vectors])
+    return {
+        f"{name}_{part}": pa.ListArray.from_arrays(offsets, pa.array(getattr(entries, part)), mask=absent)
+        for part in ("real", "imag")
+    }

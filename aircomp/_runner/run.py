@@ -11,10 +11,10 @@ import pandas as pd
 
 from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.resume import merged_manifest
-from aircomp._results.channels import write_stack
 from aircomp._results.folder import locked
-from aircomp._results.manifest import Manifest, write_manifest
+from aircomp._results.manifest import FORMAT_VERSION, Manifest, write_manifest
 from aircomp._results.reading import ordered_rows
+from aircomp._results.stacks import write_stack
 from aircomp._results.store import Missing, Store
 from aircomp._runner.placement import Layout
 from aircomp._runner.pool import Pool
@@ -68,14 +68,19 @@ def _prepare(
     if edited:
         store.set_aside(edited)
         note(f"the code of {', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
-    write_manifest(store.folder, manifest)
-    for point in experiment.points:
-        for stack in point.stacks.values():
-            write_stack(store.folder, stack)
-    wanted = {
-        (point.id, method.name): point.realizations for point in experiment.points for method in experiment.methods
-    }
+    wanted = {(point.id, method.name): point.realizations for point, method in experiment.cells()}
     missing = store.find_missing(manifest, wanted, options.retry)
+    # A folder of an older format stays as it is until rows are added. Then the manifest changes first, so that an older
+    # aircomp refuses the folder from that moment.
+    if manifest.format_version == FORMAT_VERSION or any(flags.any() for flags in missing.values()):
+        write_manifest(store.folder, manifest)
+        for point in experiment.points:
+            for stack in point.stacks.values():
+                write_stack(store.folder, stack)
+        store.prepare_to_add()
+    for method in experiment.methods:
+        if skipped := {point.kind.name for point in experiment.points if (point.id, method.name) not in wanted}:
+            note(f"{method.name} is not a method for {' or '.join(sorted(skipped))}, so it has no rows there")
     stored = sum(wanted.values()) - sum(int(flags.sum()) for flags in missing.values())
     if stored and options.progress:
         note(f"{stored} of {sum(wanted.values())} rows are already in {store.folder}")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._experiments.point import stored_point
+from aircomp._experiments.point import Point, stored_point
 from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Problem
 from aircomp._results.labels import point_labels
@@ -69,18 +69,19 @@ class Verification:
             yield f"{self._labels[point]}: {error}"
             return
         for realization, group in itertools.groupby(planned, lambda row: row.realization):
-            problem, channels = stored.problem(int(realization)), stored.channels(self._manifest.seed, int(realization))
-            for row, fault in self._instance_faults(list(group), problem, channels, is_sampled()):
+            for row, fault in self._instance_faults(list(group), stored, int(realization), is_sampled()):
                 yield f"{self._name(row)}: {fault}"
 
     def _instance_faults(
-        self, rows: list[Any], problem: Problem, channels: Complex, sampled: bool
+        self, rows: list[Any], point: Point, realization: int, sampled: bool
     ) -> Iterator[tuple[Any, str]]:
-        sound = []
+        problem, channels = point.problem(realization), point.channels(self._manifest.seed, realization)
+        expected, sound = point.columns(realization) | {"seed": self._manifest.seed}, []
         for row in rows:
-            faults = list(row_faults(row, problem, channels, self._manifest))
-            if not faults and self._manifest.methods[row.method]["proofs"]:
-                faults = list(self._stored_proof_faults(row, channels))
+            method = self._manifest.methods[row.method]
+            faults = list(row_faults(row, problem, channels, expected | {"tolerance": method["tolerance"]}))
+            if not faults and method["proofs"]:
+                faults = list(self._stored_proof_faults(row, problem, channels))
             yield from ((row, fault) for fault in faults)
             sound += [] if faults else [row]
             self.counts["rows"] += 1
@@ -90,10 +91,10 @@ class Verification:
             if sampled:
                 yield from sample_faults(sound, problem, channels, self.counts)
 
-    def _stored_proof_faults(self, row: Any, channels: Complex) -> Iterator[str]:
+    def _stored_proof_faults(self, row: Any, problem: Problem, channels: Complex) -> Iterator[str]:
         self.counts["stored proofs"] += 1
         try:
-            proved = check_proof(channels, proof_path(self._folder, (row.point, row.method, row.realization)))
+            proved = check_proof(channels, proof_path(self._folder, (row.point, row.method, row.realization)), problem)
         except ProofError as error:
             yield f"its stored proof was rejected: {error}"
         else:

@@ -8,7 +8,6 @@ import numpy as np
 
 from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Design, Problem
-from aircomp._results.manifest import Manifest
 
 ROUNDING = 1e-9
 _STATUSES = ("optimal", "feasible", "time_limit", "iteration_limit")
@@ -19,7 +18,9 @@ def _joined(real: Any, imag: Any) -> Complex:
 
 
 def design_of(row: Any) -> Design:
-    return Design(_joined(row.beamformer_real, row.beamformer_imag), row.objective)
+    has_scalars = np.ndim(row.transmit_real) and np.shape(row.transmit_real) == np.shape(row.transmit_imag)
+    scalars = _joined(row.transmit_real, row.transmit_imag) if has_scalars else None
+    return Design(_joined(row.beamformer_real, row.beamformer_imag), row.objective, scalars)
 
 
 def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
@@ -27,11 +28,12 @@ def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
     return both_nan or math.isclose(stored, expected, rel_tol=1e-12, abs_tol=margin)
 
 
-def row_faults(row: Any, problem: Problem, channels: Complex, manifest: Manifest) -> Iterator[str]:
-    parameters, method = manifest.points[row.point], manifest.methods[row.method]
-    for name, value in {**parameters, "seed": manifest.seed, "tolerance": method["tolerance"]}.items():
-        if getattr(row, name) != value:
-            yield f"{name} is {getattr(row, name)}, but the manifest says {value}"
+def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str, Any]) -> Iterator[str]:
+    """`expected` has the columns that the manifest decides."""
+    for name, value in expected.items():
+        stored = getattr(row, name)
+        if (stored := stored.tolist() if isinstance(stored, np.ndarray) else stored) != value:
+            yield f"{name} is {stored}, but the manifest says {value}"
     if row.status not in _STATUSES:
         yield f"it failed: {row.error}" if row.status == "error" else f"its status is {row.status!r}"
         return

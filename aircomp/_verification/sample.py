@@ -31,11 +31,13 @@ def sample_faults(
         settings = Settings(min(row.tolerance for row in rows), _PROOF_SECONDS, proofs=True)
         fresh = run_search(DEFAULT_METHOD, problem, channels, settings, 1, proof)
         try:
-            yield from bound_faults(rows, fresh.objective, check_proof(channels, proof), "a fresh proof")
+            yield from bound_faults(rows, fresh.objective, check_proof(channels, proof, problem), "a fresh proof")
         except ProofError as error:
             yield rows[0], f"a fresh proof was rejected: {error}"
         counts["fresh proofs" if fresh.status == "optimal" else "fresh proofs that stopped short of the optimum"] += 1
-    for method in names(lambda method: method.cross_checks(min(channels.shape), channels.shape[1])):
+    antennas, devices = channels.shape
+    rank = min(antennas, devices) + len(problem._reduce(channels).softness)
+    for method in names(lambda method: method.fits(type(problem)) and method.cross_checks(rank, devices)):
         second = run_built_in(method, problem, channels, Settings(time_limit=_SCS_SECONDS))
         yield from bound_faults(rows, second.objective, second.lower_bound, f"{method}, solved again")
         counts[f"solved again by {method}"] += 1
@@ -51,5 +53,6 @@ def _link_faults(row: Any, problem: Problem, channels: Complex) -> Iterator[str]
     rounding = (1e-14 * terms) ** 2 / design.denoising_factor
     if abs(link.mse - row.mse) > _STANDARD_ERRORS * link.standard_error + rounding:
         yield f"mse is {row.mse:.6g}, but a simulated link measures {link.mse:.6g} ± {link.standard_error:.2g}"
-    if link.transmit_powers.max() > watts(row.power_dbm) * (1 + ROUNDING):
-        yield f"device {link.transmit_powers.argmax()} sends {link.transmit_powers.max():.9g} W, above its limit"
+    limits = watts(problem._powers_dbm(channels.shape[1]))
+    for device in np.flatnonzero(link.transmit_powers > limits * (1 + ROUNDING)):
+        yield f"device {device} sends {link.transmit_powers[device]:.9g} W, above its limit"

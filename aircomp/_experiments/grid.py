@@ -1,0 +1,41 @@
+"""Every combination of the values that users give for the parameters."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from aircomp._errors import InputError
+from aircomp._model.scenario import PARAMETERS
+from aircomp._problems.device_values import PerRealization
+
+MAX_POINTS = 10_000
+PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db")
+SWEPT = tuple(dict.fromkeys((*PARAMETERS, *PROBLEM_KEYS)))
+
+
+def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the sweep has {count} points, past the limit of {MAX_POINTS}")
+    return [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
+
+
+def listed(name: str, value: object) -> list[Any]:
+    """A parameter's values. A list of numbers is several powers, but one set of weights."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return [value.item()]
+    if isinstance(value, np.ndarray) and value.ndim == 2 and name in ("weights", "power_dbm"):
+        return [value if 1 in value.shape else PerRealization("given", value)]
+    if isinstance(value, str) and name == "problem":
+        value = [part.strip() for part in value.split(",") if part.strip()]
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        return [value]
+    values = list(itertools.islice(value, MAX_POINTS + 1))
+    if not values:
+        raise InputError(f"{name} has no values")
+    if len(values) > MAX_POINTS:
+        raise InputError(f"{name} has more values than the limit of {MAX_POINTS} points")
+    is_one_vector = name == "weights" and any(np.isscalar(one) and not isinstance(one, str) for one in values)
+    return [values] if is_one_vector else values
