@@ -4,7 +4,7 @@ import base64
 from html import escape
 
 from aircomp._reports.summary import Summary
-from aircomp._reports.tables import FLAG, grid
+from aircomp._reports.tables import FLAG, TEXT_COLUMNS, grid
 from aircomp._results.labels import settings_text
 from aircomp._text import printable
 
@@ -20,9 +20,10 @@ th { border-bottom: 2px solid #1b1b1b } tr.first td { border-top: 1px solid #ccc
 .notes { background: #fff6e0; border-left: 4px solid #c77c00; padding: .6rem 1rem .6rem 2rem }
 """
 _KEY = (
-    "Excess is 10·log₁₀ of a method's MSE over the optimal MSE of the same realization: its mean, its 95th percentile "
-    "(p95), its worst value, and the realization on which that occurred. Optimal % is the share of rows known to be "
-    f"within the tolerance of the optimum. Iterations and ms are means. {FLAG} marks a line with a note above."
+    "Excess is 10·log₁₀ of a method's MSE over the optimal MSE of the same realization and problem: its mean, its 95th "
+    "percentile (p95), its worst value, and the realization on which that occurred. Optimal % is the share of rows "
+    f"known to be within the tolerance of the optimum. Iterations and ms are means. "
+    f"{FLAG} marks a line with a note above."
 )
 
 
@@ -32,7 +33,7 @@ def _text(value: str) -> str:
 
 def _table(titles: list[str], rows: list[list[str]], group_columns: int = 0) -> str:
     def line(tag: str, cells: list[str], starts_group: bool = False) -> str:
-        classes = [' class="name"' * (title in ("method", "solver")) for title in titles]
+        classes = [' class="name"' * (title in TEXT_COLUMNS) for title in titles]
         inner = "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for cell, kind in zip(cells, classes, strict=True))
         return ('<tr class="first">' if starts_group else "<tr>") + inner + "</tr>"
 
@@ -43,8 +44,8 @@ def _table(titles: list[str], rows: list[list[str]], group_columns: int = 0) -> 
 def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[str]) -> str:
     """`pictures` are captions with their PNG files."""
     manifest, title = summary.manifest, _text(f"aircomp report: {summary.folder.resolve().name}")
-    first = next(iter(manifest.points.values()))
-    fixed = settings_text(first, [name for name in first if name not in (*summary.parameters, "channel_model")])
+    first = next(iter(summary.points.values()))
+    fixed = settings_text(first, [name for name in first if name not in summary.parameters])
     channels = manifest.channels.get("file") or manifest.channels["model"]
     settings = ["solver", "tolerance", "time_limit", "max_iterations", "randomizations"]
     methods = [

@@ -50,6 +50,11 @@ def look(index: int) -> dict[str, Any]:
     }
 
 
+def variant_look(number: int) -> dict[str, Any]:
+    """Laid over a method's look, where one figure has that method more than once."""
+    return {"linestyle": _DASHES[number % len(_DASHES)], "markerfacecolor": None if number % 2 else "none"}
+
+
 def new_figure(*heights: float) -> tuple[Figure, list[Axes]]:
     """Panels of these heights in inches, one above another, with one x axis."""
     figure = Figure(figsize=(COLUMN_INCHES, sum(heights) + 0.45), layout="constrained")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.special import stdtrit
 
 from aircomp._methods.table import DEFAULT_METHOD, abilities
 from aircomp._model.matrix import Real
-from aircomp._results.labels import varying_parameters
+from aircomp._results.labels import shown_points, varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame
 
@@ -23,10 +24,15 @@ _AT_A_LIMIT = ("time_limit", "iteration_limit")
 class Summary:
     folder: Path
     manifest: Manifest
+    points: dict[str, dict[str, Any]]  # their parameters, as they are shown
     parameters: list[str]  # those that tell the points apart
     table: pd.DataFrame  # one row for each point and method; docs/reports.md describes the columns
-    excesses: dict[str, Real]  # by method: in dB, on every instance whose optimum is proved
+    excesses: list[Real]  # for each of those rows: in dB, on every instance whose optimum is proved
     notes: list[str]  # whatever is missing, failed or unproved
+
+    @cached_property
+    def has_optimum(self) -> bool:
+        return any(map(len, self.excesses))
 
 
 def mean_interval(values: Real) -> tuple[Any, Any, Any]:
@@ -42,11 +48,12 @@ def mean_interval(values: Real) -> tuple[Any, Any, Any]:
 def summarise(folder: Path) -> Summary:
     manifest, notes = read_manifest(folder), list[str]()
     rows = read_frame(folder, _COLUMNS, notes, compact=True)
-    parameters = varying_parameters(manifest) or ["antennas", "devices"]
+    points = shown_points(manifest)
+    parameters = varying_parameters(points) or ["antennas", "devices"]
     searches = [name for name, method in manifest.methods.items() if abilities(method["solver"]).is_exact]
     positions = rows.groupby("point", observed=True).indices
-    records, excesses = [], {name: [np.empty(0)] for name in manifest.methods}
-    for point in sorted(manifest.points, key=lambda point: [manifest.points[point][name] for name in parameters]):
+    records, excesses = [], []
+    for point in _in_order(points, parameters):
         here = rows.iloc[positions.get(point, [])].drop_duplicates(["method", "realization"])
         # Only a search counts: the instances on which a relaxation happens to be tight are the easy ones.
         proved = here.loc[here["method"].isin(searches) & (here["status"] == "optimal"), "realization"]
@@ -55,14 +62,25 @@ def summarise(folder: Path) -> Summary:
             if planned := manifest.realizations[point].get(name):
                 own = here[here["method"] == name].sort_values("realization")
                 statistics, excess = _statistics(own, optimum, manifest.methods[name]["tolerance"])
-                identity = {"point": point, **{key: manifest.points[point][key] for key in parameters}, "method": name}
+                identity = {"point": point, **{key: points[point][key] for key in parameters}, "method": name}
                 records.append(identity | {"rows": len(own), "missing": max(planned - len(own), 0)} | statistics)
-                excesses[name].append(excess)
+                excesses.append(excess)
     table = pd.DataFrame(records)
     if doubled := len(rows) - table["rows"].sum():
         notes.append(f"{doubled} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
     notes += _notes(table, searches)
-    return Summary(folder, manifest, parameters, table, {k: np.concatenate(v) for k, v in excesses.items()}, notes)
+    return Summary(folder, manifest, points, parameters, table, excesses, notes)
+
+
+def _in_order(points: dict[str, dict[str, Any]], parameters: list[str]) -> list[str]:
+    """Numbers rise, and texts stay in the order in which they were first asked for."""
+    ranks: dict[tuple[str, str], int] = {}
+
+    def rank(name: str, value: Any) -> float:
+        return ranks.setdefault((name, value), len(ranks)) if isinstance(value, str) else value
+
+    keys = {point: [rank(name, shown[name]) for name in parameters] for point, shown in points.items()}
+    return sorted(points, key=keys.__getitem__)
 
 
 def _statistics(rows: pd.DataFrame, optimum: pd.Series, tolerance: float) -> tuple[dict[str, Any], Real]:

@@ -1,15 +1,16 @@
 """Mean MSE, and the excess over the optimum, against a swept parameter."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from aircomp._reports.style import Plot, add_footnote, add_legend, look, new_figure, say_empty
+from aircomp._reports.curves import add_key, curves, text_parameters
+from aircomp._reports.style import Plot, new_figure, say_empty
 from aircomp._reports.summary import Summary
-from aircomp._reports.tables import FLAG, FLAG_MEANING, is_incomplete
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
 MOST_PLOTS = 24
@@ -17,7 +18,8 @@ MOST_PLOTS = 24
 
 def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
     """The parameter with the most values goes along x, and each combination of the others gets a figure."""
-    table, varying = summary.table, varying_parameters(summary.manifest)
+    table, texts = summary.table, text_parameters(summary)
+    varying = [name for name in varying_parameters(summary.points) if name not in texts]
     if not varying:
         yield _plot(summary, table, None, "mse", "")
         return
@@ -36,12 +38,8 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
     figure, (upper, lower) = new_figure(1.9, 1.25)
     values = np.unique(table[along]) if along else np.empty(0)
     evenly = not np.isfinite(values).all()  # an infinite Rician factor has no place on a number line
-    looks = {}
-    for index, method in enumerate(summary.manifest.methods):
-        if (rows := table[table["method"] == method]).empty:
-            continue
-        flagged = any(is_incomplete(row, summary) for row in rows.itertuples())
-        looks[f"{method} {FLAG}" if flagged else method] = look(index)
+    drawn = curves(summary, table)
+    for index, (_, _, rows, style) in enumerate(drawn):
         x = (
             np.array([index])
             if not along
@@ -49,8 +47,8 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
             if evenly
             else rows[along].to_numpy()
         )
-        _draw(upper, x, rows, "mse", index)
-        _draw(lower, x, rows, "excess_db", index)
+        _draw(upper, x, rows, "mse", style)
+        _draw(lower, x, rows, "excess_db", style)
     upper.set_ylabel("Mean MSE")
     lower.set_ylabel("Excess over\noptimum (dB)")
     if table["mse_mean"].max() > 20 * table["mse_mean"].min():
@@ -61,7 +59,7 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
         if table[column].isna().all():
             say_empty(axes, reason)
     if not along:
-        lower.set(xticks=[], xlim=(-0.7, len(summary.manifest.methods) - 0.3), xlabel="Method")
+        lower.set(xticks=[], xlim=(-0.7, len(drawn) - 0.3), xlabel="Method")
     elif evenly:
         lower.set_xticks(range(len(values)), [f"{value:g}" for value in values])
     elif values.dtype.kind == "i":
@@ -70,18 +68,15 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
         lower.set_xlabel(axis_label(along))
     if where:
         upper.set_title(where, loc="right", wrap=True)
-    add_legend(figure, looks)
-    if looks.keys() - summary.manifest.methods.keys():
-        add_footnote(figure, f"{FLAG} {FLAG_MEANING}")
+    add_key(figure, summary, drawn)
     subject = (
         f"Mean MSE and mean excess over the optimum{f' against {along}' * bool(along)}{f' at {where}' * bool(where)}"
     )
     return Plot(name, f"{subject}, with 95 % confidence intervals.", figure)
 
 
-def _draw(axes: Axes, x: np.ndarray, rows: pd.DataFrame, quantity: str, index: int) -> None:
+def _draw(axes: Axes, x: np.ndarray, rows: pd.DataFrame, quantity: str, style: dict[str, Any]) -> None:
     mean, low, high = (rows[f"{quantity}_{part}"].to_numpy(float) for part in ("mean", "low", "high"))
-    style = look(index)
     axes.plot(x, mean, **style, markevery=max(1, len(x) // 15))
     if len(x) > 1:
         axes.fill_between(x, np.maximum(low, 0), high, color=style["color"], alpha=0.16, linewidth=0)

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from aircomp._reports.summary import Summary
 from aircomp._results.export import csv_bytes
+from aircomp._results.labels import value_text
 from aircomp._text import printable
 
+TEXT_COLUMNS = ("method", "solver", "problem", "weights")  # which are aligned left
 FLAG = "*"
 FLAG_MEANING = "Some rows are missing, failed, stopped at a limit or lack a proved optimum."
 
@@ -24,7 +26,7 @@ def _number(value: float, form: str) -> str:
 
 
 def is_incomplete(row: Any, summary: Summary) -> bool:
-    unpaired = row.paired < row.rows and any(len(excess) for excess in summary.excesses.values())
+    unpaired = row.paired < row.rows and summary.has_optimum
     return bool(row.missing or row.failed or row.at_limit or unpaired)
 
 
@@ -48,7 +50,7 @@ def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[st
     columns = [column for column in columns if column.brief or not brief]
     cells = [
         [
-            *(format(getattr(row, name), ".12g") for name in summary.parameters),
+            *(value_text(getattr(row, name)) for name in summary.parameters),
             *(column.cell(row) for column in columns),
         ]
         for row in summary.table.itertuples()
@@ -62,7 +64,7 @@ def text_table(summary: Summary, most_rows: int = 60) -> str:
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     aligned = [
         "  ".join(
-            cell.ljust(width) if title == "method" else cell.rjust(width)
+            cell.ljust(width) if title in TEXT_COLUMNS else cell.rjust(width)
             for cell, width, title in zip(line, widths, titles, strict=True)
         )
         for line in lines
@@ -113,7 +115,7 @@ def latex_table(summary: Summary) -> str:
     notes = [f"{FLAG} {note}." for note in summary.notes]
     return "\n".join(
         [
-            r"\begin{tabular}{" + "".join("l" if title == "method" else "r" for title in titles) + "}",
+            r"\begin{tabular}{" + "".join("l" if title in TEXT_COLUMNS else "r" for title in titles) + "}",
             r"\hline",
             line(titles),
             r"\hline",
