@@ -64,7 +64,7 @@ def entry_point(*signature: Any) -> Callable[[Function], Function]:
 
 @cache
 def cache_folder() -> Path:
-    digest = hashlib.sha256(f"{numba.__version__} {os.uname().machine}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {os.uname().machine} {numba.config.BOUNDSCHECK}".encode())
     here = Path(__file__).parent
     for source in sorted([*here.glob("*.py"), *here.parent.glob("*/kernels/*.py")]):
         digest.update(source.read_bytes())

@@ -1,7 +1,8 @@
 """Explicit SIMD for Numba: a value of eight doubles, or four complex numbers.
 
 LLVM does not vectorise loops as short as ours by itself. It splits these values into whatever
-registers the processor has, so the code is portable. Nothing here checks bounds: rows are padded.
+registers the processor has, so the code is portable. Rows are padded, and bounds are checked only where
+Numba checks its own, as under NUMBA_BOUNDSCHECK=1.
 """
 
 from typing import Any
@@ -34,6 +35,12 @@ _LANES = _LanesType()
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     row, column = (context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2))
+    if context.enable_boundscheck:
+        rows, columns = cgutils.unpack_tuple(builder, array.shape)
+        lanes = REAL_LANES if signature.args[0].dtype == types.float64 else COMPLEX_LANES
+        for index, length in ((row, rows), (column, columns), (builder.add(column, column.type(lanes - 1)), columns)):
+            with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, length)):
+                context.call_conv.return_user_exc(builder, IndexError, ("lanes are out of bounds",))
     entry = cgutils.get_item_pointer(context, builder, signature.args[0], array, [row, column])
     return builder.bitcast(entry, _VECTOR.as_pointer())
 
