@@ -127,8 +127,8 @@ def _newton_step(program: Program, backtracking: float) -> tuple[float, float]:
         slack_step[index] = program.slack_target[index] - slack - slack * step / multiplier
         if slack + primal_length * slack_step[index] < 0:
             primal_length = -slack / slack_step[index]
-        if multiplier + dual_length * step < 0:
-            dual_length = -multiplier / step
+        if multiplier + dual_length * step < program.floors[index]:
+            dual_length = (program.floors[index] - multiplier) / step
     return (
         backtrack(program.primal, program.primal_step, primal_length, backtracking, size, trial),
         backtrack(program.dual, program.dual_step, dual_length, backtracking, size, trial),

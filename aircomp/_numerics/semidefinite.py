@@ -46,6 +46,7 @@ class Program:
     offsets: Real  # b, or for soft constraints the gradient that stands in for it
     hard_offsets: Real
     amplitudes: Real  # each soft constraint's ξ
+    floors: Real  # below which a step may not take a multiplier
     curvatures: Real  # minus the diagonal of the dual objective's Hessian
     couplings: Real  # the same between each device's power and its cut
     primal: Complex
@@ -80,7 +81,7 @@ def new_program(iterate: Iterate, devices: int, rank: int, size: int) -> Program
     side, width, constraints = len(iterate.primal), padded(devices, REAL_LANES), len(iterate.multipliers)
     # With cuts, the Schur matrix is written in lanes that start anywhere, and has a spare row.
     schur_side = padded(constraints + 2 * REAL_LANES * (size - rank), REAL_LANES)
-    square, vectors = np.zeros((7, side, side), np.complex128), np.zeros((9, constraints))
+    square, vectors = np.zeros((7, side, side), np.complex128), np.zeros((10, constraints))
     tall, split = np.zeros((3, width, side), np.complex128), np.zeros((2, side, width))
     return Program(
         rank=rank,
@@ -97,6 +98,7 @@ def new_program(iterate: Iterate, devices: int, rank: int, size: int) -> Program
         offsets=vectors[0],
         hard_offsets=vectors[5],
         amplitudes=vectors[8],
+        floors=vectors[9],
         curvatures=vectors[6],
         couplings=vectors[7],
         primal=iterate.primal,

@@ -13,6 +13,9 @@ from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.semidefinite import Program
 
+# g is much steeper at a lower z than its Hessian says, so a step may take only this share off 1 + s·z.
+_LARGEST_FALL = 0.6
+
 
 @kernel
 def linearise(instance: Instance, program: Program) -> tuple[float, float, float]:
@@ -30,13 +33,17 @@ def linearise(instance: Instance, program: Program) -> tuple[float, float, float
         amplitude = program.amplitudes[index] = (radius - softness * half) * inverse
         program.offsets[index] = amplitude * amplitude if has_power else 0.0
         program.curvatures[index] = 2 * softness * inverse * program.offsets[index]
+        program.floors[index] = max(z - _LARGEST_FALL * (z + 1 / softness), 0.0)
         if has_cut:
+            program.floors[count + index] = 0.0
             program.offsets[count + index] = amplitude * cosine
             program.curvatures[count + index] = 0.5 * softness * inverse * cosine * cosine
             program.couplings[index] = softness * inverse * amplitude * cosine if has_power else 0.0
         value += z * inverse * radius * radius + (2 * radius - softness * half) * inverse * half
         cost += softness * (z * amplitude + half) ** 2
         weight += multipliers[index] * length * length + abs(nu) * length + softness * inverse * (z + abs(nu))
+    if program.size > program.rank:
+        program.floors[count + program.cut_count] = 0.0
     return value, cost, weight
 
 

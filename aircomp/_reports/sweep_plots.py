@@ -69,9 +69,8 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
     if where:
         upper.set_title(where, loc="right", wrap=True)
     add_key(figure, summary, drawn)
-    subject = (
-        f"Mean MSE and mean excess over the optimum{f' against {along}' * bool(along)}{f' at {where}' * bool(where)}"
-    )
+    subject = "Mean MSE and mean excess over the problem's optimum"
+    subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
     return Plot(name, f"{subject}, with 95 % confidence intervals.", figure)
 
 
