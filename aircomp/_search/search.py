@@ -28,7 +28,7 @@ _FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
 # At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
 _LEAST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_DEVICES = 3, 96, 192
 # The linear bound ignores a device until it is confined, which is hopeless once any softness is above this.
-_NEARLY_HARD = 0.15
+_NEARLY_HARD = 0.3
 # Past this product of rank and devices, the baselines cost little beside the search.
 _LARGE = 600
 # Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
