@@ -44,7 +44,9 @@ class Point:
         return self._scenario.channels(seed, realization)
 
     def problem(self, realization: int) -> Problem:
-        return self._problem_of(realization) if self.has_own_problems else self._shared_problem
+        if not self.has_own_problems:
+            return self._shared_problem
+        return self._problem_of(self.parameters | {name: stack[realization] for name, stack in self.stacks.items()})
 
     @property
     def has_own_problems(self) -> bool:
@@ -68,10 +70,9 @@ class Point:
 
     @cached_property
     def _shared_problem(self) -> Problem:
-        return self._problem_of(0)
+        return self._problem_of(self.parameters)
 
-    def _problem_of(self, realization: int) -> Problem:
-        values = self.parameters | {name: stack[realization] for name, stack in self.stacks.items()}
+    def _problem_of(self, values: dict[str, Any]) -> Problem:
         power = values["power_dbm" if values["device_power_dbm"] is None else "device_power_dbm"]
         noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
         return self.kind(weights=values["weights"], power_dbm=power, **{noise: values[noise]})

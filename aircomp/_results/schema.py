@@ -59,6 +59,8 @@ UNFINISHED = ("error", "time_limit", "iteration_limit")
 
 def table_of(schema: pa.Schema, count: int, varying: Mapping[str, object], constant: Mapping[str, object]) -> pa.Table:
     """A table from whole columns and from single values that hold for every row. Other columns are null."""
+    if count == 0:
+        return schema.empty_table()  # Arrow cannot repeat a list zero times
     columns = [
         pa.array(varying[field.name], field.type)
         if field.name in varying
