@@ -1,6 +1,7 @@
 import os
 import threading
 
+import numpy as np
 import psutil
 import pytest
 from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_until
@@ -86,3 +87,19 @@ def test_impossible_layouts_are_refused():
         aircomp.sweep(actors=os.cpu_count() + 1)
     with pytest.raises(aircomp.InputError, match="have room for"):
         aircomp.sweep(actors=2, workers=os.cpu_count())
+
+
+def test_actors_share_power_control_alone_and_in_a_sweep(tmp_path, command):
+    hard, problem = (
+        rayleigh(4, 40) * (np.arange(40) != 3),
+        aircomp.PowerControl(weights=np.linspace(1, 1.2, 40), snr_db=0),
+    )
+    alone = aircomp.solve(hard, problem=problem)
+    shared = aircomp.solve(hard, problem=problem, actors=2, proof=tmp_path / "proof.npy")
+    assert aircomp.check_proof(hard, tmp_path / "proof.npy", problem) == shared.lower_bound
+    methods = {"bnb": "bnb", "alternating": "alternating", "mine": lambda H, weights: H @ weights}
+    rows = aircomp.sweep(channels=hard, problem=problem, methods=methods, actors=2, proofs=True, out=tmp_path / "out")
+    for best in (shared, rows.iloc[0]):
+        assert (best.status, best.actors) == ("optimal", 2)
+        assert_brackets(best, alone.objective, 1e-5)
+    assert command("verify", tmp_path / "out", "--sample=0")[0] == 0

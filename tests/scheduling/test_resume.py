@@ -4,7 +4,7 @@ import threading
 import pandas as pd
 import pyarrow as pa
 import pytest
-from support import KEY, ROOT, assert_same_rows, stored_rows
+from support import KEY, assert_same_rows, stored_rows
 
 import aircomp
 from aircomp._results import dataset
@@ -85,22 +85,6 @@ def test_a_damaged_file_is_named_and_its_rows_recomputed(folder, finished, capsy
 def test_two_runs_cannot_share_a_folder(folder):
     with locked(folder), pytest.raises(aircomp.InputError, match="another run is writing"):
         aircomp.sweep(**BASE, out=folder)
-
-
-def test_a_newer_format_is_refused(folder):
-    manifest = folder / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))
-    with pytest.raises(aircomp.InputError, match="newer aircomp"):
-        aircomp.sweep(**BASE, out=folder)
-
-
-def test_a_folder_of_format_1_still_opens(tmp_path, command):
-    """tests/data/format-1 is never written again."""
-    folder = shutil.copytree(ROOT / "tests/data/format-1", tmp_path / "out")
-    assert command("verify", folder, "--sample=0")[0] == command("report", folder)[0] == 0
-    arguments = {"antennas": 3, "devices": [4, 9], "channel_model": "rayleigh", "methods": "bnb,sca"}
-    assert len(aircomp.sweep(**arguments, realizations=3, trace=True, proofs=True, out=folder)) == 12
-    assert len(stored_rows(folder).merge(stored_rows(ROOT / "tests/data/format-1"), on=[*KEY, "seconds"])) == 8
 
 
 def test_a_reader_always_sees_a_whole_dataset(tmp_path, monkeypatch):

@@ -116,7 +116,7 @@ def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run)
 def test_one_shared_search_keeps_its_limit_and_its_proof(alone, tmp_path, seed):
     H, settings = STACK[seed % 5], Settings(max_iterations=30 if seed % 2 else None, proofs=True)
     with new_proof(tmp_path / "proof.npy") as proof:
-        shared = SharedSearch(start_search("bnb", aircomp._api.DEFAULT_PROBLEM, H, settings), proof)
+        shared = SharedSearch(start_search("bnb", aircomp.UniformForcing(), H, settings), proof)
         pool = SimulatedPool(Layout(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)
         Scheduler(pool, searches=[shared]).run()
         solution = shared.solution()

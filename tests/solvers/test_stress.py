@@ -1,9 +1,10 @@
-"""Ill-conditioned instances at all tolerances. `make stress` runs 10,000 of them."""
+"""Ill-conditioned instances at all tolerances. `make stress` runs 10,000 of them for each problem."""
 
 import math
 from collections import Counter
 
 import numpy as np
+import pytest
 from support import rayleigh
 
 import aircomp
@@ -38,19 +39,32 @@ def instance(seed):
     return family, H, TOLERANCES[seed // len(FAMILIES) % len(TOLERANCES)]
 
 
-def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path):
-    statuses = Counter()
+def power_control(seed, H):
+    """From hopeless to noiseless, with unequal devices, and with some that are blocked or nearly so."""
+    generator, devices = np.random.default_rng([seed, 1]), H.shape[1]
+    typical_gain_db = 20 * np.log10(np.median(np.linalg.norm(H, axis=0)))
+    snr_db = generator.choice([-80, -30, -10, 0, 10, 20, 40, 130]) + generator.uniform(-5, 5) - typical_gain_db
+    weights = 10 ** generator.uniform(0, generator.choice([0, 1, 4]), devices)
+    power_dbm = 30 - generator.uniform(0, generator.choice([0, 20]), devices)
+    faded = generator.random(devices) < generator.choice([0, 0, 0.3])
+    H = H * np.where(faded, generator.choice([0, 1e-30, 1e-9, 1e-4, 1e-2], devices), 1)
+    return H, aircomp.PowerControl(weights=weights, power_dbm=power_dbm, snr_db=snr_db)
+
+
+@pytest.mark.parametrize("controls_power", [False, True])
+def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, controls_power):
+    # With many devices at a low SNR, power control's nodes are slow and many.
+    statuses, limit = Counter(), 400 if controls_power else 20_000
     for seed in range(request.config.getoption("--stress-instances")):
         family, H, tolerance = instance(seed)
+        H, problem = power_control(seed, H) if controls_power else (H, None)
         proof = tmp_path / "proof.npy"
-        best = aircomp.solve(H, tolerance=tolerance, max_iterations=20_000, proof=proof)
-        assert aircomp.check_proof(H, proof) == best.lower_bound, (seed, family)
+        best = aircomp.solve(H, problem=problem, tolerance=tolerance, max_iterations=limit, proof=proof)
+        assert aircomp.check_proof(H, proof, problem) == best.lower_bound, (seed, family)
         proof.unlink()
-        sca = aircomp.solve(H, "sca")
-        assert max(best.lower_bound, sca.lower_bound) <= min(best.objective, sca.objective) * (1 + 1e-12), (
-            seed,
-            family,
-        )
+        sca = aircomp.solve(H, "sca", problem=problem)
+        highest, lowest = max(best.lower_bound, sca.lower_bound), min(best.objective, sca.objective)
+        assert highest <= lowest * (1 + 1e-12), (seed, family)
         assert (best.status == "optimal") == (best.objective - best.lower_bound <= tolerance * best.lower_bound)
         statuses["optimal" if best.status == "optimal" else f"{best.status}, {family}"] += 1
     print(dict(statuses))

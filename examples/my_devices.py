@@ -1,0 +1,18 @@
+"""Weights and powers of your own. Like a channel model, each names the values that it needs.
+
+aircomp sweep --problem power-control --channel-model rayleigh --antennas 4 --snr-db=-10:5:20 \\
+    --weights examples/my_devices.py:data_sizes --power-dbm examples/my_devices.py:batteries --out results/unequal
+"""
+
+import numpy as np
+
+
+def data_sizes(devices: int, rng: np.random.Generator) -> np.ndarray:
+    """Federated averaging: each device counts with its share of the samples."""
+    samples = rng.integers(100, 1000, devices)
+    return samples / samples.sum()
+
+
+def batteries(devices: int, rng: np.random.Generator) -> np.ndarray:
+    """Power limits in dBm."""
+    return rng.uniform(20, 30, devices)
