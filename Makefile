@@ -3,7 +3,7 @@ PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
 
-.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search
+.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search bench-release bench-power_control
 
 install: .venv/.installed
 
@@ -30,7 +30,7 @@ bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.reach
 
-bench-solvers bench-runner bench-search: bench-%: .venv/.installed
+bench-solvers bench-runner bench-search bench-release bench-power_control: bench-%: .venv/.installed
 	$(BIN)/python -m benchmarks.$*
 
 $(BIN)/pip:

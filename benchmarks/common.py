@@ -10,6 +10,7 @@ import numpy as np
 import aircomp
 
 ROOT = Path(__file__).parents[1]
+SWEEPS = {"antennas": [(n, 10) for n in range(2, 21, 2)], "devices": [(10, k) for k in range(5, 51, 5)]}
 Result = TypeVar("Result")
 
 

@@ -8,7 +8,7 @@ from statistics import geometric_mean
 import numpy as np
 
 import aircomp
-from benchmarks.common import draws, hard_cases, say
+from benchmarks.common import SWEEPS, draws, hard_cases, say
 from benchmarks.racing import Race, racing
 
 PLAIN_COMMIT = "f24580266c59453f5311052e3191854cdc817256"
@@ -46,10 +46,7 @@ def fresh_cases(seed: int) -> dict[str, np.ndarray]:
 
 
 def sweeps(race: Race) -> None:
-    for name, sizes in (
-        ("antennas", [(n, 10) for n in range(2, 21, 2)]),
-        ("devices", [(10, k) for k in range(5, 51, 5)]),
-    ):
+    for name, sizes in SWEEPS.items():
         total = np.zeros(2)
         for antennas, devices in sizes:
             total += (times := race(draws(antennas, devices, 500)))

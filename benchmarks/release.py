@@ -1,0 +1,61 @@
+"""The default problem against the first release: the time to solve, and the time to compile."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
+from benchmarks.racing import RELEASED_COMMIT, checkout, racing
+
+
+def solving(commit: str, rounds: int) -> None:
+    """Each round has new processes, since one process may be a few per cent faster than its twin."""
+    groups = [("bnb", name, [draws(*size, 200) for size in sizes]) for name, sizes in SWEEPS.items()]
+    groups += [("bnb", "hard cases", [[H] for H in hard_cases().values()])]
+    groups += [(method, "both sweeps", groups[0][2] + groups[1][2]) for method in ("sdr", "sca")]
+    seconds = [np.zeros((len(points), 2)) for _, _, points in groups]
+    for _ in range(rounds):
+        with racing(commit) as race:
+            for (method, _, points), total in zip(groups, seconds, strict=True):
+                total += [race(instances, method) for instances in points]
+    for (method, name, _), total in zip(groups, seconds, strict=True):
+        ratios, (theirs, ours) = total[:, 0] / total[:, 1], total.sum(axis=0)
+        say(
+            f"{method}, {name}: {theirs / ours:.2f} times as fast; {ratios.min():.2f} to {ratios.max():.2f} at its points"
+        )
+
+
+def compile_seconds(folder: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-c", "import aircomp; aircomp.solve([[1]])"]
+        options = {"cwd": folder, "env": os.environ | {"AIRCOMP_CACHE_DIR": cache}, "stderr": subprocess.DEVNULL}
+        cold, warm = (timed(subprocess.check_call, command, **options)[0] for _ in range(2))
+    return cold - warm
+
+
+def compiling(commit: str, rounds: int) -> None:
+    with checkout(commit) as folder:
+        times = [(compile_seconds(folder), compile_seconds(ROOT)) for _ in range(rounds)]
+    theirs, ours = map(median, zip(*times, strict=True))
+    say(f"compiling: {ours:.1f} s against {theirs:.1f} s, {ours / theirs:.2f} of the time (medians of {rounds})")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["solving", "compiling"], help="by default, both")
+    parser.add_argument("--commit", default=RELEASED_COMMIT)
+    parser.add_argument("--rounds", type=int, default=5)
+    options = parser.parse_args()
+    for part in (solving, compiling):
+        if part.__name__ in options.parts:
+            part(options.commit, options.rounds)
+
+
+if __name__ == "__main__":
+    main()
