@@ -15,8 +15,10 @@ from benchmarks.common import ROOT, draws
 
 RELEASED_COMMIT = "32d6893"
 _SERVER = """
-import aircomp, pickle, sys, time
+import aircomp, os, pickle, sys, time
 aircomp.solve([[1]])
+if hasattr(os, "sched_setaffinity"):  # both sides get the same core, since a virtual machine's cores drift apart
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 def timed(H, options):
     start = time.perf_counter()
     one = aircomp.solve(H, **options)

@@ -26,9 +26,7 @@ def solving(commit: str, rounds: int) -> None:
                 total += [race(instances, method) for instances in points]
     for (method, name, _), total in zip(groups, seconds, strict=True):
         ratios, (theirs, ours) = total[:, 0] / total[:, 1], total.sum(axis=0)
-        say(
-            f"{method}, {name}: {theirs / ours:.2f} times as fast; {ratios.min():.2f} to {ratios.max():.2f} at its points"
-        )
+        say(f"{method}, {name}: {theirs / ours:.2f} times as fast; by point {ratios.min():.2f} to {ratios.max():.2f}")
 
 
 def compile_seconds(folder: Path) -> float:
