@@ -34,7 +34,8 @@ class _Library(codegen.JITCodeLibrary):
             for function in self._final_module.functions:
                 if KERNEL_PREFIX in function.name:
                     function.linkage = "internal"  # so that the arguments which it does not use are not passed
-            passes, builder = self._codegen._module_pass_manager()
+            # Our loops are short or already in lanes, so LLVM's own vectors only slow the build and the kernels.
+            passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
             passes.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:

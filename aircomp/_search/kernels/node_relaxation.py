@@ -93,7 +93,7 @@ def _choose_working_set(
 ) -> None:
     set_device(instance, program, TOP, anchor, 1 + 0j)
     set_device(instance, program, TOP + ANCHOR_COPY, anchor, 1j)
-    count = 2
+    count = TOP + 2
     for confined in (True, False):
         program.cut_count = count
         for device in range(len(instance.radii)):

@@ -75,7 +75,7 @@ def new_tree(
 ) -> Tree:
     devices = len(instance.radii)
     open_nodes = np.empty((len(nodes) + 4 * MAX_DEPTH, nodes.shape[1]))
-    program_devices = program_rank = 0  # the semidefinite bound gets memory only where it is used
+    program_devices = program_rank = TOP  # the semidefinite bound gets memory only where it is used
     for row in range(len(nodes)):
         if nodes[row, SEMIDEFINITE]:
             program_devices, program_rank = devices + 1, len(best)
