@@ -52,6 +52,7 @@ class ActiveSets:
     sines: Real
     coefficients: Complex  # each λᵢcᵢ
     gains: Complex  # (devices,), padded: x at the level solved last
+    confined: NDArray[np.uint64]  # the devices that have half-planes; unsigned, so Numba does not check for wrapping
     shortfalls: Real  # (devices,), or empty: each t at the level solved last
     shrunk_offsets: Real  # the chords' offsets at those
     point: Complex  # (rank,): m at the level bounded last
@@ -81,6 +82,7 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(capacity),
         np.empty(capacity, np.complex128),
         np.empty(instance.gram.shape[1], np.complex128),
+        np.empty(len(instance.radii), np.uint64),
         np.empty(len(instance.softness)),
         np.empty(len(instance.softness)),
         np.empty(rank, np.complex128),
@@ -111,7 +113,7 @@ def start_from_parent(sets: ActiveSets, level: int) -> None:
         sets.factors[level, index] = sets.factors[level - 1, index]
 
 
-@inlined
+@kernel
 def solve_active_set(
     instance: Instance, planes: HalfPlanes, sets: ActiveSets, level: int, cutoff: float, slack: float
 ) -> tuple[int, float]:
@@ -119,22 +121,24 @@ def solve_active_set(
 
     Violations under `slack` times the device's radius are let stand, which can only lower the bound.
     """
-    devices = len(instance.radii)
+    devices, count = len(instance.radii), 0
+    for index in range(devices):
+        sets.confined[count] = index
+        count += planes.offsets[index] > 0
+    confined = sets.confined[:count]
     for _ in range(20 * devices + 100):
         _update_gains(instance, sets, level)
         offsets = planes.offsets
         if len(instance.softness):
             _update_shortfalls(instance, sets, level)
             offsets = sets.shrunk_offsets
-            for device in range(devices):
+            for device in confined:
                 offsets[device] = planes.offsets[device] * (1 - sets.shortfalls[device] / instance.radii[device])
-        device, side, violation = _most_violated(instance, planes, offsets, sets.gains, slack)
-        if device < 0:
+        worst, side, violation = _most_violated(instance, planes, offsets, sets.gains, confined, slack)
+        if worst < 0:
             return SOLVED, dual_bound(instance, sets, level)
-        offset = planes.offsets[device] if side == 0 else 0.0
-        settled = _add_constraint(
-            instance, sets, level, device, planes.normals[device, side], offset, violation, cutoff
-        )
+        offset = planes.offsets[worst] if side == 0 else 0.0
+        settled = _add_constraint(instance, sets, level, worst, planes.normals[worst, side], offset, violation, cutoff)
         if sets.values[level] >= cutoff or not settled:
             bound = dual_bound(instance, sets, level)
             if bound >= cutoff:
@@ -190,17 +194,17 @@ def _update_gains(instance: Instance, sets: ActiveSets, level: int) -> None:
 
 @inlined
 def _most_violated(
-    instance: Instance, planes: HalfPlanes, offsets: Real, gains: Complex, slack: float
+    instance: Instance, planes: HalfPlanes, offsets: Real, gains: Complex, confined: NDArray[np.uint64], slack: float
 ) -> tuple[int, int, float]:
     worst_device, worst_side, worst = -1, 0, 0.0
-    for device in range(len(offsets)):
+    for device in confined:
         normals, gain = planes.normals[device], gains[device]
         violation = max(
             offsets[device] - real_dot(normals[0], gain),
             -min(real_dot(normals[1], gain), real_dot(normals[2], gain)),
         )
         is_worse = (violation > worst) & (violation > slack * instance.radii[device])
-        worst_device, worst = device if is_worse else worst_device, violation if is_worse else worst
+        worst_device, worst = np.int64(device) if is_worse else worst_device, violation if is_worse else worst
     if worst_device >= 0:
         normals, gain = planes.normals[worst_device], gains[worst_device]
         side = 1 if real_dot(normals[1], gain) < real_dot(normals[2], gain) else 2
