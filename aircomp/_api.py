@@ -61,10 +61,8 @@ def solve(
     channels = problem._checked_channels(H)
     settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
     is_own = callable(method) or (isinstance(method, str) and ":" in method)
-    if not is_own:
-        check_name(method)
-        if not abilities(method).fits(type(problem)):
-            raise misfit(str(method), [problem])
+    if not is_own and not abilities(check_name(method)).fits(type(problem)):
+        raise misfit(str(method), [problem])
     if whole_number("actors", actors, 1) > 1 or proof is not None:
         from aircomp._runner.single_search import run_search
 

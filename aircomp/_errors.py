@@ -5,6 +5,9 @@ import math
 import numbers
 from collections.abc import Iterable
 
+# The plain types first, since a test against an abstract class shows in the time of a small solve.
+_WHOLE, _REAL = (int, numbers.Integral), (float, numbers.Real)
+
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause."""
@@ -15,7 +18,7 @@ class RunError(RuntimeError):
 
 
 def whole_number(name: str, value: object, lowest: int, highest: int = 2**63 - 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, _WHOLE):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if int(value) < lowest:
         raise InputError(f"{name} must be at least {lowest}, not {value}")
@@ -25,7 +28,7 @@ def whole_number(name: str, value: object, lowest: int, highest: int = 2**63 - 1
 
 
 def real_number(name: str, value: object, lowest: float = -math.inf, highest: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
+    if isinstance(value, bool) or not isinstance(value, _REAL) or value != value:
         raise InputError(f"{name} must be a number, not {value!r}")
     if not lowest <= value <= highest or 1e308 < abs(value) < math.inf:  # type: ignore[operator]
         raise InputError(f"{name} must lie between {lowest:g} and {highest:g}, not {value}")

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 class Abilities:
     """The defaults are those of a user's own method."""
 
-    problems: tuple[type[Problem], ...] = (Problem,)
+    problems: tuple[type[Problem], ...] = ()  # those that it is limited to, if any
     # Given time it proves the optimum, and it can record both bounds on the way.
     is_exact: bool = False
     # It is a `Search`: it can be paused, shared among actors, and asked for a proof.
@@ -30,7 +30,7 @@ class Abilities:
     cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
 
     def fits(self, kind: type[Problem]) -> bool:
-        return issubclass(kind, self.problems)
+        return not self.problems or issubclass(kind, self.problems)
 
 
 _BUILT_IN = {

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import lru_cache
 
 from aircomp._errors import InputError, flag, real_number, whole_number
 
@@ -21,7 +22,15 @@ class Settings:
     proofs: bool = False
 
 
-def checked_settings(
+def checked_settings(*given: object, **named: object) -> Settings:
+    """Remembered, since the checks take a tenth as long as a small solve."""
+    try:
+        return _remembered_settings(*given, **named)
+    except TypeError:  # a value cannot be hashed, and the checks will say which
+        return _checked_settings(*given, **named)
+
+
+def _checked_settings(
     tolerance: object = DEFAULT_TOLERANCE,
     time_limit: object = None,
     max_iterations: object = None,
@@ -43,6 +52,9 @@ def checked_settings(
         trace=flag("trace", trace),
         proofs=flag("proofs", proofs),
     )
+
+
+_remembered_settings = lru_cache(typed=True)(_checked_settings)
 
 
 class Clock:

@@ -46,7 +46,8 @@ class UniformForcing(Problem):
         return direction
 
     def _score(self, channels: Complex, direction: Complex) -> Design:
-        beamformer = direction / np.abs(direction.conj() @ self._columns(channels)).min()
+        gains = np.abs(direction.conj() @ self._columns(channels))
+        beamformer = direction / gains[gains.argmin()]
         return Design(beamformer, float(np.vdot(beamformer, beamformer).real))
 
     def _recheck(self, channels: Complex, design: Design) -> Recheck:

@@ -122,6 +122,8 @@ class Search:
 
     def run(self, seconds: float = math.inf) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
+        if not len(self._open):
+            return not self._out
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
             self.merge(batch, expand(self.instance.fields, batch))
@@ -221,10 +223,9 @@ class Search:
 
     def _bound(self) -> float:
         bound = self._closed_bound
-        for nodes in (self._open, *(batch.nodes for batch in self._out.values())):
-            if len(nodes):
-                bound = min(bound, nodes[:, BOUND].min())
-        return bound
+        for batch in self._out.values():
+            bound = min(bound, batch.nodes[:, BOUND].min())
+        return min(bound, self._open[:, BOUND].min()) if len(self._open) else bound
 
     def _whole_trace(self) -> Real:
         rows = np.concatenate(self._trace)
