@@ -3,7 +3,7 @@ PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
 
-.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search bench-release bench-power_control
+.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search bench-release bench-power-control
 
 install: .venv/.installed
 
@@ -30,8 +30,8 @@ bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.reach
 
-bench-solvers bench-runner bench-search bench-release bench-power_control: bench-%: .venv/.installed
-	$(BIN)/python -m benchmarks.$*
+bench-solvers bench-runner bench-search bench-release bench-power-control: bench-%: .venv/.installed
+	$(BIN)/python -m benchmarks.$(subst -,_,$*)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "aircomp needs Python 3.11 or newer: set PYTHON")'

@@ -204,7 +204,8 @@ def _most_violated(
             -min(real_dot(normals[1], gain), real_dot(normals[2], gain)),
         )
         is_worse = (violation > worst) & (violation > slack * instance.radii[device])
-        worst_device, worst = np.int64(device) if is_worse else worst_device, violation if is_worse else worst
+        worst_device = np.int64(device) if is_worse else worst_device  # type: ignore[assignment]
+        worst = violation if is_worse else worst
     if worst_device >= 0:
         normals, gain = planes.normals[worst_device], gains[worst_device]
         side = 1 if real_dot(normals[1], gain) < real_dot(normals[2], gain) else 2
