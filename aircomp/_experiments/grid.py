@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -26,8 +26,11 @@ def listed(name: str, value: object) -> list[Any]:
     """A parameter's values. A list of numbers is several powers, but one set of weights."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return [value.item()]
-    if isinstance(value, np.ndarray) and value.ndim == 2 and name in ("weights", "power_dbm"):
-        return [value if 1 in value.shape else PerRealization("given", value)]
+    if name in ("weights", "power_dbm") and getattr(value, "ndim", 0) == 2:
+        matrix = np.asarray(value)  # a DataFrame would be iterated by its column labels
+        return [matrix if 1 in matrix.shape else PerRealization("given", matrix)]
+    if name == "weights" and isinstance(value, Set):
+        raise InputError("weights must be in the devices' order, which a set does not have")
     if isinstance(value, str) and name == "problem":
         value = [part.strip() for part in value.split(",") if part.strip()]
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):

@@ -55,7 +55,7 @@ def test_lists_are_points_and_an_array_has_a_row_for_each_realization(tmp_path, 
     status, output, _ = command("report", tmp_path)
     assert status == 0 and "[10 20 15]" in output and command("verify", tmp_path, "--sample=0")[0] == 0
     mixed = [STACK[0], rayleigh(4, 3), STACK[2], rayleigh(4, 3, 1)]
-    rows = aircomp.sweep(channels=mixed, methods="bnb", weights=WEIGHTS)
+    rows = aircomp.sweep(channels=mixed, methods="bnb", weights=pd.DataFrame(WEIGHTS, columns=[1, 2, 3]))
     order = [0, 2, 1, 3]
     assert_rows_solve(rows, [UniformForcing(weights=WEIGHTS[i]) for i in order], [mixed[i] for i in order])
 
@@ -151,6 +151,7 @@ def test_verify_finds_an_edited_value(tmp_path, command, column):
     [
         ({"weights": WEIGHTS[:3]}, "weights has 3 rows, but there are 4 realizations"),
         ({"weights": WEIGHTS.tolist()}, "as many as there are realizations"),
+        ({"weights": {3, 2, 1}}, "a set does not have"),
         ({"weights": WEIGHTS - 5}, "realization 0: weights must be positive"),
         ({"power_dbm": POWERS[:, :2]}, "power_dbm has 2 values, but there are 3 devices"),
         ({"weights": [lambda: [1, 2, 3], lambda: [3, 2, 1]]}, "same name"),
