@@ -13,7 +13,7 @@ from aircomp._errors import InputError, whole_number
 from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, misfit, names, run_built_in
 from aircomp._model.matrix import Complex
 from aircomp._model.transceiver import Transceiver
-from aircomp._problems.problem import Default, Problem
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
 from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem
@@ -22,7 +22,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
-_DEFAULT_POWER, _DEFAULT_NOISE = Default(DEFAULT_PROBLEM._highest_power_dbm), Default(DEFAULT_PROBLEM.noise_dbm)
+
+
+class _Default(float):
+    """Tells a default from the same number given."""
+
+
+_DEFAULT_POWER, _DEFAULT_NOISE = _Default(DEFAULT_PROBLEM._highest_power_dbm), _Default(DEFAULT_PROBLEM.noise_dbm)
 
 
 def solve(
@@ -98,7 +104,7 @@ def transceiver(
     """
     levels = {"power_dbm": power_dbm, "noise_dbm": noise_dbm}
     problem = checked_problem(problem)._with(
-        **{name: one for name, one in levels.items() if not isinstance(one, Default)}
+        **{name: one for name, one in levels.items() if not isinstance(one, _Default)}
     )
     matrix = problem._checked_channels(channels)
     return problem._transceiver(matrix, problem._judge(matrix, beamformer))

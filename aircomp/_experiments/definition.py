@@ -64,7 +64,8 @@ def define(
         source = {**(origin or {}), "digest": hashlib.sha256(digests.encode()).hexdigest()}
     else:
         points = drawn_points(values, model, count or DEFAULT_REALIZATIONS, seed, bases or {})
-    experiment = Experiment(points, methods, seed, source, uses_snr="snr_db" in values)
+    uses_snr = "snr_db" in values or any(problem.snr_db is not None for problem in problems)
+    experiment = Experiment(points, methods, seed, source, uses_snr)
     if (rows := sum(point.realizations for point, _ in experiment.cells())) > MAX_ROWS:
         raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
     return experiment

@@ -80,7 +80,7 @@ class Point:
 
 def problem_parameters(problem: Problem) -> dict[str, Any]:
     weights, power = (list(one) if isinstance(one, tuple) else None for one in (problem.weights, problem.power_dbm))
-    levels = {"power_dbm": problem._highest_power_dbm, "noise_dbm": problem.noise_dbm, "snr_db": None}
+    levels = {"power_dbm": problem._highest_power_dbm, "noise_dbm": float(problem.noise_dbm), "snr_db": None}
     return levels | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
 
 

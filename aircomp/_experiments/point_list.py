@@ -113,8 +113,8 @@ def _draft(
         )
     if "power_dbm" in sources:
         parameters["power_dbm"] = None
-        if given.get("snr_db") is not None:
-            parameters |= {"noise_dbm": None, "snr_db": given["snr_db"] + 0.0}
+        if problem.snr_db is not None:
+            parameters |= {"noise_dbm": None, "snr_db": problem.snr_db}
     return _Draft(Point(parameters, count), sources, group)
 
 

@@ -5,7 +5,7 @@ The methods of a problem start with an underscore because they are not public. T
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import InitVar, dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from aircomp._model.transceiver import Transceiver
 from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_weights
 
 HARD = np.empty(0)
+_NOISE_NAMES = ("snr_db", "noise_dbm")
 
 
 class Reduction(NamedTuple):
@@ -44,8 +45,8 @@ class Recheck(NamedTuple):
     fault: str | None  # why it is not feasible
 
 
-class Default(float):
-    """Tells a default from the same number given."""
+class _Implied(float):
+    """A noise power that was not given: the default, or the one that follows from an SNR."""
 
 
 class _UnknownParameter(InputError, TypeError):
@@ -60,36 +61,40 @@ class Problem(ABC):
 
     weights: ArrayLike | None = None
     power_dbm: ArrayLike = 30.0
-    noise_dbm: float = Default(-100.0)
-    snr_db: InitVar[float | None] = None
+    noise_dbm: float = _Implied(-100.0)
+    snr_db: float | None = field(default=None, compare=False)
 
-    def __new__(cls, **given: object) -> Self:
-        known = [*(parameter.name for parameter in fields(cls)), "snr_db"]
+    def __new__(cls, *unnamed: object, **given: object) -> Self:
+        known = [parameter.name for parameter in fields(cls)]
+        if unnamed:
+            raise _UnknownParameter(f"{cls.name} takes its parameters by name: {', '.join(known)}")
         if stray := [name for name in given if name not in known]:
             raise _UnknownParameter(f"{stray[0]} is not a parameter of {cls.name}, which takes {', '.join(known)}")
         return super().__new__(cls)
 
-    def __post_init__(self, snr_db: float | None) -> None:
+    def __post_init__(self) -> None:
         weights = None if self.weights is None else tuple(checked_weights(self.weights).tolist())
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "power_dbm", power := checked_powers(self.power_dbm))
         if weights and isinstance(power, tuple):
             check_length("power_dbm", power, len(weights), "weights has")
-        if snr_db is None:
-            noise = real_number("noise_dbm", self.noise_dbm, *DBM_RANGE)
-        elif isinstance(self.noise_dbm, Default):
+        if self.snr_db is None:
+            noise = real_number("noise_dbm", self.noise_dbm, *DBM_RANGE) + 0  # + 0 makes -0.0 the same point as 0.0
+        elif isinstance(self.noise_dbm, _Implied):
             highest = self._highest_power_dbm
-            noise = highest - real_number("snr_db", snr_db, highest - DBM_RANGE[1], highest - DBM_RANGE[0])
+            snr_db = real_number("snr_db", self.snr_db, highest - DBM_RANGE[1], highest - DBM_RANGE[0]) + 0
+            object.__setattr__(self, "snr_db", snr_db)
+            noise = _Implied(highest - snr_db)  # so that a copy with another power keeps the SNR
         else:
             raise InputError("noise_dbm and snr_db both set the noise. Give one of them")
-        object.__setattr__(self, "noise_dbm", noise + 0)  # + 0 makes -0.0 the same point as 0.0
+        object.__setattr__(self, "noise_dbm", noise)
 
     def _with(self, **given: Any) -> Self:
-        """With further parameters. One that this problem has set already is refused."""
+        """With further parameters. One that this problem has changed from its default is refused."""
         defaults: dict[str, Any] = {parameter.name: parameter.default for parameter in fields(self)}
         for name in given:
-            if getattr(self, own := "noise_dbm" if name == "snr_db" else name) != defaults[own]:
-                raise InputError(f"{name} is given, but the problem has its own {own}. Give it in one place")
+            if any(getattr(self, own) != defaults[own] for own in (_NOISE_NAMES if name in _NOISE_NAMES else [name])):
+                raise InputError(f"{name} is given, but the problem has set that already. Give it in one place")
         return replace(self, **({"noise_dbm": defaults["noise_dbm"]} if "snr_db" in given else {}) | given)
 
     @property

@@ -57,4 +57,4 @@ def _argument(name: str, problem: Problem, channels: Complex) -> object:
     if name == "weights":
         return problem._weights(channels.shape[1])
     value = getattr(problem, name)
-    return np.array(value) if isinstance(value, tuple) else value
+    return np.array(value) if isinstance(value, tuple) else float(value)

@@ -48,6 +48,14 @@ def test_an_snr_and_its_noise_power_are_one_point(tmp_path):
     assert_rows_solve(first, [PowerControl(weights=[1, 2, 3], power_dbm=20, noise_dbm=15)] * 4)
 
 
+def test_a_problems_snr_holds_at_the_powers_given_beside_it(tmp_path):
+    problems = [PowerControl(snr_db=0), PowerControl(snr_db=5)]
+    rows = aircomp.sweep(**SMALL, problem=problems, power_dbm=[10, lambda: [1, 2, 3]], out=tmp_path)
+    assert list(zip(rows["snr_db"], rows["noise_dbm"], strict=True))[::4] == [(0, 10), (0, 3), (5, 5), (5, -2)]
+    assert summarise(tmp_path).parameters == ["power_dbm", "snr_db"]
+    assert aircomp.transceiver(STACK[0], [1, 1], power_dbm=10, problem=problems[0]).noise_power == pytest.approx(0.01)
+
+
 def test_lists_are_points_and_an_array_has_a_row_for_each_realization(tmp_path, command):
     rows = aircomp.sweep(**SMALL, weights=[None, [1, 2, 3]], power_dbm=[20, [10, 20, 15]], out=tmp_path)
     wanted = [UniformForcing(weights=w, power_dbm=p) for w in (None, [1, 2, 3]) for p in (20, [10, 20, 15])]

@@ -19,7 +19,7 @@ SPLIT, CLAIM = 4, (-1, 4)
 @pytest.fixture(params=[(0, 192), (15, 0)], ids=["semidefinite", "linear"])
 def problem(request, monkeypatch):
     monkeypatch.setattr("aircomp._search.search._MOST_SEMIDEFINITE_DEVICES", request.param[1])
-    return PowerControl(weights=WEIGHTS, power_dbm=POWERS, snr_db=request.param[0])
+    return PowerControl(weights=WEIGHTS, power_dbm=POWERS, noise_dbm=30 - request.param[0])
 
 
 @pytest.fixture

@@ -224,6 +224,7 @@ def test_a_problem_is_a_frozen_record():
         problem != UniformForcing(**dataclasses.asdict(problem))
         and dataclasses.replace(problem, weights=None).noise_dbm == 15
     )
+    assert dataclasses.replace(problem, power_dbm=0).noise_dbm == -5 and problem.snr_db == 5
     assert list(inspect.signature(PowerControl).parameters) == ["weights", "power_dbm", "noise_dbm", "snr_db"]
     with pytest.raises(dataclasses.FrozenInstanceError):
         problem.noise_dbm = 0
@@ -258,6 +259,8 @@ def test_bad_parameters_are_named(kind, arguments, message):
 
 def test_bad_combinations_are_named():
     H = rayleigh(2, 3)
+    with pytest.raises(InputError, match="by name"):
+        PowerControl([1, 2, 3])
     with pytest.raises(InputError, match="alternating is a method for power-control, not for uniform-forcing. .* bnb"):
         aircomp.solve(H, "alternating")
     with pytest.raises(InputError, match="Did you mean 'power-control'"):
