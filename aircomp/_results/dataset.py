@@ -58,7 +58,7 @@ def write_file(path: Path, table: pa.Table) -> None:
 def upgrade_files(folder: Path, schema: pa.Schema) -> None:
     """pandas takes its columns from the first file, so all must have them. Each is swapped in whole, or not at all."""
     for path in parquet_files(folder):
-        with contextlib.suppress(DamagedFile, pa.ArrowInvalid):  # such a file is left as it is
+        with contextlib.suppress(DamagedFile, pa.ArrowInvalid, OSError):  # such a file is left as it is
             if set(schema.names) - set(pq.read_schema(path).names):
                 write_file(path, read_file(path, schema))
 

@@ -70,9 +70,9 @@ def _prepare(
         note(f"the code of {', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
     wanted = {(point.id, method.name): point.realizations for point, method in experiment.cells()}
     missing = store.find_missing(manifest, wanted, options.retry)
-    # A folder of an older format stays as it is until rows are added. Then the manifest changes first, so that an older
-    # aircomp refuses the folder from that moment.
-    if manifest.format_version == FORMAT_VERSION or any(flags.any() for flags in missing.values()):
+    # A folder of an older format stays as it is until its rows or its limits change. Then the manifest goes first,
+    # so that an older aircomp refuses the folder from that moment.
+    if manifest.format_version == FORMAT_VERSION or options.retry or any(flags.any() for flags in missing.values()):
         write_manifest(store.folder, manifest)
         for point in experiment.points:
             for stack in point.stacks.values():

@@ -83,6 +83,12 @@ def test_it_is_extended_and_pandas_then_gives_every_column(folder, name, command
     assert command("verify", folder, "--sample=0")[0] == 0
 
 
+@pytest.mark.parametrize("name", ["format-1"])
+def test_a_limit_that_a_retry_changes_is_kept_though_no_row_needs_it(folder, name, no_ray):
+    for retry in (True, False):
+        assert len(aircomp.sweep(**RUNS[name], realizations=2, proofs=True, time_limit=5, retry=retry, out=folder)) == 8
+
+
 def die_after_replacing(count):
     calls, replace = itertools.count(), os.replace
     os.replace = lambda *paths: replace(*paths) if next(calls) < count else os.kill(os.getpid(), signal.SIGKILL)
