@@ -26,13 +26,15 @@ class DeviceVariable(NamedTuple):
             raise InputError(f"the axes in {text!r} must be {' or '.join(_ORDERS)}")
         return cls(match[1].lstrip("/"), order)
 
-    def read(self, path: Path, channels: Reading) -> tuple[np.ndarray | PerRealization, str]:
+    def read(self, path: Path, channels: Reading) -> tuple[object, str]:
         """The values, and how they were read."""
         values, count = read_variable(path, self.name), len(channels.channels)
         if not isinstance(values, list):
             devices = channels.channels[0].shape[1]
             if values.size == devices and devices in (values.shape or (1,)):
                 return values.ravel(), "one value for each device"
+            if values.size == 1:
+                return values.item(), "one value for all devices"
             values = self._by_realization(path, values, count, devices)
         return PerRealization(f"variable:{self.name}", values), "one vector for each realization"
 

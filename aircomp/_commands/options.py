@@ -48,9 +48,12 @@ class DeviceValues(click.ParamType):
     name = "values"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if re.fullmatch(r"(\s*\[[^][]*\]\s*,?)+", value):
-            vectors = [re.sub(r"\s*,\s*|\s+", ",", inner.strip()) for inner in re.findall(r"\[(.*?)\]", value)]
-            return [Values(float).convert(vector, param, ctx) for vector in vectors]
+        if re.search(r"\[[^][]*\]", value) and re.fullmatch(r"(?i)[][\d\s.,:e+\-naif]*", value):
+            entries: list[Any] = []
+            for inner, outer in re.findall(r"\[([^][]*)\]|([^,\s]+)", value):
+                numbers = Values(float).convert(outer or re.sub(r"\s*,\s*|\s+", ",", inner.strip()), param, ctx)
+                entries += numbers if outer else [numbers]
+            return entries
         is_numbers = re.match(r"(?i)\s*[-+]?(\.?\d[\d.e+-]*|nan|inf)\s*([,:;\s]|$)|\[", value)
         return Values(float).convert(value, param, ctx) if is_numbers else value
 

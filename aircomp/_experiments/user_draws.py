@@ -26,7 +26,7 @@ def drawn_stack(
     check: Callable[[Any], np.ndarray],
 ) -> np.ndarray:
     """The function gets those of the point's `parameters` that it names. `role` is what messages call it."""
-    offered = {name: parameters[name] for name in PARAMETERS if name in parameters}
+    offered = {name: parameters[name] for name in PARAMETERS if parameters.get(name) is not None}
     offered |= {"scenario": scenario_of(parameters), "seed": seed}
     wanted = _wanted(role, function, ("rng", "realization", *offered))
     numpy_state, python_state, draws = np.random.get_state(), random.getstate(), []

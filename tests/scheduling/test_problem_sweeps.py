@@ -94,13 +94,15 @@ def test_variables_of_the_channel_file(tmp_path, command, layout):
 
 
 def test_a_square_variable_needs_its_axes(tmp_path, command):
-    np.savez(tmp_path / "a.npz", H=STACK[:3], w=WEIGHTS[:3], short=[1, 2])
+    np.savez(tmp_path / "a.npz", H=STACK[:3], w=WEIGHTS[:3], short=[1, 2], p=12)
     solve = ["solve", tmp_path / "a.npz", "--variable=H", "--axes=realizations,antennas,devices", "--methods=bnb"]
     solve += ["--out", tmp_path / "out"]
     assert "'w(devices,realizations)'" in command(*solve, "--weights=w")[2]
     assert "its shape is 2, but there are 3 devices" in command(*solve, "--weights=short")[2]
     assert "Did you mean 'short'" in command(*solve, "--weights=shrot")[2] and not (tmp_path / "out").exists()
+    solve.append("--power-dbm=p")
     assert command(*solve, "--weights=w(devices, realizations)")[0] == 0
+    assert set(stored_rows(tmp_path / "out")["power_dbm"]) == {12}
     np.testing.assert_array_equal(np.stack(stored_rows(tmp_path / "out")["weights"]), WEIGHTS[:3].T)
     assert "weights has changed" in command(*solve, "--weights=w(realizations,devices)")[2]
 
@@ -127,8 +129,16 @@ def test_functions_are_seeded_stored_and_guarded(tmp_path, command):
 
     with pytest.raises(InputError, match="weights has changed"):
         aircomp.sweep(**arguments | {"weights": data_sizes})
+    with pytest.raises(InputError, match="unknown parameter of the function for weights 'noise_dbm'"):
+        aircomp.sweep(**arguments | {"weights": lambda noise_dbm: [1, 2, 3]})
     with pytest.raises(InputError, match="weights failed on realization 2 .* device 0 .* has 0"):
         aircomp.sweep(**SMALL, weights=lambda realization: [2 - realization, 1, 1])
+
+
+def test_the_command_line_mixes_common_powers_and_vectors(tmp_path, command):
+    sweep = ["sweep", "--devices=3", "--methods=sdr", "--realizations=1", "--out", tmp_path]
+    assert command(*sweep, "--power-dbm=[1, 2 3],7:8,[4:6]")[0] == 0
+    assert list(pd.read_csv(tmp_path / "summary.csv")["power_dbm"]) == ["[1 2 3]", "7", "8", "[4 5 6]"]
 
 
 def test_an_experiment_file_and_options_that_override_it(tmp_path, command):
