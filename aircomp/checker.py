@@ -231,5 +231,11 @@ if __name__ == "__main__":
     parser.add_argument("--weights", type=_numbers)
     parser.add_argument("--power-dbm", type=lambda text: _numbers(text).squeeze(), default=30.0)
     parser.add_argument("--noise-dbm", type=float, default=-100.0)
+    parser.add_argument("--snr-db", type=float, help="in place of the noise")
     given = parser.parse_args()
-    print("proved: objective ≥", check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))
+    if given.snr_db is not None:
+        given.noise_dbm = np.max(given.power_dbm) - given.snr_db
+    try:
+        print("proved: objective ≥", check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))
+    except ProofError as error:
+        parser.exit(1, f"not proved: {error}\n")

@@ -89,8 +89,12 @@ def test_the_checker_runs_alone(proof, problem, tmp_path):
     np.save(tmp_path / "H.npy", H)
     np.save(tmp_path / "powers.npy", POWERS)
     command = [sys.executable, "checker.py", "H.npy", proof, "--problem=power-control", "--power-dbm=powers.npy"]
-    command += ["--weights", ",".join(map(str, WEIGHTS)), f"--noise-dbm={problem.noise_dbm}"]
-    assert float(subprocess.check_output(command, cwd=tmp_path, text=True).split()[-1]) == np.load(proof)[CLAIM]
+    command += ["--weights", ",".join(map(str, WEIGHTS))]
+    for noise in (f"--noise-dbm={problem.noise_dbm}", f"--snr-db={30 - problem.noise_dbm}"):
+        output = subprocess.check_output([*command, noise], cwd=tmp_path, text=True)
+        assert float(output.split()[-1]) == np.load(proof)[CLAIM]
+    rejected = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert rejected.returncode == 1 and rejected.stderr.startswith("not proved: it is for other")
 
 
 def test_a_plain_proof_for_the_stacked_matrix_proves_the_mse(tmp_path):
