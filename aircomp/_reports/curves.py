@@ -52,7 +52,7 @@ def add_key(figure: Figure, summary: Summary, drawn: list[Curve]) -> None:
     methods, variants = {}, {}
     for method, variant, _, style in drawn:
         name = f"{method} {FLAG}" if method in flagged else method
-        methods[name] = style | ({"linestyle": "none", "markerfacecolor": "none"} if variant else {})
+        methods[name] = style | ({"linestyle": "none", "fillstyle": "none"} if variant else {})
         if variant:
             variants[variant] = style | {"color": "0.4", "marker": "h"}
     add_legend(figure, methods | variants)

@@ -32,6 +32,7 @@ SETTINGS: dict[Any, Any] = {
 }
 _COLOURS = ("black", "#d55e00", "#0072b2", "#009e73", "#a04a80", "#8c6d00", "#666666")
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_FILLS = ("none", "full", "left", "bottom", "right", "top")
 _MARKERS = "os^vDx+p*"
 
 
@@ -52,7 +53,11 @@ def look(index: int) -> dict[str, Any]:
 
 def variant_look(number: int) -> dict[str, Any]:
     """Laid over a method's look, where one figure has that method more than once."""
-    return {"linestyle": _DASHES[number % len(_DASHES)], "markerfacecolor": None if number % 2 else "none"}
+    return {
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "markerfacecolor": None,
+        "fillstyle": _FILLS[number % len(_FILLS)],
+    }
 
 
 def new_figure(*heights: float) -> tuple[Figure, list[Axes]]:
