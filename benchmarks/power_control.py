@@ -34,7 +34,7 @@ def against_stacked(race: Race, count: int, seed: int, time_limit: float) -> Non
 
 
 def reach(count: int, seed: int, time_limit: float) -> None:
-    for antennas, devices in ((4, 30), (4, 50), (4, 80), (8, 30), (8, 40), (16, 24)):
+    for antennas, devices in ((2, 50), (4, 50), (8, 30), (16, 24)):
         for snr_db in (-10, 0, 10):
             problem = aircomp.PowerControl(snr_db=snr_db)
             instances = draws(antennas, devices, count, "rayleigh", seed)
@@ -50,9 +50,9 @@ def reach(count: int, seed: int, time_limit: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["stacked", "reach"], help="by default, both")
-    parser.add_argument("--instances", type=int, default=10)
+    parser.add_argument("--instances", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--time-limit", type=float, default=5)
+    parser.add_argument("--time-limit", type=float, default=2)
     options = parser.parse_args()
     if "stacked" in options.parts:
         with racing(RELEASED_COMMIT) as race:

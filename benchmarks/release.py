@@ -48,7 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["solving", "compiling"], help="by default, both")
     parser.add_argument("--commit", default=RELEASED_COMMIT)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
     for part in (solving, compiling):
         if part.__name__ in options.parts:
