@@ -53,9 +53,9 @@ class Point:
         """Whether each realization has weights or powers of its own."""
         return any(name != CHANNELS for name in self.stacks)
 
-    def columns(self, realization: int) -> dict[str, Any]:
-        """The parameters as this realization's rows hold them."""
-        columns = self.parameters | problem_parameters(self.problem(realization))
+    def columns(self, problem: Problem) -> dict[str, Any]:
+        """The parameters as the rows of a realization with this problem hold them."""
+        columns = self.parameters | problem_parameters(problem)
         return columns | {"snr_db": float(snr_db(columns["power_dbm"], columns["noise_dbm"]))}
 
     def restricted(self, realizations: Iterable[int]) -> "Point":

@@ -60,7 +60,8 @@ class Rows:
         columns: dict[str, Any] = {name: [getattr(outcome, name) for outcome in outcomes] for name in _FROM_SOLUTION}
         described = {name: method.description for name, method in dict(zip(names, self._methods, strict=True)).items()}
         columns |= {column: [described[name][column] for name in names] for column in _FROM_METHOD}
-        factors = [self._point.problem(realization)._mse_per_objective for realization in self._realizations]
+        problems = {realization: self._point.problem(realization) for realization in set(self._realizations)}
+        factors = [problems[realization]._mse_per_objective for realization in self._realizations]
         columns |= {
             "method": names,
             "realization": self._realizations,
@@ -70,13 +71,14 @@ class Rows:
             "error": [outcome.error if isinstance(outcome, Failure) else None for outcome in outcomes],
         }
         if self._point.has_own_problems:
-            own = [self._point.columns(realization) for realization in self._realizations]
+            own = [self._point.columns(problems[realization]) for realization in self._realizations]
             columns |= {name: [one[name] for one in own] for name in self._point.parameters}
         return table_of(RESULTS, len(outcomes), columns, self._constant())
 
     def _constant(self) -> dict[str, Any]:
-        shared = self._point.parameters if self._point.has_own_problems else self._point.columns(0)
-        return shared | {"point": self._point.id, "seed": self._seed}
+        point = self._point
+        shared = point.parameters if point.has_own_problems else point.columns(point.problem(0))
+        return shared | {"point": point.id, "seed": self._seed}
 
     def traces(self) -> pa.Table | None:
         traced = [

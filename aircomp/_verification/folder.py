@@ -76,7 +76,7 @@ class Verification:
         self, rows: list[Any], point: Point, realization: int, sampled: bool
     ) -> Iterator[tuple[Any, str]]:
         problem, channels = point.problem(realization), point.channels(self._manifest.seed, realization)
-        expected, sound = point.columns(realization) | {"seed": self._manifest.seed}, []
+        expected, sound = point.columns(problem) | {"seed": self._manifest.seed}, []
         for row in rows:
             method = self._manifest.methods[row.method]
             faults = list(row_faults(row, problem, channels, expected | {"tolerance": method["tolerance"]}))
