@@ -17,6 +17,7 @@ from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
 from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem
+from aircomp._user_code.finding import is_function, resolved
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +67,7 @@ def solve(
     problem = checked_problem(problem)
     channels = problem._checked_channels(H)
     settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
-    is_own = callable(method) or (isinstance(method, str) and ":" in method)
+    is_own = is_function(method)
     if not is_own and not abilities(check_name(method)).fits(type(problem)):
         raise misfit(str(method), [problem])
     if whole_number("actors", actors, 1) > 1 or proof is not None:
@@ -83,7 +84,6 @@ def solve(
 
 def _own(method: Any, problem: Problem, channels: Complex, settings: Settings) -> Solution:
     from aircomp._user_code.calling import METHOD_STREAM, generator_for
-    from aircomp._user_code.finding import resolved
     from aircomp._user_code.own_method import OwnMethod
 
     with resolved(method, Path()) as function:

@@ -126,7 +126,7 @@ class Problem(ABC):
     def _judge(self, channels: Complex, returned: object) -> Design:
         """What a user's method returned: a direction, or a dictionary with the parts of a design."""
         if not isinstance(returned, Mapping):
-            return self._score(channels, self._checked_direction(channels, returned))
+            return self._judge_parts(channels, {"beamformer": returned})
         if "beamformer" not in returned or returned.keys() - set(self._design_keys):
             allowed = " and perhaps ".join(map(repr, self._design_keys))
             raise InputError(f"for {self.name}, a method's dictionary has {allowed}, not {list(returned)}")
