@@ -8,6 +8,9 @@ from aircomp._errors import InputError, RunError
 from aircomp._model.link import Simulation, simulate
 from aircomp._model.scenario import Scenario
 from aircomp._model.transceiver import Transceiver
+from aircomp._problems.best_subset import BestSubset
+from aircomp._problems.learning_bound import LearningBound
+from aircomp._problems.most_devices import MostDevices
 from aircomp._problems.power_control import PowerControl
 from aircomp._problems.solution import Solution
 from aircomp._problems.uniform_forcing import UniformForcing
@@ -15,7 +18,10 @@ from aircomp._version import __version__
 from aircomp.checker import ProofError, check_proof
 
 __all__ = [
+    "BestSubset",
     "InputError",
+    "LearningBound",
+    "MostDevices",
     "PowerControl",
     "ProofError",
     "RunError",

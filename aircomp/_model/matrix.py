@@ -60,7 +60,7 @@ def _fault(matrix: Complex, peaks: Real) -> str:
         return f"the channel is {kind} at antenna {antenna}, device {device} (counting from 0)"
     device = np.flatnonzero((peaks < MIN_MAGNITUDE) | (peaks > MAX_MAGNITUDE))[0]
     if peaks[device] == 0:
-        return f"device {device} (counting from 0) has an all-zero channel, which only power control allows"
+        return f"device {device} (counting from 0) has an all-zero channel, which uniform forcing cannot serve"
     return (
         f"the channel of device {device} (counting from 0) has magnitude {peaks[device]:.3g}, "
         f"past the limits of {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"
@@ -85,15 +85,18 @@ def checked_beamformer(antennas: int, beamformer: object) -> Complex:
     return vector if peak == 0 or MIN_MAGNITUDE**2 < peak < MAX_MAGNITUDE**2 else vector / peak
 
 
+def nulled_devices(channels: Complex, beamformer: Complex) -> NDArray[np.bool_]:
+    direction = beamformer / (np.abs(beamformer).max() or 1)
+    # A gain this small beside the terms that it sums is rounding noise around an exact null.
+    noise = 8 * np.finfo(float).eps * (np.abs(direction) @ np.abs(channels))
+    return np.abs(direction.conj() @ channels) <= np.maximum(noise, MIN_MAGNITUDE**2)
+
+
 def check_no_nulls(channels: Complex, beamformer: Complex) -> None:
     if not beamformer.any():
         raise InputError("the beamformer is all zero, so it nulls every device")
-    direction = beamformer / np.abs(beamformer).max()
-    # A gain this small beside the terms that it sums is rounding noise around an exact null.
-    noise = 8 * np.finfo(float).eps * (np.abs(direction) @ np.abs(channels))
-    nulled = np.flatnonzero(np.abs(direction.conj() @ channels) <= np.maximum(noise, MIN_MAGNITUDE**2))
-    if len(nulled):
-        raise InputError(f"the beamformer nulls device {nulled[0]} (counting from 0)")
+    for device in np.flatnonzero(nulled_devices(channels, beamformer))[:1]:
+        raise InputError(f"the beamformer nulls device {device} (counting from 0)")
 
 
 def gain_errors(channels: Complex, beamformer: Complex) -> Real:

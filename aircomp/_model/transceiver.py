@@ -15,7 +15,7 @@ class Transceiver:
         denoising_factor: η, in W.
         noise_power: σ² per antenna, in W.
         mse: The mean squared error of the sum, for symbols of unit variance.
-        weights: φₖ, (devices,), or None if all are 1.
+        weights: φₖ, (devices,), or None if all are 1. A device that is not served has 0 here, and sends nothing.
     """
 
     beamformer: Complex

@@ -15,6 +15,7 @@ from aircomp._errors import InputError, real_number
 from aircomp._model.matrix import Complex, Real, checked_channels
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_weights
+from aircomp._problems.tradeoff import Mask, Tradeoff
 
 HARD = np.empty(0)
 _NOISE_NAMES = ("snr_db", "noise_dbm")
@@ -27,6 +28,7 @@ class Reduction(NamedTuple):
     softness: Real = HARD  # the sₖ. Without them every tₖ is 0
     constant: float = 0.0
     devices: NDArray[np.intp] | None = None  # whose the columns are, unless each device has one
+    tradeoff: Tradeoff | None = None  # if only some constraints need hold: the objective, in place of the above
 
 
 class Design(NamedTuple):
@@ -35,6 +37,7 @@ class Design(NamedTuple):
     beamformer: Complex
     objective: float
     transmit_scalars: Complex | None = None  # unless they follow from the beamformer by the problem's rule
+    served: Mask | None = None  # unless all are
 
 
 class Recheck(NamedTuple):
@@ -43,6 +46,23 @@ class Recheck(NamedTuple):
     objective: float
     rounding: float  # how far another machine's arithmetic may move that
     fault: str | None  # why it is not feasible
+
+
+class Measure(NamedTuple):
+    """What reports show of a problem."""
+
+    name: str  # in the names of figures
+    column: str  # "mse", "served" or "objective"
+    label: str
+    excess_unit: str  # of the distance from the optimum: "db" or "devices"
+
+
+MSE = Measure("mse", "mse", "MSE", "db")
+
+
+def own_parameter(kind: type, meaning: str, is_logarithmic: bool = False) -> Any:
+    """A number that one problem must be given, and that can be swept."""
+    return field(default=None, metadata={"type": kind, "meaning": meaning, "is_logarithmic": is_logarithmic})
 
 
 class _Implied(float):
@@ -58,6 +78,7 @@ class Problem(ABC):
     name: ClassVar[str]
     _allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
     _design_keys: ClassVar[tuple[str, ...]] = ("beamformer",)  # of a dictionary that a method returns
+    _measure: ClassVar[Measure] = MSE
 
     weights: ArrayLike | None = None
     power_dbm: ArrayLike = 30.0
@@ -72,7 +93,14 @@ class Problem(ABC):
             raise _UnknownParameter(f"{stray[0]} is not a parameter of {cls.name}, which takes {', '.join(known)}")
         return super().__new__(cls)
 
+    @classmethod
+    def _own_parameters(cls) -> dict[str, Mapping[str, Any]]:
+        return {parameter.name: parameter.metadata for parameter in fields(cls) if parameter.metadata}
+
     def __post_init__(self) -> None:
+        for name, about in self._own_parameters().items():
+            if getattr(self, name) is None:
+                raise InputError(f"{self.name} needs the parameter {name} ({about['meaning']})")
         weights = None if self.weights is None else tuple(checked_weights(self.weights).tolist())
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "power_dbm", power := checked_powers(self.power_dbm))
@@ -119,8 +147,7 @@ class Problem(ABC):
 
     def _checked_channels(self, channels: ArrayLike) -> Complex:
         matrix = checked_channels(channels, self._allows_blocked)
-        if not self._has_equal_devices:
-            self._check_devices(matrix.shape[1])
+        self._check_devices(matrix.shape[1])
         return matrix
 
     def _judge(self, channels: Complex, returned: object) -> Design:
@@ -137,7 +164,11 @@ class Problem(ABC):
 
     @property
     @abstractmethod
-    def _mse_per_objective(self) -> float: ...
+    def _mse_per_objective(self) -> float:
+        """NaN if the two are not proportional."""
+
+    def _mse(self, design: Design) -> float:
+        return design.objective * self._mse_per_objective
 
     @abstractmethod
     def _reduce(self, channels: Complex) -> Reduction: ...

@@ -32,9 +32,9 @@ class Solution:
 
     Attributes:
         beamformer: m, complex (antennas,), at the best scale for the problem. By default, min |mᴴhₖ| = 1.
-        objective: What the problem minimises: ‖m‖² under uniform forcing, and the MSE under power control.
+        objective: What the problem minimises: ‖m‖², the MSE, the number of devices left out, or J.
         lower_bound: No beamformer has a smaller objective. NaN if the method gives no bound.
-        gap: (objective − lower_bound) / lower_bound.
+        gap: (objective − lower_bound) / lower_bound, and 0 if both are 0.
         status: "optimal" if the gap is within the tolerance. Otherwise "time_limit" or
             "iteration_limit" if one stopped the method, and else "feasible".
         iterations: Branchings of a search, or steps of another method.
@@ -42,7 +42,7 @@ class Solution:
         seconds: Wall time, without imports or compilation.
         actors: How many processes worked on it.
         trace: If asked for, a (rows, 3) array of iteration, lower bound and objective.
-        mse: The mean squared error of the weighted sum.
+        mse: The mean squared error of the weighted sum over the served devices.
         served: A mask, (devices,), of those that the sum includes.
         transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
     """
@@ -62,6 +62,12 @@ class Solution:
     transmit_scalars: Complex | None = field(default=None, repr=False)
 
 
+def relative_gap(objective: float, lower_bound: float) -> float:
+    if lower_bound == 0:
+        return math.inf if objective else 0.0
+    return (objective - lower_bound) / lower_bound
+
+
 def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
     return solution_of(problem, channels, problem._score(channels, answer.direction), answer, settings, clock)
 
@@ -77,7 +83,7 @@ def solution_of(
         raise ArithmeticError(f"the lower bound {lower_bound} exceeds the objective {objective}; please report this")
     if lower_bound > objective:
         lower_bound = objective
-    gap = math.inf if lower_bound == 0 else (objective - lower_bound) / lower_bound
+    gap = relative_gap(objective, lower_bound)
     trace = answer.trace
     if trace is not None:
         trace = np.vstack([trace[trace[:, 0] < answer.iterations], (answer.iterations, lower_bound, objective)])
@@ -92,7 +98,7 @@ def solution_of(
         seconds=clock.elapsed(),
         actors=answer.actors,
         trace=trace,
-        mse=objective * problem._mse_per_objective,
-        served=_EVERYONE[: channels.shape[1]].copy(),
+        mse=problem._mse(design),
+        served=_EVERYONE[: channels.shape[1]].copy() if design.served is None else design.served,
         transmit_scalars=design.transmit_scalars,
     )

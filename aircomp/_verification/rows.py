@@ -8,6 +8,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Design, Problem
+from aircomp._problems.solution import relative_gap
 
 ROUNDING = 1e-9
 _STATUSES = ("optimal", "feasible", "time_limit", "iteration_limit")
@@ -50,7 +51,7 @@ def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str
         yield f"mse is {row.mse:.12g}, but its beamformer gives {factor * objective:.12g}"
     if not _agree(row.mse_lower_bound, factor * row.lower_bound):
         yield f"mse_lower_bound is {row.mse_lower_bound:.12g}, but lower_bound gives {factor * row.lower_bound:.12g}"
-    gap = math.inf if row.lower_bound == 0 else (row.objective - row.lower_bound) / row.lower_bound
+    gap = relative_gap(row.objective, row.lower_bound)
     if not _agree(row.gap, gap, 1e-15):
         yield f"gap is {row.gap:.6g}, but objective and lower_bound give {gap:.6g}"
     if (row.status == "optimal") != (gap <= row.tolerance):

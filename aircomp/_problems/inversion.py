@@ -1,0 +1,53 @@
+"""What the problems share in which every device that sends inverts its channel."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from aircomp._model.matrix import Complex, gain_errors
+from aircomp._model.scenario import watts
+from aircomp._model.transceiver import Transceiver
+from aircomp._problems.device_values import check_scaled
+from aircomp._problems.problem import MSE, Design, Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelInversion(Problem):
+    @property
+    def _mse_per_norm(self) -> float:
+        """The MSE is this times ‖m‖²."""
+        return 10 ** ((self.noise_dbm - self._highest_power_dbm) / 10)
+
+    @property
+    def _mse_per_objective(self) -> float:
+        return self._mse_per_norm if self._measure is MSE else math.nan
+
+    def _mse(self, design: Design) -> float:
+        return self._mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
+
+    def _columns(self, channels: Complex) -> Complex:
+        if self._has_equal_devices:
+            return channels
+        devices = channels.shape[1]
+        amplitudes = 10 ** ((self._powers_dbm(devices) - self._highest_power_dbm) / 20)
+        return check_scaled(channels * (amplitudes / self._weights(devices)))
+
+    def _transceiver(self, channels: Complex, design: Design) -> Transceiver:
+        power, weights = watts(self._highest_power_dbm), self._weights(channels.shape[1])
+        weights = weights if design.served is None else weights * design.served
+        gains = np.where(weights > 0, design.beamformer.conj() @ channels, 1)
+        return Transceiver(
+            beamformer=design.beamformer,
+            transmit_scalars=power**0.5 * weights / gains,
+            denoising_factor=power,
+            noise_power=watts(self.noise_dbm),
+            mse=self._mse(design),
+            weights=None if self.weights is None and design.served is None else weights,
+        )
+
+
+def scale_fault(columns: Complex, beamformer: Complex) -> str | None:
+    gains, errors = np.abs(beamformer.conj() @ columns), gain_errors(columns, beamformer) + 1e-10
+    is_scaled = (gains - errors).min() <= 1 <= (gains + errors).min()
+    return None if is_scaled else f"its beamformer's weakest gain is {gains.min():.12g}, not 1"

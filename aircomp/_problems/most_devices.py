@@ -1,0 +1,41 @@
+"""The most devices that can be served within a target for the MSE."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aircomp._errors import real_number
+from aircomp._problems.problem import Measure, own_parameter
+from aircomp._problems.selection import DeviceSelection
+from aircomp._problems.tradeoff import CEILING_ALLOWANCE, Tradeoff
+
+_TARGET_RANGE = 1e-60, 1e60
+
+
+@dataclass(frozen=True, kw_only=True)
+class MostDevices(DeviceSelection):
+    """Leave out as few devices as uniform forcing needs to keep to `mse_target` (Yang, Jiang, Shi and Ding).
+
+    The objective is the number left out. If no device can meet the target, none is served and the beamformer is zero.
+
+    Args:
+        mse_target: The highest MSE that the sum over the served devices may have. It is linear, not in dB.
+        weights, power_dbm, noise_dbm, snr_db: As for `UniformForcing`.
+    """
+
+    name = "most-devices"
+    _measure = Measure("served", "served", "number of devices served", "devices")
+
+    mse_target: float = own_parameter(float, "MSE target", is_logarithmic=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "mse_target", real_number("mse_target", self.mse_target, *_TARGET_RANGE))
+
+    def _tradeoff(self, devices: int) -> Tradeoff:
+        return Tradeoff(np.ones(devices), ceiling=self.mse_target / self._mse_per_norm, linear=1.0)
+
+    def _set_fault(self, count: int, mse: float) -> str | None:
+        if mse <= self.mse_target * (1 + 2 * CEILING_ALLOWANCE):  # twice, since another machine rounds differently
+            return None
+        return f"the design's MSE is {mse:.12g}, above the target of {self.mse_target:.12g}"

@@ -1,0 +1,101 @@
+"""What the problems of device selection share: uniform forcing over a set of devices that is chosen too."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from aircomp._errors import InputError
+from aircomp._model.matrix import Complex, Real, checked_beamformer, nulled_devices
+from aircomp._problems.inversion import ChannelInversion, scale_fault
+from aircomp._problems.problem import Design, Recheck, Reduction
+from aircomp._problems.tradeoff import Mask, Tradeoff
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceSelection(ChannelInversion):
+    _allows_blocked = True
+    _design_keys = ("beamformer", "served")
+
+    @abstractmethod
+    def _tradeoff(self, devices: int) -> Tradeoff: ...
+
+    @abstractmethod
+    def _set_fault(self, count: int, mse: float) -> str | None:
+        """Why a design that serves so many devices is not feasible, if it is not."""
+
+    def _reduce(self, channels: Complex) -> Reduction:
+        columns, tradeoff = self._columns(channels), self._tradeoff(channels.shape[1])
+        kept = np.count_nonzero(columns, axis=0) > 0
+        if tradeoff.sizes[kept].sum() < tradeoff.least:
+            raise InputError(f"only {kept.sum()} of the {len(kept)} devices have a channel, too few for {self.name}")
+        tradeoff = tradeoff._replace(sizes=tradeoff.sizes[kept], absent=float(tradeoff.sizes[~kept].sum()))
+        if not kept.any():  # the solvers need a column, so they get one that counts for nothing
+            return Reduction(np.eye(len(columns), 1, dtype=complex), tradeoff=tradeoff._replace(sizes=np.zeros(1)))
+        return Reduction(np.compress(kept, columns, axis=1), devices=np.flatnonzero(kept), tradeoff=tradeoff)
+
+    def _checked_direction(self, channels: Complex, beamformer: object) -> Complex:
+        return checked_beamformer(len(channels), beamformer)
+
+    def _score(self, channels: Complex, direction: Complex) -> Design:
+        columns = self._columns(channels)
+        needs = _needs(columns, direction)
+        served = self._tradeoff(len(needs)).best_set(needs)
+        if served is None:
+            reached = np.isfinite(needs).sum()
+            raise InputError(f"the beamformer reaches {reached} of the {len(needs)} devices, too few for {self.name}")
+        return self._serving(columns, direction, served)
+
+    def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
+        if "served" not in parts:
+            return super()._judge_parts(channels, parts)
+        columns, direction = self._columns(channels), self._checked_direction(channels, parts["beamformer"])
+        served = _checked_mask(parts["served"], channels.shape[1])
+        for device in np.flatnonzero(served & nulled_devices(columns, direction))[:1]:
+            raise InputError(f"the beamformer nulls device {device} (counting from 0), which is to be served")
+        design = self._serving(columns, direction, served)
+        if fault := self._set_fault(int(served.sum()), self._mse(design)):
+            raise InputError(fault)
+        return design
+
+    def _serving(self, columns: Complex, direction: Complex, served: Mask) -> Design:
+        if served.any():
+            beamformer = direction / np.abs(direction.conj() @ columns)[served].min()
+        else:
+            beamformer = np.zeros(len(direction), complex)
+        return Design(beamformer, self._objective(beamformer, served), served=served)
+
+    def _objective(self, beamformer: Complex, served: Mask) -> float:
+        """The limits are lifted, since `_set_fault` speaks for them."""
+        tradeoff = self._tradeoff(len(served))._replace(least=0.0, ceiling=np.inf)
+        return float(tradeoff.of_sets(np.vdot(beamformer, beamformer).real, served))
+
+    def _recheck(self, channels: Complex, design: Design) -> Recheck:
+        beamformer, served = design.beamformer, design.served
+        if served is None or served.shape != (channels.shape[1],):
+            return Recheck(design.objective, 0.0, "it does not say of each device whether it is served")
+        fault = scale_fault(self._columns(channels)[:, served], beamformer) if served.any() else None
+        fault = fault or self._set_fault(int(served.sum()), self._mse(design))
+        return Recheck(self._objective(beamformer, served), 0.0, fault)
+
+
+def _needs(columns: Complex, direction: Complex) -> Real:
+    """The ‖m‖² at which `direction` serves each device; infinite if it nulls it."""
+    reached, needs = ~nulled_devices(columns, direction), np.full(columns.shape[1], np.inf)
+    with np.errstate(over="ignore"):
+        needs[reached] = (np.linalg.norm(direction) / np.abs(direction.conj() @ columns)[reached]) ** 2
+    return needs
+
+
+def _checked_mask(served: object, devices: int) -> Mask:
+    rule = f"served must be a mask with True or False for each of the {devices} devices"
+    try:
+        mask = np.asarray(served)
+    except (ValueError, TypeError) as error:
+        raise InputError(rule) from error
+    if mask.shape not in ((devices,), (devices, 1), (1, devices)):
+        raise InputError(f"{rule}, but its shape is {mask.shape}")
+    if mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
+        raise InputError(f"{rule}, but it holds other values")
+    return mask.astype(bool).ravel()
