@@ -2,13 +2,13 @@
 
 This file needs NumPy and nothing else, so it can be read, copied and run alone:
 
-    python checker.py H.npy proof.npy [--problem power-control] [--weights 1,2,3] [--power-dbm 30] [--noise-dbm=-100]
+    python checker.py H.npy proof.npy [--problem best-subset --served 5] [--weights 1,2,3] [--power-dbm 30] [--snr-db 0]
 """
 
 import argparse
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,9 @@ __all__ = ["ProofError", "check_proof"]
 
 _CIRCLE = 2 * np.pi
 _ANGLE_ROUNDING = 4e-15
+_DROPPED = 0.0, -1.0  # the empty arc, of a device that is not served
+_SELECTIONS = "best-subset", "most-devices", "learning-bound"
+_OTHER_SHAPE = "it is for channels of another shape, or another problem"
 
 
 class ProofError(ValueError):
@@ -24,7 +27,7 @@ class ProofError(ValueError):
 
 
 def constraint_matrix(H: ArrayLike, problem: Any) -> np.ndarray:
-    """C such that the problem's optimum is min ‖m‖² subject to |mᴴcₖ| ≥ 1."""
+    """C such that device k is served if |mᴴcₖ| ≥ 1. Without selection, the objective is ‖m‖² and all must be."""
     channels, name = np.asarray(H, complex), getattr(problem, "name", problem or "uniform-forcing")
     _require(channels.ndim == 2 and channels.size and np.isfinite(channels).all(), "H must be a finite matrix")
     devices, weights = channels.shape[1], getattr(problem, "weights", None)
@@ -32,33 +35,66 @@ def constraint_matrix(H: ArrayLike, problem: Any) -> np.ndarray:
     power = np.asarray(getattr(problem, "power_dbm", 30), float)
     _require(weights.shape == (devices,) and power.shape in ((), (devices,)), "give one weight and power per device")
     _require((weights > 0).all(), "the weights must be positive")
-    if name == "uniform-forcing":
+    if name in ("uniform-forcing", *_SELECTIONS):
         return channels * (10 ** ((power - power.max()) / 20) / weights)
     _require(name == "power-control", f"there is no rule for the problem {name!r}")
     stacked = np.vstack([channels * 10 ** ((power - getattr(problem, "noise_dbm", -100)) / 20), np.eye(devices)])
     return stacked / weights
 
 
+class Selection:
+    """For a set of devices, the ‖m‖² below which it would beat a claim."""
+
+    def __init__(self, problem: Any, devices: int) -> None:
+        self._name, weights = getattr(problem, "name", problem), getattr(problem, "weights", None)
+        noise = 10 ** ((getattr(problem, "noise_dbm", -100) - np.max(getattr(problem, "power_dbm", 30))) / 10)
+        self._sizes = np.ones(devices)
+        if self._name == "best-subset":
+            self._parameter = getattr(problem, "served", None) or 0
+        elif self._name == "most-devices":
+            self._parameter = (getattr(problem, "mse_target", None) or 0) / noise
+        else:
+            self._parameter, self._sizes = noise, self._sizes if weights is None else np.asarray(weights, float)
+        _require(self._parameter > 0, "give the problem's served or mse_target")
+        self.signature = np.append(np.log(self._sizes), [_SELECTIONS.index(self._name), np.log(self._parameter)])
+
+    def limit(self, claim: float, dropped: np.ndarray, further: Any = 0.0) -> np.ndarray:
+        """For all the devices but those `dropped`, and less a `further` size. No smaller set has a higher limit."""
+        served, left_out = (~dropped @ self._sizes)[..., None], (dropped @ self._sizes)[..., None] + further
+        served = served - further + 4e-13 * served * (further > 0)  # rounded up
+        if self._name == "best-subset":
+            return np.where(served >= self._parameter, claim, 0)
+        if self._name == "most-devices":
+            return np.where(left_out < claim, self._parameter, 0)
+        room = claim * (1 + 1e-14) - 4 * (left_out / self._sizes.sum()) ** 2
+        return np.where(served >= self._sizes.min(), np.maximum(room, 0) * served**2 / self._parameter, 0)
+
+    def served(self, claim: float, arcs: np.ndarray) -> np.ndarray:
+        """The devices that are confined to an arc, and the free ones without which the claim cannot be beaten."""
+        widths = arcs[..., 1] - arcs[..., 0]
+        return (widths >= 0) & ((widths < _CIRCLE) | (self.limit(claim, widths < 0, self._sizes) == 0))
+
+
 def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None) -> float:
     """Return the lower bound on `problem`'s objective that the file proves for H (antennas, devices).
 
-    `problem` is a name, or has `name`, `weights`, `power_dbm` and `noise_dbm`. A bad proof raises `ProofError`.
+    `problem` is a name, or has `name` and its parameters as attributes. A bad proof raises `ProofError`.
     """
     channels = constraint_matrix(H, problem)
-    norms = np.linalg.norm(channels, axis=0)
-    _require(norms.min() > 0 and norms.max() < np.inf, "H has an all-zero column, or a parameter is out of range")
     antennas, devices = channels.shape
-    blocks = _read(path, 5 + 3 * devices)
+    selection = Selection(problem, devices) if getattr(problem, "name", problem) in _SELECTIONS else None
+    norms = np.linalg.norm(channels, axis=0) + (~channels.any(axis=0) if selection else 0)
+    _require(norms.min() > 0 and norms.max() < np.inf, "H has an all-zero column, or a parameter is out of range")
+    expected = np.append(signature(channels), selection.signature if selection else [])
+    blocks = _read(path, 5 + len(expected))
     version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
-    _require(version in (1, 2), f"its format version is {version:g}, or it is cut short")
+    _require(version in ((3,) if selection else (1, 2)), f"its format version is {version:g}, or it is cut short")
+    _require((proof_antennas, proof_devices) == channels.shape, _OTHER_SHAPE)
     _require(
-        (proof_antennas, proof_devices) == channels.shape, "it is for channels of another shape, or another problem"
+        np.allclose(signed, expected, rtol=0, atol=1e-10),
+        "it is for other channels, weights, powers or noise" + (", or another count or target" if selection else ""),
     )
-    _require(
-        np.allclose(signed, signature(channels), rtol=0, atol=1e-10),
-        "it is for other channels, weights, powers or noise",
-    )
-    _require(anchor in range(devices) and 0 <= claim < np.inf, "its anchor or its claim is out of range")
+    _require(anchor in range(-bool(selection), devices) and 0 <= claim < np.inf, "its anchor or claim is out of range")
 
     # Format 2 takes a stacked matrix apart. The identity below the antennas lets xₖ fall short of rₖ by any tₖ, at a
     # cost of tₖ²/sₖ. A device with no channel always pays in full, so it leaves both the claim and the constraints.
@@ -67,77 +103,140 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     rest = max(claim - (norms[blocked] ** -2.0).sum(), 0)
 
     # Suppose that some m with ‖m‖² + Σtₖ²/sₖ < reach² has |xₖ| ≥ rₖ − tₖ, where xₖ = uₖᴴm. Every leaf must refute that.
-    units, scale = np.linalg.qr(top).R.T, min(norms[~blocked], default=1.0)  # the uₖ, in a basis of their span
-    radii, reach = ~blocked * scale / norms, np.sqrt(rest) * scale
-    allowance = 1e-14 + 4 * np.finfo(float).eps * (antennas + devices)
-    _require(reach < 1e50, "its claim is out of range")
-    tree = _Tree(devices, int(anchor))
+    units = np.linalg.qr(top).R.T  # the uₖ, in a basis of their span
+    scale = 1.0 if selection else min(norms[~blocked], default=1.0)
+    radii, allowance = ~blocked * scale / norms, 1e-14 + 4 * np.finfo(float).eps * (antennas + (~blocked).sum())
+    root = np.where(np.c_[blocked] & bool(selection), _DROPPED, [0.0, _CIRCLE])
+    _require(not selection or anchor < 0 or selection.served(claim, root)[int(anchor)], "its anchor may be dropped")
+    tree = _Tree(root, int(anchor))
     for rows in blocks:
         _require((np.abs(rows) < 1e150).all(), "it holds a NaN, or an infinite or huge number")
-        weights, angles, powers = np.hsplit(rows[:, 5:], 3)
+        weights, angles, powers, drops, covers = np.hsplit(rows[:, 5:], devices * np.arange(1, 5))
         _require((weights >= 0).all() and (powers >= 0).all(), "it holds a negative multiplier")
-        _require(max(np.abs(rows[:, 2:4]).max(), np.abs(angles).max()) <= 2 * _CIRCLE, "an angle is out of range")
-        arcs, parents = tree.add(rows)
-        refuted = (
-            _refutes(units, radii, softness, reach, allowance, arcs, rows[:, 5:]) if reach else np.ones(len(rows), bool)
-        )
-        for row, parent, is_refuted in zip(rows[:, :5].tolist(), parents, refuted.tolist(), strict=True):
-            tree.settle(row, parent, is_refuted)
+        _require(np.abs(np.hstack([rows[:, 2:4], angles, covers])).max() <= 2 * _CIRCLE, "an angle is out of range")
+        arcs, parents = tree.add(rows[:, :5], drops, covers)
+        served = selection.served(claim, arcs) if selection else np.ones(weights.shape)
+        slopes, v = _slopes(arcs, weights, angles), (weights * np.exp(1j * angles)) @ units
+        bounds = _Bounds(units, served * radii, softness, allowance, weights, slopes, v)
+        if selection:
+            reach, justified = _reduce(selection, claim, radii, bounds, arcs, rows[:, 4].astype(int), drops, covers)
+        else:
+            reach, justified = np.full(len(rows), np.sqrt(rest) * scale), np.ones(len(rows), bool)
+        _require(reach.max() < 1e140, "its claim is out of range")
+        verdicts = zip(_refutes(bounds, powers, reach).tolist(), justified.tolist(), strict=True)
+        for row, parent, verdict in zip(rows[:, :5].tolist(), parents, verdicts, strict=True):
+            tree.settle(row, parent, *verdict)
     tree.finish()
     return float(claim)
 
 
 def signature(channels: np.ndarray) -> np.ndarray:
     """Three numbers a device that tell one H from another. The argument does not rest on them."""
-    norms = np.linalg.norm(channels, axis=0)
+    norms = np.linalg.norm(channels, axis=0) + ~channels.any(axis=0)
     sums = np.linspace(1, 2, len(channels)) @ channels / norms
     return np.concatenate([np.log(norms), sums.real, sums.imag])
 
 
-def _refutes(
-    units: np.ndarray,
-    radii: np.ndarray,
-    softness: np.ndarray,
-    reach: float,
-    allowance: float,
-    arcs: np.ndarray,
-    multipliers: np.ndarray,
-) -> np.ndarray:
-    """Weak duality for each node. With v = Σλₖ·exp(jθₖ)·uₖ, we have Re(vᴴm) = Σλₖ·Re(exp(−jθₖ)xₖ)."""
-    weights, angles, powers = np.hsplit(multipliers, 3)
+class _Bounds(NamedTuple):
+    """What the multipliers of some nodes say. With v = Σλₖ·exp(jθₖ)·uₖ, we have Re(vᴴm) ≥ Σslopeₖ·|xₖ|."""
+
+    units: np.ndarray
+    radii: np.ndarray  # (nodes, devices): 0 unless the device must be served
+    softness: np.ndarray
+    allowance: float  # for rounding
+    weights: np.ndarray  # the λₖ
+    slopes: np.ndarray
+    v: np.ndarray
+
+
+def _slopes(arcs: np.ndarray, weights: np.ndarray, angles: np.ndarray) -> np.ndarray:
+    """Re(exp(−jθₖ)xₖ) is least at the arc's far end. A dropped device may have any phase."""
     middle, half_width = arcs.mean(axis=2), (arcs[..., 1] - arcs[..., 0]) / 2
-    # Each term is least at the arc's far end. So Re(vᴴm) ≥ Σslopeₖ·(rₖ − tₖ) + `negative`, also for any lesser slope.
-    cosine = np.cos(np.minimum(np.abs(np.angle(np.exp(1j * (angles - middle)))) + half_width, np.pi))
-    slopes = np.clip(weights * cosine, 0, radii / np.maximum(softness, 1e-300))
-    negative = reach * np.minimum(weights * cosine, 0).sum(axis=1)
-    v = (weights * np.exp(1j * angles)) @ units
-    length = np.sqrt((np.abs(v) ** 2).sum(axis=1) + slopes**2 @ softness)
-    refuted = slopes @ radii + negative > reach * (length + allowance * weights.sum(axis=1)) + 1e-100
+    turn = np.abs(np.angle(np.exp(1j * (angles - middle)))) + np.where(half_width < 0, np.pi, half_width)
+    return weights * np.cos(np.minimum(turn, np.pi))
+
+
+def _refutes(bounds: _Bounds, powers: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Weak duality for each node."""
+    units, radii, softness, allowance, weights, slopes, v = bounds
+    # Re(vᴴm) ≥ Σslopeₖ·(rₖ − tₖ) + `negative`, also for any lesser slope.
+    negative = reach * np.minimum(slopes, 0).sum(axis=1)
+    slopes = np.clip(slopes, 0, np.divide(radii, softness, out=np.full_like(radii, np.inf), where=softness > 1e-150))
+    length = np.sqrt((np.abs(v) ** 2).sum(axis=1) + slopes**2 @ softness) + allowance * weights.sum(axis=1) + 1e-150
+    refuted = (reach == 0) | ((slopes * radii).sum(axis=1) + negative > reach * length + 1e-300)
 
     # Also Σμₖ|xₖ|² ≥ Σμₖ(rₖ − tₖ)², so this form in (m/reach, 1) would be negative, even at the tₖ that make it least.
     # A positive definite one cannot be.
     norms = np.linalg.norm(units, axis=1)
     for node in np.flatnonzero(powers.any(axis=1) & ~refuted):
-        power, slope, divisor = powers[node], slopes[node], 1 + softness * powers[node]
-        least = ((power * radii**2 + slope * (2 * radii - softness * slope)) / divisor).sum() + 2 * negative[node]
-        sizes = power @ (norms**2 + softness / divisor) + 2 * weights[node] @ (norms + softness / divisor) / reach
+        power, slope, radius, divisor = powers[node], slopes[node], radii[node], 1 + softness * powers[node]
+        least = ((power * radius**2 + slope * (2 * radius - softness * slope)) / divisor).sum() + 2 * negative[node]
+        sizes = power @ (norms**2 + softness / divisor) + 2 * weights[node] @ (norms + softness / divisor) / reach[node]
         margin = allowance * (1 + sizes)
         quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * power) @ units.conj()
-        linear = -v[node, None] / reach
-        form = np.block([[quadratic, linear.T], [linear.conj(), least / reach**2 - 1 - 3 * margin]])
+        linear = -v[node, None] / reach[node]
+        form = np.block([[quadratic, linear.T], [linear.conj(), least / reach[node] ** 2 - 1 - 3 * margin]])
         refuted[node] = np.isfinite(form).all() and np.linalg.eigvalsh(form)[0] > 0
     return refuted
 
 
+def _reduce(
+    selection: Selection,
+    claim: float,
+    radii: np.ndarray,
+    bounds: _Bounds,
+    arcs: np.ndarray,
+    splits: np.ndarray,
+    drops: np.ndarray,
+    covers: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's reach once it has dropped all that it can, and whether its own reductions are among those.
+
+    ‖m − v‖² < reach² − 2·Re(vᴴm) + ‖v‖², so each xₖ lies in a disc around uₖᴴv. Drops lower the reach, and so on.
+    """
+    widths, gains, length = (
+        arcs[..., 1] - arcs[..., 0],
+        bounds.v @ bounds.units.conj().T,
+        np.linalg.norm(bounds.v, axis=1),
+    )
+    least, negative = (
+        (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1),
+        np.minimum(bounds.slopes, 0).sum(axis=1),
+    )
+    dropped, count = widths < 0, -1
+    while count < (count := dropped.sum()):
+        reach = np.sqrt(selection.limit(claim, dropped)[:, 0])
+        margin = 2 * bounds.allowance * (bounds.weights.sum(axis=1) + reach)
+        squared = reach**2 - 2 * (least + reach * negative) + length**2 + 2 * margin * (reach + length)
+        disc = np.sqrt(np.maximum(squared, 0)) + margin
+        dropped |= (widths >= _CIRCLE) & (np.abs(gains) + disc[:, None] < radii)
+
+    # The children may leave out the phases at which the split device's disc does not reach its circle.
+    nodes, (first, last) = np.arange(len(arcs)), covers.T
+    gain, is_whole = (
+        gains[nodes, splits],
+        (covers == arcs[nodes, splits]).all(axis=1) | (last - first >= _CIRCLE - _ANGLE_ROUNDING),
+    )
+    turn = np.maximum((last - first) / 2 - np.abs(np.angle(gain * np.exp(-0.5j * (first + last)))), 0)
+    distance = np.abs(np.maximum(radii[splits], np.abs(gain) * np.cos(turn)) * np.exp(1j * turn) - np.abs(gain))
+    is_anchor = ((widths < 0) | (widths >= _CIRCLE)).all(axis=1)  # m may still be turned by any phase
+    # A flag drops a device. On the split one it promises a child that does, which only a served device may go without.
+    is_split = np.arange(len(radii)) == splits[:, None]
+    needed = selection.served(claim, np.where(((drops != 0) & ~is_split)[..., None], _DROPPED, arcs))
+    are_right = np.where(is_split, (drops != 0) | needed, (drops == 0) | dropped).all(axis=1)
+    return reach, are_right & (is_whole | is_anchor | (distance > disc))
+
+
 class _Branch:
-    def __init__(self, arcs: np.ndarray, device: int) -> None:
-        self.arcs, self.device, self.refuted = arcs, device, False
+    def __init__(self, arcs: np.ndarray, device: int, cover: list[float], lacks_drop: bool) -> None:
+        self.arcs, self.device, self.cover, self.lacks_drop, self.refuted = arcs, device, cover, lacks_drop, False
         self.children: list[tuple[float, float]] = []
 
     def is_covered(self) -> bool:
-        """Whether the children's arcs leave no gap in this node's arc. A full circle may be entered anywhere."""
-        first, last = self.arcs[self.device].tolist()
-        ordered = sorted(self.children)
+        """Whether the children's arcs leave no gap in `cover`. A full circle may be entered anywhere."""
+        (first, last), ordered = self.cover, sorted(self.children)
+        if self.lacks_drop or not ordered:
+            return False
         if last - first >= _CIRCLE:
             first, last = ordered[0][0], ordered[0][0] + _CIRCLE - _ANGLE_ROUNDING
         for start, end in ordered:
@@ -152,48 +251,58 @@ class _Branch:
 class _Tree:
     """Keeps only the nodes whose children do not yet cover them, so memory does not grow with the proof."""
 
-    def __init__(self, devices: int, anchor: int) -> None:
-        # m and exp(jθ)·m are equally good, so one device's phase may be held at 0.
-        self._root = np.tile([0.0, _CIRCLE], (devices, 1))
-        self._root[anchor] = 0
+    def __init__(self, root: np.ndarray, anchor: int) -> None:
+        self._root = root
+        if anchor >= 0:  # m and exp(jθ)·m are equally good, so one served device's phase may be held at 0
+            root[anchor] = 0
         self._has_root = False
         self._uncovered: dict[float, _Branch] = {}
         self._added: list[_Branch] = []
 
-    def add(self, rows: np.ndarray) -> tuple[np.ndarray, list[_Branch | None]]:
+    def add(self, rows: np.ndarray, drops: np.ndarray, covers: np.ndarray) -> tuple[np.ndarray, list[_Branch | None]]:
         """Each node's arcs, (nodes, devices, 2), and its parent."""
         arcs, parents, self._added = np.empty((len(rows), *self._root.shape)), list[_Branch | None](), []
-        for own, (number, parent_number, first, last, split) in zip(arcs, rows[:, :5].tolist(), strict=True):
-            parent = self._uncovered.get(parent_number)
+        for index, (number, parent_number, first, last, split) in enumerate(rows.tolist()):
+            own, parent = arcs[index], self._uncovered.get(parent_number)
             if parent is None:
                 _require(parent_number == -1 and not self._has_root, f"node {number:.0f} has no parent that lacks it")
                 own[:], self._has_root = self._root, True
             else:
-                _require(first <= last, f"the arc of node {number:.0f} runs backwards")
+                is_drop = drops.size and (first, last) == _DROPPED
+                _require(first <= last or is_drop, f"the arc of node {number:.0f} runs backwards")
                 own[:] = parent.arcs
                 own[parent.device] = first, last
-                parent.children.append((first, last))
+                parent.children += [] if is_drop else [(first, last)]
+                parent.lacks_drop &= not is_drop
                 if parent.is_covered():
                     del self._uncovered[parent_number]
             parents.append(parent)
             if split != -1:
                 _require(split in range(len(own)) and number not in self._uncovered, f"node {number:.0f} is malformed")
-                self._uncovered[number] = _Branch(own.copy(), int(split))
+                device, reduced = int(split), own.copy()
+                flagged, cover = np.flatnonzero(drops[index]), covers[index] if drops.size else own[device]
+                reduced[flagged[flagged != device]] = _DROPPED
+                self._uncovered[number] = _Branch(reduced, device, cover.tolist(), device in flagged)
                 self._added.append(self._uncovered[number])
         self._added.reverse()
         return arcs, parents
 
-    def settle(self, row: list[float], parent: _Branch | None, refuted: bool) -> None:
+    def settle(self, row: list[float], parent: _Branch | None, refuted: bool, justified: bool) -> None:
         """What refutes a node refutes all below it."""
         refuted = refuted or (parent is not None and parent.refuted)
         if row[4] == -1:
             _require(refuted, f"the multipliers of leaf {row[0]:.0f} do not prove the claimed bound")
         else:
+            _require(
+                refuted or justified,
+                f"node {row[0]:.0f} leaves out a device, a drop or phases that a better point may need",
+            )
             self._added.pop().refuted = refuted
 
     def finish(self) -> None:
         _require(self._has_root, "it has no root")
         for number, branch in self._uncovered.items():
+            _require(not branch.lacks_drop, f"node {number:.0f} has no child that drops device {branch.device}")
             raise ProofError(f"the children of node {number:.0f} do not cover every phase of device {branch.device}")
 
 
@@ -206,7 +315,7 @@ def _read(path: str | os.PathLike[str], width: int) -> Iterator[np.ndarray]:
     _require(
         getattr(table, "dtype", None) == "<f8" and table.ndim == 2 and table.size > 0, "it is not a table of doubles"
     )
-    _require(table.shape[1] == width and table.flags.c_contiguous, "it is for channels of another shape")
+    _require(table.shape[1] == width and table.flags.c_contiguous, _OTHER_SHAPE)
     yield np.array(table[-1])
     count, step = len(table) - 1, 2**17 // width + 1
     for start in range(0, count, step):
@@ -228,6 +337,8 @@ if __name__ == "__main__":
     parser.add_argument("channels")
     parser.add_argument("proof")
     parser.add_argument("--problem", dest="name", default="uniform-forcing")
+    parser.add_argument("--served", type=int)
+    parser.add_argument("--mse-target", type=float)
     parser.add_argument("--weights", type=_numbers)
     parser.add_argument("--power-dbm", type=lambda text: _numbers(text).squeeze(), default=30.0)
     parser.add_argument("--noise-dbm", type=float, default=-100.0)

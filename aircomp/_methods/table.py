@@ -12,6 +12,7 @@ from aircomp._problems.power_control import PowerControl
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Solution, scored
+from aircomp._problems.uniform_forcing import UniformForcing
 
 if TYPE_CHECKING:
     from aircomp._search.search import Search
@@ -33,16 +34,21 @@ class Abilities:
         return not self.problems or issubclass(kind, self.problems)
 
 
+_SERVING_ALL = UniformForcing, PowerControl
 _BUILT_IN = {
     "bnb": ("_search.search:Search", Abilities(is_exact=True, is_resumable=True)),
     "bnb-paper": (
         "_methods.bnb_paper:bnb_paper",
-        Abilities(is_exact=True, cross_checks=lambda rank, devices: devices <= 6 or (rank <= 4 and devices <= 10)),
+        Abilities(
+            _SERVING_ALL,
+            is_exact=True,
+            cross_checks=lambda rank, devices: devices <= 6 or (rank <= 4 and devices <= 10),
+        ),
     ),
-    "sdr": ("_methods.baselines:sdr", Abilities()),
-    "sdr-scs": ("_methods.sdr_scs:sdr_scs", Abilities(cross_checks=lambda rank, devices: rank <= 32)),
-    "sca": ("_methods.baselines:sca", Abilities()),
-    "dc": ("_methods.dc:dc", Abilities()),
+    "sdr": ("_methods.baselines:sdr", Abilities(_SERVING_ALL)),
+    "sdr-scs": ("_methods.sdr_scs:sdr_scs", Abilities(_SERVING_ALL, cross_checks=lambda rank, devices: rank <= 32)),
+    "sca": ("_methods.baselines:sca", Abilities(_SERVING_ALL)),
+    "dc": ("_methods.dc:dc", Abilities(_SERVING_ALL)),
     "alternating": ("_methods.alternating:alternating", Abilities(problems=(PowerControl,))),
 }
 DEFAULT_METHOD = "bnb"

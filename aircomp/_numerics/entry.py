@@ -16,6 +16,8 @@ from aircomp._numerics.structs import by_reference
 
 Fields = tuple[Complex, Complex, Real, Real, Real, float]
 FIELDS = types.Tuple((MATRIX, MATRIX, REALS, REALS, REALS, REAL))
+SelectionFields = tuple[Real, float, float, float, float, float, float, float, int]
+SELECTION_FIELDS = types.Tuple((REALS, *[REAL] * 7, WHOLE))
 
 
 @entry_point(MATRIX, REALS)

@@ -1,13 +1,18 @@
 """The way into the solvers' units and back."""
 
+import math
+from typing import cast
+
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics import entry
 from aircomp._problems.problem import Reduction
+from aircomp._problems.tradeoff import CEILING_ALLOWANCE, Tradeoff
 
 # The kernels' measure of work that takes roughly a millisecond.
 WORK_PER_MILLISECOND = 2.5e6
+_NO_SELECTION: entry.SelectionFields = (np.empty(0), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
 
 
 class Normalised:
@@ -20,8 +25,23 @@ class Normalised:
         self.fields: entry.Fields = normalised[:6]
         self.units, _, self.radii, self.softness, _, self.rounding, self._basis, weakest = normalised
         self.devices, self.rank = self.units.shape
-        self.objective_unit: float = weakest**-2
-        self._constant = reduction.constant
+        self.norm_unit: float = weakest**-2  # of ‖m‖²
+        self.objective_unit, self._constant = self.norm_unit, reduction.constant
+        self.tradeoff: Tradeoff | None = None
+        self.selection = _NO_SELECTION
+        if reduction.tradeoff:
+            self._select(reduction.tradeoff)
+
+    def _select(self, tradeoff: Tradeoff) -> None:
+        """The weakest device may be far from being served, so the unit is the weakest one that is likely to be."""
+        norms, objectives = tradeoff.of_prefixes(self.norm_unit * self.radii**2)
+        unit = float(norms[objectives.argmin() or 1])
+        self.radii *= math.sqrt(self.norm_unit / unit)
+        self.norm_unit, self.objective_unit = unit, 1.0
+        self.tradeoff = tradeoff._replace(ceiling=tradeoff.ceiling / unit, price=tradeoff.price * unit)
+        sizes, absent, least, ceiling, *costs = self.tradeoff
+        ceilings = (ceiling * (1 + share * CEILING_ALLOWANCE) for share in (0.25, 0.75))
+        self.selection = cast(entry.SelectionFields, (sizes, absent, least, *ceilings, *costs))
 
     def stacked_units(self) -> Complex:
         """The unit vectors of the same instance with hard constraints. Its points are m and then the scaled tₖ."""
@@ -36,9 +56,12 @@ class Normalised:
         return entry.objective(self.fields, np.array(point[: self.rank]))
 
     def lower_bound(self, bound: float) -> float:
-        return (bound * self.objective_unit + self._constant) * (1 - self.rounding)
+        bound = (bound * self.objective_unit + self._constant) * (1 - self.rounding)
+        return float(math.ceil(bound)) if self.tradeoff and self.tradeoff.is_count else bound
 
     def trace(self, rows: Real) -> Real:
         """Rows of iteration, lower bound and objective, in the user's units."""
+        if self.tradeoff and self.tradeoff.is_count:
+            return np.ceil(rows * (1 - self.rounding))
         unit, constant, kept = self.objective_unit, self._constant, 1 - self.rounding
         return rows * (1, unit * kept, unit) + (0, constant * kept, constant)

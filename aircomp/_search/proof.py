@@ -3,12 +3,14 @@
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
+from aircomp._numerics.normalised import Normalised
 from aircomp._problems.problem import Problem, Reduction
 from aircomp._search.kernels import records
 from aircomp._search.kernels.tree_state import ARCS, DEVICE, PARENT
-from aircomp.checker import constraint_matrix, signature
+from aircomp._search.start import NO_ANCHOR
+from aircomp.checker import Selection, constraint_matrix, signature
 
-_HARD_FORMAT, _SOFT_FORMAT = 1, 2
+_HARD_FORMAT, _SOFT_FORMAT, _SELECTION_FORMAT = 1, 2, 3
 
 
 def relaxation_record(split: int, multipliers: Real) -> Real:
@@ -34,28 +36,43 @@ def open_node_records(open_nodes: Real, first_number: int, devices: int) -> Real
 class ProofRows:
     """The rows that are not yet written. The search may have left devices out, while a proof counts them all."""
 
-    def __init__(self, problem: Problem, channels: Complex, reduction: Reduction) -> None:
+    def __init__(self, problem: Problem, channels: Complex, reduction: Reduction, instance: Normalised) -> None:
         self._problem, self._channels, self._devices = problem, channels, channels.shape[1]
-        self._searched = np.arange(self._devices) if reduction.devices is None else reduction.devices
-        self._version = _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
+        self._searched = np.arange(instance.devices) if reduction.devices is None else reduction.devices
+        self._selects, self._unit = reduction.tradeoff is not None, instance.norm_unit**0.5
+        self._version = (
+            _SELECTION_FORMAT if self._selects else _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
+        )
+        self._width = records.record_width(self._devices, self._selects)
         self._parts: list[Real] = []
         self.nbytes = 0
 
     def add(self, rows: Real) -> None:
-        if len(self._searched) < self._devices:
-            narrow, rows = rows, np.zeros((len(rows), records.record_width(self._devices)))
-            multipliers = records.MULTIPLIERS + self._devices * np.arange(3)[:, None] + self._searched
-            rows[:, np.append(np.arange(records.MULTIPLIERS), multipliers)] = narrow
-            is_split = rows[:, records.SPLIT] != records.LEAF
-            rows[is_split, records.SPLIT] = self._searched[rows[is_split, records.SPLIT].astype(int)]
+        if rows.shape[1] < self._width:
+            rows = self._widened(rows)
+        if self._selects:  # the λₖ place the ball, so they are in the units of the checker's matrix
+            rows = rows if rows.flags.writeable else rows.copy()
+            rows[:, records.MULTIPLIERS : records.MULTIPLIERS + self._devices] *= self._unit
         self._parts.append(rows)
         self.nbytes += rows.nbytes
 
+    def _widened(self, narrow: Real) -> Real:
+        rows, has_reductions = (
+            np.zeros((len(narrow), self._width)),
+            narrow.shape[1] > records.record_width(len(self._searched)),
+        )
+        by_device = records.MULTIPLIERS + self._devices * np.arange(3 + has_reductions)[:, None] + self._searched
+        rows[:, [*range(records.MULTIPLIERS), *by_device.flat, *[-2, -1] * has_reductions]] = narrow
+        is_split = rows[:, records.SPLIT] != records.LEAF
+        rows[is_split, records.SPLIT] = self._searched[rows[is_split, records.SPLIT].astype(int)]
+        return rows
+
     def claim(self, anchor: int, bound: float) -> None:
         matrix = constraint_matrix(self._channels, self._problem)
-        header = self._version, *matrix.shape, self._searched[anchor], bound
-        self._parts.append(np.append(header, signature(matrix))[None])
+        header = self._version, *matrix.shape, anchor if anchor == NO_ANCHOR else self._searched[anchor], bound
+        parameters = Selection(self._problem, self._devices).signature if self._selects else ()
+        self._parts.append(np.concatenate([header, signature(matrix), parameters])[None])
 
     def drain(self) -> Real:
         parts, self._parts, self.nbytes = self._parts, [], 0
-        return np.concatenate([np.empty((0, records.record_width(self._devices))), *parts])
+        return np.concatenate([np.empty((0, self._width)), *parts])

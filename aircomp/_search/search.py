@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.entry import Fields
+from aircomp._numerics.entry import Fields, SelectionFields
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.routines import descend, randomize, relax
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, scored
+from aircomp._problems.tradeoff import CEILING_ALLOWANCE
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.records import LEAF, record_width
 from aircomp._search.kernels.tree_state import BOUND, DEVICE, PARENT, SEMIDEFINITE, THROUGHOUT, WHILE_WORTHWHILE
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
+from aircomp._search.start import start
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
@@ -44,7 +46,9 @@ _NO_ROWS = np.empty((0, 2))
 class Batch(NamedTuple):
     number: int
     nodes: Real
+    selection: SelectionFields
     best: Complex
+    incumbent: float
     tolerance: float
     work: float
     iterations: int
@@ -67,11 +71,20 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
     """Search below the batch's nodes until they are closed or its budget is spent."""
     best = np.array(batch.best)
     trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
-    width = record_width(len(fields[2]))
+    width = record_width(len(fields[2]), len(batch.selection[0]) > 0)
     limits = batch.work, batch.iterations, _RECORD_BYTES // (8 * width)
     records = np.empty((limits[2], width)) if batch.recorded else _NO_ROWS
     nodes, incumbent, closed_bound, iterations, solved, visits = entry.expand(
-        fields, batch.nodes, best, batch.tolerance, limits, batch.number * _NUMBERS_PER_BATCH, trace, records
+        fields,
+        batch.selection,
+        batch.nodes,
+        best,
+        batch.incumbent,
+        batch.tolerance,
+        limits,
+        batch.number * _NUMBERS_PER_BATCH,
+        trace,
+        records,
     )
     trace, records = trace[: iterations + 1].copy(), records[:visits].copy()
     return Expansion(nodes, best, incumbent, closed_bound, iterations, solved, trace, records)
@@ -83,28 +96,32 @@ class Search:
     def __init__(self, problem: Problem, channels: Complex, settings: Settings, clock: Clock) -> None:
         self._problem, self._channels, self.settings, self.clock = problem, channels, settings, clock
         reduction = problem._reduce(channels)
-        self.instance = Normalised(reduction)
-        self._tolerance = max(settings.tolerance, _FINEST_TOLERANCE)
-        self._best, self._open, multipliers, self._incumbent = entry.initialise_root(
-            self.instance.fields, self._tolerance, _MOST_WORK
+        is_plain = reduction.tradeoff and reduction.tradeoff.is_plain
+        self.instance = Normalised(reduction._replace(tradeoff=None) if is_plain else reduction)
+        tradeoff = self.instance.tradeoff
+        # A count turns on whether ‖m‖² is below the ceiling, however near it is.
+        self._tolerance = max(
+            CEILING_ALLOWANCE / 2 if tradeoff and tradeoff.is_count else settings.tolerance, _FINEST_TOLERANCE
         )
+        self._best, self._open, multipliers, self._incumbent = start(self.instance, self._tolerance, _MOST_WORK)
         self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
         self._closed_bound = math.inf
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
-        self._proof = ProofRows(problem, channels, reduction) if settings.proofs else None
+        self._proof = ProofRows(problem, channels, reduction, self.instance) if settings.proofs else None
         if self._incumbent <= bound * (1 + 0.99 * self._tolerance):
             self._open, self._closed_bound, self._nodes = self._open[:0], bound, 1
             if self._proof:
                 self._proof.add(relaxation_record(LEAF, multipliers))
         else:
             devices, rank = self.instance.units.shape
-            self._open[0, BOUND] = 0.0
+            self._open[0, BOUND] = bound if tradeoff else 0.0
             is_soft = len(self.instance.softness) > 0 and self.instance.softness.max() > _NEARLY_HARD
             is_affordable = rank <= _MOST_SEMIDEFINITE_RANK and devices <= _MOST_SEMIDEFINITE_DEVICES
             if is_affordable and (is_soft or rank >= _LEAST_SEMIDEFINITE_RANK):
                 self._open[0, SEMIDEFINITE] = THROUGHOUT if is_soft else WHILE_WORTHWHILE
-            if ((rank > 5 or is_soft) and rank * devices > _LARGE) or (is_soft and not is_affordable):
+            is_large = (rank > 5 or is_soft) and rank * devices > _LARGE
+            if (is_large and not tradeoff) or (is_soft and not is_affordable):
                 self._start_from_baselines()
         self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
 
@@ -158,7 +175,9 @@ class Search:
         batch = Batch(
             number=self._batches,
             nodes=nodes,
+            selection=self.instance.selection,
             best=self._best,
+            incumbent=self._incumbent,
             tolerance=self._tolerance,
             work=work,
             iterations=-(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62,

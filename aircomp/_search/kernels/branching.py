@@ -5,7 +5,9 @@ import math
 from aircomp._numerics.compiler import inlined
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.vectors import real_dot, scaled, squared
-from aircomp._search.kernels.tree_state import FULL_CIRCLE, Tree
+from aircomp._search.kernels.cutoffs import selects
+from aircomp._search.kernels.dropping import may_drop
+from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, Tree
 
 # Across an arc this narrow, the chord and the circle agree to rounding.
 _NARROWEST_ARC = 1e-7
@@ -15,10 +17,10 @@ _CIRCLE_PRIORITY = 0.35
 
 @inlined
 def confine(instance: Instance, tree: Tree, device: int, first: float, last: float) -> None:
-    """Set a device's arc and the half-planes of its hull. Arcs are a full circle or at most a quarter of one."""
+    """Set a device's arc and the half-planes of its hull. An arc is a full circle, under half of one, or empty."""
     tree.arcs[device, 0], tree.arcs[device, 1] = first, last
     normals = tree.planes.normals
-    if last - first > math.pi:
+    if not 0 <= last - first <= math.pi:
         normals[device, 0] = normals[device, 1] = normals[device, 2] = 0
         tree.planes.offsets[device] = 0
         return
@@ -36,7 +38,7 @@ def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
     for device in range(len(tree.arcs)):
         radius, width = instance.radii[device], tree.arcs[device, 1] - tree.arcs[device, 0]
         amplitude = radius - tree.sets.shortfalls[device] if len(instance.softness) else radius
-        is_negligible = amplitude < 1e-3 * tree.tolerance * radius
+        is_negligible = (amplitude < 1e-3 * tree.tolerance * radius) | (width < 0)
         share = 1.0 if is_negligible else squared(tree.sets.gains[device]) / (amplitude * amplitude)
         weakest = min(weakest, share)
         score = radius * (1 - math.sqrt(share))
@@ -48,16 +50,26 @@ def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
 
 @inlined
 def branch(tree: Tree, depth: int, device: int) -> None:
-    """Cut a circle in four around the gain's phase, or an arc halfway between its middle and that phase."""
+    """Cut a circle in four around the gain's phase, or an arc halfway between its middle and that phase.
+
+    A circle's device may also be dropped, and the first one that is kept is the anchor.
+    """
     branching, gain = tree.path[depth], tree.sets.gains[device]
     first, last = tree.arcs[device, 0], tree.arcs[device, 1]
     branching["device"], branching["arc"][0], branching["arc"][1] = device, first, last
     children = branching["children"]
     if last - first > math.pi:
+        count = 0
+        if selects(tree) and may_drop(tree, device):
+            children[0, 0], children[0, 1], count = 0.0, DROPPED, 1
+        if tree.sets.sizes[depth] == 0:
+            children[count, 0], children[count, 1], branching["waiting"] = 0.0, 0.0, count + 1
+            return
         start, quarter = math.atan2(gain.imag, gain.real) - 1.25 * math.pi, FULL_CIRCLE / 4
         for place, child in enumerate((0, 1, 3, 2)):  # the quarter around the gain is searched first
-            children[child, 0], children[child, 1] = start + place * quarter, start + (place + 1) * quarter
-        branching["waiting"] = 4
+            children[count + child, 0] = start + place * quarter
+            children[count + child, 1] = start + (place + 1) * quarter
+        branching["waiting"] = count + 4
         return
     middle = tree.planes.normals[device, 0]
     turn = math.atan2(real_dot(middle * 1j, gain), real_dot(middle, gain))

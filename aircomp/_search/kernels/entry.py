@@ -4,8 +4,9 @@ from numba import types
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import REAL, TABLE, VECTOR, WHOLE, entry_point
-from aircomp._numerics.entry import FIELDS, Fields
+from aircomp._numerics.entry import FIELDS, SELECTION_FIELDS, Fields, SelectionFields
 from aircomp._numerics.instance import Instance
+from aircomp._numerics.selection import Selection
 from aircomp._numerics.structs import by_reference
 from aircomp._search.kernels import root, tree, tree_state
 
@@ -16,11 +17,22 @@ def initialise_root(fields: Fields, tolerance: float, work_limit: float) -> tupl
     return root.initialise_root(instance, tolerance, work_limit)
 
 
-@entry_point(FIELDS, TABLE, VECTOR, REAL, types.Tuple((REAL, WHOLE, WHOLE)), WHOLE, TABLE, TABLE)
+@entry_point(FIELDS, SELECTION_FIELDS, REAL, REAL)
+def first_selection(
+    fields: Fields, selection: SelectionFields, tolerance: float, work_limit: float
+) -> tuple[Complex, float]:
+    return root.first_selection(Instance(*fields), Selection(*selection), tolerance, work_limit)
+
+
+@entry_point(
+    FIELDS, SELECTION_FIELDS, TABLE, VECTOR, REAL, REAL, types.Tuple((REAL, WHOLE, WHOLE)), WHOLE, TABLE, TABLE
+)
 def expand(
     fields: Fields,
+    selection: SelectionFields,
     nodes: Real,
     best: Complex,
+    incumbent: float,
     tolerance: float,
     limits: tuple[float, int, int],
     first_number: int,
@@ -29,7 +41,9 @@ def expand(
 ) -> tuple[Real, float, float, int, int, int]:
     """Returns the nodes left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits."""
     instance = Instance(*fields)
-    state = tree_state.new_tree(instance, nodes, best, tolerance, first_number, trace, records)
+    state = tree_state.new_tree(
+        instance, Selection(*selection), nodes, best, incumbent, tolerance, first_number, trace, records
+    )
     work, most_iterations, most_visits = limits
     outcome = by_reference(tree.search, instance, state, work, most_iterations, most_visits)
     open_count, incumbent, closed_bound, iterations, solved, visits = outcome

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from aircomp._model.matrix import Real
 from aircomp._numerics.active_set import ActiveSets, HalfPlanes
 from aircomp._numerics.compiler import kernel
@@ -12,8 +15,9 @@ NUMBER, PARENT_NUMBER, FIRST_ANGLE, LAST_ANGLE, SPLIT, MULTIPLIERS = range(6)
 LEAF = -1
 
 
-def record_width(devices: int) -> int:
-    return MULTIPLIERS + 3 * devices
+def record_width(devices: int, selects: bool = False) -> int:
+    """Selection adds a flag for each device that the node drops, and the arc that its children cover."""
+    return MULTIPLIERS + 3 * devices + selects * (devices + 2)
 
 
 @kernel
@@ -34,16 +38,16 @@ def _clear_multipliers(record: Real) -> None:
 def write_linear_multipliers(record: Real, sets: ActiveSets, level: int, bound: float) -> None:
     """A device's active half-planes add up to one, which is written as its multiplier and its direction.
 
-    They are scaled so that Σλb is their `bound`, as it is at an optimum.
+    For soft constraints they are scaled so that Σλb is their `bound`, as it is at an optimum.
     """
-    devices = (len(record) - MULTIPLIERS) // 3
+    devices = len(sets.confined)
     sizes, angles = record[MULTIPLIERS:], record[MULTIPLIERS + devices :]
     _clear_multipliers(record)
     offset_sum = 0.0
     for index in range(sets.sizes[level]):
         offset_sum += sets.multipliers[level, index] * sets.offsets[level, index]
     for index in range(sets.sizes[level]):
-        multiplier = sets.multipliers[level, index] * bound / offset_sum
+        multiplier = sets.multipliers[level, index] * (bound / offset_sum if len(sets.shortfalls) else 1.0)
         sizes[sets.devices[level, index]] += multiplier * sets.normals[level, index].real
         angles[sets.devices[level, index]] += multiplier * sets.normals[level, index].imag
     _to_polar(sizes, angles, devices)
@@ -61,6 +65,21 @@ def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfP
             cut = 0.5 * multipliers[count + index] * (1j if index == ANCHOR_COPY else planes.normals[device, 0])
             sizes[device], angles[device] = sizes[device] + cut.real, angles[device] + cut.imag
     _to_polar(sizes, angles, devices)
+
+
+@kernel
+def write_reductions(record: Real, devices: int, drops: NDArray[np.int64], children: Real) -> None:
+    """The flag of the device that is split says that one child drops it."""
+    flags = record[MULTIPLIERS + 3 * devices :]
+    for device in drops:
+        flags[device] = 1.0
+    first, last = math.inf, -math.inf
+    for child in range(len(children)):
+        if children[child, 0] <= children[child, 1]:
+            first, last = min(first, children[child, 0]), max(last, children[child, 1])
+        else:
+            flags[int(record[SPLIT])] = 1.0
+    record[-2], record[-1] = first, last
 
 
 @kernel

@@ -10,6 +10,7 @@ from aircomp._numerics.compiler import allocating, kernel
 from aircomp._numerics.dense import cholesky, padded
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.sca import descend
+from aircomp._numerics.selection import Selection, improve, new_ranking
 from aircomp._numerics.simd import COMPLEX_LANES
 from aircomp._numerics.structs import by_reference
 from aircomp._numerics.vectors import add_multiple, clear, rescale
@@ -38,6 +39,34 @@ def initialise_root(instance: Instance, tolerance: float, work_limit: float) -> 
     return best, root, multipliers, incumbent
 
 
+@allocating
+def first_selection(
+    instance: Instance, selection: Selection, tolerance: float, work_limit: float
+) -> tuple[Complex, float]:
+    """The best point of a few descents, and its objective."""
+    devices, rank = instance.units.shape
+    planes, sets, ranking = new_half_planes(devices), new_active_sets(instance, TOP + 1), new_ranking(devices)
+    best, point = np.zeros(rank, np.complex128), np.empty(rank, np.complex128)
+    incumbent, start = math.inf, 0
+    while start < _STARTS or incumbent == math.inf:
+        start += 1
+        by_reference(_starting_point, instance, start, point)
+        incumbent = by_reference(
+            improve, instance, selection, ranking, planes, sets, point, best, incumbent, tolerance / 1000, work_limit
+        )
+    return best, incumbent
+
+
+@kernel
+def _starting_point(instance: Instance, start: int, point: Complex) -> None:
+    clear(point)
+    for device in range(len(instance.radii)):
+        # Irrational turns stand in for random phases, and null no device but by accident.
+        angle = _GOLDEN_ANGLE * start * (device + 1) ** 1.5
+        weight = complex(math.cos(angle), math.sin(angle)) * min(instance.radii[device], 1.0)
+        add_multiple(point, weight, instance.units[device])
+
+
 @kernel
 def _first_incumbent(
     instance: Instance,
@@ -49,16 +78,11 @@ def _first_incumbent(
     work_limit: float,
 ) -> tuple[float, int]:
     """Leave the best of a few SCA starts in `best`. Returns its value, and the device that constrains it most."""
-    devices, rank = instance.units.shape
+    rank = instance.units.shape[1]
     incumbent, anchor, start = math.inf, 0, 0
     while start < (_STARTS if rank > 2 else 1) or incumbent == math.inf:
         start += 1
-        clear(point)
-        for device in range(devices):
-            # Irrational turns stand in for random phases, and null no device but by accident.
-            angle = _GOLDEN_ANGLE * start * (device + 1) ** 1.5
-            weight = complex(math.cos(angle), math.sin(angle)) * instance.radii[device]
-            add_multiple(point, weight, instance.units[device])
+        _starting_point(instance, start, point)
         value = descend(instance, planes, sets, point, 1e-3, work_limit)[0]
         if value < incumbent:
             incumbent, heaviest = value, 0.0

@@ -2,7 +2,8 @@
 
 A node confines each xₖ to an arc of phases outside the circle |xₖ| = rₖ. The convex hull of that region is
 bounded by the arc's chord and two rays. Every feasible point lies in an open node or in a closed one, and
-no closed node holds a point below `closed_bound`.
+no closed node holds a point below `closed_bound`. Under device selection, a device with a full circle is free: it may
+be served or not. One with a shorter arc is served, and one with an empty arc is dropped.
 """
 
 from aircomp._numerics.active_set import (
@@ -11,8 +12,10 @@ from aircomp._numerics.active_set import (
     start_from_parent,
 )
 from aircomp._numerics.compiler import inlined, kernel
-from aircomp._numerics.instance import Instance, objective
+from aircomp._numerics.instance import Instance
 from aircomp._search.kernels.branching import confine
+from aircomp._search.kernels.cutoffs import selects, target
+from aircomp._search.kernels.dropping import add_up_sizes, note_drop, undo_drops
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, MAX_DEPTH, PARENT, SEMIDEFINITE, Tree
 from aircomp._search.kernels.visit import visit
 
@@ -25,12 +28,12 @@ def search(
 
     Returns how many are left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits.
     """
-    tree.incumbent = objective(instance, tree.best)
     depth = TOP  # how many branchings are on the path
     while depth > 0 or tree.open_count > 0:
         if depth > 0 and tree.path[depth - 1]["waiting"] == 0:
             depth -= 1
             branching = tree.path[depth]
+            undo_drops(tree, branching["drop_count"])
             confine(instance, tree, branching["device"], branching["arc"][0], branching["arc"][1])
             continue
         _record_bounds(tree, depth)
@@ -40,11 +43,15 @@ def search(
         if tree.visits >= visit_limit or depth == MAX_DEPTH:
             break
         inherited = _enter_child(instance, tree, depth) if depth > 0 else _enter_open_node(instance, tree)
+        if selects(tree):
+            add_up_sizes(tree)
         if visit(instance, tree, depth, inherited, work_limit):
             depth += 1
         tree.visits += 1
     _record_bounds(tree, depth)
     _reopen_path(tree, depth)
+    if selects(tree):  # what was dropped or left out unvisited may hold points just past the target
+        tree.closed_bound = min(tree.closed_bound, target(tree))
     return tree.open_count, tree.incumbent, tree.closed_bound, tree.iterations, tree.solved, tree.visits
 
 
@@ -53,7 +60,10 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
     parent = tree.path[depth - 1]
     parent["waiting"] -= 1
     arc = parent["children"][parent["waiting"]]
+    undo_drops(tree, parent["drop_count"])
     confine(instance, tree, parent["device"], arc[0], arc[1])
+    if arc[1] < arc[0]:
+        note_drop(tree, parent["device"])
     tree.semidefinite = parent["semidefinite"]
     start_from_parent(tree.sets, depth)
     tree.parent, tree.parent_device = parent["number"], parent["device"]
@@ -63,6 +73,7 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
 @inlined
 def _enter_open_node(instance: Instance, tree: Tree) -> float:
     tree.open_count -= 1
+    tree.drop_count = 0
     node = tree.open_nodes[tree.open_count]
     for device in range(len(tree.arcs)):
         confine(instance, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])
@@ -75,7 +86,7 @@ def _enter_open_node(instance: Instance, tree: Tree) -> float:
 def _record_bounds(tree: Tree, depth: int) -> None:
     if tree.iterations >= len(tree.trace):
         return
-    lower = tree.closed_bound
+    lower = min(tree.closed_bound, target(tree)) if selects(tree) else tree.closed_bound
     for row in range(tree.open_count):
         lower = min(lower, tree.open_nodes[row, BOUND])
     for level in range(depth):
@@ -93,6 +104,7 @@ def _reopen_path(tree: Tree, depth: int) -> None:
     for level in range(depth - 1, -1, -1):
         branching = tree.path[level]
         device = branching["device"]
+        undo_drops(tree, branching["drop_count"])
         for child in range(branching["waiting"] - 1, -1, -1):
             row -= 1
             arc = branching["children"][child]

@@ -15,6 +15,7 @@ from aircomp._numerics.active_set import (
 )
 from aircomp._numerics.compiler import allocating
 from aircomp._numerics.instance import Instance
+from aircomp._numerics.selection import Ranking, Selection, new_ranking
 from aircomp._numerics.semidefinite import Program, new_iterate, new_program
 from aircomp._numerics.structs import struct
 from aircomp._search.kernels.node_relaxation import WarmStarts, new_warm_starts
@@ -24,6 +25,8 @@ from aircomp._search.kernels.node_relaxation import WarmStarts, new_warm_starts
 BOUND, PARENT, DEVICE, SEMIDEFINITE, ARCS = range(5)
 NEVER, WHILE_WORTHWHILE, THROUGHOUT = range(3)
 FULL_CIRCLE = 2 * math.pi
+DROPPED = -1.0  # the last angle of a device that is not served; its first is 0, so it has no phases
+MOST_CHILDREN = 5
 # At this depth the search hands back its open nodes, so its memory is fixed.
 MAX_DEPTH = 96
 
@@ -35,8 +38,9 @@ BRANCHING = np.dtype(
         ("bound", "f8"),
         ("semidefinite", "i8"),  # when the children get the semidefinite bound
         ("has_warm_start", "i8"),  # for that bound
-        ("children", "f8", (4, 2)),  # their arcs; the last is searched first
+        ("children", "f8", (MOST_CHILDREN, 2)),  # their arcs; the last is searched first
         ("waiting", "i8"),  # how many of them are not yet started
+        ("drop_count", "i8"),  # the tree's, after this node's own drops
     ]
 )
 
@@ -54,6 +58,12 @@ class Tree:
     parent: int  # the number and the split device of the parent of the node in hand
     parent_device: int
     semidefinite: int  # when the node in hand gets that bound
+    selection: Selection
+    served: float  # the sizes of the devices that the node in hand has not dropped, and of the others
+    left_out: float
+    drops: NDArray[np.int64]  # a stack of the devices dropped since the open node in hand
+    drop_count: int
+    ranking: Ranking
     path: NDArray[np.void]  # (MAX_DEPTH,) of BRANCHING, from the open node in hand downwards
     arcs: Real  # (devices, 2) at the node being solved
     planes: HalfPlanes
@@ -71,10 +81,18 @@ class Tree:
 
 @allocating
 def new_tree(
-    instance: Instance, nodes: Real, best: Complex, tolerance: float, first_number: int, trace: Real, records: Real
+    instance: Instance,
+    selection: Selection,
+    nodes: Real,
+    best: Complex,
+    incumbent: float,
+    tolerance: float,
+    first_number: int,
+    trace: Real,
+    records: Real,
 ) -> Tree:
     devices = len(instance.radii)
-    open_nodes = np.empty((len(nodes) + 4 * MAX_DEPTH, nodes.shape[1]))
+    open_nodes = np.empty((len(nodes) + MOST_CHILDREN * MAX_DEPTH, nodes.shape[1]))
     program_devices = program_rank = TOP  # the semidefinite bound gets memory only where it is used
     for row in range(len(nodes)):
         if nodes[row, SEMIDEFINITE]:
@@ -84,7 +102,7 @@ def new_tree(
     iterate = new_iterate(program_rank + 1, 2 * program_devices + 1)
     return Tree(
         tolerance=tolerance,
-        incumbent=math.inf,
+        incumbent=incumbent,
         closed_bound=math.inf,
         iterations=0,
         solved=0,
@@ -94,6 +112,12 @@ def new_tree(
         parent=0,
         parent_device=0,
         semidefinite=0,
+        selection=selection,
+        served=0.0,
+        left_out=0.0,
+        drops=np.empty(len(selection.sizes), np.int64),
+        drop_count=0,
+        ranking=new_ranking(len(selection.sizes)),
         path=np.empty(MAX_DEPTH, BRANCHING),
         arcs=np.empty((devices, 2)),
         planes=new_half_planes(devices),

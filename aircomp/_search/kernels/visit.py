@@ -5,13 +5,17 @@ from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance, objective
 from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.sca import descend
+from aircomp._numerics.selection import improve
 from aircomp._numerics.vectors import rescale
 from aircomp._search.kernels.branching import branch, choose_device
+from aircomp._search.kernels.cutoffs import cutoff, node_bound, selects, target
+from aircomp._search.kernels.dropping import drop_unreachable, is_promising, may_drop_any
 from aircomp._search.kernels.node_relaxation import save_warm_start, set_up
 from aircomp._search.kernels.records import (
     SPLIT,
     start_record,
     write_linear_multipliers,
+    write_reductions,
     write_semidefinite_multipliers,
 )
 from aircomp._search.kernels.tree_state import NEVER, THROUGHOUT, Tree
@@ -25,54 +29,84 @@ _FIRST_POLISHES = 3  # near the root, every mean point is worth a descent
 
 
 @inlined
-def _cutoff(tree: Tree) -> float:
-    # A little inside the tolerance, so that scaling back to the user's units cannot push the gap past it.
-    return tree.incumbent / (1 + 0.99 * tree.tolerance)
-
-
-@inlined
 def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: float) -> bool:
     """Solve the node in hand, and either close it or put its branching on the path. True if it branched."""
-    number, device = tree.first_number + tree.visits, -1
+    number, device, drop_count = tree.first_number + tree.visits, -1, tree.drop_count
     if len(tree.records):
         start_record(tree.records[tree.visits], number, tree.parent, tree.arcs[tree.parent_device])
-    if bound < _cutoff(tree):
+    if bound < target(tree):
         tree.solved += 1
         # The linear bound costs next to nothing beside the other, and it alone knows the arcs' rays.
-        bound, device = _bound_linear(instance, tree, depth, bound, work_limit)
-        if tree.semidefinite and device >= 0 and bound < _cutoff(tree):
-            bound, device = _bound_semidefinite(instance, tree, depth, bound, device, work_limit)
-    if device < 0 or bound >= _cutoff(tree):
-        # A node that rounding keeps from the cutoff is closed too, and its bound shows in the final gap.
+        relaxed, device = _bound_linear(instance, tree, depth, 0.0 if selects(tree) else bound, work_limit)
+        tree.path[depth]["has_warm_start"] = False
+        if (
+            tree.semidefinite
+            and device >= 0
+            and relaxed < cutoff(tree)
+            and _suits_semidefinite(tree, depth, drop_count)
+        ):
+            relaxed, device = _bound_semidefinite(instance, tree, depth, relaxed, device, work_limit)
+        bound = max(bound, node_bound(tree, relaxed))
+    if device < 0 or bound >= target(tree):
+        # A node that rounding keeps from the target is closed too, and its bound shows in the final gap.
         tree.closed_bound = min(tree.closed_bound, bound)
         return False
     branch(tree, depth, device)
     branching = tree.path[depth]
     branching["number"], branching["bound"], branching["semidefinite"] = number, bound, tree.semidefinite
+    branching["drop_count"] = tree.drop_count
     if len(tree.records):
-        tree.records[tree.visits, SPLIT] = device
+        record = tree.records[tree.visits]
+        record[SPLIT] = device
+        if selects(tree):
+            drops, children = tree.drops[drop_count : tree.drop_count], branching["children"][: branching["waiting"]]
+            write_reductions(record, len(tree.arcs), drops, children)
     tree.iterations += 1
     return True
 
 
 @inlined
 def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: float) -> tuple[float, int]:
-    """The node's bound, and the device to split on if there is one."""
-    outcome = STUCK
+    """The relaxation's bound, and the device to split on if there is one."""
+    outcome, limit = STUCK, cutoff(tree)
+    if limit == 0:
+        return bound, -1
     for _ in range(2):
-        outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, _cutoff(tree), tree.tolerance / 16)
-        if len(tree.records) and own > bound:
+        outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, limit, tree.tolerance / 16)
+        if len(tree.records) and (own > bound or (selects(tree) and outcome == SOLVED)):
             write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, own)
-        bound = max(bound, own)
+        bound = own if selects(tree) and outcome == SOLVED else max(bound, own)
         if outcome != STUCK:
             break
         start_cold(tree.sets, depth)  # the inherited factor may have lost its accuracy
     if outcome == CUT_OFF or (outcome == STUCK and tree.semidefinite != THROUGHOUT):
         return bound, -1
+    if selects(tree):
+        drop_unreachable(instance, tree, depth, bound)
+        if bound >= cutoff(tree):
+            return bound, -1
     device, weakest = choose_device(instance, tree)
-    if outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest:
+    if selects(tree):
+        may_improve = device < 0 or is_promising(instance, tree, bound)
+    else:
+        may_improve = outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest
+    if may_improve:
         _polish(instance, tree, work_limit)
     return bound, device
+
+
+@inlined
+def _suits_semidefinite(tree: Tree, depth: int, drop_count: int) -> bool:
+    """That bound needs an anchor, and takes every device that is not dropped to be served."""
+    if not selects(tree):
+        return True
+    if tree.drop_count > drop_count:  # the proof needs the linear multipliers, which justify this node's drops
+        return False
+    if tree.sets.sizes[depth] > 1:
+        is_suited = not may_drop_any(tree)
+        tree.semidefinite = tree.semidefinite if is_suited else NEVER
+        return is_suited
+    return tree.sets.sizes[depth] == 1 and not may_drop_any(tree)
 
 
 @kernel
@@ -82,13 +116,13 @@ def _bound_semidefinite(
     """As `_bound_linear`. Where this bound cannot decide, it leaves the node to that one, and if it may, all below."""
     program, rank = tree.program, len(tree.best)
     anchor, device, linear_gain = 0, -1, tree.sets.gains[linear_device]
-    while tree.arcs[anchor, 1] > tree.arcs[anchor, 0]:
+    while tree.arcs[anchor, 1] != tree.arcs[anchor, 0]:
         anchor += 1
     parent = depth - 1 if depth > 0 and tree.path[depth - 1]["has_warm_start"] else TOP - 1
     while True:
-        cutoff = _cutoff(tree)
-        set_up(instance, tree.planes, program, tree.warm_starts, anchor, parent)
-        outcome, own, steps = solve_program(instance, program, cutoff, 0.0, TOP + _MOST_STEPS)
+        limit = cutoff(tree)
+        set_up(instance, tree.arcs, tree.planes, program, tree.warm_starts, anchor, parent)
+        outcome, own, steps = solve_program(instance, program, limit, 0.0, TOP + _MOST_STEPS)
         equations = program.device_count + program.cut_count
         tree.sets.work += (steps + 1) * (
             5000 + 5 * (rank + 4) ** 3 + rank * equations * (2 * rank + equations) + equations**3 / 16
@@ -98,12 +132,12 @@ def _bound_semidefinite(
         save_warm_start(instance, program, tree.warm_starts, depth, tree.sets)
         device, weakest = choose_device(instance, tree)
         if len(instance.softness):
-            is_promising = objective(instance, tree.sets.point) < tree.incumbent
+            may_improve = objective(instance, tree.sets.point) < tree.incumbent
         else:
-            is_promising = 0.95 * own < tree.incumbent * weakest
-        if is_promising or tree.first_number + tree.iterations < _FIRST_POLISHES:
+            may_improve = 0.95 * own < (limit if selects(tree) else tree.incumbent) * weakest
+        if may_improve or tree.first_number + tree.iterations < _FIRST_POLISHES:
             _polish(instance, tree, work_limit)
-        if _cutoff(tree) > cutoff * (1 - tree.tolerance / 4):
+        if not 0 < cutoff(tree) <= limit * (1 - tree.tolerance / 4):
             break
     if len(tree.records) and own > bound:
         write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes)
@@ -111,7 +145,7 @@ def _bound_semidefinite(
     is_split = outcome == SOLVED and device >= 0
     if tree.semidefinite != THROUGHOUT:
         is_split = is_split and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
-        is_split &= cutoff - own < (cutoff - tree.sets.values[depth]) * _WORTHWHILE
+        is_split &= limit - own < (limit - tree.sets.values[depth]) * _WORTHWHILE
         tree.semidefinite = tree.semidefinite if is_split else NEVER
     if not is_split:
         tree.sets.gains[linear_device], device = linear_gain, linear_device
@@ -122,6 +156,20 @@ def _bound_semidefinite(
 def _polish(instance: Instance, tree: Tree, work_limit: float) -> None:
     """Descend from the node's point: roughly at first, and to the end if that comes near the incumbent."""
     rescale(tree.sets.point, 1.0, tree.candidate)
+    if selects(tree):
+        tree.incumbent = improve(
+            instance,
+            tree.selection,
+            tree.ranking,
+            tree.polish_planes,
+            tree.polish_sets,
+            tree.candidate,
+            tree.best,
+            tree.incumbent,
+            tree.tolerance / 1000,
+            work_limit,
+        )
+        return
     for precision in (3e-3, tree.tolerance / 1000):
         value = descend(instance, tree.polish_planes, tree.polish_sets, tree.candidate, precision, work_limit)[0]
         if value < tree.incumbent:

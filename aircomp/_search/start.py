@@ -1,0 +1,30 @@
+"""Where a search starts: its first point and its root."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aircomp._model.matrix import Complex, Real
+from aircomp._numerics.normalised import Normalised
+from aircomp._search.kernels import entry
+from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
+
+NO_ANCHOR = -1
+
+
+class Start(NamedTuple):
+    best: Complex
+    root: Real  # as the one open node
+    multipliers: Real  # of the semidefinite relaxation, which prove the root's bound
+    incumbent: float
+
+
+def start(instance: Normalised, tolerance: float, work_limit: float) -> Start:
+    if instance.tradeoff is None:
+        return Start(*entry.initialise_root(instance.fields, tolerance, work_limit))
+    best, incumbent = entry.first_selection(instance.fields, instance.selection, tolerance, work_limit)
+    root = np.zeros((1, ARCS + 2 * instance.devices))
+    root[0, PARENT], root[0, DEVICE], root[0, ARCS + 1 :: 2] = -1, NO_ANCHOR, FULL_CIRCLE
+    # No device is served at a lower ‖m‖² than if the beamformer pointed straight at it.
+    root[0, BOUND] = min(instance.tradeoff.of_prefixes(instance.radii**2 * (1 - 1e-11))[1].min(), incumbent)
+    return Start(best, root, np.zeros(instance.devices), incumbent)
