@@ -44,7 +44,7 @@ def test_an_arcs_half_planes_touch_its_ends_and_its_children_cover_it(first, wid
     assert_allclose([room[0, 0], room[0, -1], room[1, 0], room[2, -1]], 0, atol=1e-15)
 
     tree.sets.gains[6] = points[2] / 2
-    call(branching.branch, tree, 95, 6)
+    call(branching.branch, instance, tree, 95, 6)
     later, earlier = tree.path[95]["children"][:2].tolist()
     assert tree.path[95]["waiting"] == 2
     assert not width or (earlier[0], earlier[1], later[1]) == (first, later[0], first + width)
@@ -60,7 +60,7 @@ def test_the_deepest_gain_is_chosen_and_its_circle_is_cut_in_four(antennas, devi
     tree.sets.gains[:devices] = shares * instance.radii * (0.75 if soft else 1) * np.exp(1j * np.arange(devices))
     device, weakest = call(branching.choose_device, instance, tree)
     assert device == np.argmax(instance.radii * (1 - shares)) and weakest == pytest.approx(shares.min() ** 2)
-    call(branching.branch, tree, 0, device)
+    call(branching.branch, instance, tree, 0, device)
     children = tree.path[0]["children"]
     assert_allclose(np.exp(1j * children[-1].mean()), np.exp(1j * device))
     assert_allclose(np.sort(children, axis=0) - children.min(), np.pi / 2 * (np.arange(4)[:, None] + [0, 1]))

@@ -2,17 +2,20 @@
 
 import math
 
+from aircomp._model.matrix import Real
 from aircomp._numerics.compiler import inlined
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.vectors import real_dot, scaled, squared
 from aircomp._search.kernels.cutoffs import selects
 from aircomp._search.kernels.dropping import may_drop
-from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, Tree
+from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, MOST_CHILDREN, Tree
 
 # Across an arc this narrow, the chord and the circle agree to rounding.
 _NARROWEST_ARC = 1e-7
 # A circle has four children and an arc two, and a first cut gains little, so arcs are narrowed first.
 _CIRCLE_PRIORITY = 0.35
+# Where only a part of a circle can be reached, it is cut into arcs of at most this width.
+_PIECE, _WIDEST_COSINE = 1.0, -0.95
 
 
 @inlined
@@ -49,32 +52,47 @@ def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
 
 
 @inlined
-def branch(tree: Tree, depth: int, device: int) -> None:
-    """Cut a circle in four around the gain's phase, or an arc halfway between its middle and that phase.
-
-    A circle's device may also be dropped, and the first one that is kept is the anchor.
-    """
-    branching, gain = tree.path[depth], tree.sets.gains[device]
+def branch(instance: Instance, tree: Tree, depth: int, device: int) -> None:
+    branching = tree.path[depth]
     first, last = tree.arcs[device, 0], tree.arcs[device, 1]
     branching["device"], branching["arc"][0], branching["arc"][1] = device, first, last
-    children = branching["children"]
     if last - first > math.pi:
-        count = 0
-        if selects(tree) and may_drop(tree, device):
-            children[0, 0], children[0, 1], count = 0.0, DROPPED, 1
-        if tree.sets.sizes[depth] == 0:
-            children[count, 0], children[count, 1], branching["waiting"] = 0.0, 0.0, count + 1
-            return
-        start, quarter = math.atan2(gain.imag, gain.real) - 1.25 * math.pi, FULL_CIRCLE / 4
-        for place, child in enumerate((0, 1, 3, 2)):  # the quarter around the gain is searched first
-            children[count + child, 0] = start + place * quarter
-            children[count + child, 1] = start + (place + 1) * quarter
-        branching["waiting"] = count + 4
-        return
+        branching["waiting"] = _split_circle(instance, tree, depth, device, branching["children"])
+    else:
+        branching["waiting"] = _split_arc(tree, device, branching["children"])
+
+
+@inlined
+def _split_arc(tree: Tree, device: int, children: Real) -> int:
+    """Halfway between its middle and the gain's phase."""
+    first, last, gain = tree.arcs[device, 0], tree.arcs[device, 1], tree.sets.gains[device]
     middle = tree.planes.normals[device, 0]
     turn = math.atan2(real_dot(middle * 1j, gain), real_dot(middle, gain))
     cut = (first + last) / 2 + min(max(turn / 2, (first - last) / 4), (last - first) / 4)
     lower, upper = (0, 1) if turn > 0 else (1, 0)
     children[lower, 0], children[lower, 1] = first, cut
     children[upper, 0], children[upper, 1] = cut, last
-    branching["waiting"] = 2
+    return 2
+
+
+@inlined
+def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, children: Real) -> int:
+    """In equal arcs around the gain's phase. The device may also be dropped, and the first one kept is the anchor."""
+    gain, count = tree.sets.gains[device], 0
+    if selects(tree) and may_drop(tree, device):
+        children[0, 0], children[0, 1], count = 0.0, DROPPED, 1
+    if tree.sets.sizes[depth] == 0:
+        children[count, 0] = children[count, 1] = 0.0
+        return count + 1
+    # The law of cosines gives the phases at which the gain's disc reaches the circle.
+    size, radius = math.sqrt(squared(gain)), instance.radii[device]
+    cosine = (radius * radius + size * size - tree.disc * tree.disc) / (2 * radius * size)
+    start, width, pieces = math.atan2(gain.imag, gain.real) - 1.25 * math.pi, FULL_CIRCLE / 4, 4
+    if cosine > _WIDEST_COSINE:
+        half = math.acos(min(cosine, 1.0)) + _NARROWEST_ARC
+        pieces = min(int(2 * half / _PIECE) + 1, MOST_CHILDREN - 1)
+        start, width = start + 1.25 * math.pi - half, 2 * half / pieces
+    for child in range(pieces):  # from the ends inwards, so that the arc around the gain is searched first
+        place = child if child < pieces // 2 else pieces - 1 - (child - pieces // 2)
+        children[count + child, 0], children[count + child, 1] = start + place * width, start + (place + 1) * width
+    return count + pieces

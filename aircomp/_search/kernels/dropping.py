@@ -79,6 +79,7 @@ def drop_unreachable(instance: Instance, tree: Tree, depth: int, relaxed: float)
     limit = math.inf
     while relaxed < cutoff(tree) < limit:
         limit, radius, count = cutoff(tree), ball_radius(instance, tree, depth), tree.drop_count
+        tree.disc = radius
         for device in range(len(tree.arcs)):
             room = instance.radii[device] - radius
             if room > 0 and squared(tree.sets.gains[device]) < room * room and is_free(tree, device):

@@ -26,7 +26,7 @@ BOUND, PARENT, DEVICE, SEMIDEFINITE, ARCS = range(5)
 NEVER, WHILE_WORTHWHILE, THROUGHOUT = range(3)
 FULL_CIRCLE = 2 * math.pi
 DROPPED = -1.0  # the last angle of a device that is not served; its first is 0, so it has no phases
-MOST_CHILDREN = 5
+MOST_CHILDREN = 7
 # At this depth the search hands back its open nodes, so its memory is fixed.
 MAX_DEPTH = 96
 
@@ -63,6 +63,7 @@ class Tree:
     left_out: float
     drops: NDArray[np.int64]  # a stack of the devices dropped since the open node in hand
     drop_count: int
+    disc: float  # how far a better point's gains can be from the relaxed ones; infinite if that is not known
     ranking: Ranking
     path: NDArray[np.void]  # (MAX_DEPTH,) of BRANCHING, from the open node in hand downwards
     arcs: Real  # (devices, 2) at the node being solved
@@ -117,6 +118,7 @@ def new_tree(
         left_out=0.0,
         drops=np.empty(len(selection.sizes), np.int64),
         drop_count=0,
+        disc=math.inf,
         ranking=new_ranking(len(selection.sizes)),
         path=np.empty(MAX_DEPTH, BRANCHING),
         arcs=np.empty((devices, 2)),

@@ -1,5 +1,7 @@
 """The work at one node: bound it, look for a better point, and close or split it."""
 
+import math
+
 from aircomp._numerics.active_set import CUT_OFF, SOLVED, STUCK, TOP, solve_active_set, start_cold
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance, objective
@@ -51,7 +53,7 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
         # A node that rounding keeps from the target is closed too, and its bound shows in the final gap.
         tree.closed_bound = min(tree.closed_bound, bound)
         return False
-    branch(tree, depth, device)
+    branch(instance, tree, depth, device)
     branching = tree.path[depth]
     branching["number"], branching["bound"], branching["semidefinite"] = number, bound, tree.semidefinite
     branching["drop_count"] = tree.drop_count
@@ -114,6 +116,7 @@ def _bound_semidefinite(
     instance: Instance, tree: Tree, depth: int, bound: float, linear_device: int, work_limit: float
 ) -> tuple[float, int]:
     """As `_bound_linear`. Where this bound cannot decide, it leaves the node to that one, and if it may, all below."""
+    tree.disc = math.inf  # it belongs to the linear multipliers, which these replace in the proof
     program, rank = tree.program, len(tree.best)
     anchor, device, linear_gain = 0, -1, tree.sets.gains[linear_device]
     while tree.arcs[anchor, 1] != tree.arcs[anchor, 0]:
