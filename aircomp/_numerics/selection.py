@@ -122,7 +122,7 @@ def improve(
         value = best_prefix(instance, selection, ranking, point)
         sets.work += len(ranking.order) * (60 + 4 * len(point))
         length, ratio = _nearest_prefix(selection, ranking, incumbent)
-        has_stalled = not ratio < previous * (1 - (precision if ratio < 1.001 else 3e-3))
+        has_stalled = not ratio < previous * (1 - (precision if ratio < 1.001 else 2e-2))
         if value < incumbent:
             has_stalled &= not value < incumbent * (1 - precision)
             incumbent = value

@@ -14,6 +14,7 @@ from aircomp._numerics.selection import Selection, improve, new_ranking
 from aircomp._numerics.simd import COMPLEX_LANES
 from aircomp._numerics.structs import by_reference
 from aircomp._numerics.vectors import add_multiple, clear, rescale
+from aircomp._search.kernels.restarts import scatter
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 
 _STARTS = 3
@@ -50,21 +51,11 @@ def first_selection(
     incumbent, start = math.inf, 0
     while start < _STARTS or incumbent == math.inf:
         start += 1
-        by_reference(_starting_point, instance, start, point)
+        scatter(start, point)
         incumbent = by_reference(
             improve, instance, selection, ranking, planes, sets, point, best, incumbent, tolerance / 1000, work_limit
         )
     return best, incumbent
-
-
-@kernel
-def _starting_point(instance: Instance, start: int, point: Complex) -> None:
-    clear(point)
-    for device in range(len(instance.radii)):
-        # Irrational turns stand in for random phases, and null no device but by accident.
-        angle = _GOLDEN_ANGLE * start * (device + 1) ** 1.5
-        weight = complex(math.cos(angle), math.sin(angle)) * min(instance.radii[device], 1.0)
-        add_multiple(point, weight, instance.units[device])
 
 
 @kernel
@@ -78,11 +69,16 @@ def _first_incumbent(
     work_limit: float,
 ) -> tuple[float, int]:
     """Leave the best of a few SCA starts in `best`. Returns its value, and the device that constrains it most."""
-    rank = instance.units.shape[1]
+    devices, rank = instance.units.shape
     incumbent, anchor, start = math.inf, 0, 0
     while start < (_STARTS if rank > 2 else 1) or incumbent == math.inf:
         start += 1
-        _starting_point(instance, start, point)
+        clear(point)
+        for device in range(devices):
+            # Irrational turns stand in for random phases, and null no device but by accident.
+            angle = _GOLDEN_ANGLE * start * (device + 1) ** 1.5
+            weight = complex(math.cos(angle), math.sin(angle)) * instance.radii[device]
+            add_multiple(point, weight, instance.units[device])
         value = descend(instance, planes, sets, point, 1e-3, work_limit)[0]
         if value < incumbent:
             incumbent, heaviest = value, 0.0

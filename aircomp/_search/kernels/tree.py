@@ -16,6 +16,7 @@ from aircomp._numerics.instance import Instance
 from aircomp._search.kernels.branching import confine
 from aircomp._search.kernels.cutoffs import selects, target
 from aircomp._search.kernels.dropping import add_up_sizes, note_drop, undo_drops
+from aircomp._search.kernels.restarts import is_restart_due, restart
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, MAX_DEPTH, PARENT, SEMIDEFINITE, Tree
 from aircomp._search.kernels.visit import visit
 
@@ -45,6 +46,8 @@ def search(
         inherited = _enter_child(instance, tree, depth) if depth > 0 else _enter_open_node(instance, tree)
         if selects(tree):
             add_up_sizes(tree)
+            if is_restart_due(tree):
+                restart(instance, tree, work_limit)
         if visit(instance, tree, depth, inherited, work_limit):
             depth += 1
         tree.visits += 1

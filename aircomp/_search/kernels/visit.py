@@ -7,7 +7,6 @@ from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance, objective
 from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.sca import descend
-from aircomp._numerics.selection import improve
 from aircomp._numerics.vectors import rescale
 from aircomp._search.kernels.branching import branch, choose_device
 from aircomp._search.kernels.cutoffs import cutoff, node_bound, selects, target
@@ -20,6 +19,7 @@ from aircomp._search.kernels.records import (
     write_reductions,
     write_semidefinite_multipliers,
 )
+from aircomp._search.kernels.restarts import improve_candidate
 from aircomp._search.kernels.tree_state import NEVER, THROUGHOUT, Tree
 
 # The semidefinite bound costs as much as some fifty linear ones. A subtree goes on without it once it leaves more than
@@ -160,18 +160,7 @@ def _polish(instance: Instance, tree: Tree, work_limit: float) -> None:
     """Descend from the node's point: roughly at first, and to the end if that comes near the incumbent."""
     rescale(tree.sets.point, 1.0, tree.candidate)
     if selects(tree):
-        tree.incumbent = improve(
-            instance,
-            tree.selection,
-            tree.ranking,
-            tree.polish_planes,
-            tree.polish_sets,
-            tree.candidate,
-            tree.best,
-            tree.incumbent,
-            tree.tolerance / 1000,
-            work_limit,
-        )
+        improve_candidate(instance, tree, work_limit)
         return
     for precision in (3e-3, tree.tolerance / 1000):
         value = descend(instance, tree.polish_planes, tree.polish_sets, tree.candidate, precision, work_limit)[0]

@@ -1,0 +1,49 @@
+"""Iterated local search beside the tree. Selection has very many local optima, and the tree finds the best late."""
+
+import math
+
+from aircomp._model.matrix import Complex
+from aircomp._numerics.compiler import inlined, kernel
+from aircomp._numerics.instance import Instance
+from aircomp._numerics.selection import improve
+from aircomp._numerics.vectors import add_multiple, rescale, squared_norm
+from aircomp._search.kernels.tree_state import Tree
+
+_SHARE = 0.15  # of the tree's own work
+_STEP = 0.7  # from the incumbent, which has length 1
+
+
+@inlined
+def is_restart_due(tree: Tree) -> bool:
+    return tree.polish_sets.work < _SHARE * tree.sets.work
+
+
+@kernel
+def restart(instance: Instance, tree: Tree, work_limit: float) -> None:
+    """Two times in three near the incumbent, and else anywhere."""
+    number = tree.first_number + tree.visits
+    scatter(number, tree.candidate)
+    if number % 3:
+        rescale(
+            tree.candidate, _STEP * math.sqrt(squared_norm(tree.best) / squared_norm(tree.candidate)), tree.candidate
+        )
+        add_multiple(tree.candidate, 1 + 0j, tree.best)
+    improve_candidate(instance, tree, work_limit)
+
+
+@inlined
+def improve_candidate(instance: Instance, tree: Tree, work_limit: float) -> None:
+    workspace, precision = (tree.ranking, tree.polish_planes, tree.polish_sets), tree.tolerance / 1000
+    tree.incumbent = improve(
+        instance, tree.selection, *workspace, tree.candidate, tree.best, tree.incumbent, precision, work_limit
+    )
+
+
+@kernel
+def scatter(seed: int, point: Complex) -> None:
+    """Entries that are spread over a square around 0, by Lehmer's generator."""
+    state = 1 + (seed % 2147483629 * 1000003 % 2147483629) ** 2 % 2147483629
+    for axis in range(len(point)):
+        real = state * 48271 % 2147483647
+        state = real * 48271 % 2147483647
+        point[axis] = complex(real / 2147483647 - 0.5, state / 2147483647 - 0.5)
