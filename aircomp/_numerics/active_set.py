@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
+from aircomp._numerics.dense import padded
 from aircomp._numerics.instance import Instance
-from aircomp._numerics.simd import COMPLEX_LANES, load, plus_j_times, splat, store, times_plus
+from aircomp._numerics.simd import COMPLEX_LANES, REAL_LANES, load, plus_j_times, splat, store, times_plus
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
 
@@ -81,7 +82,7 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(capacity),
         np.empty(capacity),
         np.empty(capacity, np.complex128),
-        np.empty(instance.gram.shape[1], np.complex128),
+        np.zeros(padded(len(instance.radii), REAL_LANES), np.complex128),
         np.empty(len(instance.radii), np.uint64),
         np.empty(len(instance.softness)),
         np.empty(len(instance.softness)),
@@ -188,8 +189,8 @@ def _update_gains(instance: Instance, sets: ActiveSets, level: int) -> None:
             lanes = load(instance.gram, sets.devices[level, index], column)
             real = times_plus(splat(coefficients[index].real), lanes, real)
             imag = times_plus(splat(coefficients[index].imag), lanes, imag)
-        store(sets.gains[None], 0, column, plus_j_times(real, imag))
-    sets.work += (size + 8) * len(sets.gains) + 200
+        store(sets.gains, 0, column, plus_j_times(real, imag))
+    sets.work += (size + 8) * instance.gram.shape[1] + 200
 
 
 @inlined

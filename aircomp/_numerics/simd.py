@@ -33,16 +33,18 @@ _LANES = _LanesType()
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    row, column = (context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2))
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    index = [context.cast(builder, arguments[i], signature.args[i], types.intp) for i in (1, 2)][-kind.ndim :]
     if context.enable_boundscheck:
-        rows, columns = cgutils.unpack_tuple(builder, array.shape)
-        lanes = REAL_LANES if signature.args[0].dtype == types.float64 else COMPLEX_LANES
-        for index, length in ((row, rows), (column, columns), (builder.add(column, column.type(lanes - 1)), columns)):
-            with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, length)):
+        shape = cgutils.unpack_tuple(builder, array.shape)
+        last = builder.add(
+            index[-1], index[-1].type((REAL_LANES if kind.dtype == types.float64 else COMPLEX_LANES) - 1)
+        )
+        for place, length in zip([*index, last], [*shape, shape[-1]], strict=True):
+            with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", place, length)):
                 context.call_conv.return_user_exc(builder, IndexError, ("lanes are out of bounds",))
-    entry = cgutils.get_item_pointer(context, builder, signature.args[0], array, [row, column])
-    return builder.bitcast(entry, _VECTOR.as_pointer())
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), _VECTOR.as_pointer())
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -51,7 +53,7 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 
 @intrinsic
 def load(typing: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """The lanes that start at matrix[row, column], of a real or a complex matrix."""
+    """The lanes that start at matrix[row, column], of a real or a complex matrix. A vector is its own row 0."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
@@ -103,13 +105,49 @@ def plus_j_times(typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def total(typing: Any, lanes: Any) -> Any:
-    """The sum of all eight doubles."""
+def minus(typing: Any, first: Any, second: Any) -> Any:
+    return _LANES(first, second), lambda context, builder, signature, arguments: builder.fsub(*arguments)
+
+
+@intrinsic
+def magnitudes(typing: Any, first: Any, second: Any) -> Any:
+    """Of the eight complex numbers in two values."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums = arguments[0]
-        for distance in (4, 2, 1):
-            sums = builder.fadd(sums, _shuffle(builder, sums, sums, [i ^ distance for i in range(REAL_LANES)]))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+        real, imag = (
+            _shuffle(builder, arguments[0], arguments[1], list(range(part, 2 * REAL_LANES, 2))) for part in (0, 1)
+        )
+        root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), "llvm.sqrt.v8f64")
+        return builder.call(root, [builder.fadd(builder.fmul(real, real), builder.fmul(imag, imag))])
+
+    return _LANES(first, second), generate
+
+
+@intrinsic
+def where_above(typing: Any, first: Any, second: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` where first > second, and elsewhere `other`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return _LANES(first, second, chosen, other), generate
+
+
+def _folded(builder: Any, lanes: Any, combine: Any) -> Any:
+    for distance in (4, 2, 1):
+        lanes = combine(lanes, _shuffle(builder, lanes, lanes, [i ^ distance for i in range(REAL_LANES)]))
+    return builder.extract_element(lanes, ir.IntType(32)(0))
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of all eight doubles."""
+    return types.float64(lanes), lambda context, builder, signature, given: _folded(builder, given[0], builder.fadd)
+
+
+@intrinsic
+def greatest(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _folded(builder, arguments[0], lambda *pair: builder.select(builder.fcmp_ordered(">", *pair), *pair))
 
     return types.float64(lanes), generate

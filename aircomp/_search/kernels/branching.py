@@ -7,7 +7,7 @@ from aircomp._numerics.compiler import inlined
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.vectors import real_dot, scaled, squared
 from aircomp._search.kernels.cutoffs import selects
-from aircomp._search.kernels.dropping import may_drop
+from aircomp._search.kernels.dropping import FREE_PRIORITY, may_drop
 from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, MOST_CHILDREN, Tree
 
 # Across an arc this narrow, the chord and the circle agree to rounding.
@@ -23,6 +23,8 @@ def confine(instance: Instance, tree: Tree, device: int, first: float, last: flo
     """Set a device's arc and the half-planes of its hull. An arc is a full circle, under half of one, or empty."""
     tree.arcs[device, 0], tree.arcs[device, 1] = first, last
     normals = tree.planes.normals
+    if selects(tree):
+        tree.devices.priorities[device] = FREE_PRIORITY if last - first > math.pi else last - first > _NARROWEST_ARC
     if not 0 <= last - first <= math.pi:
         normals[device, 0] = normals[device, 1] = normals[device, 2] = 0
         tree.planes.offsets[device] = 0
@@ -41,7 +43,7 @@ def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
     for device in range(len(tree.arcs)):
         radius, width = instance.radii[device], tree.arcs[device, 1] - tree.arcs[device, 0]
         amplitude = radius - tree.sets.shortfalls[device] if len(instance.softness) else radius
-        is_negligible = (amplitude < 1e-3 * tree.tolerance * radius) | (width < 0)
+        is_negligible = amplitude < 1e-3 * tree.tolerance * radius
         share = 1.0 if is_negligible else squared(tree.sets.gains[device]) / (amplitude * amplitude)
         weakest = min(weakest, share)
         score = radius * (1 - math.sqrt(share))

@@ -17,15 +17,16 @@ def target(tree: Tree) -> float:
 
 
 @inlined
-def cutoff(tree: Tree) -> float:
-    """The relaxation's value that closes the node in hand."""
-    return set_cutoff(tree.selection, target(tree), tree.served, tree.left_out) if selects(tree) else target(tree)
+def update_cutoff(tree: Tree) -> None:
+    """After a change in the incumbent, or in the devices that are kept."""
+    goal = target(tree)
+    tree.cutoff = set_cutoff(tree.selection, goal, tree.served, tree.left_out) if selects(tree) else goal
 
 
 @inlined
 def node_bound(tree: Tree, relaxed: float) -> float:
     if not selects(tree):
         return relaxed
-    if relaxed >= cutoff(tree):
+    if relaxed >= tree.cutoff:
         return target(tree)
     return set_objective(tree.selection, relaxed, tree.served, tree.left_out)

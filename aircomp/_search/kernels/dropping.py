@@ -1,4 +1,4 @@
-"""Devices that a node does not serve.
+"""Which devices a node keeps, and which it splits on, under device selection. Eight are looked at together.
 
 A node's multipliers confine every better point to a ball around its relaxed one. So each gain lies in a disc, and a
 free device whose disc is inside its circle is dropped without branching.
@@ -9,39 +9,40 @@ import math
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.selection import set_cutoff
-from aircomp._numerics.vectors import squared, squared_norm
-from aircomp._search.kernels.cutoffs import cutoff, target
-from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, Tree
+from aircomp._numerics.simd import (
+    COMPLEX_LANES,
+    REAL_LANES,
+    greatest,
+    load,
+    magnitudes,
+    minus,
+    splat,
+    store,
+    times,
+    times_plus,
+    total,
+    where_above,
+)
+from aircomp._numerics.vectors import squared_norm
+from aircomp._search.kernels.cutoffs import target, update_cutoff
+from aircomp._search.kernels.records import is_own_drop
+from aircomp._search.kernels.tree_state import Tree
+
+# A circle has more children than an arc, one of which gains nothing, so arcs are narrowed first.
+FREE_PRIORITY = 0.25
 
 
 @inlined
-def is_free(tree: Tree, device: int) -> bool:
-    return tree.arcs[device, 1] - tree.arcs[device, 0] > math.pi
-
-
-@inlined
-def note_drop(tree: Tree, device: int) -> None:
-    tree.arcs[device, 0], tree.arcs[device, 1] = 0.0, DROPPED
-    tree.drops[tree.drop_count] = device
-    tree.drop_count += 1
-
-
-@inlined
-def undo_drops(tree: Tree, count: int) -> None:
-    while tree.drop_count > count:
-        tree.drop_count -= 1
-        tree.arcs[tree.drops[tree.drop_count], 1] = FULL_CIRCLE
-
-
-@inlined
-def add_up_sizes(tree: Tree) -> None:
-    """Afresh, since sizes may differ so much that a subtraction would leave only rounding."""
-    served, left_out = 0.0, tree.selection.absent
-    for device in range(len(tree.selection.sizes)):
-        size, is_dropped = tree.selection.sizes[device], tree.arcs[device, 1] < tree.arcs[device, 0]
-        served += 0.0 if is_dropped else size
-        left_out += size if is_dropped else 0.0
-    tree.served, tree.left_out = served, left_out
+def add_up_sizes(tree: Tree, source: int, depth: int) -> None:
+    """Keep those of level `source`. The sums are made afresh, since a subtraction might leave only rounding."""
+    devices = tree.devices
+    served = left_out = splat(0.0)
+    for column in range(0, len(devices.sizes), REAL_LANES):
+        kept, sizes = load(devices.kept, source, column), load(devices.sizes, 0, column)
+        store(devices.kept, depth, column, kept)
+        served = times_plus(kept, sizes, served)
+        left_out = times_plus(minus(splat(1.0), kept), sizes, left_out)
+    tree.served, tree.left_out = total(served), total(left_out) + tree.selection.absent
 
 
 @inlined
@@ -53,48 +54,62 @@ def may_drop(tree: Tree, device: int) -> bool:
 
 
 @kernel
-def may_drop_any(tree: Tree) -> bool:
+def may_drop_any(tree: Tree, depth: int) -> bool:
     count = 0
-    for device in range(len(tree.selection.sizes)):
-        count += is_free(tree, device) and may_drop(tree, device)
+    for device in range(len(tree.arcs)):
+        is_free = tree.devices.priorities[device] == FREE_PRIORITY and tree.devices.kept[depth, device] > 0
+        count += is_free and may_drop(tree, device)
+    return count > 0
+
+
+@kernel
+def has_own_drops(tree: Tree, depth: int) -> bool:
+    count = 0
+    for device in range(len(tree.arcs)):
+        count += is_own_drop(tree.arcs, tree.devices.kept, depth, device)
     return count > 0
 
 
 @inlined
-def ball_radius(instance: Instance, tree: Tree, depth: int) -> float:
+def disc_radius(instance: Instance, tree: Tree, depth: int) -> float:
     """With v = Σλa and Re(vᴴm) ≥ Σλb, ‖m − v‖² ≤ ‖m‖² − 2Σλb + ‖v‖². Its margins are wider than the checker's."""
     sets, offset_sum, weight = tree.sets, 0.0, 0.0
     for index in range(sets.sizes[depth]):
         offset_sum += sets.multipliers[depth, index] * sets.offsets[depth, index]
         weight += sets.multipliers[depth, index]
-    limit, norm = cutoff(tree), squared_norm(sets.point)
-    reach = math.sqrt(max(limit, norm))
+    norm = squared_norm(sets.point)
+    reach = math.sqrt(max(tree.cutoff, norm))
     margin = 8 * instance.rounding * (weight + reach)
-    return math.sqrt(max(limit - 2 * offset_sum + norm + 4 * margin * reach, 0.0)) + margin
+    return math.sqrt(max(tree.cutoff - 2 * offset_sum + norm + 4 * margin * reach, 0.0)) + margin
 
 
 @inlined
-def drop_unreachable(instance: Instance, tree: Tree, depth: int, relaxed: float) -> None:
-    """Drops may lower the cutoff, and so shrink the ball again."""
-    limit = math.inf
-    while relaxed < cutoff(tree) < limit:
-        limit, radius, count = cutoff(tree), ball_radius(instance, tree, depth), tree.drop_count
-        tree.disc = radius
-        for device in range(len(tree.arcs)):
-            room = instance.radii[device] - radius
-            if room > 0 and squared(tree.sets.gains[device]) < room * room and is_free(tree, device):
-                note_drop(tree, device)
-        if tree.drop_count > count:
-            add_up_sizes(tree)
+def drop_and_choose(tree: Tree, depth: int, relaxed: float) -> tuple[int, bool]:
+    """Drop the devices that `tree.disc` rules out.
 
-
-@inlined
-def is_promising(instance: Instance, tree: Tree, relaxed: float) -> bool:
-    """Whether the relaxed point, scaled up to the cutoff, serves enough devices that it may beat the incumbent."""
-    served, left_out, share = 0.0, tree.selection.absent, relaxed / cutoff(tree)
-    for device in range(len(tree.arcs)):
-        size = tree.selection.sizes[device]
-        is_served = squared(tree.sets.gains[device]) > share * instance.radii[device] ** 2
-        served += size if is_served else 0.0
-        left_out += 0.0 if is_served else size
-    return set_cutoff(tree.selection, target(tree), served, left_out) > relaxed
+    Returns the kept device whose gain lies deepest inside its circle (−1 if none does), and whether the relaxed point,
+    scaled up to the cutoff, serves enough devices that it may beat the incumbent.
+    """
+    devices, zero, one = tree.devices, splat(0.0), splat(1.0)
+    disc, scale, inside = splat(tree.disc), splat(math.sqrt(relaxed / tree.cutoff)), splat(1 - tree.tolerance / 4)
+    highest = reached = missed = zero
+    chosen = splat(-1.0)
+    for column in range(0, len(devices.sizes), REAL_LANES):
+        gains = magnitudes(load(tree.sets.gains, 0, column), load(tree.sets.gains, 0, column + COMPLEX_LANES))
+        radii, priorities = load(devices.radii, 0, column), load(devices.priorities, 0, column)
+        depths, kept = minus(radii, gains), load(devices.kept, depth, column)
+        is_free = where_above(one, priorities, priorities, zero)
+        kept = where_above(where_above(is_free, zero, depths, zero), disc, zero, kept)
+        store(devices.kept, depth, column, kept)
+        scores = where_above(times(inside, radii), gains, times(times(kept, priorities), depths), zero)
+        chosen = where_above(scores, highest, load(devices.numbers, 0, column), chosen)
+        highest = where_above(scores, highest, scores, highest)
+        sizes, needed = load(devices.sizes, 0, column), times(scale, radii)
+        reached = times_plus(where_above(gains, needed, one, zero), sizes, reached)
+        missed = times_plus(where_above(gains, needed, zero, one), sizes, missed)
+    device = int(greatest(where_above(splat(greatest(highest)), highest, splat(-1.0), chosen)))
+    add_up_sizes(tree, depth, depth)
+    update_cutoff(tree)
+    return device, set_cutoff(
+        tree.selection, target(tree), total(reached), total(missed) + tree.selection.absent
+    ) > relaxed

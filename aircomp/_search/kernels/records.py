@@ -2,12 +2,9 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from aircomp._model.matrix import Real
 from aircomp._numerics.active_set import ActiveSets, HalfPlanes
-from aircomp._numerics.compiler import kernel
+from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.semidefinite import Program
 from aircomp._search.kernels.node_relaxation import ANCHOR_COPY
 
@@ -67,12 +64,19 @@ def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfP
     _to_polar(sizes, angles, devices)
 
 
+@inlined
+def is_own_drop(arcs: Real, kept: Real, depth: int, device: int) -> bool:
+    """Whether the node dropped it without branching. A device that it got as dropped may have an empty arc instead."""
+    was_kept = arcs[device, 0] <= arcs[device, 1] and (depth == 0 or kept[depth - 1, device] > 0)
+    return was_kept and kept[depth, device] == 0
+
+
 @kernel
-def write_reductions(record: Real, devices: int, drops: NDArray[np.int64], children: Real) -> None:
+def write_reductions(record: Real, arcs: Real, kept: Real, depth: int, children: Real) -> None:
     """The flag of the device that is split says that one child drops it."""
-    flags = record[MULTIPLIERS + 3 * devices :]
-    for device in drops:
-        flags[device] = 1.0
+    flags = record[MULTIPLIERS + 3 * len(arcs) :]
+    for device in range(len(arcs)):
+        flags[device] = is_own_drop(arcs, kept, depth, device)
     first, last = math.inf, -math.inf
     for child in range(len(children)):
         if children[child, 0] <= children[child, 1]:

@@ -15,9 +15,9 @@ from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._search.kernels.branching import confine
 from aircomp._search.kernels.cutoffs import selects, target
-from aircomp._search.kernels.dropping import add_up_sizes, note_drop, undo_drops
+from aircomp._search.kernels.dropping import add_up_sizes
 from aircomp._search.kernels.restarts import is_restart_due, restart
-from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, MAX_DEPTH, PARENT, SEMIDEFINITE, Tree
+from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, DROPPED, MAX_DEPTH, PARENT, SEMIDEFINITE, Tree
 from aircomp._search.kernels.visit import visit
 
 
@@ -34,7 +34,6 @@ def search(
         if depth > 0 and tree.path[depth - 1]["waiting"] == 0:
             depth -= 1
             branching = tree.path[depth]
-            undo_drops(tree, branching["drop_count"])
             confine(instance, tree, branching["device"], branching["arc"][0], branching["arc"][1])
             continue
         _record_bounds(tree, depth)
@@ -44,10 +43,8 @@ def search(
         if tree.visits >= visit_limit or depth == MAX_DEPTH:
             break
         inherited = _enter_child(instance, tree, depth) if depth > 0 else _enter_open_node(instance, tree)
-        if selects(tree):
-            add_up_sizes(tree)
-            if is_restart_due(tree):
-                restart(instance, tree, work_limit)
+        if selects(tree) and is_restart_due(tree):
+            restart(instance, tree, work_limit)
         if visit(instance, tree, depth, inherited, work_limit):
             depth += 1
         tree.visits += 1
@@ -63,10 +60,12 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
     parent = tree.path[depth - 1]
     parent["waiting"] -= 1
     arc = parent["children"][parent["waiting"]]
-    undo_drops(tree, parent["drop_count"])
     confine(instance, tree, parent["device"], arc[0], arc[1])
-    if arc[1] < arc[0]:
-        note_drop(tree, parent["device"])
+    if selects(tree):
+        add_up_sizes(tree, depth - 1, depth)
+        if arc[1] < arc[0]:
+            tree.devices.kept[depth, parent["device"]] = 0.0
+            add_up_sizes(tree, depth, depth)
     tree.semidefinite = parent["semidefinite"]
     start_from_parent(tree.sets, depth)
     tree.parent, tree.parent_device = parent["number"], parent["device"]
@@ -76,10 +75,12 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
 @inlined
 def _enter_open_node(instance: Instance, tree: Tree) -> float:
     tree.open_count -= 1
-    tree.drop_count = 0
     node = tree.open_nodes[tree.open_count]
     for device in range(len(tree.arcs)):
         confine(instance, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])
+        if selects(tree):
+            tree.devices.kept[TOP, device] = tree.arcs[device, 0] <= tree.arcs[device, 1]
+    add_up_sizes(tree, TOP, TOP)
     start_cold(tree.sets, TOP)
     tree.parent, tree.parent_device, tree.semidefinite = node[PARENT], node[DEVICE], node[SEMIDEFINITE]
     return node[BOUND]
@@ -107,7 +108,6 @@ def _reopen_path(tree: Tree, depth: int) -> None:
     for level in range(depth - 1, -1, -1):
         branching = tree.path[level]
         device = branching["device"]
-        undo_drops(tree, branching["drop_count"])
         for child in range(branching["waiting"] - 1, -1, -1):
             row -= 1
             arc = branching["children"][child]
@@ -119,5 +119,6 @@ def _reopen_path(tree: Tree, depth: int) -> None:
             tree.open_nodes[row, PARENT], tree.open_nodes[row, DEVICE] = branching["number"], device
             for other in range(len(tree.arcs)):
                 tree.open_nodes[row, ARCS + 2 * other] = tree.arcs[other, 0]
-                tree.open_nodes[row, ARCS + 2 * other + 1] = tree.arcs[other, 1]
+                is_dropped = selects(tree) and tree.devices.kept[level, other] == 0
+                tree.open_nodes[row, ARCS + 2 * other + 1] = DROPPED if is_dropped else tree.arcs[other, 1]
         tree.arcs[device, 0], tree.arcs[device, 1] = branching["arc"][0], branching["arc"][1]

@@ -14,9 +14,11 @@ from aircomp._numerics.active_set import (
     new_half_planes,
 )
 from aircomp._numerics.compiler import allocating
+from aircomp._numerics.dense import padded
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.selection import Ranking, Selection, new_ranking
 from aircomp._numerics.semidefinite import Program, new_iterate, new_program
+from aircomp._numerics.simd import REAL_LANES
 from aircomp._numerics.structs import struct
 from aircomp._search.kernels.node_relaxation import WarmStarts, new_warm_starts
 
@@ -40,15 +42,36 @@ BRANCHING = np.dtype(
         ("has_warm_start", "i8"),  # for that bound
         ("children", "f8", (MOST_CHILDREN, 2)),  # their arcs; the last is searched first
         ("waiting", "i8"),  # how many of them are not yet started
-        ("drop_count", "i8"),  # the tree's, after this node's own drops
     ]
 )
+
+
+@struct
+class Devices:
+    """Under device selection, and else empty. All are padded with devices that count for nothing."""
+
+    numbers: Real
+    radii: Real
+    sizes: Real
+    priorities: Real  # for being split, which also tell a free device from a confined one
+    kept: Real  # (MAX_DEPTH, devices): 0 if the node at that level has dropped it, and else 1
+
+
+@allocating
+def _new_devices(instance: Instance, selection: Selection) -> Devices:
+    width = padded(len(selection.sizes), REAL_LANES)
+    devices = Devices(np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width), np.zeros((MAX_DEPTH, width)))
+    for device in range(len(selection.sizes)):
+        devices.numbers[device], devices.radii[device] = device, instance.radii[device]
+        devices.sizes[device] = selection.sizes[device]
+    return devices
 
 
 @struct
 class Tree:
     tolerance: float
     incumbent: float
+    cutoff: float  # the relaxation's value that closes the node in hand
     closed_bound: float
     iterations: int
     solved: int
@@ -61,8 +84,7 @@ class Tree:
     selection: Selection
     served: float  # the sizes of the devices that the node in hand has not dropped, and of the others
     left_out: float
-    drops: NDArray[np.int64]  # a stack of the devices dropped since the open node in hand
-    drop_count: int
+    devices: Devices
     disc: float  # how far a better point's gains can be from the relaxed ones; infinite if that is not known
     ranking: Ranking
     path: NDArray[np.void]  # (MAX_DEPTH,) of BRANCHING, from the open node in hand downwards
@@ -104,6 +126,7 @@ def new_tree(
     return Tree(
         tolerance=tolerance,
         incumbent=incumbent,
+        cutoff=math.inf,
         closed_bound=math.inf,
         iterations=0,
         solved=0,
@@ -116,8 +139,7 @@ def new_tree(
         selection=selection,
         served=0.0,
         left_out=0.0,
-        drops=np.empty(len(selection.sizes), np.int64),
-        drop_count=0,
+        devices=_new_devices(instance, selection),
         disc=math.inf,
         ranking=new_ranking(len(selection.sizes)),
         path=np.empty(MAX_DEPTH, BRANCHING),

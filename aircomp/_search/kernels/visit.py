@@ -9,8 +9,8 @@ from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.sca import descend
 from aircomp._numerics.vectors import rescale
 from aircomp._search.kernels.branching import branch, choose_device
-from aircomp._search.kernels.cutoffs import cutoff, node_bound, selects, target
-from aircomp._search.kernels.dropping import drop_unreachable, is_promising, may_drop_any
+from aircomp._search.kernels.cutoffs import node_bound, selects, target, update_cutoff
+from aircomp._search.kernels.dropping import disc_radius, drop_and_choose, has_own_drops, may_drop_any
 from aircomp._search.kernels.node_relaxation import save_warm_start, set_up
 from aircomp._search.kernels.records import (
     SPLIT,
@@ -33,20 +33,16 @@ _FIRST_POLISHES = 3  # near the root, every mean point is worth a descent
 @inlined
 def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: float) -> bool:
     """Solve the node in hand, and either close it or put its branching on the path. True if it branched."""
-    number, device, drop_count = tree.first_number + tree.visits, -1, tree.drop_count
+    number, device = tree.first_number + tree.visits, -1
     if len(tree.records):
         start_record(tree.records[tree.visits], number, tree.parent, tree.arcs[tree.parent_device])
     if bound < target(tree):
         tree.solved += 1
+        update_cutoff(tree)
         # The linear bound costs next to nothing beside the other, and it alone knows the arcs' rays.
         relaxed, device = _bound_linear(instance, tree, depth, 0.0 if selects(tree) else bound, work_limit)
         tree.path[depth]["has_warm_start"] = False
-        if (
-            tree.semidefinite
-            and device >= 0
-            and relaxed < cutoff(tree)
-            and _suits_semidefinite(tree, depth, drop_count)
-        ):
+        if tree.semidefinite and device >= 0 and relaxed < tree.cutoff and _suits_semidefinite(tree, depth):
             relaxed, device = _bound_semidefinite(instance, tree, depth, relaxed, device, work_limit)
         bound = max(bound, node_bound(tree, relaxed))
     if device < 0 or bound >= target(tree):
@@ -56,13 +52,11 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
     branch(instance, tree, depth, device)
     branching = tree.path[depth]
     branching["number"], branching["bound"], branching["semidefinite"] = number, bound, tree.semidefinite
-    branching["drop_count"] = tree.drop_count
     if len(tree.records):
         record = tree.records[tree.visits]
         record[SPLIT] = device
         if selects(tree):
-            drops, children = tree.drops[drop_count : tree.drop_count], branching["children"][: branching["waiting"]]
-            write_reductions(record, len(tree.arcs), drops, children)
+            write_reductions(record, tree.arcs, tree.devices.kept, depth, branching["children"][: branching["waiting"]])
     tree.iterations += 1
     return True
 
@@ -70,7 +64,7 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
 @inlined
 def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: float) -> tuple[float, int]:
     """The relaxation's bound, and the device to split on if there is one."""
-    outcome, limit = STUCK, cutoff(tree)
+    outcome, limit = STUCK, tree.cutoff
     if limit == 0:
         return bound, -1
     for _ in range(2):
@@ -83,32 +77,30 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
         start_cold(tree.sets, depth)  # the inherited factor may have lost its accuracy
     if outcome == CUT_OFF or (outcome == STUCK and tree.semidefinite != THROUGHOUT):
         return bound, -1
-    if selects(tree):
-        drop_unreachable(instance, tree, depth, bound)
-        if bound >= cutoff(tree):
-            return bound, -1
-    device, weakest = choose_device(instance, tree)
-    if selects(tree):
-        may_improve = device < 0 or is_promising(instance, tree, bound)
-    else:
+    if not selects(tree):
+        device, weakest = choose_device(instance, tree)
         may_improve = outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest
+    else:
+        device, may_improve, limit = -1, False, math.inf
+        while bound < tree.cutoff < limit:  # drops may lower the cutoff, and so shrink the discs again
+            limit, tree.disc = tree.cutoff, disc_radius(instance, tree, depth)
+            device, may_improve = drop_and_choose(tree, depth, bound)
+        may_improve = bound < tree.cutoff and (may_improve or device < 0)
     if may_improve:
         _polish(instance, tree, work_limit)
     return bound, device
 
 
 @inlined
-def _suits_semidefinite(tree: Tree, depth: int, drop_count: int) -> bool:
-    """That bound needs an anchor, and takes every device that is not dropped to be served."""
+def _suits_semidefinite(tree: Tree, depth: int) -> bool:
+    """That bound needs an anchor, and takes every device that is kept to be served."""
     if not selects(tree):
         return True
-    if tree.drop_count > drop_count:  # the proof needs the linear multipliers, which justify this node's drops
+    if tree.sets.sizes[depth] == 0 or has_own_drops(tree, depth):  # which the linear multipliers justify in the proof
         return False
-    if tree.sets.sizes[depth] > 1:
-        is_suited = not may_drop_any(tree)
-        tree.semidefinite = tree.semidefinite if is_suited else NEVER
-        return is_suited
-    return tree.sets.sizes[depth] == 1 and not may_drop_any(tree)
+    is_suited = not may_drop_any(tree, depth)
+    tree.semidefinite = tree.semidefinite if is_suited or tree.sets.sizes[depth] == 1 else NEVER
+    return is_suited
 
 
 @kernel
@@ -123,8 +115,8 @@ def _bound_semidefinite(
         anchor += 1
     parent = depth - 1 if depth > 0 and tree.path[depth - 1]["has_warm_start"] else TOP - 1
     while True:
-        limit = cutoff(tree)
-        set_up(instance, tree.arcs, tree.planes, program, tree.warm_starts, anchor, parent)
+        limit = tree.cutoff
+        set_up(instance, tree.devices.kept[depth], tree.planes, program, tree.warm_starts, anchor, parent)
         outcome, own, steps = solve_program(instance, program, limit, 0.0, TOP + _MOST_STEPS)
         equations = program.device_count + program.cut_count
         tree.sets.work += (steps + 1) * (
@@ -133,14 +125,16 @@ def _bound_semidefinite(
         if outcome == CUT_OFF:
             break
         save_warm_start(instance, program, tree.warm_starts, depth, tree.sets)
-        device, weakest = choose_device(instance, tree)
+        if selects(tree):
+            device, may_improve = drop_and_choose(tree, depth, 0.95 * own)
+        else:
+            device, weakest = choose_device(instance, tree)
+            may_improve = 0.95 * own < tree.incumbent * weakest
         if len(instance.softness):
             may_improve = objective(instance, tree.sets.point) < tree.incumbent
-        else:
-            may_improve = 0.95 * own < (limit if selects(tree) else tree.incumbent) * weakest
         if may_improve or tree.first_number + tree.iterations < _FIRST_POLISHES:
             _polish(instance, tree, work_limit)
-        if not 0 < cutoff(tree) <= limit * (1 - tree.tolerance / 4):
+        if not 0 < tree.cutoff <= limit * (1 - tree.tolerance / 4):
             break
     if len(tree.records) and own > bound:
         write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes)
@@ -161,11 +155,13 @@ def _polish(instance: Instance, tree: Tree, work_limit: float) -> None:
     rescale(tree.sets.point, 1.0, tree.candidate)
     if selects(tree):
         improve_candidate(instance, tree, work_limit)
+        update_cutoff(tree)
         return
     for precision in (3e-3, tree.tolerance / 1000):
         value = descend(instance, tree.polish_planes, tree.polish_sets, tree.candidate, precision, work_limit)[0]
         if value < tree.incumbent:
             tree.incumbent = value
             rescale(tree.candidate, 1.0, tree.best)
+            update_cutoff(tree)
         if value > tree.incumbent * (1 + 1e-5):
             break
