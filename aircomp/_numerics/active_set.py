@@ -2,7 +2,7 @@
 
 A dual active-set method (Goldfarb–Idnani) solves it. With m = Σλᵢcᵢuᵢ, the inner product of two
 constraints is one entry of the Gram matrix times two phases. A parent's constraints hold in its
-children, so each child starts from a copy of the parent's active set and Cholesky factor.
+children, so each child starts from a copy of the parent's active set and factor.
 
 Where constraints are soft, the shortfall t shrinks the chord with the circle: Re(c̄·xₖ) ≥ b·(1 − t/rₖ). Rays stay hard.
 """
@@ -16,7 +16,7 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.dense import padded
 from aircomp._numerics.instance import Instance
-from aircomp._numerics.simd import COMPLEX_LANES, REAL_LANES, load, plus_j_times, splat, store, times_plus
+from aircomp._numerics.simd import COMPLEX_LANES, REAL_LANES, load, plus_j_times, splat, store, times, times_plus, total
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
 
@@ -46,11 +46,12 @@ class ActiveSets:
     normals: Complex
     offsets: Real
     multipliers: Real
-    factors: Real  # lower Cholesky factor, packed by rows, with reciprocals on the diagonal
-    new_row: Real  # (capacity,): L⁻¹g, the factor's row for the constraint that is being added
-    shift: Real  # L⁻ᵀL⁻¹g: how the multipliers fall as that constraint's rises
-    cosines: Real  # of the Givens rotations
-    sines: Real
+    # `capacity` rows for each level: an R such that RᵀR is the inverse Gram matrix, padded with zeros. Unlike a
+    # Cholesky factor it needs only products, which go by lanes.
+    factors: Real
+    products: Real  # g: those of the constraint that is being added with the active ones
+    row: Real  # (capacity,): Rg
+    shift: Real  # RᵀRg: how the multipliers fall as that constraint's rises
     coefficients: Complex  # each λᵢcᵢ
     gains: Complex  # (devices,), padded: x at the level solved last
     confined: NDArray[np.uint64]  # the devices that have half-planes; unsigned, so Numba does not check for wrapping
@@ -69,6 +70,7 @@ def new_half_planes(devices: int) -> HalfPlanes:
 def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
     rank = instance.units.shape[1]
     capacity = 2 * rank + len(instance.softness) + 1
+    width = padded(capacity, REAL_LANES)
     return ActiveSets(
         np.empty(levels, np.int64),
         np.empty(levels),
@@ -76,11 +78,10 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty((levels, capacity), np.complex128),
         np.empty((levels, capacity)),
         np.empty((levels, capacity)),
-        np.empty((levels, _row_start(capacity))),
+        np.empty((levels * capacity, width)),
+        np.zeros(width),
         np.empty(capacity),
-        np.empty(capacity),
-        np.empty(capacity),
-        np.empty(capacity),
+        np.empty(width),
         np.empty(capacity, np.complex128),
         np.zeros(padded(len(instance.radii), REAL_LANES), np.complex128),
         np.empty(len(instance.radii), np.uint64),
@@ -89,11 +90,6 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(rank, np.complex128),
         0.0,
     )
-
-
-@inlined
-def _row_start(row: int) -> int:
-    return row * (row + 1) >> 1
 
 
 @inlined
@@ -110,8 +106,10 @@ def start_from_parent(sets: ActiveSets, level: int) -> None:
         sets.normals[level, index] = sets.normals[level - 1, index]
         sets.offsets[level, index] = sets.offsets[level - 1, index]
         sets.multipliers[level, index] = sets.multipliers[level - 1, index]
-    for index in range(_row_start(size)):
-        sets.factors[level, index] = sets.factors[level - 1, index]
+    capacity = len(sets.row)
+    for column in range(0, size, REAL_LANES):
+        for row in range(level * capacity, level * capacity + size):
+            store(sets.factors, row, column, load(sets.factors, row - capacity, column))
 
 
 @kernel
@@ -225,18 +223,18 @@ def _add_constraint(
     violation: float,
     cutoff: float,
 ) -> bool:
-    """Raise the new constraint's multiplier until it is met, dropping those whose multipliers offset_sum zero.
+    """Raise the new constraint's multiplier until it is met, dropping those whose multipliers reach zero.
 
     False if it stopped short, far past `cutoff`: the multipliers are then a certificate but no warm start.
     """
-    row, shift, multipliers = sets.new_row, sets.shift, sets.multipliers[level]
+    shift, multipliers = sets.shift, sets.multipliers[level]
     # Two chords of one device share its shortfall, which adds this times the other's offset to their inner product.
     coupling = instance.softness[device] * offset / instance.radii[device] ** 2 if len(instance.softness) else 0.0
     multiplier, own_norm = 0.0, instance.lengths[device] ** 2 + coupling * offset
     while True:
         size = sets.sizes[level]
         distance = _project(instance, sets, level, device, normal, coupling, own_norm)
-        independent = distance > _DEPENDENT * own_norm and size + 1 < len(row)
+        independent = distance > _DEPENDENT * own_norm and size + 1 < len(sets.row)
         full_step = violation / distance if independent else math.inf
         step, blocking = min(full_step, 2 * cutoff / violation), -1
         for index in range(size):
@@ -255,9 +253,7 @@ def _add_constraint(
     sets.sizes[level] = size + 1
     if step != full_step:
         return False
-    row[size] = 1 / math.sqrt(distance)
-    for index in range(size + 1):
-        sets.factors[level, _row_start(size) + index] = row[index]
+    _extend_factor(sets, level, size, 1 / math.sqrt(distance))
     return True
 
 
@@ -265,47 +261,64 @@ def _add_constraint(
 def _project(
     instance: Instance, sets: ActiveSets, level: int, device: int, normal: complex, coupling: float, own_norm: float
 ) -> float:
-    """The new constraint's squared distance from the active span. This also sets `new_row` and `shift`."""
-    row, shift, factor = sets.new_row, sets.shift, sets.factors[level]
-    size = sets.sizes[level]
-    distance = own_norm
+    """The new constraint's squared distance from the active span. This also sets `shift`."""
+    size, first_row, distance = sets.sizes[level], level * len(sets.row), own_norm
     for index in range(size):
-        start = _row_start(index)
         value = real_dot(sets.normals[level, index], normal * instance.gram[device, sets.devices[level, index]])
         if coupling > 0 and sets.devices[level, index] == device:
             value += coupling * sets.offsets[level, index]
-        for column in range(index):
-            value -= factor[start + column] * row[column]
-        row[index] = shift[index] = value * factor[start + index]
-        distance -= row[index] * row[index]
-    for index in range(size - 1, -1, -1):
-        start = _row_start(index)
-        value = shift[index] = shift[index] * factor[start + index]
-        for column in range(index):
-            shift[column] -= factor[start + column] * value
+        sets.products[index] = value
+    for index in range(size):
+        sums = times(load(sets.factors, first_row + index, 0), load(sets.products, 0, 0))
+        for column in range(REAL_LANES, size, REAL_LANES):
+            sums = times_plus(load(sets.factors, first_row + index, column), load(sets.products, 0, column), sums)
+        value = sets.row[index] = total(sums)
+        distance -= value * value
+    _combine_rows(sets, first_row, size)
     sets.work += 3 * size * size
     return max(distance, 0.0)
 
 
 @inlined
+def _combine_rows(sets: ActiveSets, first_row: int, size: int) -> None:
+    """shift = Rᵀ·row."""
+    for column in range(0, size + 1, REAL_LANES):
+        sums = splat(0.0)
+        for index in range(size if column < size else 0):
+            sums = times_plus(splat(sets.row[index]), load(sets.factors, first_row + index, column), sums)
+        store(sets.shift, 0, column, sums)
+
+
+@inlined
+def _extend_factor(sets: ActiveSets, level: int, size: int, reciprocal: float) -> None:
+    first_row = level * len(sets.row)
+    for index in range(size if size % REAL_LANES == 0 else 0):
+        store(sets.factors, first_row + index, size, splat(0.0))
+    for column in range(0, size + 1, REAL_LANES):
+        store(sets.factors, first_row + size, column, times(splat(-reciprocal), load(sets.shift, 0, column)))
+    sets.factors[first_row + size, size] = reciprocal
+
+
+@inlined
 def _drop_constraint(sets: ActiveSets, level: int, dropped: int) -> None:
-    """Remove one constraint. Givens rotations make the factor's later rows triangular again."""
-    cosines, sines, factor = sets.cosines, sets.sines, sets.factors[level]
-    sets.sizes[level] -= 1
-    for index in range(dropped, sets.sizes[level]):
-        sets.devices[level, index] = sets.devices[level, index + 1]
-        sets.normals[level, index] = sets.normals[level, index + 1]
-        sets.offsets[level, index] = sets.offsets[level, index + 1]
-        sets.multipliers[level, index] = sets.multipliers[level, index + 1]
-        source, target = _row_start(index + 1), _row_start(index)
-        for column in range(dropped):
-            factor[target + column] = factor[source + column]
-        carried = factor[source + dropped]
-        for column in range(dropped, index):
-            following = factor[source + column + 1]
-            factor[target + column] = cosines[column] * carried + sines[column] * following
-            carried = cosines[column] * following - sines[column] * carried
-        diagonal = 1 / factor[source + index + 1]
-        reciprocal = 1 / math.sqrt(carried * carried + diagonal * diagonal)
-        cosines[index], sines[index] = carried * reciprocal, diagonal * reciprocal
-        factor[target + index] = reciprocal
+    """A Householder reflection gathers the constraint's column of R in the last row, and both are then removed."""
+    first_row, last, factors, reflector = level * len(sets.row), sets.sizes[level] - 1, sets.factors, sets.row
+    length = 0.0
+    for index in range(last + 1):
+        reflector[index] = factors[first_row + index, dropped]
+        length += reflector[index] ** 2
+    length = math.copysign(math.sqrt(length), reflector[last])
+    reflector[last] += length
+    _combine_rows(sets, first_row, last + 1)
+    scale = -1 / (length * reflector[last])
+    for column in range(0, last + 1, REAL_LANES):
+        sums = times(splat(scale), load(sets.shift, 0, column))
+        for row in range(first_row, first_row + last):
+            store(factors, row, column, times_plus(splat(reflector[row - first_row]), sums, load(factors, row, column)))
+    for row in range(first_row, first_row + last):
+        factors[row, dropped] = factors[row, last]
+        factors[row, last] = 0.0
+    sets.sizes[level] = last
+    sets.devices[level, dropped], sets.normals[level, dropped] = sets.devices[level, last], sets.normals[level, last]
+    sets.offsets[level, dropped] = sets.offsets[level, last]
+    sets.multipliers[level, dropped] = sets.multipliers[level, last]

@@ -9,7 +9,7 @@ from aircomp._numerics.selection import improve
 from aircomp._numerics.vectors import add_multiple, rescale, squared_norm
 from aircomp._search.kernels.tree_state import Tree
 
-_SHARE = 0.15  # of the tree's own work
+_SHARE = 0.3  # of the tree's own work
 _STEP = 0.7  # from the incumbent, which has length 1
 
 
