@@ -8,6 +8,7 @@ Where constraints are soft, the shortfall t shrinks the chord with the circle: R
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,22 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.dense import padded
 from aircomp._numerics.instance import Instance
-from aircomp._numerics.simd import COMPLEX_LANES, REAL_LANES, load, plus_j_times, splat, store, times, times_plus, total
+from aircomp._numerics.simd import (
+    COMPLEX_LANES,
+    REAL_LANES,
+    load,
+    minus,
+    pair_sums,
+    place_of_maximum,
+    plus_j_times,
+    running_maximum,
+    splat,
+    store,
+    times,
+    times_plus,
+    total,
+    where_above,
+)
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
 
@@ -30,10 +46,10 @@ _DEPENDENT = 1e-13
 
 @struct
 class HalfPlanes:
-    """Up to three for each device. A zero normal with a zero offset is no constraint."""
+    """Up to three for each device. A device whose offset is 0 has none."""
 
-    normals: Complex  # (devices, 3): the chord, then the two rays
-    offsets: Real  # (devices,): the chord's b; a ray's is 0
+    normals: Complex  # (3, devices), padded: the chord, then the two rays
+    offsets: Real  # (devices,), padded: the chord's b; a ray's is 0
 
 
 @struct
@@ -54,7 +70,6 @@ class ActiveSets:
     shift: Real  # RᵀRg: how the multipliers fall as that constraint's rises
     coefficients: Complex  # each λᵢcᵢ
     gains: Complex  # (devices,), padded: x at the level solved last
-    confined: NDArray[np.uint64]  # the devices that have half-planes; unsigned, so Numba does not check for wrapping
     shortfalls: Real  # (devices,), or empty: each t at the level solved last
     shrunk_offsets: Real  # the chords' offsets at those
     point: Complex  # (rank,): m at the level bounded last
@@ -63,7 +78,8 @@ class ActiveSets:
 
 @allocating
 def new_half_planes(devices: int) -> HalfPlanes:
-    return HalfPlanes(np.zeros((devices, 3), np.complex128), np.zeros(devices))
+    width = padded(devices, REAL_LANES)
+    return HalfPlanes(np.zeros((3, width), np.complex128), np.zeros(width))
 
 
 @allocating
@@ -83,10 +99,9 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(capacity),
         np.empty(width),
         np.empty(capacity, np.complex128),
-        np.zeros(padded(len(instance.radii), REAL_LANES), np.complex128),
-        np.empty(len(instance.radii), np.uint64),
+        np.empty(instance.gram.shape[1], np.complex128),
         np.empty(len(instance.softness)),
-        np.empty(len(instance.softness)),
+        np.zeros(instance.gram.shape[1] if len(instance.softness) else 0),
         np.empty(rank, np.complex128),
         0.0,
     )
@@ -118,26 +133,22 @@ def solve_active_set(
 ) -> tuple[int, float]:
     """Add violated half-planes until none is left or the bound passes `cutoff`. Returns the outcome and bound.
 
-    Violations under `slack` times the device's radius are let stand, which can only lower the bound.
+    Violations under `slack` times the chord's offset are let stand, which can only lower the bound.
     """
-    devices, count = len(instance.radii), 0
-    for index in range(devices):
-        sets.confined[count] = index
-        count += planes.offsets[index] > 0
-    confined = sets.confined[:count]
+    devices = len(instance.radii)
     for _ in range(20 * devices + 100):
-        _update_gains(instance, sets, level)
         offsets = planes.offsets
         if len(instance.softness):
             _update_shortfalls(instance, sets, level)
             offsets = sets.shrunk_offsets
-            for device in confined:
+            for device in range(devices):
                 offsets[device] = planes.offsets[device] * (1 - sets.shortfalls[device] / instance.radii[device])
-        worst, side, violation = _most_violated(instance, planes, offsets, sets.gains, confined, slack)
+        worst = _most_violated(instance, planes, offsets, sets, level, slack)
         if worst < 0:
             return SOLVED, dual_bound(instance, sets, level)
+        side, violation = _worst_side(planes, worst, offsets[worst], sets.gains[worst])
         offset = planes.offsets[worst] if side == 0 else 0.0
-        settled = _add_constraint(instance, sets, level, worst, planes.normals[worst, side], offset, violation, cutoff)
+        settled = _add_constraint(instance, sets, level, worst, planes.normals[side, worst], offset, violation, cutoff)
         if sets.values[level] >= cutoff or not settled:
             bound = dual_bound(instance, sets, level)
             if bound >= cutoff:
@@ -177,39 +188,50 @@ def _update_shortfalls(instance: Instance, sets: ActiveSets, level: int) -> None
 
 
 @inlined
-def _update_gains(instance: Instance, sets: ActiveSets, level: int) -> None:
-    size, coefficients = sets.sizes[level], sets.coefficients
+def _most_violated(
+    instance: Instance, planes: HalfPlanes, offsets: Real, sets: ActiveSets, level: int, slack: float
+) -> int:
+    """The device, or −1. This also sets the gains."""
+    size, coefficients, zero = sets.sizes[level], sets.coefficients, splat(0.0)
     for index in range(size):
         coefficients[index] = scaled(sets.multipliers[level, index], sets.normals[level, index])
-    for column in range(0, instance.gram.shape[1], COMPLEX_LANES):
-        real = imag = splat(0.0)
+    highest, places = zero, splat(-1.0)
+    for column in range(0, len(sets.gains), REAL_LANES):
+        real = imag = next_real = next_imag = zero
         for index in range(size):
-            lanes = load(instance.gram, sets.devices[level, index], column)
-            real = times_plus(splat(coefficients[index].real), lanes, real)
-            imag = times_plus(splat(coefficients[index].imag), lanes, imag)
-        store(sets.gains, 0, column, plus_j_times(real, imag))
-    sets.work += (size + 8) * instance.gram.shape[1] + 200
+            row, first, second = (
+                np.uint64(sets.devices[level, index]),
+                splat(coefficients[index].real),
+                splat(coefficients[index].imag),
+            )
+            lanes, next_lanes = load(instance.gram, row, column), load(instance.gram, row, column + COMPLEX_LANES)
+            real, next_real = times_plus(first, lanes, real), times_plus(first, next_lanes, next_real)
+            imag, next_imag = times_plus(second, lanes, imag), times_plus(second, next_lanes, next_imag)
+        gains = plus_j_times(real, imag), plus_j_times(next_real, next_imag)
+        store(sets.gains, 0, column, gains[0])
+        store(sets.gains, 0, column + COMPLEX_LANES, gains[1])
+        chord = minus(load(offsets, 0, column), _real_dots(planes.normals, 0, column, gains))
+        first, second = _real_dots(planes.normals, 1, column, gains), _real_dots(planes.normals, 2, column, gains)
+        ray = minus(zero, where_above(first, second, second, first))
+        violations, allowed = where_above(chord, ray, chord, ray), times(splat(slack), load(planes.offsets, 0, column))
+        violations = where_above(allowed, zero, where_above(violations, allowed, violations, zero), zero)
+        highest, places = running_maximum(violations, column, highest, places)
+    sets.work += (size + 8) * len(sets.gains) + 200
+    return place_of_maximum(highest, places)
 
 
 @inlined
-def _most_violated(
-    instance: Instance, planes: HalfPlanes, offsets: Real, gains: Complex, confined: NDArray[np.uint64], slack: float
-) -> tuple[int, int, float]:
-    worst_device, worst_side, worst = -1, 0, 0.0
-    for device in confined:
-        normals, gain = planes.normals[device], gains[device]
-        violation = max(
-            offsets[device] - real_dot(normals[0], gain),
-            -min(real_dot(normals[1], gain), real_dot(normals[2], gain)),
-        )
-        is_worse = (violation > worst) & (violation > slack * instance.radii[device])
-        worst_device = np.int64(device) if is_worse else worst_device  # type: ignore[assignment]
-        worst = violation if is_worse else worst
-    if worst_device >= 0:
-        normals, gain = planes.normals[worst_device], gains[worst_device]
-        side = 1 if real_dot(normals[1], gain) < real_dot(normals[2], gain) else 2
-        worst_side = 0 if offsets[worst_device] - real_dot(normals[0], gain) > -real_dot(normals[side], gain) else side
-    return worst_device, worst_side, worst
+def _real_dots(normals: Complex, side: int, column: int, gains: tuple[Any, Any]) -> Any:
+    first, second = load(normals, side, column), load(normals, side, column + COMPLEX_LANES)
+    return pair_sums(times(first, gains[0]), times(second, gains[1]))
+
+
+@inlined
+def _worst_side(planes: HalfPlanes, device: int, offset: float, gain: complex) -> tuple[int, float]:
+    chord = offset - real_dot(planes.normals[0, device], gain)
+    first, second = -real_dot(planes.normals[1, device], gain), -real_dot(planes.normals[2, device], gain)
+    ray = max(first, second)
+    return (0 if chord > ray else 1 if first > second else 2), max(chord, ray)
 
 
 @inlined

@@ -11,7 +11,7 @@ import numpy as np
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.dense import padded
-from aircomp._numerics.simd import COMPLEX_LANES
+from aircomp._numerics.simd import REAL_LANES
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import add_multiple, clear, dot, rescale, squared, squared_norm
 
@@ -66,7 +66,7 @@ def normalise(
         clear(basis[0])
         basis[0, 0], rank = 1, 1
     units = np.empty((devices, rank), np.complex128)
-    gram = np.zeros((devices, padded(devices, COMPLEX_LANES)), np.complex128)
+    gram = np.zeros((devices, padded(devices, REAL_LANES)), np.complex128)
     for device in range(devices):
         radii[device] = weakest / radii[device]
         rescale(coordinates[device], lengths[device], units[device])

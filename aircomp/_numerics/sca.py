@@ -22,7 +22,7 @@ def descend(
         for device in range(len(instance.radii)):
             gain = dot(instance.units[device], point)
             size = math.sqrt(squared(gain))
-            planes.normals[device, 0] = scaled(1 / size, gain) if size > 0 else 1 + 0j
+            planes.normals[0, device] = scaled(1 / size, gain) if size > 0 else 1 + 0j
             planes.offsets[device] = instance.radii[device]
         start_cold(sets, TOP)
         solve_active_set(instance, planes, sets, TOP, 2 * value, 1e-12)

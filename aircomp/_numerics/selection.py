@@ -136,7 +136,7 @@ def improve(
             planes.offsets[device] = instance.radii[device] if place < length else 0.0
             if place < length:
                 gain = ranking.gains[device]
-                planes.normals[device, 0] = scaled(1 / math.sqrt(squared(gain)), gain)
+                planes.normals[0, device] = scaled(1 / math.sqrt(squared(gain)), gain)
         start_cold(sets, TOP)
         solve_active_set(instance, planes, sets, TOP, 2 * ranking.needs[ranking.order[length - 1]], 1e-12)
         rescale(sets.point, 1.0, point)

@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from aircomp._numerics.compiler import inlined
+
 REAL_LANES, COMPLEX_LANES = 8, 4
 
 _VECTOR = ir.VectorType(ir.DoubleType(), REAL_LANES)
@@ -110,17 +112,28 @@ def minus(typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def magnitudes(typing: Any, first: Any, second: Any) -> Any:
-    """Of the eight complex numbers in two values."""
+def pair_sums(typing: Any, first: Any, second: Any) -> Any:
+    """Real plus imaginary part, of the eight complex numbers in two values."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        real, imag = (
-            _shuffle(builder, arguments[0], arguments[1], list(range(part, 2 * REAL_LANES, 2))) for part in (0, 1)
-        )
-        root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), "llvm.sqrt.v8f64")
-        return builder.call(root, [builder.fadd(builder.fmul(real, real), builder.fmul(imag, imag))])
+        orders = (list(range(part, 2 * REAL_LANES, 2)) for part in (0, 1))
+        return builder.fadd(*(_shuffle(builder, arguments[0], arguments[1], order) for order in orders))
 
     return _LANES(first, second), generate
+
+
+@intrinsic
+def square_roots(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f64"), arguments)
+
+    return _LANES(lanes), generate
+
+
+@intrinsic
+def lane_numbers(typing: Any) -> Any:
+    return _LANES(), lambda *_: ir.Constant(_VECTOR, list(map(float, range(REAL_LANES))))
 
 
 @intrinsic
@@ -151,3 +164,15 @@ def greatest(typing: Any, lanes: Any) -> Any:
         return _folded(builder, arguments[0], lambda *pair: builder.select(builder.fcmp_ordered(">", *pair), *pair))
 
     return types.float64(lanes), generate
+
+
+@inlined
+def running_maximum(scores: Any, column: int, highest: Any, places: Any) -> tuple[Any, Any]:
+    """Each lane's highest score so far, and where it was."""
+    numbers = times_plus(splat(1.0), lane_numbers(), splat(float(column)))
+    return where_above(scores, highest, scores, highest), where_above(scores, highest, numbers, places)
+
+
+@inlined
+def place_of_maximum(highest: Any, places: Any) -> int:
+    return int(greatest(where_above(splat(greatest(highest)), highest, splat(-1.0), places)))

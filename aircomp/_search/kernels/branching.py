@@ -26,13 +26,12 @@ def confine(instance: Instance, tree: Tree, device: int, first: float, last: flo
     if selects(tree):
         tree.devices.priorities[device] = FREE_PRIORITY if last - first > math.pi else last - first > _NARROWEST_ARC
     if not 0 <= last - first <= math.pi:
-        normals[device, 0] = normals[device, 1] = normals[device, 2] = 0
         tree.planes.offsets[device] = 0
         return
     start, end = complex(math.cos(first), math.sin(first)), complex(math.cos(last), math.sin(last))
     length = math.sqrt(squared(start + end))
-    normals[device, 0] = scaled(1 / length, start + end)
-    normals[device, 1], normals[device, 2] = complex(-start.imag, start.real), complex(end.imag, -end.real)
+    normals[0, device] = scaled(1 / length, start + end)
+    normals[1, device], normals[2, device] = complex(-start.imag, start.real), complex(end.imag, -end.real)
     tree.planes.offsets[device] = instance.radii[device] * length / 2
 
 
@@ -68,7 +67,7 @@ def branch(instance: Instance, tree: Tree, depth: int, device: int) -> None:
 def _split_arc(tree: Tree, device: int, children: Real) -> int:
     """Halfway between its middle and the gain's phase."""
     first, last, gain = tree.arcs[device, 0], tree.arcs[device, 1], tree.sets.gains[device]
-    middle = tree.planes.normals[device, 0]
+    middle = tree.planes.normals[0, device]
     turn = math.atan2(real_dot(middle * 1j, gain), real_dot(middle, gain))
     cut = (first + last) / 2 + min(max(turn / 2, (first - last) / 4), (last - first) / 4)
     lower, upper = (0, 1) if turn > 0 else (1, 0)

@@ -12,11 +12,13 @@ from aircomp._numerics.selection import set_cutoff
 from aircomp._numerics.simd import (
     COMPLEX_LANES,
     REAL_LANES,
-    greatest,
     load,
-    magnitudes,
     minus,
+    pair_sums,
+    place_of_maximum,
+    running_maximum,
     splat,
+    square_roots,
     store,
     times,
     times_plus,
@@ -95,19 +97,19 @@ def drop_and_choose(tree: Tree, depth: int, relaxed: float) -> tuple[int, bool]:
     highest = reached = missed = zero
     chosen = splat(-1.0)
     for column in range(0, len(devices.sizes), REAL_LANES):
-        gains = magnitudes(load(tree.sets.gains, 0, column), load(tree.sets.gains, 0, column + COMPLEX_LANES))
+        first, second = load(tree.sets.gains, 0, column), load(tree.sets.gains, 0, column + COMPLEX_LANES)
+        gains = square_roots(pair_sums(times(first, first), times(second, second)))
         radii, priorities = load(devices.radii, 0, column), load(devices.priorities, 0, column)
         depths, kept = minus(radii, gains), load(devices.kept, depth, column)
         is_free = where_above(one, priorities, priorities, zero)
         kept = where_above(where_above(is_free, zero, depths, zero), disc, zero, kept)
         store(devices.kept, depth, column, kept)
         scores = where_above(times(inside, radii), gains, times(times(kept, priorities), depths), zero)
-        chosen = where_above(scores, highest, load(devices.numbers, 0, column), chosen)
-        highest = where_above(scores, highest, scores, highest)
+        highest, chosen = running_maximum(scores, column, highest, chosen)
         sizes, needed = load(devices.sizes, 0, column), times(scale, radii)
         reached = times_plus(where_above(gains, needed, one, zero), sizes, reached)
         missed = times_plus(where_above(gains, needed, zero, one), sizes, missed)
-    device = int(greatest(where_above(splat(greatest(highest)), highest, splat(-1.0), chosen)))
+    device = place_of_maximum(highest, chosen)
     add_up_sizes(tree, depth, depth)
     update_cutoff(tree)
     return device, set_cutoff(

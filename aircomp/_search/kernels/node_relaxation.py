@@ -98,7 +98,7 @@ def _choose_working_set(
     for confined in (True, False):
         program.cut_count = count
         for device in range(len(instance.radii)):
-            radius, normal, offset = instance.radii[device], planes.normals[device, 0], planes.offsets[device]
+            radius, normal, offset = instance.radii[device], planes.normals[0, device], planes.offsets[device]
             is_tight = (
                 parent < 0
                 or warm.powers[parent, device] < _SLACK_POWER * radius * radius

@@ -32,12 +32,11 @@ def _clear_multipliers(record: Real) -> None:
 
 
 @kernel
-def write_linear_multipliers(record: Real, sets: ActiveSets, level: int, bound: float) -> None:
+def write_linear_multipliers(record: Real, sets: ActiveSets, level: int, devices: int, bound: float) -> None:
     """A device's active half-planes add up to one, which is written as its multiplier and its direction.
 
     For soft constraints they are scaled so that Σλb is their `bound`, as it is at an optimum.
     """
-    devices = len(sets.confined)
     sizes, angles = record[MULTIPLIERS:], record[MULTIPLIERS + devices :]
     _clear_multipliers(record)
     offset_sum = 0.0
@@ -51,15 +50,15 @@ def write_linear_multipliers(record: Real, sets: ActiveSets, level: int, bound: 
 
 
 @kernel
-def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfPlanes) -> None:
-    devices, count, multipliers = len(planes.offsets), program.device_count, program.multipliers
+def write_semidefinite_multipliers(record: Real, program: Program, planes: HalfPlanes, devices: int) -> None:
+    count, multipliers = program.device_count, program.multipliers
     sizes, angles, powers = record[MULTIPLIERS:], record[MULTIPLIERS + devices :], record[MULTIPLIERS + 2 * devices :]
     _clear_multipliers(record)
     for index in range(count):
         device = program.devices[index]
         powers[device] += multipliers[index] if index > ANCHOR_COPY else 0.0
         if index < program.cut_count:
-            cut = 0.5 * multipliers[count + index] * (1j if index == ANCHOR_COPY else planes.normals[device, 0])
+            cut = 0.5 * multipliers[count + index] * (1j if index == ANCHOR_COPY else planes.normals[0, device])
             sizes[device], angles[device] = sizes[device] + cut.real, angles[device] + cut.imag
     _to_polar(sizes, angles, devices)
 

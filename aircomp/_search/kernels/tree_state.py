@@ -50,7 +50,6 @@ BRANCHING = np.dtype(
 class Devices:
     """Under device selection, and else empty. All are padded with devices that count for nothing."""
 
-    numbers: Real
     radii: Real
     sizes: Real
     priorities: Real  # for being split, which also tell a free device from a confined one
@@ -60,10 +59,9 @@ class Devices:
 @allocating
 def _new_devices(instance: Instance, selection: Selection) -> Devices:
     width = padded(len(selection.sizes), REAL_LANES)
-    devices = Devices(np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width), np.zeros((MAX_DEPTH, width)))
+    devices = Devices(np.zeros(width), np.zeros(width), np.zeros(width), np.zeros((MAX_DEPTH, width)))
     for device in range(len(selection.sizes)):
-        devices.numbers[device], devices.radii[device] = device, instance.radii[device]
-        devices.sizes[device] = selection.sizes[device]
+        devices.radii[device], devices.sizes[device] = instance.radii[device], selection.sizes[device]
     return devices
 
 

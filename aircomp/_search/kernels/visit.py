@@ -70,7 +70,7 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
     for _ in range(2):
         outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, limit, tree.tolerance / 16)
         if len(tree.records) and (own > bound or (selects(tree) and outcome == SOLVED)):
-            write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, own)
+            write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, len(tree.arcs), own)
         bound = own if selects(tree) and outcome == SOLVED else max(bound, own)
         if outcome != STUCK:
             break
@@ -137,7 +137,7 @@ def _bound_semidefinite(
         if not 0 < tree.cutoff <= limit * (1 - tree.tolerance / 4):
             break
     if len(tree.records) and own > bound:
-        write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes)
+        write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes, len(tree.arcs))
     tree.path[depth]["has_warm_start"] = outcome == SOLVED
     is_split = outcome == SOLVED and device >= 0
     if tree.semidefinite != THROUGHOUT:
