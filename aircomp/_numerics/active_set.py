@@ -260,8 +260,8 @@ def _add_constraint(
         full_step = violation / distance if independent else math.inf
         step, blocking = min(full_step, 2 * cutoff / violation), -1
         for index in range(size):
-            if shift[index] * step > multipliers[index]:
-                step, blocking = multipliers[index] / shift[index], index
+            ratio = multipliers[index] / (shift[index] if shift[index] > 0 else 0.0)
+            blocking, step = index if ratio < step else blocking, ratio if ratio < step else step
         for index in range(size):
             multipliers[index] = max(multipliers[index] - step * shift[index], 0.0)
         multiplier += step

@@ -50,10 +50,10 @@ class Tradeoff(NamedTuple):
 
     def of_prefixes(self, needs: Real) -> tuple[Real, Real]:
         """For 0, 1, … of the devices that need the least ‖m‖²: that norm, and the objective. Along the last axis."""
-        order, edge = np.argsort(needs, kind="stable"), [(0, 0)] * (needs.ndim - 1) + [(1, 0)]
-        sizes, norms = self.sizes[order], np.pad(np.take_along_axis(needs, order, -1), edge)
-        served, left_out = np.pad(sizes, edge).cumsum(-1), np.pad(sizes[..., ::-1], edge).cumsum(-1)[..., ::-1]
-        return norms, self.objective(norms, served, left_out + self.absent)
+        order, (norms, sizes) = needs.argsort(kind="stable"), np.zeros((2, *needs.shape[:-1], len(self.sizes) + 2))
+        norms[..., 1:-1], sizes[..., 1:-1] = np.sort(needs), self.sizes[order]
+        served, left_out = sizes.cumsum(-1)[..., :-1], sizes[..., ::-1].cumsum(-1)[..., -2::-1]
+        return norms[..., :-1], self.objective(norms[..., :-1], served, left_out + self.absent)
 
     def best_set(self, needs: Real) -> Mask | None:
         """None if no set is feasible. Of devices that are tied but for rounding, the first are served."""

@@ -57,10 +57,13 @@ def branch(instance: Instance, tree: Tree, depth: int, device: int) -> None:
     branching = tree.path[depth]
     first, last = tree.arcs[device, 0], tree.arcs[device, 1]
     branching["device"], branching["arc"][0], branching["arc"][1] = device, first, last
-    if last - first > math.pi:
-        branching["waiting"] = _split_circle(instance, tree, depth, device, branching["children"])
-    else:
-        branching["waiting"] = _split_arc(tree, device, branching["children"])
+    children = branching["children"]
+    if last - first <= math.pi:
+        branching["waiting"] = _split_arc(tree, device, children)
+        return
+    count = branching["waiting"] = _split_circle(instance, tree, depth, device, children)
+    if selects(tree) and may_drop(tree, device):  # searched first, while the relaxation that it shares is at hand
+        children[count, 0], children[count, 1], branching["waiting"] = 0.0, DROPPED, count + 1
 
 
 @inlined
@@ -78,13 +81,11 @@ def _split_arc(tree: Tree, device: int, children: Real) -> int:
 
 @inlined
 def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, children: Real) -> int:
-    """In equal arcs around the gain's phase. The device may also be dropped, and the first one kept is the anchor."""
-    gain, count = tree.sets.gains[device], 0
-    if selects(tree) and may_drop(tree, device):
-        children[0, 0], children[0, 1], count = 0.0, DROPPED, 1
+    """In equal arcs around the gain's phase. The first device that is confined is the anchor, and gets one phase."""
     if tree.sets.sizes[depth] == 0:
-        children[count, 0] = children[count, 1] = 0.0
-        return count + 1
+        children[0, 0] = children[0, 1] = 0.0
+        return 1
+    gain = tree.sets.gains[device]
     # The law of cosines gives the phases at which the gain's disc reaches the circle.
     size, radius = math.sqrt(squared(gain)), instance.radii[device]
     cosine = (radius * radius + size * size - tree.disc * tree.disc) / (2 * radius * size)
@@ -95,5 +96,5 @@ def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, child
         start, width = start + 1.25 * math.pi - half, 2 * half / pieces
     for child in range(pieces):  # from the ends inwards, so that the arc around the gain is searched first
         place = child if child < pieces // 2 else pieces - 1 - (child - pieces // 2)
-        children[count + child, 0], children[count + child, 1] = start + place * width, start + (place + 1) * width
-    return count + pieces
+        children[child, 0], children[child, 1] = start + place * width, start + (place + 1) * width
+    return pieces

@@ -66,6 +66,8 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
         if arc[1] < arc[0]:
             tree.devices.kept[depth, parent["device"]] = 0.0
             add_up_sizes(tree, depth, depth)
+        else:
+            tree.relaxed = -1.0
     tree.semidefinite = parent["semidefinite"]
     start_from_parent(tree.sets, depth)
     tree.parent, tree.parent_device = parent["number"], parent["device"]
@@ -75,6 +77,7 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
 @inlined
 def _enter_open_node(instance: Instance, tree: Tree) -> float:
     tree.open_count -= 1
+    tree.relaxed = -1.0
     node = tree.open_nodes[tree.open_count]
     for device in range(len(tree.arcs)):
         confine(instance, tree, device, node[ARCS + 2 * device], node[ARCS + 2 * device + 1])

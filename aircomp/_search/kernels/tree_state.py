@@ -83,6 +83,7 @@ class Tree:
     served: float  # the sizes of the devices that the node in hand has not dropped, and of the others
     left_out: float
     devices: Devices
+    relaxed: float  # the linear bound of the node in hand, if its parent's solution in `sets` is its own; else −1
     disc: float  # how far a better point's gains can be from the relaxed ones; infinite if that is not known
     ranking: Ranking
     path: NDArray[np.void]  # (MAX_DEPTH,) of BRANCHING, from the open node in hand downwards
@@ -138,6 +139,7 @@ def new_tree(
         served=0.0,
         left_out=0.0,
         devices=_new_devices(instance, selection),
+        relaxed=-1.0,
         disc=math.inf,
         ranking=new_ranking(len(selection.sizes)),
         path=np.empty(MAX_DEPTH, BRANCHING),

@@ -68,7 +68,9 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
     if limit == 0:
         return bound, -1
     for _ in range(2):
-        outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, limit, tree.tolerance / 16)
+        outcome, own = SOLVED, tree.relaxed
+        if own < 0:
+            outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, limit, tree.tolerance / 16)
         if len(tree.records) and (own > bound or (selects(tree) and outcome == SOLVED)):
             write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, len(tree.arcs), own)
         bound = own if selects(tree) and outcome == SOLVED else max(bound, own)
@@ -81,11 +83,12 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
         device, weakest = choose_device(instance, tree)
         may_improve = outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest
     else:
-        device, may_improve, limit = -1, False, math.inf
+        device, may_improve, limit, is_new = -1, False, math.inf, tree.relaxed < 0
+        tree.relaxed = bound
         while bound < tree.cutoff < limit:  # drops may lower the cutoff, and so shrink the discs again
             limit, tree.disc = tree.cutoff, disc_radius(instance, tree, depth)
             device, may_improve = drop_and_choose(tree, depth, bound)
-        may_improve = bound < tree.cutoff and (may_improve or device < 0)
+        may_improve = bound < tree.cutoff and ((may_improve and is_new) or device < 0)
     if may_improve:
         _polish(instance, tree, work_limit)
     return bound, device
