@@ -12,6 +12,8 @@ from aircomp._numerics.instance import Instance
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import dot, rescale, scaled, squared, squared_norm
 
+_LEAST_GAIN = 3e-3
+
 
 @struct
 class Selection:
@@ -115,14 +117,15 @@ def improve(
 ) -> float:
     """SCA from `point` on a prefix, which is chosen again after each step. Returns the incumbent, kept in `best`.
 
-    The descent is rough, and goes on to `precision` only near the incumbent.
+    It gives up once its steps are too small to reach the incumbent soon, and goes on to `precision` below it.
     """
     previous = math.inf
     while True:
         value = best_prefix(instance, selection, ranking, point)
         sets.work += len(ranking.order) * (60 + 4 * len(point))
         length, ratio = _nearest_prefix(selection, ranking, incumbent)
-        has_stalled = not ratio < previous * (1 - (precision if ratio < 1.001 else 2e-2))
+        least_gain = precision if value < incumbent else max((ratio - 1) / 2, _LEAST_GAIN)
+        has_stalled = not ratio < previous * (1 - least_gain)
         if value < incumbent:
             has_stalled &= not value < incumbent * (1 - precision)
             incumbent = value

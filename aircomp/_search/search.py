@@ -19,7 +19,15 @@ from aircomp._problems.solution import Answer, Solution, scored
 from aircomp._problems.tradeoff import CEILING_ALLOWANCE
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.records import LEAF, record_width
-from aircomp._search.kernels.tree_state import BOUND, DEVICE, PARENT, SEMIDEFINITE, THROUGHOUT, WHILE_WORTHWHILE
+from aircomp._search.kernels.tree_state import (
+    BOUND,
+    DEVICE,
+    NUMBERS_PER_BATCH,
+    PARENT,
+    SEMIDEFINITE,
+    THROUGHOUT,
+    WHILE_WORTHWHILE,
+)
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
 from aircomp._search.start import start
 
@@ -39,7 +47,6 @@ _MOST_SORTED_NODES = 200
 _TRACED_ITERATIONS = 100_000
 # A batch visits no more nodes than fit in a proof of this size, also when none is written, so the path is the same.
 _RECORD_BYTES = 2**24
-_NUMBERS_PER_BATCH = 2**20
 _NO_ROWS = np.empty((0, 2))
 
 
@@ -82,7 +89,7 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
         batch.incumbent,
         batch.tolerance,
         limits,
-        batch.number * _NUMBERS_PER_BATCH,
+        batch.number * NUMBERS_PER_BATCH,
         trace,
         records,
     )
@@ -225,7 +232,7 @@ class Search:
         """For a search that is over. This also ends its proof."""
         solution = scored(self._problem, self._channels, self.answer(actors), self.settings, self.clock)
         if self._proof:
-            self._proof.add(open_node_records(self._open, self._batches * _NUMBERS_PER_BATCH, self.instance.devices))
+            self._proof.add(open_node_records(self._open, self._batches * NUMBERS_PER_BATCH, self.instance.devices))
             self._proof.claim(self._anchor, solution.lower_bound)
         return solution
 

@@ -7,15 +7,16 @@ from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.selection import improve
 from aircomp._numerics.vectors import add_multiple, rescale, squared_norm
-from aircomp._search.kernels.tree_state import Tree
+from aircomp._search.kernels.tree_state import NUMBERS_PER_BATCH, Tree
 
-_SHARE = 0.3  # of the tree's own work
+_FIRST_SHARE, _LEAST_SHARE = 0.4, 0.08  # of the tree's own work. It falls from batch to batch
 _STEP = 0.7  # from the incumbent, which has length 1
 
 
 @inlined
 def is_restart_due(tree: Tree) -> bool:
-    return tree.polish_sets.work < _SHARE * tree.sets.work
+    share = max(_FIRST_SHARE / (1 + tree.first_number / (4 * NUMBERS_PER_BATCH)), _LEAST_SHARE)
+    return tree.polish_sets.work < share * tree.sets.work
 
 
 @kernel

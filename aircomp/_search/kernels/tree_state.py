@@ -31,6 +31,7 @@ DROPPED = -1.0  # the last angle of a device that is not served; its first is 0,
 MOST_CHILDREN = 7
 # At this depth the search hands back its open nodes, so its memory is fixed.
 MAX_DEPTH = 96
+NUMBERS_PER_BATCH = 2**20  # for its nodes
 
 BRANCHING = np.dtype(
     [
