@@ -16,7 +16,7 @@ from aircomp._model.transceiver import Transceiver
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
-from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem
+from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem, problem_kind
 from aircomp._user_code.finding import is_function, resolved
 
 if TYPE_CHECKING:
@@ -49,9 +49,9 @@ def solve(
 
     Args:
         H: The channels, complex (antennas, devices). Column k is hₖ.
-        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", "alternating" (for power control), or your own: a
-            function, "file.py:function" or "module:function". Your own runs in this process, without limits, and its
-            exceptions reach you.
+        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", "alternating", "greedy" or "gibbs", if it fits the
+            problem; or your own: a function, "file.py:function" or "module:function". Your own runs in this process,
+            without limits, and its exceptions reach you.
         tolerance: The relative gap at which a solution counts as optimal.
         time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
         max_iterations: Branchings of a search, or steps of another method.
@@ -59,7 +59,8 @@ def solve(
         randomizations: Gaussian draws of "sdr", "sdr-scs" and "sca".
         trace: Record both bounds at each iteration of "bnb" or "bnb-paper".
         proof: A new file, to which "bnb" writes the proof of its lower bound. See `check_proof`.
-        problem: `UniformForcing(...)` or `PowerControl(...)`, with its weights, powers and noise; or its name.
+        problem: `UniformForcing`, `PowerControl`, `BestSubset`, `MostDevices` or `LearningBound`, with its parameters;
+            or the name of one that needs none.
 
     Raises:
         InputError: If an argument cannot be used.
@@ -69,7 +70,7 @@ def solve(
     settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
     is_own = is_function(method)
     if not is_own and not abilities(check_name(method)).fits(type(problem)):
-        raise misfit(str(method), [problem])
+        raise misfit(str(method), [type(problem)])
     if whole_number("actors", actors, 1) > 1 or proof is not None:
         from aircomp._runner.single_search import run_search
 
@@ -127,13 +128,13 @@ def sweep(
 
     Args:
         **experiment: Any parameter of `Scenario`, with one value or several; every combination is a point. So
-            are `problem` (names or objects), `snr_db` (in place of `noise_dbm`) and `weights`. Weights are a list, a
-            2-D array with a row for each realization, or a function like a channel model. `power_dbm` takes the same
-            for each device's power, but a plain list is several points, so write [[10, 20, 30]]. Also
-            `methods` (bnb, sdr and sca), `realizations` (500), `seed` (0), `channel_model` ("paper", "rayleigh" or your
-            function), `proofs`, and `solve`'s `tolerance`, `time_limit` (here 60 s), `max_iterations`,
-            `randomizations` and `trace`. `methods` is a list, or a dictionary by name. An entry may be a dictionary
-            too, with "method", "name" and settings of its own.
+            are `problem` (names or objects), `served`, `mse_target`, `snr_db` (in place of `noise_dbm`) and `weights`.
+            Weights are a list, a 2-D array with a row for each realization, or a function like a channel model.
+            `power_dbm` takes the same for each device's power, but a plain list is several points, so write
+            [[10, 20, 30]]. Also `methods` (bnb and two baselines), `realizations` (500), `seed` (0), `channel_model`
+            ("paper", "rayleigh" or your function), `proofs`, and `solve`'s `tolerance`, `time_limit` (here 60 s),
+            `max_iterations`, `randomizations` and `trace`. `methods` is a list, or a dictionary by name. An entry may
+            be a dictionary too, with "method", "name" and settings of its own.
         out: The result folder. Rows that it has are not computed again. Without it, nothing is kept on disk.
         channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
             (antennas, devices) matrices. `load_channels` gives either.
@@ -169,7 +170,7 @@ def load_channels(
         variable: Which array, if the file has several. "A,B" names a real and an imaginary part.
         axes: The order of the array's axes, as in "antennas,devices,realizations". A stack needs it. A single
             matrix is antennas by devices unless this says otherwise.
-        problem: What the channels are for. Power control allows a device with an all-zero channel.
+        problem: What the channels are for. All but uniform forcing allow a device with an all-zero channel.
 
     Returns:
         A complex (realizations, antennas, devices) array, also for a single matrix. If the file is a cell array whose
@@ -177,4 +178,4 @@ def load_channels(
     """
     from aircomp._channel_files.loader import read_channels
 
-    return read_channels(Path(path).expanduser(), variable, axes, checked_problem(problem)._allows_blocked).channels
+    return read_channels(Path(path).expanduser(), variable, axes, problem_kind(problem)._allows_blocked).channels

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from aircomp._methods.table import DEFAULT_METHODS, names
+from aircomp._methods.table import names
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEMS
 
@@ -84,6 +84,13 @@ FOLDER = click.Path(path_type=Path, readable=False)
 
 problem_options = _together(
     click.option("--problem", help=f"Any of {', '.join(PROBLEMS)}, with commas.  [default: {DEFAULT_PROBLEM.name}]"),
+    *(
+        click.option(
+            "--" + name.replace("_", "-"), type=Values(about["type"]), help=f"{about['meaning']}, for {kind.name}."
+        )
+        for kind in PROBLEMS.values()
+        for name, about in kind._own_parameters().items()
+    ),
     click.option(
         "--weights",
         type=DeviceValues(),
@@ -103,7 +110,7 @@ method_options = _together(
     click.option(
         "--methods",
         help=f"Any of {', '.join(names())}, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  "
-        f"[default: {','.join(DEFAULT_METHODS)}]",
+        "[default: bnb,sdr,sca; for device selection, bnb,greedy,alternating]",
     ),
     click.option("--max-iterations", type=int, help="Stop a method after so many iterations."),
     click.option("--randomizations", type=int, help="Gaussian draws of sdr, sdr-scs and sca.  [default: 100]"),

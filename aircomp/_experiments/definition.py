@@ -13,10 +13,10 @@ from aircomp._experiments.experiment import Experiment, Method
 from aircomp._experiments.grid import SWEPT, listed
 from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
 from aircomp._experiments.point_list import drawn_points, given_points
-from aircomp._methods.table import DEFAULT_METHODS, misfit
+from aircomp._methods.table import default_methods, misfit
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.problem import Problem
-from aircomp._problems.table import checked_problem
+from aircomp._problems.table import OWN_PARAMETERS, lacks_parameter, problem_kind
 from aircomp._results.stacks import stack_digest
 
 DEFAULT_REALIZATIONS = 500
@@ -40,31 +40,35 @@ def define(
     seed = whole_number("seed", arguments.get("seed", 0), 0)
     count = arguments.get("realizations")
     count = None if count is None else whole_number("realizations", count, 1, MAX_ROWS)
-    settings = {key: arguments[key] for key in (*SETTING_NAMES, "proofs") if key in arguments}
-    methods = checked_methods(
-        arguments.get("methods", DEFAULT_METHODS),
-        {"time_limit": DEFAULT_TIME_LIMIT} | settings,
-        (bases or {}).get("methods", Path()),
-    )
     values = {
         name: listed(name, value)
         for name, value in arguments.items()
         if name in SWEPT and (value is not None or name in PARAMETERS)
     }
-    problems = [checked_problem(problem) for problem in values.get("problem", [None])]
-    _check_fit(methods, problems)
+    problems = values.get("problem", [None])
+    kinds = [problem_kind(problem) for problem in problems]
+    for name in values.keys() & OWN_PARAMETERS.keys():
+        if not any(name in kind._own_parameters() for kind in kinds):
+            raise lacks_parameter(name, kinds)
+    settings = {key: arguments[key] for key in (*SETTING_NAMES, "proofs") if key in arguments}
+    methods = checked_methods(
+        arguments.get("methods", default_methods(kinds)),
+        {"time_limit": DEFAULT_TIME_LIMIT} | settings,
+        (bases or {}).get("methods", Path()),
+    )
+    _check_fit(methods, kinds)
     model, source = arguments.get("channel_model", "paper"), {}
     if channels is not None:
         if model != "paper":
             raise InputError("give channels or a channel_model, not both")
-        groups = grouped_by_shape(channels, allows_blocked(problems))
+        groups = grouped_by_shape(channels, allows_blocked(kinds))
         _refuse_ambiguous_lists(values, sum(len(group.stack) for group in groups))
         points = given_points(values, groups, count, seed, bases or {})
         digests = " ".join(stack_digest(group.stack) for group in groups)
         source = {**(origin or {}), "digest": hashlib.sha256(digests.encode()).hexdigest()}
     else:
         points = drawn_points(values, model, count or DEFAULT_REALIZATIONS, seed, bases or {})
-    uses_snr = "snr_db" in values or any(problem.snr_db is not None for problem in problems)
+    uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
     experiment = Experiment(points, methods, seed, source, uses_snr)
     if (rows := sum(point.realizations for point, _ in experiment.cells())) > MAX_ROWS:
         raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
@@ -73,17 +77,18 @@ def define(
 
 def allows_blocked(problems: object) -> bool:
     """Whether all of these problems take a device with no channel."""
-    return all(checked_problem(problem)._allows_blocked for problem in listed("problem", problems))
+    return all(problem_kind(problem)._allows_blocked for problem in listed("problem", problems))
 
 
-def _check_fit(methods: Sequence[Method], problems: Sequence[Problem]) -> None:
+def _check_fit(methods: Sequence[Method], kinds: Sequence[type[Problem]]) -> None:
     """A method is run on the problems that it fits. Each method needs a problem, and each problem a method."""
-    for method in methods:
-        if not any(method.abilities.fits(type(problem)) for problem in problems):
-            raise misfit(method.solver, problems)
-    for problem in problems:
-        if not any(method.abilities.fits(type(problem)) for method in methods):
-            raise misfit(methods[0].solver, [problem])
+    unmatched = [(method, kinds) for method in methods if not any(map(method.fits, kinds))]
+    unmatched += [(methods[0], [kind]) for kind in kinds if not any(method.fits(kind) for method in methods)]
+    for method, others in unmatched[:1]:
+        if method.code is None:
+            raise misfit(method.solver, others)
+        lacking = next(name for name in method.needs if name not in others[0]._own_parameters())
+        raise InputError(f"{method.name} takes {lacking}, but {lacks_parameter(lacking, others)}")
 
 
 def _refuse_ambiguous_lists(values: Mapping[str, list[Any]], realizations: int) -> None:

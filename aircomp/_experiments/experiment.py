@@ -5,6 +5,7 @@ from typing import Any
 
 from aircomp._experiments.point import Point
 from aircomp._methods.table import Abilities, abilities
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Settings
 from aircomp._user_code.shipping import PackedFunction
 
@@ -15,10 +16,14 @@ class Method:
     solver: str  # a built-in method, or where the user's own came from
     settings: Settings
     code: PackedFunction | None = None
+    needs: tuple[str, ...] = ()  # the parameters that the user's function must get, and that only some problems have
 
     @property
     def abilities(self) -> Abilities:
         return abilities(self.solver)
+
+    def fits(self, kind: type[Problem]) -> bool:
+        return self.abilities.fits(kind) and all(name in kind._own_parameters() for name in self.needs)
 
     @property
     def description(self) -> dict[str, Any]:
@@ -35,9 +40,7 @@ class Experiment:
 
     def cells(self) -> list[tuple[Point, Method]]:
         """Each point with each method that fits its problem."""
-        return [
-            (point, method) for point in self.points for method in self.methods if method.abilities.fits(point.kind)
-        ]
+        return [(point, method) for point in self.points for method in self.methods if method.fits(point.kind)]
 
     @property
     def channel_model(self) -> str:

@@ -65,11 +65,11 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -
         proofs=settings.proofs and abilities(what).is_resumable,
     )
     if callable(what):
-        OwnMethod(what, name)
+        needs = OwnMethod(what, name).needs
         # The colon keeps a function that happens to be called `bnb` from passing for ours.
-        return Method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, pack(Found(what, {}), name))
+        return Method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, pack(Found(what, {}), name), needs)
     if isinstance(what, str) and ":" in what:
         with found_function(what, base) as found:
-            OwnMethod(found.function, name)
-            return Method(name, what, settings, pack(found, name))
+            needs = OwnMethod(found.function, name).needs
+            return Method(name, what, settings, pack(found, name), needs)
     return Method(name, check_name(what), settings)

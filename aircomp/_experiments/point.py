@@ -12,7 +12,7 @@ import numpy as np
 from aircomp._model.matrix import Complex
 from aircomp._model.scenario import Scenario, scenario_of, snr_db
 from aircomp._problems.problem import Problem
-from aircomp._problems.table import PROBLEMS
+from aircomp._problems.table import OWN_PARAMETERS, PROBLEMS
 from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
 from aircomp._results.stacks import read_stack
 
@@ -75,13 +75,15 @@ class Point:
     def _problem_of(self, values: dict[str, Any]) -> Problem:
         power = values["power_dbm" if values["device_power_dbm"] is None else "device_power_dbm"]
         noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
-        return self.kind(weights=values["weights"], power_dbm=power, **{noise: values[noise]})
+        own = {name: values[name] for name in self.kind._own_parameters()}
+        return self.kind(**own, weights=values["weights"], power_dbm=power, **{noise: values[noise]})
 
 
 def problem_parameters(problem: Problem) -> dict[str, Any]:
     weights, power = (list(one) if isinstance(one, tuple) else None for one in (problem.weights, problem.power_dbm))
     levels = {"power_dbm": problem._highest_power_dbm, "noise_dbm": float(problem.noise_dbm), "snr_db": None}
-    return levels | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
+    own = {name: getattr(problem, name, None) for name in OWN_PARAMETERS}
+    return levels | own | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
 
 
 def stored_point(folder: Path, manifest: Manifest, point_id: str) -> Point:

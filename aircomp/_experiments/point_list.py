@@ -17,7 +17,7 @@ from aircomp._experiments.user_draws import drawn_stack, source_name
 from aircomp._model.matrix import Complex, Real, checked_channels
 from aircomp._model.scenario import Scenario
 from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
-from aircomp._problems.table import checked_problem
+from aircomp._problems.table import OWN_PARAMETERS, checked_problem, problem_kind
 from aircomp._results.manifest import CHANNELS
 from aircomp._user_code.calling import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
 from aircomp._user_code.finding import is_function, resolved
@@ -97,7 +97,11 @@ def _draft(
     resolve: Callable[[str, Any], Any],
 ) -> _Draft:
     given = {name: value for name, value in chosen.items() if name in PROBLEM_KEYS}
-    problem, sources = checked_problem(given.pop("problem", None)), {}
+    problem, sources = given.pop("problem", None), {}
+    own = {name: given.pop(name) for name in OWN_PARAMETERS if name in given}
+    problem = checked_problem(
+        problem, **{name: own[name] for name in own.keys() & problem_kind(problem)._own_parameters()}
+    )
     for name in _PER_DEVICE:
         if is_function(value := given.get(name)) or isinstance(value, PerRealization):
             sources[name] = value if isinstance(value, PerRealization) else resolve(name, value)

@@ -1,7 +1,12 @@
-"""`alternating`: the receiver and the transmit scalars in turn, from full power."""
+"""`alternating`: the beamformer and the rest of the design in turn.
+
+Under power control the rest is the transmit scalars, from full power. Under device selection it is the set, from all
+devices (Kalarde, Dong, Liang, Ahmed and Cheng).
+"""
 
 import numpy as np
 
+from aircomp._methods.set_trials import FINE, SetTrials
 from aircomp._numerics import entry
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.simd import COMPLEX_LANES
@@ -14,6 +19,21 @@ _MOST_STEPS = 2000
 
 
 def alternating(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    return (_with_sets if reduction.tradeoff else _with_scalars)(reduction, settings, clock)
+
+
+def _with_sets(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    trials = SetTrials(reduction, clock)
+    point = trials.start(settings.randomizations)
+    served, tried = np.ones(trials.instance.devices, bool), set[bytes]()
+    while served.tobytes() not in tried and not (limit := clock.limit_reached(len(tried))):
+        tried.add(served.tobytes())
+        point = trials.descend(served[None], point, FINE)[0][0]
+        served = trials.next_set(point)
+    return trials.answer(len(tried), limit)
+
+
+def _with_scalars(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     instance = Normalised(reduction)
     scalars, point = np.ones(instance.devices, complex), np.zeros(instance.rank, complex)
     scratch = np.zeros((-(-instance.rank // COMPLEX_LANES) * COMPLEX_LANES,) * 2, complex)

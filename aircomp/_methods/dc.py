@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from aircomp._methods.conic import interruptible, solve_with_scs
+from aircomp._methods.dc_selection import dc_selection
 from aircomp._methods.sdr_scs import dual_bound, lifted_constraints
 from aircomp._numerics.normalised import Normalised
 from aircomp._problems.problem import Reduction
@@ -23,6 +24,8 @@ _MOST_STEPS = 200
 
 @interruptible
 def dc(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    if reduction.tradeoff:
+        return dc_selection(reduction, clock)
     instance = Normalised(reduction)
     rank = instance.stacked_units().shape[1]
     if rank == 1:

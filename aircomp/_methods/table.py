@@ -1,5 +1,6 @@
 """The built-in methods, and what each can do. Each is imported at its first use, since CVXPY takes a second to load."""
 
+import itertools
 import pkgutil
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -8,10 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from aircomp._errors import InputError, unknown
 from aircomp._model.matrix import Complex
+from aircomp._problems.most_devices import MostDevices
 from aircomp._problems.power_control import PowerControl
 from aircomp._problems.problem import Problem
+from aircomp._problems.selection import DeviceSelection
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Solution, scored
+from aircomp._problems.table import PROBLEMS
 from aircomp._problems.uniform_forcing import UniformForcing
 
 if TYPE_CHECKING:
@@ -48,11 +52,16 @@ _BUILT_IN = {
     "sdr": ("_methods.baselines:sdr", Abilities(_SERVING_ALL)),
     "sdr-scs": ("_methods.sdr_scs:sdr_scs", Abilities(_SERVING_ALL, cross_checks=lambda rank, devices: rank <= 32)),
     "sca": ("_methods.baselines:sca", Abilities(_SERVING_ALL)),
-    "dc": ("_methods.dc:dc", Abilities(_SERVING_ALL)),
-    "alternating": ("_methods.alternating:alternating", Abilities(problems=(PowerControl,))),
+    "dc": ("_methods.dc:dc", Abilities((*_SERVING_ALL, MostDevices))),
+    "alternating": ("_methods.alternating:alternating", Abilities((PowerControl, DeviceSelection))),
+    "greedy": ("_methods.greedy:greedy", Abilities((DeviceSelection,), cross_checks=lambda rank, devices: True)),
+    "gibbs": ("_methods.gibbs:gibbs", Abilities((DeviceSelection,))),
 }
 DEFAULT_METHOD = "bnb"
-DEFAULT_METHODS = (DEFAULT_METHOD, "sdr", "sca")
+_DEFAULT_METHODS = [
+    (_SERVING_ALL, (DEFAULT_METHOD, "sdr", "sca")),
+    ((DeviceSelection,), (DEFAULT_METHOD, "greedy", "alternating")),
+]
 _OWN = Abilities()
 
 
@@ -70,9 +79,15 @@ def check_name(name: object) -> str:
     return name
 
 
-def misfit(name: str, problems: Collection[Problem]) -> InputError:
-    fitting = names(lambda method: any(method.fits(type(problem)) for problem in problems))
-    given, own = (" or ".join(dict.fromkeys(one.name for one in some)) for some in (problems, abilities(name).problems))
+def default_methods(kinds: Collection[type[Problem]]) -> list[str]:
+    lists = (methods for kind in kinds for group, methods in _DEFAULT_METHODS if issubclass(kind, group))
+    return list(dict.fromkeys(itertools.chain(*lists)))
+
+
+def misfit(name: str, kinds: Collection[type[Problem]]) -> InputError:
+    fitting = names(lambda method: any(map(method.fits, kinds)))
+    own = ", ".join(kind.name for kind in PROBLEMS.values() if abilities(name).fits(kind))
+    given = " or ".join(dict.fromkeys(kind.name for kind in kinds))
     return InputError(f"{name} is a method for {own}, not for {given}. Choose from: {', '.join(fitting)}")
 
 

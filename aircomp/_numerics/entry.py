@@ -3,13 +3,14 @@
 An `Instance` is passed as a plain tuple of its fields, which Numba dispatches on many times faster.
 """
 
+import numpy as np
 from numba import types
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics import alternating, plain_relaxation, rounding, sca
+from aircomp._numerics import alternating, plain_relaxation, rounding, sca, subsets
 from aircomp._numerics import instance as instances
 from aircomp._numerics.active_set import TOP, new_active_sets, new_half_planes
-from aircomp._numerics.compiler import MATRIX, REAL, REALS, VECTOR, WHOLE, entry_point
+from aircomp._numerics.compiler import MATRIX, REAL, REALS, TABLE, VECTOR, WHOLE, entry_point
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.semidefinite import Iterate, new_iterate, new_program
 from aircomp._numerics.structs import by_reference
@@ -35,6 +36,13 @@ def descend(fields: Fields, point: Complex, precision: float, work_limit: float)
     instance = Instance(*fields)
     planes, sets = new_half_planes(len(instance.radii)), new_active_sets(instance, TOP + 1)
     return by_reference(sca.descend, instance, planes, sets, point, precision, work_limit)
+
+
+@entry_point(FIELDS, TABLE, MATRIX, REAL, REAL)
+def descend_each(fields: Fields, radii: Real, points: Complex, precision: float, work_limit: float) -> int:
+    instance = Instance(fields[0], fields[1], np.empty(len(fields[2])), *fields[3:])
+    planes, sets = new_half_planes(len(instance.radii)), new_active_sets(instance, TOP + 1)
+    return by_reference(subsets.descend_each, instance, planes, sets, radii, points, precision, work_limit)
 
 
 @entry_point(FIELDS)

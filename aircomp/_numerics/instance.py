@@ -84,8 +84,8 @@ def objective(instance: Instance, direction: Complex) -> float:
         return _soft_objective(instance, direction)
     weakest = math.inf
     for device in range(len(instance.radii)):
-        gain = dot(instance.units[device], direction)
-        weakest = min(weakest, squared(gain) / instance.radii[device] ** 2)
+        if instance.radii[device] > 0:
+            weakest = min(weakest, squared(dot(instance.units[device], direction)) / instance.radii[device] ** 2)
     return squared_norm(direction) / weakest if 0 < weakest < math.inf else math.inf
 
 

@@ -38,13 +38,18 @@ def descend(instance: Normalised, point: Complex, clock: Clock, step_limit: int 
     return steps, None
 
 
-def randomize(instance: Normalised, covariance: Complex, count: int, clock: Clock) -> Complex:
-    """The best of the principal eigenvector and `count` draws from CN(0, covariance), as a (rank,) point.
+def generator_of(instance: Normalised) -> np.random.Generator:
+    """Seeded by the devices' relative strengths.
 
-    The seed comes from the devices' relative strengths. So one matrix gets the same draws alone and in any
-    sweep, and at any scale, while different realizations get different ones.
+    So one matrix gets the same draws alone and in any sweep, and at any scale, while different realizations get
+    different ones.
     """
-    generator = np.random.default_rng(int(instance.radii.sum() * 1e7))
+    return np.random.default_rng(int(instance.radii.sum() * 1e7))
+
+
+def randomize(instance: Normalised, covariance: Complex, count: int, clock: Clock) -> Complex:
+    """The best of the principal eigenvector and `count` draws from CN(0, covariance), as a (rank,) point."""
+    generator = generator_of(instance)
     rank = instance.rank
     size = -(-rank // COMPLEX_LANES) * COMPLEX_LANES
     if len(covariance) < size:

@@ -18,7 +18,7 @@ class LearningBound(DeviceSelection):
     """
 
     name = "learning-bound"
-    _measure = Measure("j", "objective", "J", "db")
+    _measure = Measure("j", "objective", "J", "J", "db")
 
     def _tradeoff(self, devices: int) -> Tradeoff:
         sizes = self._weights(devices)

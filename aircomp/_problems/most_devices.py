@@ -24,7 +24,7 @@ class MostDevices(DeviceSelection):
     """
 
     name = "most-devices"
-    _measure = Measure("served", "served", "number of devices served", "devices")
+    _measure = Measure("served", "served", "devices served", "devices left out", "devices")
 
     mse_target: float = own_parameter(float, "MSE target", is_logarithmic=True)
 

@@ -54,10 +54,11 @@ class Measure(NamedTuple):
     name: str  # in the names of figures
     column: str  # "mse", "served" or "objective"
     label: str
+    bounded: str  # what a search's two bounds are on
     excess_unit: str  # of the distance from the optimum: "db" or "devices"
 
 
-MSE = Measure("mse", "mse", "MSE", "db")
+MSE = Measure("mse", "mse", "MSE", "the MSE", "db")
 
 
 def own_parameter(kind: type, meaning: str, is_logarithmic: bool = False) -> Any:
@@ -77,6 +78,7 @@ class _UnknownParameter(InputError, TypeError):
 class Problem(ABC):
     name: ClassVar[str]
     _allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
+    _selects: ClassVar[bool] = False  # which devices are served
     _design_keys: ClassVar[tuple[str, ...]] = ("beamformer",)  # of a dictionary that a method returns
     _measure: ClassVar[Measure] = MSE
 

@@ -15,7 +15,7 @@ from aircomp._problems.tradeoff import Mask, Tradeoff
 
 @dataclass(frozen=True, kw_only=True)
 class DeviceSelection(ChannelInversion):
-    _allows_blocked = True
+    _allows_blocked = _selects = True
     _design_keys = ("beamformer", "served")
 
     @abstractmethod
@@ -73,8 +73,7 @@ class DeviceSelection(ChannelInversion):
 
     def _recheck(self, channels: Complex, design: Design) -> Recheck:
         beamformer, served = design.beamformer, design.served
-        if served is None or served.shape != (channels.shape[1],):
-            return Recheck(design.objective, 0.0, "it does not say of each device whether it is served")
+        assert served is not None
         fault = scale_fault(self._columns(channels)[:, served], beamformer) if served.any() else None
         fault = fault or self._set_fault(int(served.sum()), self._mse(design))
         return Recheck(self._objective(beamformer, served), 0.0, fault)

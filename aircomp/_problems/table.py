@@ -1,5 +1,6 @@
 """The problems by name."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from aircomp._errors import InputError, unknown
@@ -36,3 +37,9 @@ def checked_problem(problem: object, **given: Any) -> Problem:
     if isinstance(problem, Problem):
         return problem._with(**given) if given else problem
     return problem_kind(problem)(**given)
+
+
+def lacks_parameter(name: str, kinds: Iterable[type[Problem]]) -> InputError:
+    owners = " and ".join(kind.name for kind in PROBLEMS.values() if name in kind._own_parameters())
+    others = " or ".join(dict.fromkeys(kind.name for kind in kinds))
+    return InputError(f"{name} is not a parameter of {others}. It belongs to the problem {owners}")

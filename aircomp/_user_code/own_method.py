@@ -12,9 +12,9 @@ from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, solution_of
-from aircomp._problems.table import DEFAULT_PROBLEM
+from aircomp._problems.table import DEFAULT_PROBLEM, OWN_PARAMETERS, lacks_parameter
 
-_OFFERED = ("rng", "problem", "weights", "power_dbm", "noise_dbm")
+_OFFERED = ("rng", "problem", "weights", "power_dbm", "noise_dbm", *OWN_PARAMETERS)
 
 
 class OwnMethod:
@@ -39,12 +39,19 @@ class OwnMethod:
             offered = ", ".join(_OFFERED)
             raise InputError(f"{name} must take (H) and perhaps any of {offered}, but it takes {signature}") from error
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return tuple(name for name in self._required if name in OWN_PARAMETERS)
+
     def solve(
         self, problem: Problem, channels: Complex, settings: Settings, generator: Callable[[], np.random.Generator]
     ) -> Solution:
         # Functions written for the plain problem may use these names, with defaults, for things of their own.
         is_plain = type(problem) is type(DEFAULT_PROBLEM) and problem._has_equal_devices
-        names = self._required if is_plain else self._required + self._optional
+        lacking = OWN_PARAMETERS.keys() - problem._own_parameters().keys()
+        for name in lacking.intersection(self._required):
+            raise InputError(f"the method takes {name}, but {lacks_parameter(name, [type(problem)])}")
+        names = self._required + [name for name in self._optional if not is_plain and name not in lacking]
         extra = {name: generator() if name == "rng" else _argument(name, problem, channels) for name in names}
         copy, clock = channels.copy(), Clock(settings)
         design = problem._judge(channels, self._function(copy, **extra))
@@ -57,4 +64,4 @@ def _argument(name: str, problem: Problem, channels: Complex) -> object:
     if name == "weights":
         return problem._weights(channels.shape[1])
     value = getattr(problem, name)
-    return np.array(value) if isinstance(value, tuple) else float(value)
+    return np.array(value) if isinstance(value, tuple) else value if isinstance(value, int) else float(value)
