@@ -11,6 +11,7 @@ import scipy.io
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Complex, Real
+from aircomp._problems.table import PROBLEMS
 from aircomp._results.files import atomic_file
 from aircomp._results.reading import ordered_rows
 from aircomp._text import inert_cell
@@ -33,6 +34,9 @@ def export(folder: Path, target: Path) -> int:
         name: _padded(rows.pop(name), devices) for name in ("weights", "device_power_dbm")
     }
     optional["transmit"] = _complex(rows, "transmit", devices)
+    masks = rows.pop("served_mask")
+    if any(PROBLEMS[name]._selects for name in rows["problem"].unique()):
+        optional["served_mask"] = _padded(masks, devices)
     matrices |= {name: matrix for name, matrix in optional.items() if not np.isnan(matrix).all()}
     with atomic_file(target) as file:
         writers[target.suffix.lower()](file, rows, matrices)

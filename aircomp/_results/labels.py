@@ -4,14 +4,18 @@ import hashlib
 from typing import Any
 
 from aircomp._model.scenario import PARAMETERS, snr_db
+from aircomp._problems.table import OWN_PARAMETERS
 from aircomp._results.manifest import Manifest
 
 _MOST_SHOWN_VALUES = 4
 
 
 def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
-    """Each point's parameters. One is a number at every point, or else text at every point."""
+    """Each point's parameters. One is text at every point, or else a number; None where its problem lacks it."""
     points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
+    for name in OWN_PARAMETERS:
+        if any(parameters[name] is not None for parameters in manifest.points.values()):
+            points = {point: shown | {name: manifest.points[point][name]} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
     return {point: shown | {name: value_text(shown[name]) for name in texts} for point, shown in points.items()}
 
@@ -45,6 +49,8 @@ def _vector_text(values: str | list[float]) -> str:
 
 
 def value_text(value: object) -> str:
+    if value is None or value != value:
+        return "-"
     return value if isinstance(value, str) else format(value, ".12g")
 
 
@@ -53,7 +59,7 @@ def varying_parameters(points: dict[str, dict[str, Any]]) -> list[str]:
 
 
 def settings_text(parameters: dict[str, Any], names: list[str]) -> str:
-    return ", ".join(f"{name}={value_text(parameters[name])}" for name in names)
+    return ", ".join(f"{name}={value_text(parameters[name])}" for name in names if parameters[name] is not None)
 
 
 def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, str]:
@@ -63,4 +69,6 @@ def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, 
 
 
 def axis_label(name: str) -> str:
-    return "Transmit SNR (dB)" if name == "snr_db" else PARAMETERS[name].metadata["meaning"]
+    if name == "snr_db":
+        return "Transmit SNR (dB)"
+    return (OWN_PARAMETERS.get(name) or PARAMETERS[name].metadata)["meaning"]

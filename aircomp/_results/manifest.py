@@ -13,10 +13,17 @@ from aircomp._results.files import write_text
 from aircomp._version import __version__
 
 NAME = "manifest.json"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The parameters that came after format 1, each with the value that it has in older points. At that value it is no part
 # of a point's id, so no id ever changes.
-LATER_PARAMETERS = {"problem": "uniform-forcing", "weights": None, "device_power_dbm": None, "snr_db": None}
+LATER_PARAMETERS = {
+    "problem": "uniform-forcing",
+    "weights": None,
+    "device_power_dbm": None,
+    "snr_db": None,
+    "served": None,
+    "mse_target": None,
+}
 CHANNELS = "channels"  # the name of their stack
 _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")
 

@@ -5,7 +5,9 @@ A new column needs a new format version, and an entry in `LATER_COLUMNS` that gi
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from aircomp._model.scenario import snr_db
 from aircomp._results.manifest import LATER_PARAMETERS
@@ -42,14 +44,29 @@ RESULTS = pa.schema(
         ("problem", _TEXT),
         ("snr_db", _REAL),
         *[(name, pa.list_(_REAL)) for name in ("weights", "device_power_dbm", "transmit_real", "transmit_imag")],
+        ("mse_target", _REAL),
+        ("served", _WHOLE),
+        ("served_mask", pa.list_(pa.bool_())),
     ]
 )
 TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS, ("problem", _TEXT)])
+
+
+def _all_served(old: pa.Table) -> pa.Array:
+    failed = old["status"].to_numpy() == "error"
+    offsets = np.append(0, np.cumsum(old["devices"].to_numpy() * ~failed))
+    return pa.ListArray.from_arrays(
+        pa.array(offsets, pa.int32()), np.ones(offsets[-1], bool), mask=pa.array(failed, pa.bool_())
+    )
+
 
 LATER_COLUMNS: dict[str, Callable[[pa.Table], object]] = {
     "problem": lambda old: [LATER_PARAMETERS["problem"]] * len(old),
     "snr_db": lambda old: snr_db(old["power_dbm"].to_numpy(), old["noise_dbm"].to_numpy()),
     **dict.fromkeys(("weights", "device_power_dbm", "transmit_real", "transmit_imag"), lambda old: [None] * len(old)),
+    "mse_target": lambda old: [None] * len(old),
+    "served": lambda old: pc.list_value_length(_all_served(old)).cast(_WHOLE),
+    "served_mask": _all_served,
 }
 
 KEY_COLUMNS = ["point", "method", "realization"]

@@ -1,6 +1,7 @@
 """From solutions and failures to stored rows."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Failure(NamedTuple):
     mse: float = math.nan
     beamformer: Complex = np.empty(0, complex)
     transmit_scalars: None = None
+    served: None = None
 
 
 def failure_of(error: Exception, seconds: float) -> Failure:
@@ -73,6 +75,11 @@ class Rows:
         if self._point.has_own_problems:
             own = [self._point.columns(problems[realization]) for realization in self._realizations]
             columns |= {name: [one[name] for one in own] for name in self._point.parameters}
+        columns["served_mask"] = _lists([outcome.served for outcome in outcomes])
+        asked = self._point.parameters["served"]  # which a failed row keeps
+        columns["served"] = [
+            asked if outcome.served is None else np.count_nonzero(outcome.served) for outcome in outcomes
+        ]
         return table_of(RESULTS, len(outcomes), columns, self._constant())
 
     def _constant(self) -> dict[str, Any]:
@@ -106,12 +113,13 @@ class Rows:
 
 def _parts(name: str, vectors: list[Complex | None]) -> dict[str, pa.Array]:
     """The columns for the real and the imaginary parts, unless no row has any."""
-    present = [vector for vector in vectors if vector is not None]
-    if not present:
+    if all(vector is None for vector in vectors):
         return {}
+    return {f"{name}_real": _lists(vectors, np.real), f"{name}_imag": _lists(vectors, np.imag)}
+
+
+def _lists(vectors: Sequence[np.ndarray | None], part: Callable[[Any], np.ndarray] = np.asarray) -> pa.Array:
     offsets = pa.array(np.cumsum([0, *(0 if vector is None else len(vector) for vector in vectors)]), pa.int32())
-    entries, absent = np.concatenate(present), pa.array([vector is None for vector in vectors])
-    return {
-        f"{name}_{part}": pa.ListArray.from_arrays(offsets, pa.array(getattr(entries, part)), mask=absent)
-        for part in ("real", "imag")
-    }
+    entries = np.concatenate([np.empty(0, bool), *(vector for vector in vectors if vector is not None)])
+    absent = pa.array([vector is None for vector in vectors], pa.bool_())
+    return pa.ListArray.from_arrays(offsets, pa.array(part(entries)), mask=absent)

@@ -21,7 +21,8 @@ def _joined(real: Any, imag: Any) -> Complex:
 def design_of(row: Any) -> Design:
     has_scalars = np.ndim(row.transmit_real) and np.shape(row.transmit_real) == np.shape(row.transmit_imag)
     scalars = _joined(row.transmit_real, row.transmit_imag) if has_scalars else None
-    return Design(_joined(row.beamformer_real, row.beamformer_imag), row.objective, scalars)
+    served = np.asarray(row.served_mask, bool) if np.ndim(row.served_mask) else None
+    return Design(_joined(row.beamformer_real, row.beamformer_imag), row.objective, scalars, served)
 
 
 def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
@@ -33,7 +34,8 @@ def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str
     """`expected` has the columns that the manifest decides."""
     for name, value in expected.items():
         stored = getattr(row, name)
-        if (stored := stored.tolist() if isinstance(stored, np.ndarray) else stored) != value:
+        stored = stored.tolist() if isinstance(stored, np.ndarray) else None if stored != stored else stored
+        if stored != value and (name, value) != ("served", None):  # where that is no parameter, it is a result
             yield f"{name} is {stored}, but the manifest says {value}"
     if row.status not in _STATUSES:
         yield f"it failed: {row.error}" if row.status == "error" else f"its status is {row.status!r}"
@@ -41,14 +43,20 @@ def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str
     if np.shape(row.beamformer_real) != (len(channels),) or np.shape(row.beamformer_imag) != (len(channels),):
         yield "its beamformer has the wrong length"
         return
-    objective, rounding, fault = problem._recheck(channels, design_of(row))
+    design = design_of(row)
+    if design.served is None or len(design.served) != channels.shape[1]:
+        yield "its served_mask has the wrong length"
+        return
+    if row.served != design.served.sum() or not (problem._selects or design.served.all()):
+        yield f"served is {row.served:g}, and its served_mask has {design.served.sum()} of {len(design.served)} devices"
+    objective, rounding, fault = problem._recheck(channels, design)
     if fault:
         yield fault
-    factor = problem._mse_per_objective
+    factor, mse = problem._mse_per_objective, problem._mse(design._replace(objective=objective))
     if not math.isfinite(objective) or not _agree(row.objective, objective, rounding):
         yield f"objective is {row.objective:.12g}, but its beamformer gives {objective:.12g}"
-    if not _agree(row.mse, factor * objective, factor * rounding):
-        yield f"mse is {row.mse:.12g}, but its beamformer gives {factor * objective:.12g}"
+    if not _agree(row.mse, mse, rounding and factor * rounding):
+        yield f"mse is {row.mse:.12g}, but its beamformer gives {mse:.12g}"
     if not _agree(row.mse_lower_bound, factor * row.lower_bound):
         yield f"mse_lower_bound is {row.mse_lower_bound:.12g}, but lower_bound gives {factor * row.lower_bound:.12g}"
     gap = relative_gap(row.objective, row.lower_bound)
