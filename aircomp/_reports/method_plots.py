@@ -3,24 +3,46 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
+from aircomp._model.matrix import Real
 from aircomp._reports.curves import Curve, add_key, curves
-from aircomp._reports.style import Plot, new_figure
-from aircomp._reports.summary import Summary
+from aircomp._reports.style import Plot, excess_label, new_figure
+from aircomp._reports.summary import UNIT_LABELS, Summary
 
 # Below this the excess is within a search's usual tolerance, and the axes are linear.
 _NEGLIGIBLE_DB = 1e-3
 
 
 def method_plots(summary: Summary) -> Iterator[Plot]:
-    if drawn := [curve for curve in curves(summary, summary.table) if curve.rows["paired"].any()]:
-        yield _distribution(summary, drawn)
-        yield _quality_against_time(summary, drawn)
+    for unit in UNIT_LABELS:
+        table = summary.table[[summary.kind(point)._measure.excess_unit == unit for point in summary.table["point"]]]
+        if drawn := [curve for curve in curves(summary, table) if curve.rows["paired"].any()]:
+            yield _distribution(summary, drawn) if unit == "db" else _count_distribution(summary, drawn)
+            yield _quality_against_time(summary, table, unit, drawn)
+
+
+def _excesses(summary: Summary, drawn: list[Curve]) -> list[Real]:
+    return [np.sort(np.concatenate([summary.excesses[row] for row in curve.rows.index])) for curve in drawn]
+
+
+def _count_distribution(summary: Summary, drawn: list[Curve]) -> Plot:
+    figure, (axes,) = new_figure(1.9)
+    excesses = _excesses(summary, drawn)
+    levels = np.arange(max(1, *(excess[-1] for excess in excesses)) + 1)
+    for curve, excess in zip(drawn, excesses, strict=True):
+        axes.plot(levels, 100 * np.searchsorted(excess, levels, side="right") / len(excess), **curve.style)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(ylim=(-3, 103), xlabel="Devices fewer than optimum", ylabel="Instances within it (%)")
+    add_key(figure, summary, drawn)
+    caption = "The share of instances, of all points, within a given number of devices of the optimum."
+    return Plot("excess_distribution_devices", caption, figure)
 
 
 def _distribution(summary: Summary, drawn: list[Curve]) -> Plot:
     figure, (axes,) = new_figure(1.9)
-    excesses = [np.sort(np.concatenate([summary.excesses[row] for row in curve.rows.index])) for curve in drawn]
+    excesses = _excesses(summary, drawn)
     worst = max(10 * _NEGLIGIBLE_DB, *(excess[-1] for excess in excesses))
     levels = np.concatenate(
         [np.linspace(0.1, 1, 40, False) * _NEGLIGIBLE_DB, np.geomspace(_NEGLIGIBLE_DB, 1.3 * worst, 360)]
@@ -34,16 +56,22 @@ def _distribution(summary: Summary, drawn: list[Curve]) -> Plot:
     return Plot("excess_distribution", "The share of instances, of all points, within a given excess.", figure)
 
 
-def _quality_against_time(summary: Summary, drawn: list[Curve]) -> Plot:
+def _quality_against_time(summary: Summary, table: pd.DataFrame, unit: str, drawn: list[Curve]) -> Plot:
     figure, (axes,) = new_figure(1.9)
     drawn = [curve._replace(style=curve.style | {"linestyle": "none"}) for curve in drawn]
     for _, _, rows, style in drawn:
-        axes.plot(1000 * rows["seconds_mean"], rows["excess_db_mean"], **style)
-    axes.set_yscale("symlog", linthresh=_NEGLIGIBLE_DB, linscale=0.5)
-    times = 1000 * summary.table["seconds_mean"]
-    axes.set(xscale="log", xlabel="Mean time per instance (ms)", ylabel="Mean excess over\noptimum (dB)")
+        axes.plot(1000 * rows["seconds_mean"], rows[f"excess_{unit}_mean"], **style)
+    times = 1000 * table["seconds_mean"]
+    axes.set(
+        xscale="log",
+        xlabel="Mean time per instance (ms)",
+        ylabel=f"Mean {excess_label(unit)[0].lower()}{excess_label(unit)[1:]}",
+    )
     axes.set_xlim(10 ** np.floor(np.log10(times.min() / 1.2)), 10 ** np.ceil(np.log10(times.max() * 1.2)))
     axes.tick_params(which="minor", labelbottom=False)
-    axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, 2 * summary.table["excess_db_mean"].max()))
+    if unit == "db":
+        axes.set_yscale("symlog", linthresh=_NEGLIGIBLE_DB, linscale=0.5)
+        axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, 2 * table["excess_db_mean"].max()))
     add_key(figure, summary, drawn)
-    return Plot("quality_vs_time", "Quality against time, with one marker for each point and method.", figure)
+    name = "quality_vs_time" if unit == "db" else f"quality_vs_time_{unit}"
+    return Plot(name, "Quality against time, with one marker for each point and method.", figure)

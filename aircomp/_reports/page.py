@@ -20,9 +20,10 @@ th { border-bottom: 2px solid #1b1b1b } tr.first td { border-top: 1px solid #ccc
 .notes { background: #fff6e0; border-left: 4px solid #c77c00; padding: .6rem 1rem .6rem 2rem }
 """
 _KEY = (
-    "Excess is 10·log₁₀ of a method's MSE over the optimal MSE of the same realization and problem: its mean, its 95th "
-    "percentile (p95), its worst value, and the realization on which that occurred. Optimal % is the share of rows "
-    f"known to be within the tolerance of the optimum. Iterations and ms are means. "
+    "Excess compares a method's objective with the optimum of the same realization and problem. In dB it is 10·log₁₀ "
+    "of their ratio, and in devices it is how many fewer are served. The table has its mean, its 95th percentile "
+    "(p95), its worst value, and the realization on which that occurred. Optimal % is the share of rows "
+    "known to be within the tolerance of the optimum. Iterations and ms are means. "
     f"{FLAG} marks a line with a note above."
 )
 

@@ -88,3 +88,7 @@ def say_empty(axes: Axes, reason: str) -> None:
     axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", va="center")
     axes.set_yticks([])
     axes.grid(False)
+
+
+def excess_label(unit: str) -> str:
+    return "Excess over\noptimum (dB)" if unit == "db" else "Devices fewer\nthan optimum"

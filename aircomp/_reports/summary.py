@@ -12,11 +12,14 @@ from scipy.special import stdtrit
 
 from aircomp._methods.table import DEFAULT_METHOD, abilities
 from aircomp._model.matrix import Real
+from aircomp._problems.problem import MSE, Measure, Problem
+from aircomp._problems.table import PROBLEMS
 from aircomp._results.labels import shown_points, varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame
 
-_COLUMNS = ["point", "method", "realization", "mse", "status", "iterations", "seconds"]
+_COLUMNS = ["point", "method", "realization", "mse", "objective", "served", "status", "iterations", "seconds"]
+UNIT_LABELS = {"db": "dB", "devices": "devices"}
 _AT_A_LIMIT = ("time_limit", "iteration_limit")
 
 
@@ -27,12 +30,19 @@ class Summary:
     points: dict[str, dict[str, Any]]  # their parameters, as they are shown
     parameters: list[str]  # those that tell the points apart
     table: pd.DataFrame  # one row for each point and method; docs/reports.md describes the columns
-    excesses: list[Real]  # for each of those rows: in dB, on every instance whose optimum is proved
+    excesses: list[Real]  # for each of those rows: in its problem's unit, on every instance whose optimum is proved
     notes: list[str]  # whatever is missing, failed or unproved
 
     @cached_property
     def has_optimum(self) -> bool:
         return any(map(len, self.excesses))
+
+    def kind(self, point: str) -> type[Problem]:
+        return PROBLEMS[self.points[point]["problem"]]
+
+    @cached_property
+    def measures(self) -> list[Measure]:
+        return list(dict.fromkeys(self.kind(point)._measure for point in self.points))
 
 
 def mean_interval(values: Real) -> tuple[Any, Any, Any]:
@@ -45,6 +55,10 @@ def mean_interval(values: Real) -> tuple[Any, Any, Any]:
     return mean, mean - half, mean + half
 
 
+def excess_over(objectives: Any, optima: Any, unit: str) -> Any:
+    return 10 * np.log10(objectives / optima) if unit == "db" else objectives - optima
+
+
 def summarise(folder: Path) -> Summary:
     manifest, notes = read_manifest(folder), list[str]()
     rows = read_frame(folder, _COLUMNS, notes, compact=True)
@@ -54,21 +68,22 @@ def summarise(folder: Path) -> Summary:
     positions = rows.groupby("point", observed=True).indices
     records, excesses = [], []
     for point in _in_order(points, parameters):
+        measure = PROBLEMS[points[point]["problem"]]._measure
         here = rows.iloc[positions.get(point, [])].drop_duplicates(["method", "realization"])
         # Only a search counts: the instances on which a relaxation happens to be tight are the easy ones.
         proved = here.loc[here["method"].isin(searches) & (here["status"] == "optimal"), "realization"]
-        optimum = here[here["realization"].isin(proved)].groupby("realization")["mse"].min()
+        optimum = here[here["realization"].isin(proved)].groupby("realization")["objective"].min()
         for name in manifest.methods:
             if planned := manifest.realizations[point].get(name):
                 own = here[here["method"] == name].sort_values("realization")
-                statistics, excess = _statistics(own, optimum, manifest.methods[name]["tolerance"])
+                statistics, excess = _statistics(own, optimum, manifest.methods[name]["tolerance"], measure.excess_unit)
                 identity = {"point": point, **{key: points[point][key] for key in parameters}, "method": name}
                 records.append(identity | {"rows": len(own), "missing": max(planned - len(own), 0)} | statistics)
                 excesses.append(excess)
     table = pd.DataFrame(records)
     if doubled := len(rows) - table["rows"].sum():
         notes.append(f"{doubled} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
-    notes += _notes(table, searches)
+    notes += _notes(table, searches, all(PROBLEMS[shown["problem"]]._measure is MSE for shown in points.values()))
     return Summary(folder, manifest, points, parameters, table, excesses, notes)
 
 
@@ -77,41 +92,57 @@ def _in_order(points: dict[str, dict[str, Any]], parameters: list[str]) -> list[
     ranks: dict[tuple[str, str], int] = {}
 
     def rank(name: str, value: Any) -> float:
-        return ranks.setdefault((name, value), len(ranks)) if isinstance(value, str) else value
+        return (
+            ranks.setdefault((name, value), len(ranks))
+            if isinstance(value, str)
+            else -math.inf
+            if value is None
+            else value
+        )
 
     keys = {point: [rank(name, shown[name]) for name in parameters] for point, shown in points.items()}
     return sorted(points, key=keys.__getitem__)
 
 
-def _statistics(rows: pd.DataFrame, optimum: pd.Series, tolerance: float) -> tuple[dict[str, Any], Real]:
+def _statistics(rows: pd.DataFrame, optimum: pd.Series, tolerance: float, unit: str) -> tuple[dict[str, Any], Real]:
     solved = rows[rows["status"] != "error"]
-    ratio = (solved.set_index("realization")["mse"] / optimum).dropna()
-    excess = 10 * np.log10(ratio)
+    own, best = solved.set_index("realization")["objective"].align(optimum, join="inner")
+    excess = excess_over(own, best, unit)
     judged = int(rows["realization"].isin(optimum.index).sum())
-    reached = ratio.index[ratio <= 1 + tolerance].union(rows.loc[rows["status"] == "optimal", "realization"])
+    reached = own.index[own <= best * (1 + tolerance)].union(rows.loc[rows["status"] == "optimal", "realization"])
     statistics = {
         "failed": len(rows) - len(solved),
         "at_limit": int(rows["status"].isin(_AT_A_LIMIT).sum()),
         "proved": int((rows["status"] == "optimal").sum()),
         "paired": len(excess),
-        **dict(zip(("mse_mean", "mse_low", "mse_high"), mean_interval(solved["mse"].to_numpy()), strict=True)),
-        **dict(
-            zip(("excess_db_mean", "excess_db_low", "excess_db_high"), mean_interval(excess.to_numpy()), strict=True)
-        ),
-        "excess_db_p95": excess.quantile(0.95),
-        "excess_db_worst": excess.max(),
+        **_interval("mse", solved["mse"]),
+        **_excess_statistics("db", excess if unit == "db" else excess[:0]),
         "worst_realization": excess.idxmax() if len(excess) else math.nan,
         # Failed and unproved rows count against a method. Without any optimum, only its own proofs could count.
         "optimal_share": len(reached) / len(rows) if judged or (len(rows) and len(reached) == len(rows)) else math.nan,
         "iterations_mean": solved["iterations"].mean(),
         "seconds_mean": solved["seconds"].mean(),
         "seconds_median": solved["seconds"].median(),
+        **_interval("objective", solved["objective"]),
+        **_interval("served", solved["served"]),
+        **_excess_statistics("devices", excess if unit == "devices" else excess[:0]),
     }
     return statistics, excess.to_numpy()
 
 
-def _notes(table: pd.DataFrame, searches: list[str]) -> list[str]:
-    notes = []
+def _interval(name: str, values: pd.Series) -> dict[str, Any]:
+    return dict(
+        zip((f"{name}_mean", f"{name}_low", f"{name}_high"), mean_interval(values.to_numpy(float)), strict=True)
+    )
+
+
+def _excess_statistics(unit: str, excess: pd.Series) -> dict[str, Any]:
+    name = f"excess_{unit}"
+    return _interval(name, excess) | {f"{name}_p95": excess.quantile(0.95), f"{name}_worst": excess.max()}
+
+
+def _notes(table: pd.DataFrame, searches: list[str], is_mse: bool) -> list[str]:
+    notes, bounded = [], "MSE" if is_mse else "objective"
     for name, total in table.groupby("method", sort=False).sum(numeric_only=True).iterrows():
         rows, missing, failed, at_limit, proved, paired = (
             int(total[column]) for column in ("rows", "missing", "failed", "at_limit", "proved", "paired")
@@ -121,7 +152,9 @@ def _notes(table: pd.DataFrame, searches: list[str]) -> list[str]:
         if failed:
             notes.append(f"{name}: {failed} of {rows} rows failed, and its means are over the others")
         if name in searches and (unproved := rows - failed - proved):
-            notes.append(f"{name}: {unproved} of {rows} rows are not proved optimal, so its mean MSE is an upper bound")
+            notes.append(
+                f"{name}: {unproved} of {rows} rows are not proved optimal, so its mean {bounded} is an upper bound"
+            )
         elif at_limit:
             notes.append(f"{name}: {at_limit} of {rows} rows stopped at a limit")
         if searches and paired < rows - failed:

@@ -1,4 +1,4 @@
-"""Mean MSE, and the excess over the optimum, against a swept parameter."""
+"""A problem's measure, and the excess over the optimum, against a swept parameter."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,8 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from aircomp._problems.problem import Measure
+from aircomp._problems.table import OWN_PARAMETERS
 from aircomp._reports.curves import add_key, curves, text_parameters
-from aircomp._reports.style import Plot, new_figure, say_empty
+from aircomp._reports.style import Plot, excess_label, new_figure, say_empty
 from aircomp._reports.summary import Summary
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
@@ -17,24 +19,41 @@ MOST_PLOTS = 24
 
 
 def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
+    """Problems share figures if they have the same measure and the same parameters."""
+    families: dict[tuple[Any, ...], list[str]] = {}
+    for point in summary.points:
+        families.setdefault((summary.kind(point)._measure, *summary.kind(point)._own_parameters()), []).append(point)
+    for (measure, *own), points in families.items():
+        is_ambiguous = own and sum(family[0] is measure for family in families) > 1
+        yield from _family_plots(
+            summary, points, measure, f"_{summary.kind(points[0]).name}" * bool(is_ambiguous), notes
+        )
+
+
+def _family_plots(summary: Summary, points: list[str], measure: Measure, tag: str, notes: list[str]) -> Iterator[Plot]:
     """The parameter with the most values goes along x, and each combination of the others gets a figure."""
-    table, texts = summary.table, text_parameters(summary)
-    varying = [name for name in varying_parameters(summary.points) if name not in texts]
+    table, texts = summary.table[summary.table["point"].isin(points)], text_parameters(summary)
+    varying = [
+        name for name in varying_parameters({point: summary.points[point] for point in points}) if name not in texts
+    ]
     if not varying:
-        yield _plot(summary, table, None, "mse", "")
+        yield _plot(summary, table, measure, None, measure.name + tag, "")
         return
     along = max(reversed(varying), key=lambda name: table[name].nunique())
     others = [name for name in varying if name != along]
     groups = list(table.groupby(others)) if others else [((), table)]
     if len(groups) > MOST_PLOTS:
-        notes.append(f"only the first {MOST_PLOTS} of {len(groups)} figures of MSE against {along} were drawn")
+        notes.append(
+            f"only the first {MOST_PLOTS} of {len(groups)} figures of {measure.label} against {along} were drawn"
+        )
     for values, part in groups[:MOST_PLOTS]:
         where = settings_text(dict(zip(others, values, strict=True)), others)
         suffix = "".join(f"_{setting}" for setting in where.split(", ") if setting).replace("=", "_").replace(".", "p")
-        yield _plot(summary, part, along, f"mse_vs_{along}{suffix}", where)
+        yield _plot(summary, part, measure, along, f"{measure.name}_vs_{along}{tag}{suffix}", where)
 
 
-def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, where: str) -> Plot:
+def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | None, name: str, where: str) -> Plot:
+    mean, excess, is_count = f"{measure.column}_mean", f"excess_{measure.excess_unit}", measure.excess_unit == "devices"
     figure, (upper, lower) = new_figure(1.9, 1.25)
     values = np.unique(table[along]) if along else np.empty(0)
     evenly = not np.isfinite(values).all()  # an infinite Rician factor has no place on a number line
@@ -47,29 +66,31 @@ def _plot(summary: Summary, table: pd.DataFrame, along: str | None, name: str, w
             if evenly
             else rows[along].to_numpy()
         )
-        _draw(upper, x, rows, "mse", style)
-        _draw(lower, x, rows, "excess_db", style)
-    upper.set_ylabel("Mean MSE")
-    lower.set_ylabel("Excess over\noptimum (dB)")
-    if table["mse_mean"].max() > 20 * table["mse_mean"].min():
+        _draw(upper, x, rows, measure.column, style)
+        _draw(lower, x, rows, excess, style)
+    upper.set_ylabel(f"Mean {measure.label}")
+    lower.set_ylabel(excess_label(measure.excess_unit))
+    if not is_count and table[mean].max() > 20 * table[mean].min():
         upper.set_yscale("log")
     if lower.get_ylim()[1] < 0.01:  # or rounding would be blown up to look like a difference
         lower.set_ylim(-0.001, 0.01)
-    for axes, column, reason in ((upper, "mse_mean", "No results"), (lower, "excess_db_mean", "No proved optimum")):
+    for axes, column, reason in ((upper, mean, "No results"), (lower, f"{excess}_mean", "No proved optimum")):
         if table[column].isna().all():
             say_empty(axes, reason)
     if not along:
         lower.set(xticks=[], xlim=(-0.7, len(drawn) - 0.3), xlabel="Method")
     elif evenly:
         lower.set_xticks(range(len(values)), [f"{value:g}" for value in values])
-    elif values.dtype.kind == "i":
+    elif OWN_PARAMETERS.get(along, {}).get("is_logarithmic") and values[-1] > 10 * values[0]:
+        lower.set_xscale("log")
+    elif isinstance(summary.points[table["point"].iloc[0]][along], int):
         lower.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     if along:
         lower.set_xlabel(axis_label(along))
     if where:
         upper.set_title(where, loc="right", wrap=True)
     add_key(figure, summary, drawn)
-    subject = "Mean MSE and mean excess over the problem's optimum"
+    subject = f"Mean {measure.label} and mean distance from the problem's optimum"
     subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
     return Plot(name, f"{subject}, with 95 % confidence intervals.", figure)
 

@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from aircomp._reports.summary import Summary
+from aircomp._problems.problem import Measure
+from aircomp._reports.summary import UNIT_LABELS, Summary
 from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
 from aircomp._text import printable
@@ -30,17 +31,46 @@ def is_incomplete(row: Any, summary: Summary) -> bool:
     return bool(row.missing or row.failed or row.at_limit or unpaired)
 
 
+def _statistic(title: str, name: str, form: str, brief: bool = True) -> Column:
+    return Column(title, lambda row: _number(getattr(row, name), form), brief)
+
+
+def _mean_columns(summary: Summary, measure: Measure) -> list[Column]:
+    """Filled in the lines of the problems that have this measure."""
+    name, is_count = measure.column, measure.excess_unit == "devices"
+
+    def cell(row: Any, part: str, less: float, form: str) -> str:
+        return (
+            _number(getattr(row, f"{name}_{part}") - less, form) if summary.kind(row.point)._measure is measure else "-"
+        )
+
+    return [
+        Column(f"mean {measure.label}", lambda row: cell(row, "mean", 0, ".3f" if is_count else ".4e")),
+        Column("95% CI +/-", lambda row: cell(row, "high", getattr(row, f"{name}_mean"), ".3f" if is_count else ".1e")),
+    ]
+
+
+def _excess_columns(unit: str) -> list[Column]:
+    label, form = UNIT_LABELS[unit], ".4f" if unit == "db" else ".4g"
+    return [
+        _statistic(f"excess {label}", f"excess_{unit}_mean", form),
+        _statistic(f"p95 {label}", f"excess_{unit}_p95", form, False),
+        _statistic(f"worst {label}", f"excess_{unit}_worst", form),
+    ]
+
+
 def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[str]]]:
     """The titles, and the cells row by row. The method's name follows the parameters."""
     columns = [
         Column("method", lambda row: row.method),
         Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary)}"),
         Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
-        Column("mean MSE", lambda row: _number(row.mse_mean, ".4e")),
-        Column("95% CI +/-", lambda row: _number(row.mse_high - row.mse_mean, ".1e")),
-        Column("excess dB", lambda row: _number(row.excess_db_mean, ".4f")),
-        Column("p95 dB", lambda row: _number(row.excess_db_p95, ".4f"), False),
-        Column("worst dB", lambda row: _number(row.excess_db_worst, ".4f")),
+        *(column for measure in summary.measures for column in _mean_columns(summary, measure)),
+        *(
+            column
+            for unit in dict.fromkeys(measure.excess_unit for measure in summary.measures)
+            for column in _excess_columns(unit)
+        ),
         Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False),
         # Rounded down, so that 100 means all.
         Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),
