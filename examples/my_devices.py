@@ -13,6 +13,12 @@ def data_sizes(devices: int, rng: np.random.Generator) -> np.ndarray:
     return samples / samples.sum()
 
 
+def large_and_small_data(devices: int, rng: np.random.Generator) -> np.ndarray:
+    """Half of the devices have 1,000 to 2,000 samples, and the others 100 to 200, as in Liu, Yuan and Zhang's code."""
+    is_large = rng.permutation(devices) % 2 == 0
+    return np.where(is_large, rng.integers(1000, 2001, devices), rng.integers(100, 201, devices))
+
+
 def batteries(devices: int, rng: np.random.Generator) -> np.ndarray:
     """Power limits in dBm."""
     return rng.uniform(20, 30, devices)
