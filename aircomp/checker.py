@@ -194,15 +194,9 @@ def _reduce(
 
     ‖m − v‖² < reach² − 2·Re(vᴴm) + ‖v‖², so each xₖ lies in a disc around uₖᴴv. Drops lower the reach, and so on.
     """
-    widths, gains, length = (
-        arcs[..., 1] - arcs[..., 0],
-        bounds.v @ bounds.units.conj().T,
-        np.linalg.norm(bounds.v, axis=1),
-    )
-    least, negative = (
-        (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1),
-        np.minimum(bounds.slopes, 0).sum(axis=1),
-    )
+    widths, gains = arcs[..., 1] - arcs[..., 0], bounds.v @ bounds.units.conj().T
+    least, length = (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1), np.linalg.norm(bounds.v, axis=1)
+    negative = np.minimum(bounds.slopes, 0).sum(axis=1)
     dropped, count = widths < 0, -1
     while count < (count := dropped.sum()):
         reach = np.sqrt(selection.limit(claim, dropped)[:, 0])
@@ -211,20 +205,18 @@ def _reduce(
         disc = np.sqrt(np.maximum(squared, 0)) + margin
         dropped |= (widths >= _CIRCLE) & (np.abs(gains) + disc[:, None] < radii)
 
-    # The children may leave out the phases at which the split device's disc does not reach its circle.
-    nodes, (first, last) = np.arange(len(arcs)), covers.T
-    gain, is_whole = (
-        gains[nodes, splits],
-        (covers == arcs[nodes, splits]).all(axis=1) | (last - first >= _CIRCLE - _ANGLE_ROUNDING),
-    )
+    # The children may leave out the phases at which the split device's disc does not reach its circle. An empty
+    # cover leaves none out.
+    gain, (first, last) = gains[np.arange(len(arcs)), splits], covers.T
     turn = np.maximum((last - first) / 2 - np.abs(np.angle(gain * np.exp(-0.5j * (first + last)))), 0)
     distance = np.abs(np.maximum(radii[splits], np.abs(gain) * np.cos(turn)) * np.exp(1j * turn) - np.abs(gain))
     is_anchor = ((widths < 0) | (widths >= _CIRCLE)).all(axis=1)  # m may still be turned by any phase
+
     # A flag drops a device. On the split one it promises a child that does, which only a served device may go without.
     is_split = np.arange(len(radii)) == splits[:, None]
     needed = selection.served(claim, np.where(((drops != 0) & ~is_split)[..., None], _DROPPED, arcs))
     are_right = np.where(is_split, (drops != 0) | needed, (drops == 0) | dropped).all(axis=1)
-    return reach, are_right & (is_whole | is_anchor | (distance > disc))
+    return reach, are_right & ((last < first) | is_anchor | (distance > disc))
 
 
 class _Branch:
@@ -280,7 +272,8 @@ class _Tree:
             if split != -1:
                 _require(split in range(len(own)) and number not in self._uncovered, f"node {number:.0f} is malformed")
                 device, reduced = int(split), own.copy()
-                flagged, cover = np.flatnonzero(drops[index]), covers[index] if drops.size else own[device]
+                flagged, is_narrowed = np.flatnonzero(drops[index]), drops.size and covers[index, 0] <= covers[index, 1]
+                cover = covers[index] if is_narrowed else own[device]
                 reduced[flagged[flagged != device]] = _DROPPED
                 self._uncovered[number] = _Branch(reduced, device, cover.tolist(), device in flagged)
                 self._added.append(self._uncovered[number])
@@ -293,10 +286,7 @@ class _Tree:
         if row[4] == -1:
             _require(refuted, f"the multipliers of leaf {row[0]:.0f} do not prove the claimed bound")
         else:
-            _require(
-                refuted or justified,
-                f"node {row[0]:.0f} leaves out a device, a drop or phases that a better point may need",
-            )
+            _require(refuted or justified, f"node {row[0]:.0f} leaves out devices or phases without cause")
             self._added.pop().refuted = refuted
 
     def finish(self) -> None:

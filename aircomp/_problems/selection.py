@@ -48,11 +48,12 @@ class DeviceSelection(ChannelInversion):
         return self._serving(columns, direction, served)
 
     def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
-        if "served" not in parts:
-            return super()._judge_parts(channels, parts)
         columns, direction = self._columns(channels), self._checked_direction(channels, parts["beamformer"])
+        nulled = nulled_devices(columns, direction)
+        if "served" not in parts:
+            return self._score(channels * ~nulled, direction)
         served = _checked_mask(parts["served"], channels.shape[1])
-        for device in np.flatnonzero(served & nulled_devices(columns, direction))[:1]:
+        for device in np.flatnonzero(served & nulled)[:1]:
             raise InputError(f"the beamformer nulls device {device} (counting from 0), which is to be served")
         design = self._serving(columns, direction, served)
         if fault := self._set_fault(int(served.sum()), self._mse(design)):
@@ -81,10 +82,9 @@ class DeviceSelection(ChannelInversion):
 
 def _needs(columns: Complex, direction: Complex) -> Real:
     """The ‖m‖² at which `direction` serves each device; infinite if it nulls it."""
-    reached, needs = ~nulled_devices(columns, direction), np.full(columns.shape[1], np.inf)
-    with np.errstate(over="ignore"):
-        needs[reached] = (np.linalg.norm(direction) / np.abs(direction.conj() @ columns)[reached]) ** 2
-    return needs
+    gains = np.abs(direction.conj() @ columns)
+    with np.errstate(all="ignore"):
+        return np.where(gains > 0, (np.linalg.norm(direction) / gains) ** 2, np.inf)
 
 
 def _checked_mask(served: object, devices: int) -> Mask:

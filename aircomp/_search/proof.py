@@ -61,6 +61,8 @@ class ProofRows:
             np.zeros((len(narrow), self._width)),
             narrow.shape[1] > records.record_width(len(self._searched)),
         )
+        if self._selects:
+            rows[:, -2:] = records.WHOLE_ARC
         by_device = records.MULTIPLIERS + self._devices * np.arange(3 + has_reductions)[:, None] + self._searched
         rows[:, [*range(records.MULTIPLIERS), *by_device.flat, *[-2, -1] * has_reductions]] = narrow
         is_split = rows[:, records.SPLIT] != records.LEAF

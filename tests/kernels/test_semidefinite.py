@@ -28,7 +28,7 @@ class Node:
         self.instance = instance = instance_of(antennas, devices, soft)
         self.rank = rank = instance.units.shape[1]
         self.planes = call(active_set.new_half_planes, devices)
-        self.planes.normals[::2, 0] = np.exp(1j * np.angle(instance.units[::2].conj() @ instance.units[0]))
+        self.planes.normals[0, :devices:2] = np.exp(1j * np.angle(instance.units[::2].conj() @ instance.units[0]))
         self.planes.offsets[::2] = instance.radii[::2] * np.cos(np.pi / 4)
         self.planes.offsets[0] = instance.radii[0]
         iterate = call(semidefinite.new_iterate, rank + 1, 2 * devices + 3)

@@ -51,19 +51,39 @@ def power_control(seed, H):
     return H, aircomp.PowerControl(weights=weights, power_dbm=power_dbm, snr_db=snr_db)
 
 
-@pytest.mark.parametrize("controls_power", [False, True])
-def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, controls_power):
-    # With many devices at a low SNR, power control's nodes are slow and many.
-    statuses, limit = Counter(), 400 if controls_power else 20_000
+def selection(seed, H):
+    """Any count, and targets from hopeless to easy. Every third target is on the front, to within rounding."""
+    H, levels = power_control(seed, H)
+    generator, reached = np.random.default_rng([seed, 2]), H.any(axis=0).sum()
+    levels = {"weights": levels.weights, "power_dbm": levels.power_dbm, "snr_db": levels.snr_db}
+    if not reached:
+        return H, aircomp.MostDevices(mse_target=1, **levels)
+    subset = aircomp.BestSubset(served=int(generator.integers(1, reached + 1)), **levels)
+    if (kind := generator.integers(3)) < 2:
+        return H, [subset, aircomp.LearningBound(**levels)][kind]
+    mse = aircomp.solve(H, problem=subset, max_iterations=200).mse * generator.choice(
+        [1, 0.9, 1 + 1e-7, 1 - 1e-7, 1, 1e4]
+    )
+    return H, aircomp.MostDevices(mse_target=np.clip(mse, 1e-60, 1e60), **levels)
+
+
+# With many devices at a low SNR, power control's nodes are slow and many. Selection has many where N is large.
+@pytest.mark.parametrize(
+    "posed, baseline, limit",
+    [(lambda _, H: (H, None), "sca", 20_000), (power_control, "sca", 400), (selection, "greedy", 3000)],
+    ids=["uniform forcing", "power control", "selection"],
+)
+def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, posed, baseline, limit):
+    statuses = Counter()
     for seed in range(request.config.getoption("--stress-instances")):
         family, H, tolerance = instance(seed)
-        H, problem = power_control(seed, H) if controls_power else (H, None)
+        H, problem = posed(seed, H)
         proof = tmp_path / "proof.npy"
         best = aircomp.solve(H, problem=problem, tolerance=tolerance, max_iterations=limit, proof=proof)
         assert aircomp.check_proof(H, proof, problem) == best.lower_bound, (seed, family)
         proof.unlink()
-        sca = aircomp.solve(H, "sca", problem=problem)
-        highest, lowest = max(best.lower_bound, sca.lower_bound), min(best.objective, sca.objective)
+        other = aircomp.solve(H, baseline, problem=problem)
+        highest, lowest = max(best.lower_bound, other.lower_bound), min(best.objective, other.objective)
         assert highest <= lowest * (1 + 1e-12), (seed, family)
         assert (best.status == "optimal") == (best.objective - best.lower_bound <= tolerance * best.lower_bound)
         statuses["optimal" if best.status == "optimal" else f"{best.status}, {family}"] += 1

@@ -10,6 +10,7 @@ from aircomp._search.kernels.node_relaxation import ANCHOR_COPY
 
 NUMBER, PARENT_NUMBER, FIRST_ANGLE, LAST_ANGLE, SPLIT, MULTIPLIERS = range(6)
 LEAF = -1
+WHOLE_ARC = 0.0, -1.0  # in place of the part that the children cover
 
 
 def record_width(devices: int, selects: bool = False) -> int:
@@ -82,7 +83,9 @@ def write_reductions(record: Real, arcs: Real, kept: Real, depth: int, children:
             first, last = min(first, children[child, 0]), max(last, children[child, 1])
         else:
             flags[int(record[SPLIT])] = 1.0
-    record[-2], record[-1] = first, last
+    device = int(record[SPLIT])
+    is_narrowed = arcs[device, 1] - arcs[device, 0] > math.pi and last - first < 1.99 * math.pi
+    record[-2], record[-1] = (first, last) if is_narrowed else WHOLE_ARC
 
 
 @kernel
