@@ -51,3 +51,8 @@ def scale_fault(columns: Complex, beamformer: Complex) -> str | None:
     gains, errors = np.abs(beamformer.conj() @ columns), gain_errors(columns, beamformer) + 1e-10
     is_scaled = (gains - errors).min() <= 1 <= (gains + errors).min()
     return None if is_scaled else f"its beamformer's weakest gain is {gains.min():.12g}, not 1"
+
+
+def nudged(direction: Complex) -> Complex:
+    """A solver's direction may null, by rounding alone, a device that is 300 dB stronger than it need be."""
+    return direction + 1e-14 * np.linalg.norm(direction) * np.exp(1j * np.arange(1, len(direction) + 1) ** 1.5)

@@ -8,7 +8,7 @@ import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Complex, Real, checked_beamformer, nulled_devices
-from aircomp._problems.inversion import ChannelInversion, scale_fault
+from aircomp._problems.inversion import ChannelInversion, nudged, scale_fault
 from aircomp._problems.problem import Design, Recheck, Reduction
 from aircomp._problems.tradeoff import Mask, Tradeoff
 
@@ -39,10 +39,11 @@ class DeviceSelection(ChannelInversion):
         return checked_beamformer(len(channels), beamformer)
 
     def _score(self, channels: Complex, direction: Complex) -> Design:
-        columns = self._columns(channels)
+        columns, tradeoff = self._columns(channels), self._tradeoff(channels.shape[1])
+        if np.count_nonzero(direction.conj() @ columns) < np.count_nonzero(columns.any(axis=0)):
+            direction = nudged(direction)
         needs = _needs(columns, direction)
-        served = self._tradeoff(len(needs)).best_set(needs)
-        if served is None:
+        if (served := tradeoff.best_set(needs)) is None:
             reached = np.isfinite(needs).sum()
             raise InputError(f"the beamformer reaches {reached} of the {len(needs)} devices, too few for {self.name}")
         return self._serving(columns, direction, served)

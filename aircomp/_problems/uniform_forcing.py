@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aircomp._model.matrix import Complex, check_no_nulls, checked_beamformer
-from aircomp._problems.inversion import ChannelInversion, scale_fault
+from aircomp._problems.inversion import ChannelInversion, nudged, scale_fault
 from aircomp._problems.problem import Design, Recheck, Reduction
 
 
@@ -34,7 +34,9 @@ class UniformForcing(ChannelInversion):
 
     def _score(self, channels: Complex, direction: Complex) -> Design:
         gains = np.abs(direction.conj() @ self._columns(channels))
-        beamformer = direction / gains[gains.argmin()]
+        if not (weakest := gains[gains.argmin()]):
+            weakest = np.abs((direction := nudged(direction)).conj() @ self._columns(channels)).min()
+        beamformer = direction / weakest
         return Design(beamformer, float(np.vdot(beamformer, beamformer).real))
 
     def _recheck(self, channels: Complex, design: Design) -> Recheck:
