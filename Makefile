@@ -3,7 +3,7 @@ PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
 
-.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search bench-release bench-power-control
+.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search bench-release bench-power-control bench-selection
 
 install: .venv/.installed
 
@@ -29,6 +29,9 @@ stress: .venv/.installed-dev
 bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.reach
+
+bench-selection: .venv/.installed-peers
+	$(BIN)/python -m benchmarks.selection
 
 bench-solvers bench-runner bench-search bench-release bench-power-control: bench-%: .venv/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$*)

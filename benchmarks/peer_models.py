@@ -10,6 +10,7 @@ import aircomp
 from aircomp._methods.bnb_paper import algorithm_1
 from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import Normalised
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import scored
 from aircomp._problems.table import DEFAULT_PROBLEM
@@ -55,49 +56,64 @@ def _infeasibility_certificate(normals: Real, offsets: Real) -> Real:
 
 
 def _formulate(instance: Normalised, ceiling: float, variable: Callable, require: Callable) -> tuple[list[Any], Any]:
-    """The point's variables and its squared norm. The gains are variables too, so each nonconvexity has two."""
-    reach = math.sqrt(ceiling)
+    """The point's variables and its squared norm. The gains are variables too, so each nonconvexity has two.
+
+    Under selection a binary switches each constraint on, without any large constant. The anchor's phase may be fixed
+    whether it is served or not, and the strongest device is the likeliest to be.
+    """
+    reach, selection, switches = math.sqrt(ceiling), instance.tradeoff, []
     point = [variable(-reach, reach) for _ in range(2 * instance.units.shape[1])]
+    anchor = np.argmin(instance.radii) if selection else np.argmax(instance.radii)
     for device, (unit, radius) in enumerate(zip(instance.units, instance.radii.tolist(), strict=True)):
-        is_anchor = device == np.argmax(instance.radii)
-        real = variable(radius if is_anchor else -reach, reach)
+        is_anchor = device == anchor
+        switches.append(variable(0, int(radius <= reach), "B") if selection else 1)
+        real = variable((0 if selection else radius) if is_anchor else -reach, reach)
         imag = variable(0, 0) if is_anchor else variable(-reach, reach)
         for gain, row in ((real, np.append(unit.real, unit.imag)), (imag, np.append(-unit.imag, unit.real))):
             require(sum(weight * entry for weight, entry in zip(row.tolist(), point, strict=True)) == gain)
         if not is_anchor:
-            require(real * real + imag * imag >= radius**2)
+            require(real * real + imag * imag >= radius**2 * switches[-1])
+        elif selection:
+            require(real >= radius * switches[-1])
+    if selection:
+        require(sum(switches) == selection.least)
     return point, sum(entry * entry for entry in point)
 
 
-def _prepared(H: np.ndarray) -> tuple[Normalised, float]:
-    """Peers bound their variables by `sca`'s value. Neither that nor building their model is timed."""
-    instance = Normalised(DEFAULT_PROBLEM._reduce(H))
-    return instance, 1.001 * aircomp.solve(H, "sca").objective / instance.objective_unit
+def _prepared(H: np.ndarray, problem: Problem) -> tuple[Normalised, float]:
+    """Peers bound their variables by a baseline's value. Neither that nor building their model is timed."""
+    instance = Normalised(problem._reduce(H))
+    baseline = aircomp.solve(H, "gibbs" if instance.tradeoff else "sca", problem=problem)
+    return instance, 1.001 * baseline.objective / instance.norm_unit
 
 
-def _objective(H: np.ndarray, instance: Normalised, values: list[float]) -> float:
+def _objective(H: np.ndarray, problem: Problem, instance: Normalised, values: list[float]) -> float:
+    if not values:
+        return math.inf
     real, imag = np.reshape(values, (2, -1))
-    return DEFAULT_PROBLEM._score(H, instance.direction(real + 1j * imag)).objective
+    return problem._score(H, instance.direction(real + 1j * imag)).objective
 
 
-def scip(H: np.ndarray, settings: Settings) -> Outcome:
+def scip(H: np.ndarray, settings: Settings, problem: Problem = DEFAULT_PROBLEM) -> Outcome:
     from pyscipopt import Model
 
-    (instance, ceiling), model = _prepared(H), Model()
+    (instance, ceiling), model = _prepared(H, problem), Model()
     model.hideOutput()
-    point, norm = _formulate(instance, ceiling, lambda low, high: model.addVar(lb=low, ub=high), model.addCons)
+    point, norm = _formulate(
+        instance, ceiling, lambda low, high, kind="C": model.addVar("", kind, low, high), model.addCons
+    )
     value = model.addVar(lb=0, ub=None, obj=1)
     model.addCons(norm <= value)
     model.setParams({"limits/gap": settings.tolerance, "limits/time": settings.time_limit or 1e20, "lp/threads": 1})
     model.optimize()
-    objective = _objective(H, instance, [model.getVal(entry) for entry in point]) if model.getNSols() else math.inf
+    objective = _objective(H, problem, instance, [model.getVal(entry) for entry in point if model.getNSols()])
     return Outcome(model.getSolvingTime(), model.getStatus() in ("optimal", "gaplimit"), objective)
 
 
-def gurobi(H: np.ndarray, settings: Settings) -> Outcome:
+def gurobi(H: np.ndarray, settings: Settings, problem: Problem = DEFAULT_PROBLEM) -> Outcome:
     import gurobipy
 
-    instance, ceiling = _prepared(H)
+    instance, ceiling = _prepared(H, problem)
     options = {
         "OutputFlag": 0,
         "Threads": 1,
@@ -106,8 +122,10 @@ def gurobi(H: np.ndarray, settings: Settings) -> Outcome:
         "TimeLimit": settings.time_limit or 1e20,
     }
     with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
-        point, norm = _formulate(instance, ceiling, model.addVar, model.addConstr)
+        point, norm = _formulate(
+            instance, ceiling, lambda low, high, kind="C": model.addVar(low, high, 0, kind), model.addConstr
+        )
         model.setObjective(norm)
         model.optimize()
-        objective = _objective(H, instance, [entry.X for entry in point]) if model.SolCount else math.inf
+        objective = _objective(H, problem, instance, [entry.X for entry in point if model.SolCount])
         return Outcome(model.Runtime, model.Status == gurobipy.GRB.OPTIMAL, objective)
