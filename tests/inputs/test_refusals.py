@@ -23,7 +23,7 @@ import pytest
         ("--realizations=0", "at least 1"),
         ("--realizations=40000000", "past the limit"),
         ("--problem=power", "unknown problem 'power'"),
-        ("--methods=alternating", "a method for power-control, not for uniform-forcing"),
+        ("--methods=alternating", "learning-bound, not for uniform-forcing"),
         ("--methods=alternating --problem=power-control,uniform-forcing", "not for uniform-forcing"),
         ("--devices=3,4 --weights=1,2,3", "weights has 3 values, but there are 4 devices"),
         ("--devices=2 --weights=-1,2", "device 0 (counting from 0) has -1"),

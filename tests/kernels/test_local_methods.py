@@ -63,11 +63,11 @@ def test_the_active_set_method_from_cold_and_from_each_parent(antennas, devices,
     for level, device in enumerate([*range(devices)] * 2, 1):
         # A quarter circle first and then a part of it, so that constraints are dropped as well as added.
         half, shift = (np.pi / 4, 0) if level <= devices else (0.2, generator.uniform(-0.5, 0.5))
-        planes.normals[device] = np.exp(
+        planes.normals[:, device] = np.exp(
             1j * (phases[device] + shift + np.array([0, np.pi / 2 - half, half - np.pi / 2]))
         )
         planes.offsets[device] = instance.radii[device] * np.cos(half)
-        point, expected = least_norm(instance, planes.normals, planes.offsets)
+        point, expected = least_norm(instance, planes.normals.T[:devices], planes.offsets[:devices])
         for start, at in ((active_set.start_cold, 0), (active_set.start_from_parent, level)):
             call(start, sets, at)
             outcome, bound = call(active_set.solve_active_set, instance, planes, sets, at, 1e4, 1e-9)

@@ -17,7 +17,7 @@ both = pytest.mark.parametrize("soft", [False, True])
 
 @kernel
 def _set_up(instance, planes, program, warm, parent):
-    node_relaxation.set_up(instance, planes, program, warm, active_set.TOP, parent)
+    node_relaxation.set_up(instance, instance.radii[:0], planes, program, warm, active_set.TOP, parent)
     return program.device_count, program.cut_count, program.constraint_count, program.equality
 
 
@@ -29,7 +29,7 @@ class Node:
         self.rank = rank = instance.units.shape[1]
         self.planes = call(active_set.new_half_planes, devices)
         self.planes.normals[0, :devices:2] = np.exp(1j * np.angle(instance.units[::2].conj() @ instance.units[0]))
-        self.planes.offsets[::2] = instance.radii[::2] * np.cos(np.pi / 4)
+        self.planes.offsets[:devices:2] = instance.radii[::2] * np.cos(np.pi / 4)
         self.planes.offsets[0] = instance.radii[0]
         iterate = call(semidefinite.new_iterate, rank + 1, 2 * devices + 3)
         self.program = call(semidefinite.new_program, iterate, devices + 1, rank, rank + 1)
@@ -56,8 +56,11 @@ def optimum(instance, planes=None):
     constraints = [X >> 0, cp.real(X[rank, rank]) == 1, powers >= cp.square(amplitudes)]
     if planes:
         gains = units.conj() @ X[:rank, rank]
-        cuts = cp.real(cp.multiply(planes.normals[:, 0].conj(), gains))
-        constraints += [cuts >= cp.multiply(planes.offsets / instance.radii, amplitudes), cp.imag(gains[0]) == 0]
+        cuts = cp.real(cp.multiply(planes.normals[0, :devices].conj(), gains))
+        constraints += [
+            cuts >= cp.multiply(planes.offsets[:devices] / instance.radii, amplitudes),
+            cp.imag(gains[0]) == 0,
+        ]
     return cp.Problem(cp.Minimize(cp.real(cp.trace(X)) - 1 + cp.sum_squares(slack)), constraints).solve(
         cp.SCS, eps=1e-9
     )
@@ -122,7 +125,9 @@ def test_a_nodes_relaxation_its_warm_start_and_its_record(antennas, devices, sof
     X, units = node.program.primal[: node.rank + 1, : node.rank + 1], instance.units
     assert_allclose(sets.gains[:devices], units.conj() @ X[:-1, -1] / X[-1, -1], atol=1e-12)
     assert_allclose(node.warm.powers[0], np.einsum("ka,ab,kb->k", units.conj(), X[:-1, :-1], units).real)
-    call(records.write_semidefinite_multipliers, record := np.zeros(5 + 3 * devices), node.program, node.planes)
+    call(
+        records.write_semidefinite_multipliers, record := np.zeros(5 + 3 * devices), node.program, node.planes, devices
+    )
     sizes, angles, powers = record[5:].reshape(3, -1)
     assert_allclose(-(sizes * np.exp(1j * angles)) @ units, node.program.dual[: node.rank, node.rank], atol=1e-7)
     assert_allclose(powers[1:], node.warm.power_duals[0, 1:])

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 from harness import SHAPES, call, instance_of
 from numpy.testing import assert_allclose
-from support import ROOT
+from support import ROOT, rayleigh
 
-from aircomp._search.kernels import branching, records, tree_state
+from aircomp._numerics.compiler import allocating
+from aircomp._numerics.selection import Selection, best_prefix, new_ranking
+from aircomp._problems.tradeoff import Tradeoff
+from aircomp._search.kernels import branching, dropping, records, tree_state
 from aircomp._search.kernels.tree_state import ARCS, FULL_CIRCLE
 
 EVERY_ENTRY_POINT = """
@@ -18,19 +21,33 @@ from support import rayleigh
 assert numba.config.BOUNDSCHECK
 for antennas, devices in [*SHAPES, (3, 23), (2, 33), (12, 11), (16, 16), (7, 89)]:
     H = rayleigh(antennas, devices)
-    for number, problem in enumerate([None, aircomp.PowerControl(snr_db=0), aircomp.PowerControl(snr_db=25)]):
+    problems = {
+        None: ["sca"],
+        aircomp.PowerControl(snr_db=0): ["sca", "alternating"],
+        aircomp.PowerControl(snr_db=25): ["sca", "alternating"],
+        aircomp.BestSubset(served=devices // 2 + 1): ["alternating"],
+        aircomp.LearningBound(snr_db=-10): ["alternating"],
+    }
+    for number, (problem, methods) in enumerate(problems.items()):
         proof = f"{sys.argv[1]}/{antennas}-{devices}-{number}.npy"
         best = aircomp.solve(H, problem=problem, proof=proof, trace=True, max_iterations=1000)
         assert aircomp.check_proof(H, proof, problem) == best.lower_bound
-        for method in ["sca", "alternating"] if problem else ["sca"]:
+        for method in methods:
             assert aircomp.solve(H, method, problem=problem).objective >= best.lower_bound
 """
 
 
-def tree_of(instance):
+@allocating
+def _new_tree(instance, selection, nodes, best, empty):
+    """The tree holds its selection by value."""
+    return tree_state.new_tree(instance, Selection(*selection), nodes, best, 9.0, 1e-5, 0, empty, empty)
+
+
+def tree_of(instance, selection=None):
     devices, rank = instance.units.shape
     nodes, empty = np.zeros((1, ARCS + 2 * devices)), np.empty((0, 2))
-    return call(tree_state.new_tree, instance, nodes, np.ones(rank, complex), 1e-5, 0, empty, empty)
+    selection = selection or Selection(np.empty(0), *[0.0] * 7, 0)
+    return call(_new_tree, instance, tuple(selection), nodes, np.ones(rank, complex), empty)
 
 
 @pytest.mark.parametrize("first, width", [(0, 0), (-3, 1e-6), (1, 0.4), (5, np.pi / 2)])
@@ -39,7 +56,7 @@ def test_an_arcs_half_planes_touch_its_ends_and_its_children_cover_it(first, wid
     tree, radius = tree_of(instance), instance.radii[6]
     call(branching.confine, instance, tree, 6, float(first), float(first + width))
     points = radius * np.exp(1j * np.linspace(first, first + width, 9))
-    room = (tree.planes.normals[6, :, None].conj() * points).real - [[tree.planes.offsets[6]], [0], [0]]
+    room = (tree.planes.normals[:, 6, None].conj() * points).real - [[tree.planes.offsets[6]], [0], [0]]
     assert room.min() > -1e-15
     assert_allclose([room[0, 0], room[0, -1], room[1, 0], room[2, -1]], 0, atol=1e-15)
 
@@ -55,25 +72,55 @@ def test_an_arcs_half_planes_touch_its_ends_and_its_children_cover_it(first, wid
 def test_the_deepest_gain_is_chosen_and_its_circle_is_cut_in_four(antennas, devices, soft):
     instance, generator = instance_of(antennas, devices, soft), np.random.default_rng(0)
     tree, shares = tree_of(instance), generator.uniform(0.1, 0.9, devices)
-    tree.arcs[:] = 0, FULL_CIRCLE
+    tree.arcs[:], tree.sets.sizes[0] = (0, FULL_CIRCLE), 1
     tree.sets.shortfalls[:] = instance.radii[: devices * soft] / 4
     tree.sets.gains[:devices] = shares * instance.radii * (0.75 if soft else 1) * np.exp(1j * np.arange(devices))
     device, weakest = call(branching.choose_device, instance, tree)
     assert device == np.argmax(instance.radii * (1 - shares)) and weakest == pytest.approx(shares.min() ** 2)
     call(branching.branch, instance, tree, 0, device)
-    children = tree.path[0]["children"]
+    children = tree.path[0]["children"][:4]
     assert_allclose(np.exp(1j * children[-1].mean()), np.exp(1j * device))
     assert_allclose(np.sort(children, axis=0) - children.min(), np.pi / 2 * (np.arange(4)[:, None] + [0, 1]))
 
 
 def test_a_record_sums_each_devices_half_planes():
-    sets, record = tree_of(instance_of(3, 7, soft=False)).sets, np.full(5 + 3 * 7, np.nan)
+    sets, record = tree_of(instance_of(3, 7, soft=True)).sets, np.full(5 + 3 * 7, np.nan)
     sets.sizes[1], sets.devices[1, :3], sets.normals[1, :3] = 3, (6, 2, 6), (1, -1, 1j)
     sets.multipliers[1, :3], sets.offsets[1, :3] = (3, 2, 4), (1, 0.5, 0)
     call(records.start_record, record, 9, 4, np.array([0.5, 1.5]))
-    call(records.write_linear_multipliers, record, sets, 1, 8.0)
+    call(records.write_linear_multipliers, record, sets, 1, 7, 8.0)
     assert list(record[:5]) == [9, 4, 0.5, 1.5, -1] and not record[-7:].any()
     assert_allclose(record[5:12] * np.exp(1j * record[12:19]), [0, 0, -4, 0, 0, 0, 6 + 8j], atol=1e-14)
+
+
+def learning_bound(devices):
+    sizes = np.random.default_rng(1).uniform(1, 2, devices)
+    return Selection(sizes, 0.5, 1.0, np.inf, np.inf, 0.0, 1 / devices**2, 3.0, 2)
+
+
+@pytest.mark.parametrize("antennas, devices", SHAPES)
+def test_the_best_prefix(antennas, devices):
+    instance, selection = instance_of(antennas, devices, soft=False), learning_bound(devices)
+    point, ranking = rayleigh(1, instance.units.shape[1], 1)[0], call(new_ranking, devices)
+    needs = (np.linalg.norm(point) * instance.radii / np.abs(instance.units.conj() @ point)) ** 2
+    expected = Tradeoff(*selection[:3], *selection[4:]).of_prefixes(needs)[1].min()
+    assert call(best_prefix, instance, selection, ranking, point) == pytest.approx(expected, rel=1e-12)
+    assert_allclose(ranking.needs[ranking.order], np.sort(needs))
+
+
+@pytest.mark.parametrize("antennas, devices", SHAPES)
+def test_free_devices_out_of_reach_are_dropped_and_the_deepest_other_is_chosen(antennas, devices):
+    instance, generator = instance_of(antennas, devices, soft=False), np.random.default_rng(0)
+    tree = tree_of(instance, learning_bound(devices))._replace(disc=0.3, cutoff=2.0)
+    is_free, was_kept, shares = *(generator.random((2, devices)) < 0.7), generator.uniform(0, 1.3, devices)
+    priorities, depths = np.where(is_free, dropping.FREE_PRIORITY, 1), instance.radii * (1 - shares)
+    tree.devices.priorities[:devices], tree.devices.kept[95, :devices], tree.sets.gains[:] = priorities, was_kept, 0
+    tree.sets.gains[:devices] = shares * instance.radii * np.exp(1j * np.arange(devices))
+    device, _ = call(dropping.drop_and_choose, tree, 95, 1.0)
+    kept = was_kept & ~(is_free & (depths > 0.3))
+    scores = kept * priorities * depths
+    assert list(tree.devices.kept[95, :devices]) == list(kept)
+    assert device == (scores.argmax() if scores.max() > 0 else -1)
 
 
 def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
@@ -82,4 +129,4 @@ def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
     subprocess.run(
         [sys.executable, "-c", EVERY_ENTRY_POINT, tmp_path], env=os.environ | {"PYTHONPATH": path}, check=True
     )
-    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {1, 2}
+    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {1, 2, 3}

@@ -103,3 +103,11 @@ def test_actors_share_power_control_alone_and_in_a_sweep(tmp_path, command):
         assert (best.status, best.actors) == ("optimal", 2)
         assert_brackets(best, alone.objective, 1e-5)
     assert command("verify", tmp_path / "out", "--sample=0")[0] == 0
+
+
+def test_actors_share_a_selection(tmp_path):
+    hard, problem = rayleigh(6, 26) * (np.arange(26) != 3), aircomp.BestSubset(served=18)
+    shared = aircomp.solve(hard, problem=problem, actors=2, proof=tmp_path / "proof.npy")
+    assert (shared.status, shared.actors) == ("optimal", 2)
+    assert aircomp.check_proof(hard, tmp_path / "proof.npy", problem) == shared.lower_bound
+    assert_brackets(shared, aircomp.solve(hard, problem=problem).objective, 1e-5)

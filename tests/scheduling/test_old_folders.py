@@ -49,7 +49,7 @@ def assert_old_rows_are_kept(folder, name):
         pd.testing.assert_frame_equal(old[key].merge(new, on=key)[old.columns], old, check_exact=True)
 
 
-@pytest.mark.parametrize("name", [*RUNS, "format-2"])
+@pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3"])
 def test_it_reports_verifies_and_exports(folder, name, command):
     before, count = contents(folder), len(stored_rows(folder))
     status, output, _ = command("verify", folder, "--sample=1")
@@ -57,7 +57,8 @@ def test_it_reports_verifies_and_exports(folder, name, command):
     assert command("report", folder)[0] == command("export", folder, "rows.mat")[0] == 0
     assert before.items() <= contents(folder).items() and not (folder / "damaged").exists()
     exported = scipy.io.loadmat("rows.mat", squeeze_me=True)
-    assert sorted(exported["mse"]) == sorted(stored_rows(folder)["mse"]) and "uniform-forcing" in exported["problem"]
+    assert sorted(exported["mse"]) == sorted(stored_rows(folder)["mse"])
+    assert name == "format-3" or "uniform-forcing" in exported["problem"]
 
 
 @formats_1
@@ -76,6 +77,7 @@ def test_it_is_extended_and_pandas_then_gives_every_column(folder, name, command
     assert_old_rows_are_kept(folder, name)
     rows = stored_rows(folder)
     assert list(rows.columns) == RESULTS.names and rows["snr_db"].notna().all()
+    assert list(rows["served"]) == list(rows["devices"]) == [mask.sum() for mask in rows["served_mask"]]
     assert rows["problem"].value_counts().to_dict() == {"uniform-forcing": 12, "power-control": 6}
     for part, schema in (("traces", TRACES), ("superseded", RESULTS)):
         assert all(list(pd.read_parquet(path).columns) == schema.names for path in folder.glob(f"{part}/*"))

@@ -174,7 +174,7 @@ def test_verify_finds_an_edited_value(tmp_path, command, column):
         ({"power_dbm": POWERS[:, :2]}, "power_dbm has 2 values, but there are 3 devices"),
         ({"weights": [lambda: [1, 2, 3], lambda: [3, 2, 1]]}, "same name"),
         ({"problem": PowerControl(weights=[1, 2, 3]), "weights": WEIGHTS}, "Give it in one place"),
-        ({"problem": "power-control", "served": 2}, "unknown parameter 'served'"),
+        ({"problem": "power-control", "served": 2}, "served is not a parameter of power-control"),
     ],
 )
 def test_bad_values_for_given_channels_are_named(arguments, message, no_ray):

@@ -112,14 +112,24 @@ def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run)
     assert set(failed["method"]) == {"bnb"} and failed["error"].str.contains("again and again").all()
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_one_shared_search_keeps_its_limit_and_its_proof(alone, tmp_path, seed):
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    "problem",
+    [
+        aircomp.UniformForcing(),
+        aircomp.BestSubset(served=10),
+        aircomp.MostDevices(mse_target=0.8, snr_db=0),
+        aircomp.LearningBound(snr_db=-18),
+    ],
+    ids=lambda problem: problem.name,
+)
+def test_one_shared_search_keeps_its_limit_and_its_proof(tmp_path, problem, seed):
     H, settings = STACK[seed % 5], Settings(max_iterations=30 if seed % 2 else None, proofs=True)
     with new_proof(tmp_path / "proof.npy") as proof:
-        shared = SharedSearch(start_search("bnb", aircomp.UniformForcing(), H, settings), proof)
+        shared = SharedSearch(start_search("bnb", problem, H, settings), proof)
         pool = SimulatedPool(Layout(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)
         Scheduler(pool, searches=[shared]).run()
         solution = shared.solution()
     assert solution.status == "optimal" or solution.iterations == settings.max_iterations
-    assert_brackets(solution, alone["bnb"][seed % 5].objective, 1e-5)
-    assert aircomp.check_proof(H, tmp_path / "proof.npy") == solution.lower_bound
+    assert_brackets(solution, aircomp.solve(H, problem=problem).objective, 1e-5)
+    assert aircomp.check_proof(H, tmp_path / "proof.npy", problem) == solution.lower_bound

@@ -50,11 +50,13 @@ def test_an_unreachable_tolerance_is_not_called_optimal():
     assert solution.status == "feasible" and 1e-16 < solution.gap < 1e-8
 
 
-@pytest.mark.parametrize("method", ["bnb", "bnb-paper", "dc"])
-def test_ctrl_c_stops_a_method_that_would_run_for_long(method):
+@pytest.mark.parametrize(
+    "method, problem", [("bnb", None), ("bnb-paper", None), ("dc", None), ("bnb", "learning-bound")]
+)
+def test_ctrl_c_stops_a_method_that_would_run_for_long(method, problem):
     code = (
         "import aircomp; H = aircomp.Scenario(antennas=48, devices=128, channel_model='rayleigh').channels();"
-        f"aircomp.solve(H[:2, :2], {method!r}); print(flush=True); aircomp.solve(H, {method!r})"
+        f"aircomp.solve(H[:2, :2], {method!r}); print(flush=True); aircomp.solve(H, {method!r}, problem={problem!r})"
     )
     with subprocess.Popen(
         [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True

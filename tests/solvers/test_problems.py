@@ -261,7 +261,9 @@ def test_bad_combinations_are_named():
     H = rayleigh(2, 3)
     with pytest.raises(InputError, match="by name"):
         PowerControl([1, 2, 3])
-    with pytest.raises(InputError, match="alternating is a method for power-control, not for uniform-forcing. .* bnb"):
+    with pytest.raises(
+        InputError, match="alternating is a method for power-control, .* not for uniform-forcing. .* bnb"
+    ):
         aircomp.solve(H, "alternating")
     with pytest.raises(InputError, match="Did you mean 'power-control'"):
         aircomp.solve(H, problem="power_control")
