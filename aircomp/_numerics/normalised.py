@@ -29,6 +29,7 @@ class Normalised:
         self.objective_unit, self._constant = self.norm_unit, reduction.constant
         self.tradeoff: Tradeoff | None = None
         self.selection = _NO_SELECTION
+        self.counts = reduction.tradeoff is not None and reduction.tradeoff.is_count  # so its bounds are whole
         if reduction.tradeoff:
             self._select(reduction.tradeoff)
 
@@ -40,7 +41,8 @@ class Normalised:
         self.norm_unit, self.objective_unit = unit, 1.0
         self.tradeoff = tradeoff._replace(ceiling=tradeoff.ceiling / unit, price=tradeoff.price * unit)
         sizes, absent, least, ceiling, *costs = self.tradeoff
-        ceilings = (ceiling * (1 + share * CEILING_ALLOWANCE) for share in (0.25, 0.75))
+        # Bounds hold for every design that any method may have accepted, and the search's own are sure to be.
+        ceilings = (ceiling * (1 + share * CEILING_ALLOWANCE) for share in (1.05, 0.98))
         self.selection = cast(entry.SelectionFields, (sizes, absent, least, *ceilings, *costs))
 
     def stacked_units(self) -> Complex:
@@ -57,11 +59,11 @@ class Normalised:
 
     def lower_bound(self, bound: float) -> float:
         bound = (bound * self.objective_unit + self._constant) * (1 - self.rounding)
-        return float(math.ceil(bound)) if self.tradeoff and self.tradeoff.is_count else bound
+        return float(math.ceil(bound)) if self.counts else bound
 
     def trace(self, rows: Real) -> Real:
         """Rows of iteration, lower bound and objective, in the user's units."""
-        if self.tradeoff and self.tradeoff.is_count:
+        if self.counts:
             return np.ceil(rows * (1 - self.rounding))
         unit, constant, kept = self.objective_unit, self._constant, 1 - self.rounding
         return rows * (1, unit * kept, unit) + (0, constant * kept, constant)

@@ -23,7 +23,7 @@ class Selection:
     absent: float
     least: float
     ceiling: float  # a bound must pass this
-    lenient_ceiling: float  # and a design keep to this
+    design_ceiling: float  # and a design keep to this, which is lower by rounding
     linear: float
     quadratic: float
     price: float
@@ -50,7 +50,7 @@ def new_ranking(devices: int) -> Ranking:
 
 @inlined
 def set_objective(selection: Selection, norm: float, served: float, left_out: float) -> float:
-    if served < selection.least or not norm <= selection.lenient_ceiling:
+    if served < selection.least or not norm <= selection.design_ceiling:
         return math.inf
     price = selection.price / (served * served) if selection.exponent else selection.price
     return left_out * (selection.linear + selection.quadratic * left_out) + price * norm

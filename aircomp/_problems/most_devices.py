@@ -36,6 +36,6 @@ class MostDevices(DeviceSelection):
         return Tradeoff(np.ones(devices), ceiling=self.mse_target / self._mse_per_norm, linear=1.0)
 
     def _set_fault(self, count: int, mse: float) -> str | None:
-        if mse <= self.mse_target * (1 + 2 * CEILING_ALLOWANCE):  # twice, since another machine rounds differently
+        if mse <= self.mse_target * (1 + 1.01 * CEILING_ALLOWANCE):  # a little more, since machines round differently
             return None
         return f"the design's MSE is {mse:.12g}, above the target of {self.mse_target:.12g}"

@@ -16,7 +16,6 @@ from aircomp._numerics.routines import descend, randomize, relax
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, scored
-from aircomp._problems.tradeoff import CEILING_ALLOWANCE
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.records import LEAF, record_width
 from aircomp._search.kernels.tree_state import (
@@ -107,9 +106,7 @@ class Search:
         self.instance = Normalised(reduction._replace(tradeoff=None) if is_plain else reduction)
         tradeoff = self.instance.tradeoff
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
-        self._tolerance = max(
-            CEILING_ALLOWANCE / 2 if tradeoff and tradeoff.is_count else settings.tolerance, _FINEST_TOLERANCE
-        )
+        self._tolerance = _FINEST_TOLERANCE if self.instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
         self._best, self._open, multipliers, self._incumbent = start(self.instance, self._tolerance, _MOST_WORK)
         self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
         self._closed_bound = math.inf

@@ -116,6 +116,17 @@ def test_the_front_rises_to_the_default_problem_and_most_devices_agrees_with_it(
             assert (most.status, most.served.sum(), most.gap) == ("optimal", expected, 0)
 
 
+@pytest.mark.parametrize("antennas", [1, 3])
+def test_a_target_within_rounding_of_the_front_gets_a_bound_that_no_design_beats(antennas):
+    H = rayleigh(antennas, 8)
+    mse = aircomp.solve(H, problem=BestSubset(served=5), tolerance=1e-10).mse
+    for target in mse * (1 - np.arange(30) * 2e-11):
+        most = aircomp.solve(H, problem=(problem := MostDevices(mse_target=target)))
+        assert most.lower_bound <= aircomp.solve(H, "greedy", problem=problem).objective
+        assert {most.lower_bound, most.objective} <= {3, 4}
+        assert_feasible(H, problem, most)
+
+
 def test_where_no_device_can_go_the_semidefinite_bound_does_the_work(tmp_path):
     H, problem = rayleigh(12, 12), LearningBound(snr_db=20)
     best, default = aircomp.solve(H, problem=problem, proof=tmp_path / "proof.npy"), aircomp.solve(H)

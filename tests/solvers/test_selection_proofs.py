@@ -72,10 +72,15 @@ def test_a_missing_dropped_child_is_noticed_also_if_it_is_not_promised(table, ch
 
 
 def test_an_unjustified_drop_is_noticed(table, check):
+    """The root alone: as it is, only its children are missed."""
+    with pytest.raises(ProofError, match="node 0 has no child|children of node 0"):
+        check(table[[0, -1]])
     for device in {*np.argsort(np.linalg.norm(H, axis=0))[-4:]} - {table[0, SPLIT]}:
         edited = table.copy()
         edited[0, FLAGS + device] = 1
         with pytest.raises(ProofError, match="node 0 leaves out devices or phases without cause"):
+            check(edited[[0, -1]])
+        with pytest.raises(ProofError):
             check(edited)
 
 
