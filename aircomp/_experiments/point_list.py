@@ -97,11 +97,10 @@ def _draft(
     resolve: Callable[[str, Any], Any],
 ) -> _Draft:
     given = {name: value for name, value in chosen.items() if name in PROBLEM_KEYS}
-    problem, sources = given.pop("problem", None), {}
-    own = {name: given.pop(name) for name in OWN_PARAMETERS if name in given}
-    problem = checked_problem(
-        problem, **{name: own[name] for name in own.keys() & problem_kind(problem)._own_parameters()}
-    )
+    kind = problem_kind(asked := given.pop("problem", None))
+    own = {name: given[name] for name in kind._own_parameters() if name in given}
+    problem, sources = checked_problem(asked, **own), {}
+    given = {name: value for name, value in given.items() if name not in OWN_PARAMETERS}
     for name in _PER_DEVICE:
         if is_function(value := given.get(name)) or isinstance(value, PerRealization):
             sources[name] = value if isinstance(value, PerRealization) else resolve(name, value)

@@ -62,11 +62,7 @@ def _quality_against_time(summary: Summary, table: pd.DataFrame, unit: str, draw
     for _, _, rows, style in drawn:
         axes.plot(1000 * rows["seconds_mean"], rows[f"excess_{unit}_mean"], **style)
     times = 1000 * table["seconds_mean"]
-    axes.set(
-        xscale="log",
-        xlabel="Mean time per instance (ms)",
-        ylabel=f"Mean {excess_label(unit)[0].lower()}{excess_label(unit)[1:]}",
-    )
+    axes.set(xscale="log", xlabel="Mean time per instance (ms)", ylabel=excess_label(unit))
     axes.set_xlim(10 ** np.floor(np.log10(times.min() / 1.2)), 10 ** np.ceil(np.log10(times.max() * 1.2)))
     axes.tick_params(which="minor", labelbottom=False)
     if unit == "db":
@@ -74,4 +70,4 @@ def _quality_against_time(summary: Summary, table: pd.DataFrame, unit: str, draw
         axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, 2 * table["excess_db_mean"].max()))
     add_key(figure, summary, drawn)
     name = "quality_vs_time" if unit == "db" else f"quality_vs_time_{unit}"
-    return Plot(name, "Quality against time, with one marker for each point and method.", figure)
+    return Plot(name, "Mean excess against time, with one marker for each point and method.", figure)

@@ -92,13 +92,9 @@ def _in_order(points: dict[str, dict[str, Any]], parameters: list[str]) -> list[
     ranks: dict[tuple[str, str], int] = {}
 
     def rank(name: str, value: Any) -> float:
-        return (
-            ranks.setdefault((name, value), len(ranks))
-            if isinstance(value, str)
-            else -math.inf
-            if value is None
-            else value
-        )
+        if isinstance(value, str):
+            return ranks.setdefault((name, value), len(ranks))
+        return -math.inf if value is None else value
 
     keys = {point: [rank(name, shown[name]) for name in parameters] for point, shown in points.items()}
     return sorted(points, key=keys.__getitem__)
@@ -131,9 +127,8 @@ def _statistics(rows: pd.DataFrame, optimum: pd.Series, tolerance: float, unit: 
 
 
 def _interval(name: str, values: pd.Series) -> dict[str, Any]:
-    return dict(
-        zip((f"{name}_mean", f"{name}_low", f"{name}_high"), mean_interval(values.to_numpy(float)), strict=True)
-    )
+    mean, low, high = mean_interval(values.to_numpy(float))
+    return {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}
 
 
 def _excess_statistics(unit: str, excess: pd.Series) -> dict[str, Any]:

@@ -25,9 +25,8 @@ def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
         families.setdefault((summary.kind(point)._measure, *summary.kind(point)._own_parameters()), []).append(point)
     for (measure, *own), points in families.items():
         is_ambiguous = own and sum(family[0] is measure for family in families) > 1
-        yield from _family_plots(
-            summary, points, measure, f"_{summary.kind(points[0]).name}" * bool(is_ambiguous), notes
-        )
+        tag = f"_{summary.kind(points[0]).name}" if is_ambiguous else ""
+        yield from _family_plots(summary, points, measure, tag, notes)
 
 
 def _family_plots(summary: Summary, points: list[str], measure: Measure, tag: str, notes: list[str]) -> Iterator[Plot]:

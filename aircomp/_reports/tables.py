@@ -40,9 +40,8 @@ def _mean_columns(summary: Summary, measure: Measure) -> list[Column]:
     name, is_count = measure.column, measure.excess_unit == "devices"
 
     def cell(row: Any, part: str, less: float, form: str) -> str:
-        return (
-            _number(getattr(row, f"{name}_{part}") - less, form) if summary.kind(row.point)._measure is measure else "-"
-        )
+        is_theirs = summary.kind(row.point)._measure is measure
+        return _number(getattr(row, f"{name}_{part}") - less if is_theirs else math.nan, form)
 
     return [
         Column(f"mean {measure.label}", lambda row: cell(row, "mean", 0, ".3f" if is_count else ".4e")),
@@ -61,16 +60,13 @@ def _excess_columns(unit: str) -> list[Column]:
 
 def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[str]]]:
     """The titles, and the cells row by row. The method's name follows the parameters."""
+    units = dict.fromkeys(measure.excess_unit for measure in summary.measures)
     columns = [
         Column("method", lambda row: row.method),
         Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary)}"),
         Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
         *(column for measure in summary.measures for column in _mean_columns(summary, measure)),
-        *(
-            column
-            for unit in dict.fromkeys(measure.excess_unit for measure in summary.measures)
-            for column in _excess_columns(unit)
-        ),
+        *(column for unit in units for column in _excess_columns(unit)),
         Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False),
         # Rounded down, so that 100 means all.
         Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),

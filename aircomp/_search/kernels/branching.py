@@ -15,7 +15,7 @@ _NARROWEST_ARC = 1e-7
 # A circle has four children and an arc two, and a first cut gains little, so arcs are narrowed first.
 _CIRCLE_PRIORITY = 0.35
 # Where only a part of a circle can be reached, it is cut into arcs of at most this width.
-_PIECE, _WIDEST_COSINE = 1.0, -0.95
+_WIDEST_ARC, _LEAST_COSINE = 1.0, -0.95
 
 
 @inlined
@@ -90,9 +90,9 @@ def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, child
     size, radius = math.sqrt(squared(gain)), instance.radii[device]
     cosine = (radius * radius + size * size - tree.disc * tree.disc) / (2 * radius * size)
     start, width, pieces = math.atan2(gain.imag, gain.real) - 1.25 * math.pi, FULL_CIRCLE / 4, 4
-    if cosine > _WIDEST_COSINE:
+    if cosine > _LEAST_COSINE:
         half = math.acos(min(cosine, 1.0)) + _NARROWEST_ARC
-        pieces = min(int(2 * half / _PIECE) + 1, MOST_CHILDREN - 1)
+        pieces = min(int(2 * half / _WIDEST_ARC) + 1, MOST_CHILDREN - 1)
         start, width = start + 1.25 * math.pi - half, 2 * half / pieces
     for child in range(pieces):  # from the ends inwards, so that the arc around the gain is searched first
         place = child if child < pieces // 2 else pieces - 1 - (child - pieces // 2)

@@ -101,7 +101,7 @@ def drop_and_choose(tree: Tree, depth: int, relaxed: float) -> tuple[int, bool]:
         gains = square_roots(pair_sums(times(first, first), times(second, second)))
         radii, priorities = load(devices.radii, 0, column), load(devices.priorities, 0, column)
         depths, kept = minus(radii, gains), load(devices.kept, depth, column)
-        is_free = where_above(one, priorities, priorities, zero)
+        is_free = times(priorities, minus(one, priorities))  # a confined device's priority is 0 or 1
         kept = where_above(where_above(is_free, zero, depths, zero), disc, zero, kept)
         store(devices.kept, depth, column, kept)
         scores = where_above(times(inside, radii), gains, times(times(kept, priorities), depths), zero)

@@ -64,34 +64,40 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
 @inlined
 def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: float) -> tuple[float, int]:
     """The relaxation's bound, and the device to split on if there is one."""
-    outcome, limit = STUCK, tree.cutoff
-    if limit == 0:
-        return bound, -1
-    for _ in range(2):
+    outcome = STUCK
+    for _ in range(2 if tree.cutoff > 0 else 0):
         outcome, own = SOLVED, tree.relaxed
         if own < 0:
-            outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, limit, tree.tolerance / 16)
-        if len(tree.records) and (own > bound or (selects(tree) and outcome == SOLVED)):
-            write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, len(tree.arcs), own)
-        bound = own if selects(tree) and outcome == SOLVED else max(bound, own)
+            outcome, own = solve_active_set(instance, tree.planes, tree.sets, depth, tree.cutoff, tree.tolerance / 16)
+        # Drops rest on the multipliers in hand, even if others gave a higher bound.
+        if own > bound or (selects(tree) and outcome == SOLVED):
+            bound = own
+            if len(tree.records):
+                write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, len(tree.arcs), own)
         if outcome != STUCK:
             break
         start_cold(tree.sets, depth)  # the inherited factor may have lost its accuracy
     if outcome == CUT_OFF or (outcome == STUCK and tree.semidefinite != THROUGHOUT):
         return bound, -1
-    if not selects(tree):
+    if selects(tree):
+        device, may_improve = _drop_to_the_end(instance, tree, depth, bound)
+    else:
         device, weakest = choose_device(instance, tree)
         may_improve = outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest
-    else:
-        device, may_improve, limit, is_new = -1, False, math.inf, tree.relaxed < 0
-        tree.relaxed = bound
-        while bound < tree.cutoff < limit:  # drops may lower the cutoff, and so shrink the discs again
-            limit, tree.disc = tree.cutoff, disc_radius(instance, tree, depth)
-            device, may_improve = drop_and_choose(tree, depth, bound)
-        may_improve = bound < tree.cutoff and ((may_improve and is_new) or device < 0)
     if may_improve:
         _polish(instance, tree, work_limit)
     return bound, device
+
+
+@inlined
+def _drop_to_the_end(instance: Instance, tree: Tree, depth: int, relaxed: float) -> tuple[int, bool]:
+    """Drops may lower the cutoff, and so shrink the discs again. Returns as `drop_and_choose`."""
+    device, may_improve, previous, is_new_point = -1, False, math.inf, tree.relaxed < 0
+    tree.relaxed = relaxed
+    while relaxed < tree.cutoff < previous:
+        previous, tree.disc = tree.cutoff, disc_radius(instance, tree, depth)
+        device, may_improve = drop_and_choose(tree, depth, relaxed)
+    return device, relaxed < tree.cutoff and ((may_improve and is_new_point) or device < 0)
 
 
 @inlined
@@ -99,10 +105,12 @@ def _suits_semidefinite(tree: Tree, depth: int) -> bool:
     """That bound needs an anchor, and takes every device that is kept to be served."""
     if not selects(tree):
         return True
-    if tree.sets.sizes[depth] == 0 or has_own_drops(tree, depth):  # which the linear multipliers justify in the proof
+    # A node that has dropped devices must keep its linear multipliers, which justify that in the proof.
+    if tree.sets.sizes[depth] == 0 or has_own_drops(tree, depth):
         return False
     is_suited = not may_drop_any(tree, depth)
-    tree.semidefinite = tree.semidefinite if is_suited or tree.sets.sizes[depth] == 1 else NEVER
+    if not is_suited and tree.sets.sizes[depth] > 1:  # further down it would not repay its cost
+        tree.semidefinite = NEVER
     return is_suited
 
 
