@@ -29,4 +29,4 @@ def node_bound(tree: Tree, relaxed: float) -> float:
         return relaxed
     if relaxed >= tree.cutoff:
         return target(tree)
-    return set_objective(tree.selection, relaxed, tree.served, tree.left_out)
+    return set_objective(tree.selection, min(relaxed, tree.selection.design_ceiling), tree.served, tree.left_out)
