@@ -17,7 +17,7 @@ __all__ = ["ProofError", "check_proof"]
 
 _CIRCLE = 2 * np.pi
 _ANGLE_ROUNDING = 4e-15
-_DROPPED = 0.0, -1.0  # the empty arc, of a device that is not served
+_FREE, _DROPPED = (0.0, _CIRCLE), (0.0, -1.0)  # the arcs of a device that may be served or not, and of one that is not
 _SELECTIONS = "best-subset", "most-devices", "learning-bound"
 _OTHER_SHAPE = "it is for channels of another shape, or another problem"
 
@@ -70,9 +70,9 @@ class Selection:
         return np.where(served >= self._sizes.min(), np.maximum(room, 0) * served**2 / self._parameter, 0)
 
     def served(self, claim: float, arcs: np.ndarray) -> np.ndarray:
-        """The devices that are confined to an arc, and the free ones without which the claim cannot be beaten."""
-        widths = arcs[..., 1] - arcs[..., 0]
-        return (widths >= 0) & ((widths < _CIRCLE) | (self.limit(claim, widths < 0, self._sizes) == 0))
+        """Those that are neither free nor dropped, and the free ones without which the claim cannot be beaten."""
+        dropped, free = arcs[..., 1] < arcs[..., 0], (arcs == _FREE).all(axis=-1)
+        return ~dropped & (~free | (self.limit(claim, dropped, self._sizes) == 0))
 
 
 def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None) -> float:
@@ -106,7 +106,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     units = np.linalg.qr(top).R.T  # the uₖ, in a basis of their span
     scale = 1.0 if selection else min(norms[~blocked], default=1.0)
     radii, allowance = ~blocked * scale / norms, 1e-14 + 4 * np.finfo(float).eps * (antennas + (~blocked).sum())
-    root = np.where(np.c_[blocked] & bool(selection), _DROPPED, [0.0, _CIRCLE])
+    root = np.where(np.c_[blocked] & bool(selection), _DROPPED, _FREE)
     _require(not selection or anchor < 0 or selection.served(claim, root)[int(anchor)], "its anchor may be dropped")
     tree = _Tree(root, int(anchor))
     for rows in blocks:
@@ -197,13 +197,13 @@ def _reduce(
     widths, gains = arcs[..., 1] - arcs[..., 0], bounds.v @ bounds.units.conj().T
     least, length = (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1), np.linalg.norm(bounds.v, axis=1)
     negative = np.minimum(bounds.slopes, 0).sum(axis=1)
-    dropped, count = widths < 0, -1
+    free, dropped, count = (arcs == _FREE).all(axis=2), widths < 0, -1
     while count < (count := dropped.sum()):
         reach = np.sqrt(selection.limit(claim, dropped)[:, 0])
         margin = 2 * bounds.allowance * (bounds.weights.sum(axis=1) + reach)
         squared = reach**2 - 2 * (least + reach * negative) + length**2 + 2 * margin * (reach + length)
         disc = np.sqrt(np.maximum(squared, 0)) + margin
-        dropped |= (widths >= _CIRCLE) & (np.abs(gains) + disc[:, None] < radii)
+        dropped |= free & (np.abs(gains) + disc[:, None] < radii)
 
     # The children may leave out the phases at which the split device's disc does not reach its circle. An empty
     # cover leaves none out.

@@ -84,7 +84,7 @@ def _timings(label: str, instances: list[np.ndarray], problem: Problem, time_lim
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=["plain", "peers", "reach"], help="by default, all three")
-    parser.add_argument("--time-limit", type=float, default=30)
+    parser.add_argument("--time-limit", type=float, default=25)
     options = parser.parse_args()
     aircomp.solve([[1, 2]], problem=aircomp.BestSubset(served=1))
     if options.part in (None, "plain"):

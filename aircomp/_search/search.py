@@ -24,11 +24,12 @@ from aircomp._search.kernels.tree_state import (
     NUMBERS_PER_BATCH,
     PARENT,
     SEMIDEFINITE,
+    SETS_FIRST,
     THROUGHOUT,
     WHILE_WORTHWHILE,
 )
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
-from aircomp._search.start import start
+from aircomp._search.start import start, suits_sets_first
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
@@ -124,6 +125,8 @@ class Search:
             is_affordable = rank <= _MOST_SEMIDEFINITE_RANK and devices <= _MOST_SEMIDEFINITE_DEVICES
             if is_affordable and (is_soft or rank >= _LEAST_SEMIDEFINITE_RANK):
                 self._open[0, SEMIDEFINITE] = THROUGHOUT if is_soft else WHILE_WORTHWHILE
+                if tradeoff and suits_sets_first(self.instance, self._best):
+                    self._open[0, SEMIDEFINITE] = SETS_FIRST
             is_large = (rank > 5 or is_soft) and rank * devices > _LARGE
             if (is_large and not tradeoff) or (is_soft and not is_affordable):
                 self._start_from_baselines()

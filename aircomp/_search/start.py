@@ -10,6 +10,8 @@ from aircomp._search.kernels import entry
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 
 NO_ANCHOR = -1
+# Tuned for speed. An overlap is a squared cosine, and a device's add up to about K/N under Rayleigh fading.
+_PARALLEL, _LITTLE_OVERLAP, _FEW_PER_DIMENSION, _NEARLY_ALL = 0.98, 0.5, 2.5, 0.7
 
 
 class Start(NamedTuple):
@@ -28,3 +30,19 @@ def start(instance: Normalised, tolerance: float, work_limit: float) -> Start:
     # No device is served at a lower ‖m‖² than if the beamformer pointed straight at it.
     root[0, BOUND] = min(instance.tradeoff.of_prefixes(instance.radii**2 * (1 - 1e-11))[1].min(), incumbent)
     return Start(best, root, np.zeros(instance.devices), incumbent)
+
+
+def suits_sets_first(instance: Normalised, best: Complex) -> bool:
+    """Whether splitting phases before the set is fixed would prune little.
+
+    That is so if the devices are nearly orthogonal, or if there are few for each dimension and nearly all are served.
+    """
+    assert instance.tradeoff
+    overlaps = np.abs(instance.fields[1][:, : instance.devices]) ** 2
+    distinct = np.flatnonzero(~np.triu(overlaps > _PARALLEL, 1).any(axis=0))
+    if len(distinct) > _FEW_PER_DIMENSION * instance.rank:
+        return False
+    with np.errstate(divide="ignore"):
+        needs = (np.linalg.norm(best) * instance.radii / np.abs(instance.units.conj() @ best)) ** 2
+    is_orthogonal = overlaps[np.ix_(distinct, distinct)].sum() / len(distinct) - 1 < _LITTLE_OVERLAP
+    return bool(is_orthogonal or instance.tradeoff.of_prefixes(needs)[1].argmin() >= _NEARLY_ALL * instance.devices)

@@ -113,9 +113,10 @@ def test_free_devices_out_of_reach_are_dropped_and_the_deepest_other_is_chosen(a
     instance, generator = instance_of(antennas, devices, soft=False), np.random.default_rng(0)
     tree = tree_of(instance, learning_bound(devices))._replace(disc=0.3, cutoff=2.0)
     is_free, was_kept, shares = *(generator.random((2, devices)) < 0.7), generator.uniform(0, 1.3, devices)
-    priorities, depths = np.where(is_free, dropping.FREE_PRIORITY, 1), instance.radii * (1 - shares)
+    priorities, depths = np.where(is_free, 0.25, 1), instance.radii * (1 - shares)
     tree.devices.priorities[:devices], tree.devices.kept[95, :devices], tree.sets.gains[:] = priorities, was_kept, 0
     tree.sets.gains[:devices] = shares * instance.radii * np.exp(1j * np.arange(devices))
+    tree.devices.free[:devices] = is_free
     device, _ = call(dropping.drop_and_choose, tree, 95, 1.0)
     kept = was_kept & ~(is_free & (depths > 0.3))
     scores = kept * priorities * depths

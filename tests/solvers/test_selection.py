@@ -116,6 +116,21 @@ def test_the_front_rises_to_the_default_problem_and_most_devices_agrees_with_it(
             assert (most.status, most.served.sum(), most.gap) == ("optimal", expected, 0)
 
 
+@pytest.mark.parametrize("antennas, copies, spread", [(4, 1, 0), (6, 1, 0), (6, 1, 0.5), (9, 1, 0.1), (4, 3, 0)])
+def test_orthogonal_devices_whose_phases_do_not_matter_need_few_nodes(antennas, copies, spread, tmp_path):
+    """Each direction that is served costs 1/|h|², however many devices share it."""
+    costs = 1 + spread * np.arange(antennas)
+    H, mses, counts = np.tile(np.diag(costs**-0.5), copies), 10 * costs.cumsum(), copies * np.arange(1, antennas + 1)
+    for problem, optimum in [
+        (BestSubset(served=int(counts[-2])), costs[:-1].sum()),
+        (MostDevices(mse_target=0.99 * mses[-2], snr_db=-10), 2 * copies),
+        (LearningBound(snr_db=-10), (4 * (1 - counts / counts[-1]) ** 2 + mses / counts**2).min()),
+    ]:
+        best = aircomp.solve(H, problem=problem, max_iterations=2000, proof=(proof := tmp_path / problem.name))
+        assert best.status == "optimal" and aircomp.check_proof(H, proof, problem) == best.lower_bound
+        assert_brackets(best, optimum)
+
+
 @pytest.mark.parametrize("antennas", [1, 3])
 def test_a_target_within_rounding_of_the_front_gets_a_bound_that_no_design_beats(antennas):
     H = rayleigh(antennas, 8)

@@ -7,13 +7,14 @@ from aircomp._numerics.compiler import inlined
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.vectors import real_dot, scaled, squared
 from aircomp._search.kernels.cutoffs import selects
-from aircomp._search.kernels.dropping import FREE_PRIORITY, may_drop
-from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, MOST_CHILDREN, Tree
+from aircomp._search.kernels.dropping import may_drop
+from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, KEPT, MOST_CHILDREN, SETS_FIRST, Tree
 
 # Across an arc this narrow, the chord and the circle agree to rounding.
 _NARROWEST_ARC = 1e-7
 # A circle has four children and an arc two, and a first cut gains little, so arcs are narrowed first.
 _CIRCLE_PRIORITY = 0.35
+_FREE_PRIORITY = 0.25  # under selection, where a circle has a dropped child too
 # Where only a part of a circle can be reached, it is cut into arcs of at most this width.
 _WIDEST_ARC, _LEAST_COSINE = 1.0, -0.95
 
@@ -24,7 +25,8 @@ def confine(instance: Instance, tree: Tree, device: int, first: float, last: flo
     tree.arcs[device, 0], tree.arcs[device, 1] = first, last
     normals = tree.planes.normals
     if selects(tree):
-        tree.devices.priorities[device] = FREE_PRIORITY if last - first > math.pi else last - first > _NARROWEST_ARC
+        tree.devices.priorities[device] = _FREE_PRIORITY if last - first > math.pi else last - first > _NARROWEST_ARC
+        tree.devices.free[device] = first == 0 and last == FULL_CIRCLE
     if not 0 <= last - first <= math.pi:
         tree.planes.offsets[device] = 0
         return
@@ -61,9 +63,14 @@ def branch(instance: Instance, tree: Tree, depth: int, device: int) -> None:
     if last - first <= math.pi:
         branching["waiting"] = _split_arc(tree, device, children)
         return
-    count = branching["waiting"] = _split_circle(instance, tree, depth, device, children)
-    if selects(tree) and may_drop(tree, device):  # searched first, while the relaxation that it shares is at hand
-        children[count, 0], children[count, 1], branching["waiting"] = 0.0, DROPPED, count + 1
+    is_optional = selects(tree) and may_drop(tree, device)
+    if is_optional and tree.semidefinite == SETS_FIRST and tree.sets.sizes[depth] > 0:
+        (children[0, 0], children[0, 1]), count = KEPT, 1
+    else:
+        count = _split_circle(instance, tree, depth, device, children)
+    if is_optional:  # searched first, while the relaxation that it shares is at hand
+        children[count, 0], children[count, 1] = 0.0, DROPPED
+    branching["waiting"] = count + is_optional
 
 
 @inlined

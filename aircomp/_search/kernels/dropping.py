@@ -25,13 +25,10 @@ from aircomp._numerics.simd import (
     total,
     where_above,
 )
-from aircomp._numerics.vectors import squared_norm
+from aircomp._numerics.vectors import squared, squared_norm
 from aircomp._search.kernels.cutoffs import target, update_cutoff
 from aircomp._search.kernels.records import is_own_drop
 from aircomp._search.kernels.tree_state import Tree
-
-# A circle has more children than an arc, one of which gains nothing, so arcs are narrowed first.
-FREE_PRIORITY = 0.25
 
 
 @inlined
@@ -49,19 +46,24 @@ def add_up_sizes(tree: Tree, source: int, depth: int) -> None:
 
 @inlined
 def may_drop(tree: Tree, device: int) -> bool:
-    """Whether the node could still hold a better point without this free device."""
+    """Whether the node could still hold a better point without this device, which it has kept so far."""
     size = tree.selection.sizes[device]
     served = tree.served - size + 1e-12 * tree.served
-    return set_cutoff(tree.selection, target(tree), served, tree.left_out + size) > 0
+    return tree.devices.free[device] > 0 and set_cutoff(tree.selection, target(tree), served, tree.left_out + size) > 0
 
 
 @kernel
-def may_drop_any(tree: Tree, depth: int) -> bool:
-    count = 0
+def mark_needed(tree: Tree, depth: int) -> int:
+    """Returns the device that may be dropped and whose gain is the farthest from its circle, or −1 if none may."""
+    devices, chosen, deepest = tree.devices, -1, -math.inf
     for device in range(len(tree.arcs)):
-        is_free = tree.devices.priorities[device] == FREE_PRIORITY and tree.devices.kept[depth, device] > 0
-        count += is_free and may_drop(tree, device)
-    return count > 0
+        is_kept = devices.kept[depth, device] > 0
+        is_optional = is_kept and may_drop(tree, device)
+        devices.needed[device] = is_kept and not is_optional
+        shortfall = devices.radii[device] - math.sqrt(squared(tree.sets.gains[device]))
+        if is_optional and shortfall > deepest:
+            chosen, deepest = device, shortfall
+    return chosen
 
 
 @kernel
@@ -101,8 +103,7 @@ def drop_and_choose(tree: Tree, depth: int, relaxed: float) -> tuple[int, bool]:
         gains = square_roots(pair_sums(times(first, first), times(second, second)))
         radii, priorities = load(devices.radii, 0, column), load(devices.priorities, 0, column)
         depths, kept = minus(radii, gains), load(devices.kept, depth, column)
-        is_free = times(priorities, minus(one, priorities))  # a confined device's priority is 0 or 1
-        kept = where_above(where_above(is_free, zero, depths, zero), disc, zero, kept)
+        kept = where_above(times(load(devices.free, 0, column), depths), disc, zero, kept)
         store(devices.kept, depth, column, kept)
         scores = where_above(times(inside, radii), gains, times(times(kept, priorities), depths), zero)
         highest, chosen = running_maximum(scores, column, highest, chosen)

@@ -1,6 +1,6 @@
 """The semidefinite relaxation at one node, with the arcs' chords as cuts, and its warm start from the parent.
 
-Its working set has the confined devices first, then the others, and leaves out those that are dropped, or that the
+Its working set has the confined devices first, then the others, and leaves out those that may go unserved, or that the
 parent served with room to spare. It has the anchor twice: the second one's cut is the equality that holds the anchor's
 gain real.
 """
@@ -50,10 +50,10 @@ def new_warm_starts(levels: int, devices: int, side: int) -> WarmStarts:
 
 @kernel
 def set_up(
-    instance: Instance, kept: Real, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, parent: int
+    instance: Instance, needed: Real, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, parent: int
 ) -> None:
     """Start between a cold start and the last iterate at the level `parent`, which is −1 if there is none."""
-    _choose_working_set(instance, kept, planes, program, warm, anchor, parent)
+    _choose_working_set(instance, needed, planes, program, warm, anchor, parent)
     devices, rank = instance.units.shape
     count, cuts, offsets, multipliers = program.device_count, program.cut_count, program.offsets, program.multipliers
     primal, share = program.primal, _PARENT_SHARE if parent >= 0 else 0.0
@@ -90,7 +90,7 @@ def set_up(
 
 @inlined
 def _choose_working_set(
-    instance: Instance, kept: Real, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, parent: int
+    instance: Instance, needed: Real, planes: HalfPlanes, program: Program, warm: WarmStarts, anchor: int, parent: int
 ) -> None:
     set_device(instance, program, TOP, anchor, 1 + 0j)
     set_device(instance, program, TOP + ANCHOR_COPY, anchor, 1j)
@@ -104,7 +104,7 @@ def _choose_working_set(
                 or warm.powers[parent, device] < _SLACK_POWER * radius * radius
                 or (confined and real_dot(normal, warm.gains[parent, device]) < _SLACK_CUT * offset)
             )
-            if device != anchor and is_tight and (len(kept) == 0 or kept[device] > 0) and (offset > 0) == confined:
+            if device != anchor and is_tight and (len(needed) == 0 or needed[device] > 0) and (offset > 0) == confined:
                 set_device(instance, program, count, device, normal if confined else 1 + 0j)
                 count += 1
     program.device_count, program.constraint_count = count, count + program.cut_count + 1

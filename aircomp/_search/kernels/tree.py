@@ -2,8 +2,8 @@
 
 A node confines each xₖ to an arc of phases outside the circle |xₖ| = rₖ. The convex hull of that region is
 bounded by the arc's chord and two rays. Every feasible point lies in an open node or in a closed one, and
-no closed node holds a point below `closed_bound`. Under device selection, a device with a full circle is free: it may
-be served or not. One with a shorter arc is served, and one with an empty arc is dropped.
+no closed node holds a point below `closed_bound`. Under device selection, a device with the root's arc is free: it may
+be served or not. One with an empty arc is dropped, and any other is served.
 """
 
 from aircomp._numerics.active_set import (

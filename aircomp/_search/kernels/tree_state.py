@@ -25,9 +25,11 @@ from aircomp._search.kernels.node_relaxation import WarmStarts, new_warm_starts
 # An open node is one row of numbers: its lower bound, its parent's number, the device that the parent was split on,
 # when it gets the semidefinite bound, and then each device's first and last angle.
 BOUND, PARENT, DEVICE, SEMIDEFINITE, ARCS = range(5)
-NEVER, WHILE_WORTHWHILE, THROUGHOUT = range(3)
+# The last is for selection: at every node, with no phase split until the set is fixed.
+NEVER, WHILE_WORTHWHILE, THROUGHOUT, SETS_FIRST = range(4)
 FULL_CIRCLE = 2 * math.pi
 DROPPED = -1.0  # the last angle of a device that is not served; its first is 0, so it has no phases
+KEPT = -math.pi, math.pi  # the arc of a device that is served at any phase. A free one's starts at 0
 MOST_CHILDREN = 7
 # At this depth the search hands back its open nodes, so its memory is fixed.
 MAX_DEPTH = 96
@@ -53,14 +55,17 @@ class Devices:
 
     radii: Real
     sizes: Real
-    priorities: Real  # for being split, which also tell a free device from a confined one
+    priorities: Real  # for being split
+    free: Real  # 1 or 0, whether it is kept or not
+    needed: Real  # 1 for those that the node in hand must serve, once `mark_needed` has run
     kept: Real  # (MAX_DEPTH, devices): 0 if the node at that level has dropped it, and else 1
 
 
 @allocating
 def _new_devices(instance: Instance, selection: Selection) -> Devices:
     width = padded(len(selection.sizes), REAL_LANES)
-    devices = Devices(np.zeros(width), np.zeros(width), np.zeros(width), np.zeros((MAX_DEPTH, width)))
+    rows = np.zeros((5 + MAX_DEPTH, width))
+    devices = Devices(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5:])
     for device in range(len(selection.sizes)):
         devices.radii[device], devices.sizes[device] = instance.radii[device], selection.sizes[device]
     return devices

@@ -10,7 +10,7 @@ from aircomp._numerics.sca import descend
 from aircomp._numerics.vectors import rescale
 from aircomp._search.kernels.branching import branch, choose_device
 from aircomp._search.kernels.cutoffs import node_bound, selects, target, update_cutoff
-from aircomp._search.kernels.dropping import disc_radius, drop_and_choose, has_own_drops, may_drop_any
+from aircomp._search.kernels.dropping import disc_radius, drop_and_choose, has_own_drops, mark_needed
 from aircomp._search.kernels.node_relaxation import save_warm_start, set_up
 from aircomp._search.kernels.records import (
     SPLIT,
@@ -20,7 +20,7 @@ from aircomp._search.kernels.records import (
     write_semidefinite_multipliers,
 )
 from aircomp._search.kernels.restarts import improve_candidate
-from aircomp._search.kernels.tree_state import NEVER, THROUGHOUT, Tree
+from aircomp._search.kernels.tree_state import NEVER, SETS_FIRST, THROUGHOUT, WHILE_WORTHWHILE, Tree
 
 # The semidefinite bound costs as much as some fifty linear ones. A subtree goes on without it once it leaves more than
 # this share of the linear bound's gap, or once the arcs are this narrow.
@@ -42,8 +42,11 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
         # The linear bound costs next to nothing beside the other, and it alone knows the arcs' rays.
         relaxed, device = _bound_linear(instance, tree, depth, 0.0 if selects(tree) else bound, work_limit)
         tree.path[depth]["has_warm_start"] = False
-        if tree.semidefinite and device >= 0 and relaxed < tree.cutoff and _suits_semidefinite(tree, depth):
-            relaxed, device = _bound_semidefinite(instance, tree, depth, relaxed, device, work_limit)
+        if tree.semidefinite and device >= 0 and relaxed < tree.cutoff:
+            if not selects(tree) or _suits_semidefinite(tree, depth):
+                relaxed, device = _bound_semidefinite(instance, tree, depth, relaxed, device, work_limit)
+            optional = mark_needed(tree, depth) if tree.semidefinite == SETS_FIRST else -1
+            device = optional if optional >= 0 else device
         bound = max(bound, node_bound(tree, relaxed))
     if device < 0 or bound >= target(tree):
         # A node that rounding keeps from the target is closed too, and its bound shows in the final gap.
@@ -100,18 +103,19 @@ def _drop_to_the_end(instance: Instance, tree: Tree, depth: int, relaxed: float)
     return device, relaxed < tree.cutoff and ((may_improve and is_new_point) or device < 0)
 
 
-@inlined
+@kernel
 def _suits_semidefinite(tree: Tree, depth: int) -> bool:
-    """That bound needs an anchor, and takes every device that is kept to be served."""
-    if not selects(tree):
-        return True
-    # A node that has dropped devices must keep its linear multipliers, which justify that in the proof.
+    """Under selection, that bound is over the devices that must be served. It also decides on it for the subtree."""
+    # It needs an anchor. And a node that has dropped devices keeps its linear multipliers, which justify that.
     if tree.sets.sizes[depth] == 0 or has_own_drops(tree, depth):
         return False
-    is_suited = not may_drop_any(tree, depth)
-    if not is_suited and tree.sets.sizes[depth] > 1:  # further down it would not repay its cost
-        tree.semidefinite = NEVER
-    return is_suited
+    is_fixed = mark_needed(tree, depth) < 0
+    if tree.semidefinite == SETS_FIRST and is_fixed:
+        tree.semidefinite = WHILE_WORTHWHILE
+    elif tree.semidefinite == WHILE_WORTHWHILE and not is_fixed:
+        tree.semidefinite = NEVER if tree.sets.sizes[depth] > 1 else WHILE_WORTHWHILE
+        return False
+    return True
 
 
 @kernel
@@ -119,7 +123,7 @@ def _bound_semidefinite(
     instance: Instance, tree: Tree, depth: int, bound: float, linear_device: int, work_limit: float
 ) -> tuple[float, int]:
     """As `_bound_linear`. Where this bound cannot decide, it leaves the node to that one, and if it may, all below."""
-    tree.disc = math.inf  # it belongs to the linear multipliers, which these replace in the proof
+    tree.disc, tree.relaxed = math.inf, -1.0  # they belong to the linear solution, which this one replaces
     program, rank = tree.program, len(tree.best)
     anchor, device, linear_gain = 0, -1, tree.sets.gains[linear_device]
     while tree.arcs[anchor, 1] != tree.arcs[anchor, 0]:
@@ -127,7 +131,7 @@ def _bound_semidefinite(
     parent = depth - 1 if depth > 0 and tree.path[depth - 1]["has_warm_start"] else TOP - 1
     while True:
         limit = tree.cutoff
-        set_up(instance, tree.devices.kept[depth], tree.planes, program, tree.warm_starts, anchor, parent)
+        set_up(instance, tree.devices.needed, tree.planes, program, tree.warm_starts, anchor, parent)
         outcome, own, steps = solve_program(instance, program, limit, 0.0, TOP + _MOST_STEPS)
         equations = program.device_count + program.cut_count
         tree.sets.work += (steps + 1) * (
@@ -149,9 +153,10 @@ def _bound_semidefinite(
             break
     if len(tree.records) and own > bound:
         write_semidefinite_multipliers(tree.records[tree.visits], program, tree.planes, len(tree.arcs))
-    tree.path[depth]["has_warm_start"] = outcome == SOLVED
+    # An iterate that has ignored a device is a worse start than none for the child that keeps it.
+    tree.path[depth]["has_warm_start"] = outcome == SOLVED and tree.semidefinite != SETS_FIRST
     is_split = outcome == SOLVED and device >= 0
-    if tree.semidefinite != THROUGHOUT:
+    if tree.semidefinite != THROUGHOUT and tree.semidefinite != SETS_FIRST:
         is_split = is_split and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
         is_split &= limit - own < (limit - tree.sets.values[depth]) * _WORTHWHILE
         tree.semidefinite = tree.semidefinite if is_split else NEVER
