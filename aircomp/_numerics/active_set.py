@@ -199,11 +199,8 @@ def _most_violated(
     for column in range(0, len(sets.gains), REAL_LANES):
         real = imag = next_real = next_imag = zero
         for index in range(size):
-            row, first, second = (
-                np.uint64(sets.devices[level, index]),
-                splat(coefficients[index].real),
-                splat(coefficients[index].imag),
-            )
+            row = np.uint64(sets.devices[level, index])  # unsigned, so Numba does not check for wrapping
+            first, second = splat(coefficients[index].real), splat(coefficients[index].imag)
             lanes, next_lanes = load(instance.gram, row, column), load(instance.gram, row, column + COMPLEX_LANES)
             real, next_real = times_plus(first, lanes, real), times_plus(first, next_lanes, next_real)
             imag, next_imag = times_plus(second, lanes, imag), times_plus(second, next_lanes, next_imag)

@@ -40,9 +40,8 @@ class ProofRows:
         self._problem, self._channels, self._devices = problem, channels, channels.shape[1]
         self._searched = np.arange(instance.devices) if reduction.devices is None else reduction.devices
         self._selects, self._unit = reduction.tradeoff is not None, instance.norm_unit**0.5
-        self._version = (
-            _SELECTION_FORMAT if self._selects else _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
-        )
+        without_selection = _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
+        self._version = _SELECTION_FORMAT if self._selects else without_selection
         self._width = records.record_width(self._devices, self._selects)
         self._parts: list[Real] = []
         self.nbytes = 0
@@ -57,10 +56,8 @@ class ProofRows:
         self.nbytes += rows.nbytes
 
     def _widened(self, narrow: Real) -> Real:
-        rows, has_reductions = (
-            np.zeros((len(narrow), self._width)),
-            narrow.shape[1] > records.record_width(len(self._searched)),
-        )
+        rows = np.zeros((len(narrow), self._width))
+        has_reductions = narrow.shape[1] > records.record_width(len(self._searched))
         if self._selects:
             rows[:, -2:] = records.WHOLE_ARC
         by_device = records.MULTIPLIERS + self._devices * np.arange(3 + has_reductions)[:, None] + self._searched

@@ -64,4 +64,6 @@ def _argument(name: str, problem: Problem, channels: Complex) -> object:
     if name == "weights":
         return problem._weights(channels.shape[1])
     value = getattr(problem, name)
-    return np.array(value) if isinstance(value, tuple) else value if isinstance(value, int) else float(value)
+    if isinstance(value, tuple):
+        return np.array(value)
+    return value if isinstance(value, int) else float(value)

@@ -34,7 +34,10 @@ def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str
     """`expected` has the columns that the manifest decides."""
     for name, value in expected.items():
         stored = getattr(row, name)
-        stored = stored.tolist() if isinstance(stored, np.ndarray) else None if stored != stored else stored
+        if isinstance(stored, np.ndarray):
+            stored = stored.tolist()
+        elif stored != stored:  # pandas reads a null as NaN
+            stored = None
         if stored != value and (name, value) != ("served", None):  # where that is no parameter, it is a result
             yield f"{name} is {stored}, but the manifest says {value}"
     if row.status not in _STATUSES:

@@ -10,7 +10,8 @@ from aircomp._numerics.vectors import add_multiple, rescale, squared_norm
 from aircomp._search.kernels.tree_state import NUMBERS_PER_BATCH, Tree
 
 _FIRST_SHARE, _LEAST_SHARE = 0.4, 0.08  # of the tree's own work. It falls from batch to batch
-_STEP = 0.7  # from the incumbent, which has length 1
+_STEP = 0.7  # from the incumbent, as a share of its length
+_PRIME, _MULTIPLIER, _SEED_PRIME = 2**31 - 1, 48271, 2**31 - 19
 
 
 @inlined
@@ -25,9 +26,8 @@ def restart(instance: Instance, tree: Tree, work_limit: float) -> None:
     number = tree.first_number + tree.visits
     scatter(number, tree.candidate)
     if number % 3:
-        rescale(
-            tree.candidate, _STEP * math.sqrt(squared_norm(tree.best) / squared_norm(tree.candidate)), tree.candidate
-        )
+        factor = _STEP * math.sqrt(squared_norm(tree.best) / squared_norm(tree.candidate))
+        rescale(tree.candidate, factor, tree.candidate)
         add_multiple(tree.candidate, 1 + 0j, tree.best)
     improve_candidate(instance, tree, work_limit)
 
@@ -43,8 +43,8 @@ def improve_candidate(instance: Instance, tree: Tree, work_limit: float) -> None
 @kernel
 def scatter(seed: int, point: Complex) -> None:
     """Entries that are spread over a square around 0, by Lehmer's generator."""
-    state = 1 + (seed % 2147483629 * 1000003 % 2147483629) ** 2 % 2147483629
+    state = 1 + (seed % _SEED_PRIME * 1000003 % _SEED_PRIME) ** 2 % _SEED_PRIME
     for axis in range(len(point)):
-        real = state * 48271 % 2147483647
-        state = real * 48271 % 2147483647
-        point[axis] = complex(real / 2147483647 - 0.5, state / 2147483647 - 0.5)
+        real = state * _MULTIPLIER % _PRIME
+        state = real * _MULTIPLIER % _PRIME
+        point[axis] = complex(real / _PRIME - 0.5, state / _PRIME - 0.5)
