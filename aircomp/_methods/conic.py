@@ -12,6 +12,7 @@ from concurrent.futures import Future
 
 import cvxpy as cp
 
+from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
@@ -77,3 +78,13 @@ def solve_with_scs(problem: cp.Problem, precision: float, clock: Clock) -> bool:
             raise KeyboardInterrupt from None
         return False
     return True
+
+
+def lifted_powers(units: Complex, lifted: cp.Variable) -> cp.Expression:
+    """uₖᴴXuₖ for every device."""
+    return cp.real(cp.sum(cp.multiply(units.conj() @ lifted, units), axis=1))
+
+
+def inner_product(real: cp.Parameter, imag: cp.Parameter, lifted: cp.Variable) -> cp.Expression:
+    """Of X with a Hermitian matrix that comes as its two parts."""
+    return cp.sum(cp.multiply(real, cp.real(lifted)) + cp.multiply(imag, cp.imag(lifted)))

@@ -7,7 +7,7 @@ and its concave part is linearised at the last X's principal eigenvector.
 import cvxpy as cp
 import numpy as np
 
-from aircomp._methods.conic import interruptible, solve_with_scs
+from aircomp._methods.conic import inner_product, interruptible, solve_with_scs
 from aircomp._methods.dc_selection import dc_selection
 from aircomp._methods.sdr_scs import dual_bound, lifted_constraints
 from aircomp._numerics.normalised import Normalised
@@ -34,7 +34,7 @@ def dc(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     reached = lifted_constraints(instance, lifted)
     # The weights are the only parameters, and real ones, so CVXPY compiles the problem once for all steps.
     real_weights, imag_weights = cp.Parameter((rank, rank)), cp.Parameter((rank, rank))
-    cost = cp.sum(cp.multiply(real_weights, cp.real(lifted)) + cp.multiply(imag_weights, cp.imag(lifted)))
+    cost = inner_product(real_weights, imag_weights, lifted)
     penalised = cp.Problem(cp.Minimize(cost), [lifted >> 0, reached])
 
     generator = np.random.default_rng(0)

@@ -9,7 +9,7 @@ last point.
 import cvxpy as cp
 import numpy as np
 
-from aircomp._methods.conic import solve_with_scs
+from aircomp._methods.conic import inner_product, lifted_powers, solve_with_scs
 from aircomp._methods.set_trials import SetTrials
 from aircomp._model.matrix import Real
 from aircomp._problems.problem import Reduction
@@ -52,10 +52,7 @@ class _Program:
             cp.Parameter((rank, rank)),
             cp.Parameter(devices),
         )
-        overlap = cp.sum(
-            cp.multiply(self._real, cp.real(self._lifted)) + cp.multiply(self._imag, cp.imag(self._lifted))
-        )
-        powers = cp.real(cp.sum(cp.multiply(units.conj() @ self._lifted, units), axis=1))
+        overlap, powers = inner_product(self._real, self._imag, self._lifted), lifted_powers(units, self._lifted)
         constraints = [
             self._lifted >> 0,
             cp.real(cp.trace(self._lifted)) == 1,

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from aircomp._methods.conic import interruptible, solve_with_scs
+from aircomp._methods.conic import interruptible, lifted_powers, solve_with_scs
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._numerics.routines import randomize
@@ -35,9 +35,7 @@ def sdr_scs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 
 def lifted_constraints(instance: Normalised, lifted: cp.Variable) -> cp.Constraint:
     """uₖᴴXuₖ ≥ rₖ² for every device."""
-    units = instance.stacked_units()
-    powers = cp.sum(cp.multiply(units.conj() @ lifted, units), axis=1)
-    return cp.real(powers) >= instance.radii**2
+    return lifted_powers(instance.stacked_units(), lifted) >= instance.radii**2
 
 
 def nearest_covariance(matrix: Complex) -> Complex:
