@@ -23,9 +23,6 @@ class ChannelInversion(Problem):
     def _mse_per_objective(self) -> float:
         return self._mse_per_norm if self._measure is MSE else math.nan
 
-    def _mse(self, design: Design) -> float:
-        return self._mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
-
     def _columns(self, channels: Complex) -> Complex:
         if self._has_equal_devices:
             return channels

@@ -25,6 +25,9 @@ class DeviceSelection(ChannelInversion):
     def _set_fault(self, count: int, mse: float) -> str | None:
         """Why a design that serves so many devices is not feasible, if it is not."""
 
+    def _mse(self, design: Design) -> float:
+        return self._mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
+
     def _reduce(self, channels: Complex) -> Reduction:
         columns, tradeoff = self._columns(channels), self._tradeoff(channels.shape[1])
         kept = np.count_nonzero(columns, axis=0) > 0
