@@ -33,7 +33,7 @@ def gibbs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
             served, starts[0] = wanted, trials.best
         masks = served ^ np.eye(devices + 1, devices, -1, bool)
         if not tradeoff.quadratic:
-            masks = _swaps(masks, served, trials.needs(starts[0]), trials.generator)
+            masks = _swaps(masks, served, trials.instance.needs(starts[0]), trials.generator)
         starts, norms = trials.descend(masks, starts)
         energies = tradeoff.of_sets(norms, masks) / first_energy if tradeoff.quadratic else norms / norms[0]
         # The least of these is a draw from the Gibbs distribution, and nothing can overflow.

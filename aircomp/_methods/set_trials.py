@@ -30,14 +30,8 @@ class SetTrials:
     def _random_points(self, count: int) -> Complex:
         return self.generator.standard_normal((count, 2 * self.instance.rank)).view(complex)
 
-    def needs(self, points: Complex) -> Real:
-        """The ‖m‖² at which each point serves each device."""
-        with np.errstate(divide="ignore", over="ignore"):
-            gains = np.abs(points @ self.instance.units.conj().T)
-            return (np.linalg.norm(points, axis=-1, keepdims=True) * self.instance.radii / gains) ** 2
-
     def offer(self, points: Complex) -> None:
-        objectives = self.tradeoff.of_prefixes(self.needs(points))[1].min(axis=1)
+        objectives = self.tradeoff.of_prefixes(self.instance.needs(points))[1].min(axis=1)
         if objectives.min() <= self.objective:
             self.best, self.objective = points[objectives.argmin()].copy(), float(objectives.min())
 
@@ -50,7 +44,7 @@ class SetTrials:
                 self.instance.fields, radii[done:], points[done:], precision, 20 * WORK_PER_MILLISECOND
             )
         self.offer(points)
-        return points, np.where(masks, self.needs(points), 0).max(axis=1)
+        return points, np.where(masks, self.instance.needs(points), 0).max(axis=1)
 
     def start(self, draws: int) -> Complex:
         """`sdr`'s point for all the devices."""
@@ -58,14 +52,14 @@ class SetTrials:
         return randomize(everyone, relax(everyone, self._clock).covariance, draws, self._clock)
 
     def best_set(self, point: Complex) -> Mask:
-        served = self.tradeoff.best_set(self.needs(point))
+        served = self.tradeoff.best_set(self.instance.needs(point))
         return np.zeros(self.instance.devices, bool) if served is None else served
 
     def next_set(self, point: Complex) -> Mask:
         """The set to improve `point` for. Under a target a lower MSE gains nothing, so it has one device more."""
         served = self.best_set(point)
         if self.tradeoff.is_count:
-            served[np.where(served, np.inf, self.needs(point)).argmin()] = True
+            served[np.where(served, np.inf, self.instance.needs(point)).argmin()] = True
         return served
 
     def answer(self, steps: int, limit: str | None) -> Answer:

@@ -57,6 +57,12 @@ class Normalised:
         """In these units, at the best scale."""
         return entry.objective(self.fields, np.array(point[: self.rank]))
 
+    def needs(self, points: Complex) -> Real:
+        """The ‖m‖² at which each point serves each device."""
+        with np.errstate(divide="ignore", over="ignore"):
+            gains = np.abs(points @ self.units.conj().T)
+            return (np.linalg.norm(points, axis=-1, keepdims=True) * self.radii / gains) ** 2
+
     def lower_bound(self, bound: float) -> float:
         bound = (bound * self.objective_unit + self._constant) * (1 - self.rounding)
         return float(math.ceil(bound)) if self.counts else bound

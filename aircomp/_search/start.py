@@ -42,7 +42,6 @@ def suits_sets_first(instance: Normalised, best: Complex) -> bool:
     distinct = np.flatnonzero(~np.triu(overlaps > _PARALLEL, 1).any(axis=0))
     if len(distinct) > _FEW_PER_DIMENSION * instance.rank:
         return False
-    with np.errstate(divide="ignore"):
-        needs = (np.linalg.norm(best) * instance.radii / np.abs(instance.units.conj() @ best)) ** 2
+    served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
     is_orthogonal = overlaps[np.ix_(distinct, distinct)].sum() / len(distinct) - 1 < _LITTLE_OVERLAP
-    return bool(is_orthogonal or instance.tradeoff.of_prefixes(needs)[1].argmin() >= _NEARLY_ALL * instance.devices)
+    return bool(is_orthogonal or served >= _NEARLY_ALL * instance.devices)
