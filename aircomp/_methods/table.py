@@ -52,6 +52,7 @@ _BUILT_IN = {
     "sdr": ("_methods.baselines:sdr", Abilities(_SERVING_ALL)),
     "sdr-scs": ("_methods.sdr_scs:sdr_scs", Abilities(_SERVING_ALL, cross_checks=lambda rank, devices: rank <= 32)),
     "sca": ("_methods.baselines:sca", Abilities(_SERVING_ALL)),
+    "local-search": ("_methods.local_search:local_search", Abilities()),
     "dc": ("_methods.dc:dc", Abilities((*_SERVING_ALL, MostDevices))),
     "alternating": ("_methods.alternating:alternating", Abilities((PowerControl, DeviceSelection))),
     "greedy": ("_methods.greedy:greedy", Abilities((DeviceSelection,), cross_checks=lambda rank, devices: True)),

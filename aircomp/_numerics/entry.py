@@ -7,11 +7,12 @@ import numpy as np
 from numba import types
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics import alternating, plain_relaxation, rounding, sca, subsets
+from aircomp._numerics import alternating, local_search, plain_relaxation, rounding, sca, subsets
 from aircomp._numerics import instance as instances
 from aircomp._numerics.active_set import TOP, new_active_sets, new_half_planes
 from aircomp._numerics.compiler import MATRIX, REAL, REALS, TABLE, VECTOR, WHOLE, entry_point
 from aircomp._numerics.instance import Instance
+from aircomp._numerics.selection import Selection
 from aircomp._numerics.semidefinite import Iterate, new_iterate, new_program
 from aircomp._numerics.structs import by_reference
 
@@ -75,3 +76,19 @@ def alternate(
     fields: Fields, scalars: Complex, point: Complex, scratch: Complex, precision: float, step_limit: int
 ) -> int:
     return by_reference(alternating.alternate, Instance(*fields), scalars, point, scratch, precision, step_limit)
+
+
+@entry_point(FIELDS, SELECTION_FIELDS, VECTOR, REAL, WHOLE, WHOLE, WHOLE, REAL)
+def local_round(
+    fields: Fields,
+    selection: SelectionFields,
+    best: Complex,
+    incumbent: float,
+    seed: int,
+    stages: int,
+    steps: int,
+    descent_work: float,
+) -> tuple[float, float]:
+    instance = Instance(*fields)
+    search = local_search.new_local_search(instance, Selection(*selection), best, incumbent)
+    return by_reference(local_search.run_round, instance, search, seed, stages, steps, descent_work)

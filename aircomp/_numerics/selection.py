@@ -90,7 +90,7 @@ def best_prefix(instance: Instance, selection: Selection, ranking: Ranking, dire
 
 
 @inlined
-def _nearest_prefix(selection: Selection, ranking: Ranking, target: float) -> tuple[int, float]:
+def nearest_prefix(selection: Selection, ranking: Ranking, target: float) -> tuple[int, float]:
     """The length of the prefix that comes nearest to beating `target`, and its ‖m‖² over the one that would."""
     length, nearest, served = 0, math.inf, 0.0
     for place in range(len(ranking.order)):
@@ -123,14 +123,14 @@ def improve(
     while True:
         value = best_prefix(instance, selection, ranking, point)
         sets.work += len(ranking.order) * (60 + 4 * len(point))
-        length, ratio = _nearest_prefix(selection, ranking, incumbent)
+        length, ratio = nearest_prefix(selection, ranking, incumbent)
         least_gain = precision if value < incumbent else max((ratio - 1) / 2, _LEAST_GAIN)
         has_stalled = not ratio < previous * (1 - least_gain)
         if value < incumbent:
             has_stalled &= not value < incumbent * (1 - precision)
             incumbent = value
             rescale(point, 1.0, best)
-            length, ratio = _nearest_prefix(selection, ranking, incumbent)
+            length, ratio = nearest_prefix(selection, ranking, incumbent)
         if has_stalled or length == 0 or sets.work >= work_limit:
             return incumbent
         previous = ratio

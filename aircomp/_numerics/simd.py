@@ -112,6 +112,23 @@ def minus(typing: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
+def over(typing: Any, first: Any, second: Any) -> Any:
+    return _LANES(first, second), lambda context, builder, signature, arguments: builder.fdiv(*arguments)
+
+
+@intrinsic
+def doubled(typing: Any, lanes: Any) -> Any:
+    """Two values with each double twice in a row, to scale eight complex numbers by."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        orders = ([start + place // 2 for place in range(REAL_LANES)] for start in (0, COMPLEX_LANES))
+        halves = [_shuffle(builder, arguments[0], arguments[0], order) for order in orders]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_LANES, 2)(lanes), generate
+
+
+@intrinsic
 def pair_sums(typing: Any, first: Any, second: Any) -> Any:
     """Real plus imaginary part, of the eight complex numbers in two values."""
 

@@ -1,7 +1,9 @@
 """Complex numbers and vectors, without padding."""
 
 from aircomp._model.matrix import Complex
-from aircomp._numerics.compiler import inlined
+from aircomp._numerics.compiler import inlined, kernel
+
+_PRIME, _MULTIPLIER, _SEED_PRIME = 2**31 - 1, 48271, 2**31 - 19
 
 
 @inlined
@@ -53,3 +55,13 @@ def add_multiple(vector: Complex, factor: complex, addend: Complex) -> None:
 def clear(vector: Complex) -> None:
     for index in range(len(vector)):
         vector[index] = 0
+
+
+@kernel
+def scatter(seed: int, point: Complex) -> None:
+    """Entries that are spread over a square around 0, by Lehmer's generator."""
+    state = 1 + (seed % _SEED_PRIME * 1000003 % _SEED_PRIME) ** 2 % _SEED_PRIME
+    for axis in range(len(point)):
+        real = state * _MULTIPLIER % _PRIME
+        state = real * _MULTIPLIER % _PRIME
+        point[axis] = complex(real / _PRIME - 0.5, state / _PRIME - 0.5)

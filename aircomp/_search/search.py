@@ -11,7 +11,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.entry import Fields, SelectionFields
-from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 from aircomp._numerics.routines import descend, randomize, relax
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
@@ -29,7 +29,7 @@ from aircomp._search.kernels.tree_state import (
     WHILE_WORTHWHILE,
 )
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
-from aircomp._search.start import start, suits_sets_first
+from aircomp._search.start import searched_instance, start, suits_sets_first
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
@@ -103,8 +103,7 @@ class Search:
     def __init__(self, problem: Problem, channels: Complex, settings: Settings, clock: Clock) -> None:
         self._problem, self._channels, self.settings, self.clock = problem, channels, settings, clock
         reduction = problem._reduce(channels)
-        is_plain = reduction.tradeoff and reduction.tradeoff.is_plain
-        self.instance = Normalised(reduction._replace(tradeoff=None) if is_plain else reduction)
+        self.instance = searched_instance(reduction)
         tradeoff = self.instance.tradeoff
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
         self._tolerance = _FINEST_TOLERANCE if self.instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)

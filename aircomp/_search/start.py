@@ -6,6 +6,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
+from aircomp._problems.problem import Reduction
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 
@@ -19,6 +20,12 @@ class Start(NamedTuple):
     root: Real  # as the one open node
     multipliers: Real  # of the semidefinite relaxation, which prove the root's bound
     incumbent: float
+
+
+def searched_instance(reduction: Reduction) -> Normalised:
+    """A selection that must serve every device is the plain problem."""
+    is_plain = reduction.tradeoff and reduction.tradeoff.is_plain
+    return Normalised(reduction._replace(tradeoff=None) if is_plain else reduction)
 
 
 def start(instance: Normalised, tolerance: float, work_limit: float) -> Start:

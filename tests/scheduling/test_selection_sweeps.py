@@ -91,7 +91,10 @@ def test_too_few_channels_fail_one_row_and_a_users_method_runs_where_its_paramet
         ({"served": 3}, "not a parameter of uniform-forcing. It belongs to the problem best-subset"),
         ({"problem": "best-subset", "served": [5, 10]}, "served is 10, but there are only 9"),
         ({"problem": BestSubset(served=2), "served": 3}, "one place"),
-        ({"problem": "learning-bound", "methods": "bnb,sca"}, "Choose from: bnb, alternating, greedy, gibbs"),
+        (
+            {"problem": "learning-bound", "methods": "bnb,sca"},
+            "Choose from: bnb, local-search, alternating, greedy, gibbs",
+        ),
         ({"methods": [lambda H, mse_target: H[:, 0]]}, "takes mse_target, but"),
     ],
 )

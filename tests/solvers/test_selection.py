@@ -258,7 +258,10 @@ def test_a_users_design_that_is_not_feasible_is_refused(problem, returned, messa
         (lambda: aircomp.solve([[1, 1]], problem=BestSubset(served=3)), "only 2 devices"),
         (lambda: aircomp.solve([[1, 0]], problem=BestSubset(served=2)), "only 1 of the 2 devices have a channel"),
         (lambda: aircomp.solve([[0, 0]], problem="learning-bound"), "only 0 of the 2 devices have a channel"),
-        (lambda: aircomp.solve([[1]], "dc", problem="learning-bound"), "from: bnb, alternating, greedy, gibbs$"),
+        (
+            lambda: aircomp.solve([[1]], "dc", problem="learning-bound"),
+            "from: bnb, local-search, alternating, greedy, gibbs$",
+        ),
         (lambda: aircomp.solve([[1]], "gibbs"), "for best-subset, most-devices, learning-bound, not for uniform"),
         (
             lambda: aircomp.solve([[1]], lambda H, served: [1]),

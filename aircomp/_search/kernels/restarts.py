@@ -2,16 +2,14 @@
 
 import math
 
-from aircomp._model.matrix import Complex
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.selection import improve
-from aircomp._numerics.vectors import add_multiple, rescale, squared_norm
+from aircomp._numerics.vectors import add_multiple, rescale, scatter, squared_norm
 from aircomp._search.kernels.tree_state import NUMBERS_PER_BATCH, Tree
 
 _FIRST_SHARE, _LEAST_SHARE = 0.4, 0.08  # of the tree's own work. It falls from batch to batch
 _STEP = 0.7  # from the incumbent, as a share of its length
-_PRIME, _MULTIPLIER, _SEED_PRIME = 2**31 - 1, 48271, 2**31 - 19
 
 
 @inlined
@@ -38,13 +36,3 @@ def improve_candidate(instance: Instance, tree: Tree, work_limit: float) -> None
     tree.incumbent = improve(
         instance, tree.selection, *workspace, tree.candidate, tree.best, tree.incumbent, precision, work_limit
     )
-
-
-@kernel
-def scatter(seed: int, point: Complex) -> None:
-    """Entries that are spread over a square around 0, by Lehmer's generator."""
-    state = 1 + (seed % _SEED_PRIME * 1000003 % _SEED_PRIME) ** 2 % _SEED_PRIME
-    for axis in range(len(point)):
-        real = state * _MULTIPLIER % _PRIME
-        state = real * _MULTIPLIER % _PRIME
-        point[axis] = complex(real / _PRIME - 0.5, state / _PRIME - 0.5)

@@ -13,8 +13,7 @@ from aircomp._numerics.sca import descend
 from aircomp._numerics.selection import Selection, improve, new_ranking
 from aircomp._numerics.simd import COMPLEX_LANES
 from aircomp._numerics.structs import by_reference
-from aircomp._numerics.vectors import add_multiple, clear, rescale
-from aircomp._search.kernels.restarts import scatter
+from aircomp._numerics.vectors import add_multiple, clear, rescale, scatter
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 
 _STARTS = 3

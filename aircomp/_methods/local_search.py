@@ -1,0 +1,27 @@
+"""`local-search`: the search's first point, and then rounds of annealing until they settle."""
+
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+from aircomp._numerics.routines import descend
+from aircomp._problems.problem import Reduction
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.solution import Answer
+from aircomp._search.local_search import LONGEST_ROUND, patience_for, search_locally
+from aircomp._search.start import searched_instance, start
+
+_START_PRECISION = 1e-5
+
+
+def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    instance = searched_instance(reduction)
+    best, _, _, incumbent = start(instance, _START_PRECISION, 50 * WORK_PER_MILLISECOND)
+    patience, limit = patience_for(instance.devices, instance.rank), None
+    while incumbent > 0 and (settings.max_iterations is not None or not patience.has_settled):
+        if limit := clock.limit_reached(patience.rounds):
+            break
+        longest = min(LONGEST_ROUND, 1000 * WORK_PER_MILLISECOND * clock.seconds_left())
+        found = search_locally(instance.fields, instance.selection, best, incumbent, patience.rounds, 0, longest)
+        patience.record(found.rounds, found.work, incumbent, found.incumbent)
+        best, incumbent = found.best, found.incumbent
+    if instance.tradeoff is None:  # a round may have cut its descent short
+        descend(instance, best, clock, None)
+    return Answer(instance.direction(best), limit=limit, iterations=patience.rounds)

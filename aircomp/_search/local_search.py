@@ -1,0 +1,70 @@
+"""The local search in portions of work, and when it has settled. `bnb` and `local-search` share both."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from aircomp._model.matrix import Complex
+from aircomp._numerics.entry import Fields, SelectionFields, local_round
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+
+_STAGES, _STEPS = 16, 25
+# A longer round would keep Ctrl-C waiting, so huge instances are annealed faster.
+LONGEST_ROUND = 300 * WORK_PER_MILLISECOND
+_LEAST_DESCENT_WORK = 5 * WORK_PER_MILLISECOND
+_CALL_WORK = 0.02 * WORK_PER_MILLISECOND
+_NOTABLE_GAIN = 1e-4
+_LONGEST_PATIENCE = 2000 * WORK_PER_MILLISECOND
+
+
+class LocalOutcome(NamedTuple):
+    best: Complex
+    incumbent: float
+    rounds: int
+    work: float
+
+
+def search_locally(
+    fields: Fields,
+    selection: SelectionFields,
+    best: Complex,
+    incumbent: float,
+    first_seed: int,
+    work: float,
+    longest_round: float,
+) -> LocalOutcome:
+    """Whole rounds, and at least one, until `work` is spent."""
+    (devices, rank), best, rounds, spent = fields[0].shape, np.array(best), 0, 0.0
+    stage_work = _STEPS * (2 * (rank + 2) * (2 * devices + rank) + 20 * devices) + rank**3
+    stages = max(min(int(longest_round / stage_work), _STAGES), 1)
+    descent_work = max(min(4 * stages * stage_work, longest_round), _LEAST_DESCENT_WORK)
+    while rounds == 0 or spent < work:
+        schedule = first_seed + rounds, stages, _STEPS, descent_work
+        incumbent, descents = local_round(fields, selection, best, incumbent, *schedule)
+        rounds, spent = rounds + 1, spent + stages * stage_work + descents + _CALL_WORK
+    return LocalOutcome(best, incumbent, rounds, spent)
+
+
+@dataclass
+class Patience:
+    """It has settled once it has had the rounds that its size calls for, and has gained nothing in the later half."""
+
+    least_rounds: int
+    rounds: int = 0
+    work: float = 0.0
+    work_at_last_gain: float = 0.0
+
+    def record(self, rounds: int, work: float, before: float, after: float) -> None:
+        self.rounds, self.work = self.rounds + rounds, self.work + work
+        if after < before * (1 - _NOTABLE_GAIN):
+            self.work_at_last_gain = self.work
+
+    @property
+    def has_settled(self) -> bool:
+        has_had_enough = self.rounds >= self.least_rounds or self.work >= _LONGEST_PATIENCE
+        return has_had_enough and self.work >= 2 * self.work_at_last_gain
+
+
+def patience_for(devices: int, rank: int) -> Patience:
+    return Patience(max(devices * rank // 2, 4))
