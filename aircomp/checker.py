@@ -88,7 +88,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     expected = np.append(signature(channels), selection.signature if selection else [])
     blocks = _read(path, 5 + len(expected))
     version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
-    _require(version in ((3,) if selection else (1, 2)), f"its format version is {version:g}, or it is cut short")
+    _require(version in ((3,) if selection else (1, 2, 4)), f"its format version is {version:g}, or it is cut short")
     _require((proof_antennas, proof_devices) == channels.shape, _OTHER_SHAPE)
     _require(
         np.allclose(signed, expected, rtol=0, atol=1e-10),
@@ -123,7 +123,11 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
         else:
             reach, justified = np.full(len(rows), np.sqrt(rest) * scale), np.ones(len(rows), bool)
         _require(reach.max() < 1e140, "its claim is out of range")
-        verdicts = zip(_refutes(bounds, powers, reach).tolist(), justified.tolist(), strict=True)
+        refuted = _refutes(bounds, powers, reach)
+        if version == 4:
+            gains = v @ units.conj().T
+            refuted |= _distances(gains, radii, arcs[..., 0], arcs[..., 1], True).max(axis=1) > _disc(bounds, reach)
+        verdicts = zip(refuted.tolist(), justified.tolist(), strict=True)
         for row, parent, verdict in zip(rows[:, :5].tolist(), parents, verdicts, strict=True):
             tree.settle(row, parent, *verdict)
     tree.finish()
@@ -180,6 +184,21 @@ def _refutes(bounds: _Bounds, powers: np.ndarray, reach: np.ndarray) -> np.ndarr
     return refuted
 
 
+def _disc(bounds: _Bounds, reach: np.ndarray) -> np.ndarray:
+    """‖m − v‖² < reach² − 2·Re(vᴴm) + ‖v‖², so each xₖ lies within this of uₖᴴv."""
+    least, length = (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1), np.linalg.norm(bounds.v, axis=1)
+    least += reach * np.minimum(bounds.slopes, 0).sum(axis=1)
+    margin = 2 * bounds.allowance * (bounds.weights.sum(axis=1) + reach)
+    return np.sqrt(np.maximum(reach**2 - 2 * least + length**2 + 2 * margin * (reach + length), 0)) + margin
+
+
+def _distances(gains: np.ndarray, radii: np.ndarray, first: np.ndarray, last: np.ndarray, within: bool) -> np.ndarray:
+    """From each gain to the nearest point that is not inside its circle, at the arc's phases or at all the others."""
+    past = np.abs(np.angle(gains * np.exp(-0.5j * (first + last)))) - (last - first) / 2
+    turn, sizes = np.maximum(past if within else -past, 0), np.abs(gains)
+    return np.abs(np.maximum(radii, sizes * np.cos(turn)) * np.exp(1j * turn) - sizes)
+
+
 def _reduce(
     selection: Selection,
     claim: float,
@@ -190,26 +209,18 @@ def _reduce(
     drops: np.ndarray,
     covers: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's reach once it has dropped all that it can, and whether its own reductions are among those.
-
-    ‖m − v‖² < reach² − 2·Re(vᴴm) + ‖v‖², so each xₖ lies in a disc around uₖᴴv. Drops lower the reach, and so on.
-    """
+    """Each node's reach once it has dropped all that it can, and whether its own reductions are among those."""
     widths, gains = arcs[..., 1] - arcs[..., 0], bounds.v @ bounds.units.conj().T
-    least, length = (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1), np.linalg.norm(bounds.v, axis=1)
-    negative = np.minimum(bounds.slopes, 0).sum(axis=1)
     free, dropped, count = (arcs == _FREE).all(axis=2), widths < 0, -1
-    while count < (count := dropped.sum()):
+    while count < (count := dropped.sum()):  # drops lower the reach, which shrinks the discs
         reach = np.sqrt(selection.limit(claim, dropped)[:, 0])
-        margin = 2 * bounds.allowance * (bounds.weights.sum(axis=1) + reach)
-        squared = reach**2 - 2 * (least + reach * negative) + length**2 + 2 * margin * (reach + length)
-        disc = np.sqrt(np.maximum(squared, 0)) + margin
+        disc = _disc(bounds, reach)
         dropped |= free & (np.abs(gains) + disc[:, None] < radii)
 
     # The children may leave out the phases at which the split device's disc does not reach its circle. An empty
     # cover leaves none out.
-    gain, (first, last) = gains[np.arange(len(arcs)), splits], covers.T
-    turn = np.maximum((last - first) / 2 - np.abs(np.angle(gain * np.exp(-0.5j * (first + last)))), 0)
-    distance = np.abs(np.maximum(radii[splits], np.abs(gain) * np.cos(turn)) * np.exp(1j * turn) - np.abs(gain))
+    first, last = covers.T
+    distance = _distances(gains[np.arange(len(arcs)), splits], radii[splits], first, last, False)
     is_anchor = ((widths < 0) | (widths >= _CIRCLE)).all(axis=1)  # m may still be turned by any phase
 
     # A flag drops a device. On the split one it promises a child that does, which only a served device may go without.

@@ -34,7 +34,7 @@ from aircomp._numerics.simd import (
     where_above,
 )
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import add_multiple, clear, real_dot, scaled, squared_norm
+from aircomp._numerics.vectors import real_dot, rescale, scaled
 
 SOLVED, CUT_OFF, STUCK = 0, 1, 2
 # Given a plain literal, Numba would compile each callee a second time for it.
@@ -69,10 +69,14 @@ class ActiveSets:
     row: Real  # (capacity,): Rg
     shift: Real  # RᵀRg: how the multipliers fall as that constraint's rises
     coefficients: Complex  # each λᵢcᵢ
+    overlaps: Complex  # (capacity, 8): those of eight devices with the active constraints
     gains: Complex  # (devices,), padded: x at the level solved last
     shortfalls: Real  # (devices,), or empty: each t at the level solved last
     shrunk_offsets: Real  # the chords' offsets at those
     point: Complex  # (rank,): m at the level bounded last
+    padded_point: Complex  # the same memory
+    padded_units: Complex
+    known_device: int  # one whose gain is up to date at the start of the next solve, and likely to be violated; or −1
     work: float  # multiplications so far, roughly; a clock that is the same on every run
 
 
@@ -84,7 +88,10 @@ def new_half_planes(devices: int) -> HalfPlanes:
 
 @allocating
 def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
-    rank = instance.units.shape[1]
+    devices, rank = instance.units.shape
+    units = np.zeros((devices + 1, padded(rank, COMPLEX_LANES)), np.complex128)
+    for device in range(devices):
+        rescale(instance.units[device], 1.0, units[device, :rank])
     capacity = 2 * rank + len(instance.softness) + 1
     width = padded(capacity, REAL_LANES)
     return ActiveSets(
@@ -99,10 +106,14 @@ def new_active_sets(instance: Instance, levels: int) -> ActiveSets:
         np.empty(capacity),
         np.empty(width),
         np.empty(capacity, np.complex128),
+        np.empty((capacity, REAL_LANES), np.complex128),
         np.empty(instance.gram.shape[1], np.complex128),
         np.empty(len(instance.softness)),
         np.zeros(instance.gram.shape[1] if len(instance.softness) else 0),
-        np.empty(rank, np.complex128),
+        units[devices, :rank],
+        units[devices],
+        units,
+        TOP - 1,
         0.0,
     )
 
@@ -143,10 +154,15 @@ def solve_active_set(
             offsets = sets.shrunk_offsets
             for device in range(devices):
                 offsets[device] = planes.offsets[device] * (1 - sets.shortfalls[device] / instance.radii[device])
-        worst = _most_violated(instance, planes, offsets, sets, level, slack)
-        if worst < 0:
-            return SOLVED, dual_bound(instance, sets, level)
-        side, violation = _worst_side(planes, worst, offsets[worst], sets.gains[worst])
+        worst, side, violation = sets.known_device, 0, 0.0
+        sets.known_device = -1
+        if worst >= 0 and planes.offsets[worst] > 0:
+            side, violation = _worst_side(planes, worst, offsets[worst], sets.gains[worst])
+        if violation == 0 or not violation > slack * planes.offsets[worst]:
+            worst = _most_violated(instance, planes, offsets, sets, level, slack)
+            if worst < 0:
+                return SOLVED, dual_bound(instance, sets, level)
+            side, violation = _worst_side(planes, worst, offsets[worst], sets.gains[worst])
         offset = planes.offsets[worst] if side == 0 else 0.0
         settled = _add_constraint(instance, sets, level, worst, planes.normals[side, worst], offset, violation, cutoff)
         if sets.values[level] >= cutoff or not settled:
@@ -161,15 +177,22 @@ def solve_active_set(
 @kernel
 def dual_bound(instance: Instance, sets: ActiveSets, level: int) -> float:
     """The weak-duality bound (Σλb)²/‖Σλa‖², less rounding. It holds for any λ ≥ 0, however it was found."""
-    clear(sets.point)
     offset_sum = weight = 0.0
     for index in range(sets.sizes[level]):
-        multiplier = sets.multipliers[level, index]
-        offset_sum += multiplier * sets.offsets[level, index]
-        weight += multiplier
-        direction = scaled(multiplier, sets.normals[level, index])
-        add_multiple(sets.point, direction, instance.units[sets.devices[level, index]])
-    power = squared_norm(sets.point)
+        offset_sum += sets.multipliers[level, index] * sets.offsets[level, index]
+        weight += sets.multipliers[level, index]
+    squares = splat(0.0)
+    for column in range(0, len(sets.padded_point), COMPLEX_LANES):
+        real = imag = splat(0.0)
+        for index in range(sets.sizes[level]):
+            lanes = load(sets.padded_units, np.uint64(sets.devices[level, index]), column)
+            coefficient = scaled(sets.multipliers[level, index], sets.normals[level, index])
+            real = times_plus(splat(coefficient.real), lanes, real)
+            imag = times_plus(splat(coefficient.imag), lanes, imag)
+        lanes = plus_j_times(real, imag)
+        store(sets.padded_point, 0, column, lanes)
+        squares = times_plus(lanes, lanes, squares)
+    power = total(squares)
     if len(instance.softness):
         _update_shortfalls(instance, sets, level)
         for device in range(len(instance.softness)):
@@ -341,3 +364,32 @@ def _drop_constraint(sets: ActiveSets, level: int, dropped: int) -> None:
     sets.devices[level, dropped], sets.normals[level, dropped] = sets.devices[level, last], sets.normals[level, last]
     sets.offsets[level, dropped] = sets.offsets[level, last]
     sets.multipliers[level, dropped] = sets.multipliers[level, last]
+
+
+@inlined
+def freedoms(instance: Instance, sets: ActiveSets, level: int, devices: Real) -> Any:
+    """For eight devices, the mean squared distance of a half-plane from the active span, between 0 and 1.
+
+    Moving a gain by d raises the bound by d² over this, as long as the active set holds.
+    """
+    size, first_row, overlaps = sets.sizes[level], level * len(sets.row), sets.overlaps
+    for lane in range(REAL_LANES):
+        device = np.uint64(max(devices[lane], 0.0))
+        for index in range(size):
+            overlaps[index, lane] = instance.gram[np.uint64(sets.devices[level, index]), device]
+    for index in range(size):
+        real, imag = splat(sets.normals[level, index].real), splat(sets.normals[level, index].imag)
+        for column in (0, COMPLEX_LANES):
+            lanes = load(overlaps, index, column)
+            store(overlaps, index, column, plus_j_times(times(real, lanes), times(imag, lanes)))
+    squares = next_squares = splat(0.0)
+    for row in range(first_row, first_row + size):
+        sums = next_sums = splat(0.0)
+        for index in range(size):
+            entry = splat(sets.factors[np.uint64(row), index])
+            sums = times_plus(entry, load(overlaps, index, 0), sums)
+            next_sums = times_plus(entry, load(overlaps, index, COMPLEX_LANES), next_sums)
+        squares, next_squares = times_plus(sums, sums, squares), times_plus(next_sums, next_sums, next_squares)
+    sets.work += 3 * size * size
+    free = times_plus(splat(-0.5), pair_sums(squares, next_squares), splat(1.0))
+    return where_above(free, splat(0.0), free, splat(0.0))

@@ -10,7 +10,7 @@ from aircomp._search.kernels.tree_state import ARCS, DEVICE, PARENT
 from aircomp._search.start import NO_ANCHOR
 from aircomp.checker import Selection, constraint_matrix, signature
 
-_HARD_FORMAT, _SOFT_FORMAT, _SELECTION_FORMAT = 1, 2, 3
+_SOFT_FORMAT, _SELECTION_FORMAT, _HARD_FORMAT = 2, 3, 4
 
 
 def relaxation_record(split: int, multipliers: Real) -> Real:

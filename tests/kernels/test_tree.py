@@ -130,4 +130,4 @@ def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
     subprocess.run(
         [sys.executable, "-c", EVERY_ENTRY_POINT, tmp_path], env=os.environ | {"PYTHONPATH": path}, check=True
     )
-    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {1, 2, 3}
+    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {2, 3, 4}

@@ -3,8 +3,26 @@
 import math
 
 from aircomp._model.matrix import Real
+from aircomp._numerics.active_set import freedoms
 from aircomp._numerics.compiler import inlined
 from aircomp._numerics.instance import Instance
+from aircomp._numerics.simd import (
+    COMPLEX_LANES,
+    REAL_LANES,
+    greatest,
+    load,
+    minus,
+    over,
+    pair_sums,
+    place_of_maximum,
+    running_maximum,
+    splat,
+    square_roots,
+    store,
+    times,
+    times_plus,
+    where_above,
+)
 from aircomp._numerics.vectors import real_dot, scaled, squared
 from aircomp._search.kernels.cutoffs import selects
 from aircomp._search.kernels.dropping import may_drop
@@ -14,6 +32,9 @@ from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, KEPT, MOST_
 _NARROWEST_ARC = 1e-7
 # A circle has four children and an arc two, and a first cut gains little, so arcs are narrowed first.
 _CIRCLE_PRIORITY = 0.35
+_LINEAR_CIRCLE_PRIORITY = 0.5
+_LEAST_FREEDOM = 0.3
+_PIECES = 6
 _FREE_PRIORITY = 0.25  # under selection, where a circle has a dropped child too
 # Where only a part of a circle can be reached, it is cut into arcs of at most this width.
 _WIDEST_ARC, _LEAST_COSINE = 1.0, -0.95
@@ -24,9 +45,8 @@ def confine(instance: Instance, tree: Tree, device: int, first: float, last: flo
     """Set a device's arc and the half-planes of its hull. An arc is a full circle, under half of one, or empty."""
     tree.arcs[device, 0], tree.arcs[device, 1] = first, last
     normals = tree.planes.normals
-    if selects(tree):
-        tree.devices.priorities[device] = _FREE_PRIORITY if last - first > math.pi else last - first > _NARROWEST_ARC
-        tree.devices.free[device] = first == 0 and last == FULL_CIRCLE
+    tree.devices.priorities[device] = _FREE_PRIORITY if last - first > math.pi else last - first > _NARROWEST_ARC
+    tree.devices.free[device] = first == 0 and last == FULL_CIRCLE
     if not 0 <= last - first <= math.pi:
         tree.planes.offsets[device] = 0
         return
@@ -55,11 +75,42 @@ def choose_device(instance: Instance, tree: Tree) -> tuple[int, float]:
 
 
 @inlined
+def choose_by_freedom(instance: Instance, tree: Tree, depth: int) -> tuple[int, float, float]:
+    """As `choose_device`, for hard constraints at the linear bound's solution. It also returns the greatest depth.
+
+    The deepest device of each lane is a candidate, and the one whose gain the active set holds fastest counts most.
+    """
+    devices, zero, inside = tree.devices, splat(0.0), splat(1 - tree.tolerance / 4)
+    highest = deepest = shortest = zero
+    places = splat(-1.0)
+    for column in range(0, len(devices.radii), REAL_LANES):
+        first, second = load(tree.sets.gains, 0, column), load(tree.sets.gains, 0, column + COMPLEX_LANES)
+        gains, radii = (
+            square_roots(pair_sums(times(first, first), times(second, second))),
+            load(devices.radii, 0, column),
+        )
+        depths, ratios = minus(radii, gains), over(radii, gains)
+        deepest, shortest = (
+            where_above(depths, deepest, depths, deepest),
+            where_above(ratios, shortest, ratios, shortest),
+        )
+        priorities = where_above(
+            load(devices.free, 0, column), zero, splat(_LINEAR_CIRCLE_PRIORITY), load(devices.priorities, 0, column)
+        )
+        scores = where_above(times(inside, radii), gains, times(priorities, depths), zero)
+        highest, places = running_maximum(scores, column, highest, places)
+    store(devices.candidates, 0, 0, places)
+    stiffness = times_plus(splat(1.0), freedoms(instance, tree.sets, depth, devices.candidates), splat(_LEAST_FREEDOM))
+    return place_of_maximum(over(highest, stiffness), places), greatest(shortest) ** -2, greatest(deepest)
+
+
+@inlined
 def branch(instance: Instance, tree: Tree, depth: int, device: int) -> None:
     branching = tree.path[depth]
     first, last = tree.arcs[device, 0], tree.arcs[device, 1]
     branching["device"], branching["arc"][0], branching["arc"][1] = device, first, last
-    children = branching["children"]
+    children, branching["unreached"][0] = branching["children"], math.nan
+    branching["gain"] = tree.sets.gains[device] if tree.disc < math.inf else math.nan
     if last - first <= math.pi:
         branching["waiting"] = _split_arc(tree, device, children)
         return
@@ -89,6 +140,7 @@ def _split_arc(tree: Tree, device: int, children: Real) -> int:
 @inlined
 def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, children: Real) -> int:
     """In equal arcs around the gain's phase. The first device that is confined is the anchor, and gets one phase."""
+    branching = tree.path[depth]
     if tree.sets.sizes[depth] == 0:
         children[0, 0] = children[0, 1] = 0.0
         return 1
@@ -96,11 +148,14 @@ def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, child
     # The law of cosines gives the phases at which the gain's disc reaches the circle.
     size, radius = math.sqrt(squared(gain)), instance.radii[device]
     cosine = (radius * radius + size * size - tree.disc * tree.disc) / (2 * radius * size)
-    start, width, pieces = math.atan2(gain.imag, gain.real) - 1.25 * math.pi, FULL_CIRCLE / 4, 4
+    pieces = 4 if tree.disc == math.inf or selects(tree) else _PIECES
+    phase, width = math.atan2(gain.imag, gain.real), FULL_CIRCLE / pieces
+    start = phase - math.pi - width / 2
     if cosine > _LEAST_COSINE:
         half = math.acos(min(cosine, 1.0)) + _NARROWEST_ARC
         pieces = min(int(2 * half / _WIDEST_ARC) + 1, MOST_CHILDREN - 1)
-        start, width = start + 1.25 * math.pi - half, 2 * half / pieces
+        start, width = phase - half, 2 * half / pieces
+        branching["unreached"][0], branching["unreached"][1] = start + pieces * width, start + FULL_CIRCLE
     for child in range(pieces):  # from the ends inwards, so that the arc around the gain is searched first
         place = child if child < pieces // 2 else pieces - 1 - (child - pieces // 2)
         children[child, 0], children[child, 1] = start + place * width, start + (place + 1) * width

@@ -6,6 +6,8 @@ no closed node holds a point below `closed_bound`. Under device selection, a dev
 be served or not. One with an empty arc is dropped, and any other is served.
 """
 
+import math
+
 from aircomp._numerics.active_set import (
     TOP,
     start_cold,
@@ -40,14 +42,14 @@ def search(
         spent = tree.sets.work + tree.polish_sets.work
         if spent >= work_limit or tree.iterations >= iteration_limit:
             break
-        if tree.visits >= visit_limit or depth == MAX_DEPTH:
+        if tree.visits + 2 > visit_limit or depth == MAX_DEPTH:
             break
         inherited = _enter_child(instance, tree, depth) if depth > 0 else _enter_open_node(instance, tree)
         if selects(tree) and is_restart_due(tree):
             restart(instance, tree, work_limit)
         if visit(instance, tree, depth, inherited, work_limit):
             depth += 1
-        tree.visits += 1
+        tree.visits, tree.sets.known_device = tree.visits + 1, -1
     _record_bounds(tree, depth)
     _reopen_path(tree, depth)
     if selects(tree):  # what was dropped or left out unvisited may hold points just past the target
@@ -70,6 +72,8 @@ def _enter_child(instance: Instance, tree: Tree, depth: int) -> float:
             tree.relaxed = -1.0
     tree.semidefinite = parent["semidefinite"]
     start_from_parent(tree.sets, depth)
+    if tree.relaxed < 0 and not math.isnan(parent["gain"].real):
+        tree.sets.known_device, tree.sets.gains[parent["device"]] = parent["device"], parent["gain"]
     tree.parent, tree.parent_device = parent["number"], parent["device"]
     return parent["bound"]
 

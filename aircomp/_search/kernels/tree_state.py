@@ -40,10 +40,12 @@ BRANCHING = np.dtype(
         ("number", "i8"),
         ("device", "i8"),
         ("arc", "f8", 2),  # the device's arc before it was split
+        ("gain", "c16"),  # the device's, at the linear bound's solution; NaN if that is not known
         ("bound", "f8"),
         ("semidefinite", "i8"),  # when the children get the semidefinite bound
         ("has_warm_start", "i8"),  # for that bound
         ("children", "f8", (MOST_CHILDREN, 2)),  # their arcs; the last is searched first
+        ("unreached", "f8", 2),  # the arc that they leave out, as no better point is there; else it starts at NaN
         ("waiting", "i8"),  # how many of them are not yet started
     ]
 )
@@ -51,23 +53,26 @@ BRANCHING = np.dtype(
 
 @struct
 class Devices:
-    """Under device selection, and else empty. All are padded with devices that count for nothing."""
+    """Padded with devices that count for nothing. The last three are empty without device selection."""
 
     radii: Real
-    sizes: Real
-    priorities: Real  # for being split
+    priorities: Real  # for being split: 1 for an arc, or 0 if it is too narrow
     free: Real  # 1 or 0, whether it is kept or not
+    candidates: Real  # for being split: one device in each lane
+    sizes: Real
     needed: Real  # 1 for those that the node in hand must serve, once `mark_needed` has run
     kept: Real  # (MAX_DEPTH, devices): 0 if the node at that level has dropped it, and else 1
 
 
 @allocating
 def _new_devices(instance: Instance, selection: Selection) -> Devices:
-    width = padded(len(selection.sizes), REAL_LANES)
-    rows = np.zeros((5 + MAX_DEPTH, width))
-    devices = Devices(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5:])
+    rows = np.zeros((4, padded(len(instance.radii), REAL_LANES)))
+    selected = np.zeros((2 + MAX_DEPTH, padded(len(selection.sizes), REAL_LANES)))
+    devices = Devices(rows[0], rows[1], rows[2], rows[3], selected[0], selected[1], selected[2:])
+    for device in range(len(instance.radii)):
+        devices.radii[device] = instance.radii[device]
     for device in range(len(selection.sizes)):
-        devices.radii[device], devices.sizes[device] = instance.radii[device], selection.sizes[device]
+        devices.sizes[device] = selection.sizes[device]
     return devices
 
 

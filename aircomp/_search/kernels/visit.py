@@ -8,7 +8,7 @@ from aircomp._numerics.instance import Instance, objective
 from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.sca import descend
 from aircomp._numerics.vectors import rescale
-from aircomp._search.kernels.branching import branch, choose_device
+from aircomp._search.kernels.branching import branch, choose_by_freedom, choose_device
 from aircomp._search.kernels.cutoffs import node_bound, selects, target, update_cutoff
 from aircomp._search.kernels.dropping import disc_radius, drop_and_choose, has_own_drops, mark_needed
 from aircomp._search.kernels.node_relaxation import save_warm_start, set_up
@@ -60,14 +60,36 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
         record[SPLIT] = device
         if selects(tree):
             write_reductions(record, tree.arcs, tree.devices.kept, depth, branching["children"][: branching["waiting"]])
+    if not selects(tree) and not math.isnan(branching["unreached"][0]):
+        _close_unreached_arc(tree, depth)
     tree.iterations += 1
     return True
+
+
+@inlined
+def _close_unreached_arc(tree: Tree, depth: int) -> None:
+    """In a proof it is a leaf, which the disc of its parent's multipliers refutes."""
+    branching = tree.path[depth]
+    tree.closed_bound, tree.visits = min(tree.closed_bound, tree.cutoff), tree.visits + 1
+    if len(tree.records):
+        number = tree.first_number + tree.visits
+        start_record(tree.records[tree.visits], number, branching["number"], branching["unreached"])
+    _record_linear(tree, depth)
+
+
+@inlined
+def _record_linear(tree: Tree, depth: int) -> None:
+    """For hard constraints."""
+    if len(tree.records):
+        write_linear_multipliers(tree.records[tree.visits], tree.sets, depth, len(tree.arcs), 0.0)
 
 
 @inlined
 def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: float) -> tuple[float, int]:
     """The relaxation's bound, and the device to split on if there is one."""
     outcome = STUCK
+    if not selects(tree):
+        tree.disc = math.inf
     for _ in range(2 if tree.cutoff > 0 else 0):
         outcome, own = SOLVED, tree.relaxed
         if own < 0:
@@ -84,6 +106,14 @@ def _bound_linear(instance: Instance, tree: Tree, depth: int, bound: float, work
         return bound, -1
     if selects(tree):
         device, may_improve = _drop_to_the_end(instance, tree, depth, bound)
+    elif outcome == SOLVED and not len(instance.softness):
+        device, weakest, deepest = choose_by_freedom(instance, tree, depth)
+        if tree.sets.values[depth] < tree.incumbent * weakest:
+            _polish(instance, tree, work_limit)
+        tree.disc, may_improve = disc_radius(instance, tree, depth), False
+        if deepest > tree.disc and bound < tree.cutoff:  # a device is out of reach at every phase
+            _record_linear(tree, depth)
+            return tree.cutoff, -1
     else:
         device, weakest = choose_device(instance, tree)
         may_improve = outcome == SOLVED and tree.sets.values[depth] < tree.incumbent * weakest
