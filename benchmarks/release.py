@@ -13,6 +13,8 @@ import numpy as np
 from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
 from benchmarks.racing import RELEASED_COMMIT, checkout, racing
 
+_MANY_DEVICES, _DRAWS = [(4, 100), (6, 40), (6, 60), (8, 28)], 10
+
 
 def solving(commit: str, rounds: int) -> None:
     """Each round has new processes, since one process may be a few per cent faster than its twin."""
@@ -27,6 +29,18 @@ def solving(commit: str, rounds: int) -> None:
     for (method, name, _), total in zip(groups, seconds, strict=True):
         ratios, (theirs, ours) = total[:, 0] / total[:, 1], total.sum(axis=0)
         say(f"{method}, {name}: {theirs / ours:.2f} times as fast; by point {ratios.min():.2f} to {ratios.max():.2f}")
+
+
+def many_devices(commit: str, rounds: int) -> None:
+    """Each round has new processes and new draws."""
+    seconds = np.zeros((len(_MANY_DEVICES), 2))
+    for seed in range(rounds):
+        with racing(commit) as race:
+            for size, total in zip(_MANY_DEVICES, seconds, strict=True):
+                total += np.sum([race([H]) for H in draws(*size, _DRAWS, "rayleigh", 100 + seed)], axis=0)
+    for (antennas, devices), (theirs, ours) in zip(_MANY_DEVICES, seconds / (rounds * _DRAWS), strict=True):
+        say(f"Rayleigh {antennas}×{devices}: {1000 * ours:.0f} ms, {theirs / ours:.2f} times as fast")
+    say(f"many devices, in total: {seconds[:, 0].sum() / seconds[:, 1].sum():.2f} times as fast")
 
 
 def compile_seconds(folder: Path) -> float:
@@ -46,11 +60,11 @@ def compiling(commit: str, rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["solving", "compiling"], help="by default, both")
+    parser.add_argument("parts", nargs="*", default=["solving", "many_devices", "compiling"], help="by default, all")
     parser.add_argument("--commit", default=RELEASED_COMMIT)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    for part in (solving, compiling):
+    for part in (solving, many_devices, compiling):
         if part.__name__ in options.parts:
             part(options.commit, options.rounds)
 

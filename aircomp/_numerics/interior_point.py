@@ -34,7 +34,7 @@ def solve_program(
 ) -> tuple[int, float, int]:
     """The outcome, the bound of the multipliers that are left in `program`, and the steps taken.
 
-    SOLVED means that the optimum is well below `cutoff` or, if that is infinite, known to a relative `precision`.
+    SOLVED means that the optimum is well below `cutoff`, and known to a relative `precision`.
     """
     multipliers, is_rough, is_soft = program.multipliers, cutoff < math.inf, len(instance.softness) > 0
     infeasibility, bound, steps = 1.0, 0.0, 0
@@ -63,6 +63,7 @@ def solve_program(
         # Only linear constraints lose their residuals in step with the primal iterate.
         gap_estimate = gap + (abs(primal - dual - gap) if is_soft else infeasibility * abs(primal - dual))
         is_below = infeasibility < 0.1 and primal < cutoff and gap_estimate < 2 * (cutoff - dual)
+        is_below &= gap_estimate < precision * max(dual, 1e-300)
         if is_below if is_rough else (gap_estimate if is_soft else gap) < precision * bound:
             return SOLVED, bound, steps
         if steps == step_limit:

@@ -4,9 +4,11 @@ import math
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics import entry
+from aircomp._numerics.simd import REAL_LANES
 from aircomp._problems.problem import Reduction
 from aircomp._problems.tradeoff import CEILING_ALLOWANCE, Tradeoff
 
@@ -49,6 +51,12 @@ class Normalised:
         """The unit vectors of the same instance with hard constraints. Its points are m and then the scaled tₖ."""
         return np.hstack([self.units, np.diag(np.sqrt(self.softness))]) if len(self.softness) else self.units
 
+    def restricted(self, devices: NDArray[np.int64]) -> entry.Fields:
+        """The fields for some of the devices, in the same units."""
+        units, gram, radii, softness, lengths, rounding = self.fields
+        overlaps = np.pad(gram[np.ix_(devices, devices)], ((0, 0), (0, -len(devices) % REAL_LANES)))
+        return units[devices], overlaps, radii[devices], softness[devices[: len(softness)]], lengths[devices], rounding
+
     def direction(self, point: Complex) -> Complex:
         """(antennas,)"""
         return point[: self.rank] @ self._basis
@@ -62,6 +70,11 @@ class Normalised:
         with np.errstate(divide="ignore", over="ignore"):
             gains = np.abs(points @ self.units.conj().T)
             return (np.linalg.norm(points, axis=-1, keepdims=True) * self.radii / gains) ** 2
+
+    def power_shares(self, covariance: Complex) -> Real:
+        """Each uₖᴴXuₖ over rₖ², for a padded X."""
+        products = self.units.conj() @ covariance[: self.rank, : self.rank]
+        return (products * self.units).real.sum(axis=1) / self.radii**2
 
     def lower_bound(self, bound: float) -> float:
         bound = (bound * self.objective_unit + self._constant) * (1 - self.rounding)

@@ -12,6 +12,7 @@ from aircomp._problems.settings import Clock
 
 _RELAXATION_PRECISION = 1e-9
 _MOST_RELAXATION_STEPS = 100
+_FIRST_WORKING_SET = 24
 _SCA_PRECISION = 1e-9
 _MOST_SCA_STEPS = 2000
 _DRAWS_AT_ONCE = 1024
@@ -68,12 +69,33 @@ def randomize(instance: Normalised, covariance: Complex, count: int, clock: Cloc
 
 
 def relax(instance: Normalised, clock: Clock, step_limit: int = _MOST_RELAXATION_STEPS) -> Relaxation:
-    devices, rank = instance.units.shape
+    return _relax(instance.fields, clock, step_limit)
+
+
+def relax_by_working_set(instance: Normalised, point: Complex, clock: Clock) -> Relaxation:
+    """As `relax`, but sooner if few of many devices matter. It starts with those that are weakest at `point`."""
+    if instance.devices <= 3 * _FIRST_WORKING_SET:
+        return relax(instance, clock)
+    chosen = np.argsort(-instance.needs(point), kind="stable")[:_FIRST_WORKING_SET]
+    while True:
+        relaxation = _relax(instance.restricted(chosen), clock, _MOST_RELAXATION_STEPS)
+        shares = instance.power_shares(relaxation.covariance)
+        shares[chosen] = np.inf
+        unserved = np.argsort(shares, kind="stable")[: min(len(chosen), (shares < 1 - _RELAXATION_PRECISION).sum())]
+        if relaxation.limit or not len(unserved):
+            multipliers = np.zeros(instance.devices)
+            multipliers[chosen] = relaxation.multipliers
+            return relaxation._replace(multipliers=multipliers)
+        chosen = np.append(chosen, unserved)
+
+
+def _relax(fields: entry.Fields, clock: Clock, step_limit: int) -> Relaxation:
+    devices, rank = fields[0].shape
     steps_per_call = max(1, int(50 * WORK_PER_MILLISECOND / (8 * (rank + devices) ** 3)))
-    state, steps = entry.start_relaxation(instance.fields), 0
+    state, steps = entry.start_relaxation(fields), 0
     while True:
         allowed = min(steps_per_call, step_limit - steps, _MOST_RELAXATION_STEPS - steps)
-        bound, taken = entry.advance_relaxation(instance.fields, state, _RELAXATION_PRECISION, allowed)
+        bound, taken = entry.advance_relaxation(fields, state, _RELAXATION_PRECISION, allowed)
         steps += taken
         has_ended = taken < allowed or steps == _MOST_RELAXATION_STEPS
         limit = None if has_ended else "iteration_limit" if steps == step_limit else clock.time_limit_reached()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from aircomp._problems.solution import Solution
 from aircomp._results.proofs import ProofWriter
 from aircomp._runner.pool import Lost, Pool, Worker
-from aircomp._search.search import Batch, Expansion, Search, expand
+from aircomp._search.batches import Batch, Expansion, expand
+from aircomp._search.search import Search
 
 _MOST_CRASHES_IN_A_ROW = 8
 

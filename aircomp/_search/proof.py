@@ -6,17 +6,18 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._problems.problem import Problem, Reduction
 from aircomp._search.kernels import records
-from aircomp._search.kernels.tree_state import ARCS, DEVICE, PARENT
+from aircomp._search.kernels.tree_state import ARCS, DEVICE, NUMBERS_PER_BATCH, PARENT
 from aircomp._search.start import NO_ANCHOR
 from aircomp.checker import Selection, constraint_matrix, signature
 
 _SOFT_FORMAT, _SELECTION_FORMAT, _HARD_FORMAT = 2, 3, 4
+_RELAXATION_NUMBER = NUMBERS_PER_BATCH - 1  # which no batch reaches
 
 
-def relaxation_record(split: int, multipliers: Real) -> Real:
-    """Node 0 as the root, with the semidefinite relaxation's multipliers. It is a leaf, or split on the anchor."""
+def relaxation_record(number: int, split: int, multipliers: Real) -> Real:
+    """A root with the semidefinite relaxation's multipliers. It is a leaf, or split on the anchor."""
     record = np.zeros((1, records.record_width(len(multipliers))))
-    record[0, records.PARENT_NUMBER], record[0, records.SPLIT] = -1, split
+    record[0, [records.NUMBER, records.PARENT_NUMBER, records.SPLIT]] = number, -1, split
     record[0, -len(multipliers) :] = multipliers
     return record
 
@@ -44,16 +45,22 @@ class ProofRows:
         self._version = _SELECTION_FORMAT if self._selects else without_selection
         self._width = records.record_width(self._devices, self._selects)
         self._parts: list[Real] = []
-        self.nbytes = 0
+        self._root_parent, self.nbytes = -1, 0
 
     def add(self, rows: Real) -> None:
         if rows.shape[1] < self._width:
             rows = self._widened(rows)
+        rows = rows if rows.flags.writeable else rows.copy()
+        rows[rows[:, records.PARENT_NUMBER] == -1, records.PARENT_NUMBER] = self._root_parent
         if self._selects:  # the λₖ place the ball, so they are in the units of the checker's matrix
-            rows = rows if rows.flags.writeable else rows.copy()
             rows[:, records.MULTIPLIERS : records.MULTIPLIERS + self._devices] *= self._unit
         self._parts.append(rows)
         self.nbytes += rows.nbytes
+
+    def add_relaxation(self, anchor: int, multipliers: Real) -> None:
+        """Before any other row. It becomes the parent of the search's root, with the same arcs."""
+        self.add(relaxation_record(_RELAXATION_NUMBER, anchor, multipliers))
+        self._root_parent = _RELAXATION_NUMBER
 
     def _widened(self, narrow: Real) -> Real:
         rows = np.zeros((len(narrow), self._width))

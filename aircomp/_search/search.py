@@ -1,33 +1,29 @@
-"""`bnb` as a resumable search: a set of open nodes, an incumbent, and batches of work on them.
-
-A batch is a pure function of its contents, so it can run here or on another machine, and can be run again
-if that machine dies. Budgets are counted in work, not seconds, so one process always takes the same path.
-"""
+"""`bnb` as a resumable search: a set of open nodes, an incumbent, and batches of work on them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.entry import Fields, SelectionFields
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
-from aircomp._numerics.routines import descend, randomize, relax
+from aircomp._numerics.routines import Relaxation, descend, randomize, relax, relax_by_working_set
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Answer, Solution, scored
-from aircomp._search.kernels import entry
-from aircomp._search.kernels.records import LEAF, record_width
+from aircomp._problems.solution import Answer, Solution, relative_gap, scored
+from aircomp._search.batches import RECORD_BYTES, Batch, Expansion, Kind, expand
+from aircomp._search.effort import Effort
+from aircomp._search.frontier import Frontier
+from aircomp._search.kernels.records import LEAF
 from aircomp._search.kernels.tree_state import (
     BOUND,
     DEVICE,
     NUMBERS_PER_BATCH,
-    PARENT,
     SEMIDEFINITE,
     SETS_FIRST,
     THROUGHOUT,
     WHILE_WORTHWHILE,
 )
+from aircomp._search.local_search import LONGEST_ROUND, patience_for
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
 from aircomp._search.start import searched_instance, start, suits_sets_first
 
@@ -37,6 +33,7 @@ _FINEST_TOLERANCE = 1e-10
 _FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
 # At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
 _LEAST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_DEVICES = 3, 96, 192
+_LARGEST_WORKING_SET = 256
 # The linear bound ignores a device until it is confined, which is hopeless once any softness is above this.
 _NEARLY_HARD = 0.3
 # Past this product of rank and devices, the baselines cost little beside the search.
@@ -45,56 +42,7 @@ _LARGE = 600
 _MOST_SORTED_NODES = 200
 # Past this many iterations, a trace gets one row for each batch.
 _TRACED_ITERATIONS = 100_000
-# A batch visits no more nodes than fit in a proof of this size, also when none is written, so the path is the same.
-_RECORD_BYTES = 2**24
-_NO_ROWS = np.empty((0, 2))
-
-
-class Batch(NamedTuple):
-    number: int
-    nodes: Real
-    selection: SelectionFields
-    best: Complex
-    incumbent: float
-    tolerance: float
-    work: float
-    iterations: int
-    trace_rows: int
-    recorded: bool
-
-
-class Expansion(NamedTuple):
-    nodes: Real
-    best: Complex
-    incumbent: float
-    closed_bound: float
-    iterations: int
-    solved: int
-    trace: Real
-    records: Real
-
-
-def expand(fields: Fields, batch: Batch) -> Expansion:
-    """Search below the batch's nodes until they are closed or its budget is spent."""
-    best = np.array(batch.best)
-    trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
-    width = record_width(len(fields[2]), len(batch.selection[0]) > 0)
-    limits = batch.work, batch.iterations, _RECORD_BYTES // (8 * width)
-    records = np.empty((limits[2], width)) if batch.recorded else _NO_ROWS
-    nodes, incumbent, closed_bound, iterations, solved, visits = entry.expand(
-        fields,
-        batch.selection,
-        batch.nodes,
-        best,
-        batch.incumbent,
-        batch.tolerance,
-        limits,
-        batch.number * NUMBERS_PER_BATCH,
-        trace,
-        records,
-    )
-    trace, records = trace[: iterations + 1].copy(), records[:visits].copy()
-    return Expansion(nodes, best, incumbent, closed_bound, iterations, solved, trace, records)
+_NODES_AT_ONCE = 48  # from the frontier
 
 
 class Search:
@@ -109,14 +57,17 @@ class Search:
         self._tolerance = _FINEST_TOLERANCE if self.instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
         self._best, self._open, multipliers, self._incumbent = start(self.instance, self._tolerance, _MOST_WORK)
         self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
-        self._closed_bound = math.inf
+        self._closed_bound, self._relaxed_bound = math.inf, 0.0
+        self._frontier = Frontier(self.instance.devices)
+        self._working_set = np.empty(0)
+        self._effort: Effort | None = None  # most searches end in their first batch, and need none
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
         self._proof = ProofRows(problem, channels, reduction, self.instance) if settings.proofs else None
         if self._incumbent <= bound * (1 + 0.99 * self._tolerance):
             self._open, self._closed_bound, self._nodes = self._open[:0], bound, 1
             if self._proof:
-                self._proof.add(relaxation_record(LEAF, multipliers))
+                self._proof.add(relaxation_record(0, LEAF, multipliers))
         else:
             devices, rank = self.instance.units.shape
             self._open[0, BOUND] = bound if tradeoff else 0.0
@@ -129,35 +80,55 @@ class Search:
             is_large = (rank > 5 or is_soft) and rank * devices > _LARGE
             if (is_large and not tradeoff) or (is_soft and not is_affordable):
                 self._start_from_baselines()
+            elif settings.max_iterations == 0:
+                self._ensure_relaxation()
         self._trace = [np.array([[0, self._bound(), self._incumbent]])] if settings.trace else []
 
     def _start_from_baselines(self) -> None:
         """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
-        relaxation = relax(self.instance, self.clock)
+        relaxation = relax(self.instance, Clock(self.settings))
         point = randomize(self.instance, relaxation.covariance, self.settings.randomizations, self.clock)
         descend(self.instance, point, self.clock, None)
         if (value := self.instance.objective(point)) < self._incumbent:
             self._best, self._incumbent = point, value
-        # The root gets a parent with the same arcs, which holds the relaxation's multipliers.
-        self._open[0, BOUND], self._open[0, PARENT], self._batches = relaxation.bound, 0, 1
+        self._rest_on(relaxation)
+        self._batches = 1
+
+    def _ensure_relaxation(self) -> None:
+        """It has a clock of its own, so that it ends wherever `sdr` would."""
+        if not self._relaxed_bound and not self.instance.tradeoff:
+            self._rest_on(relax_by_working_set(self.instance, self._best, Clock(self.settings)))
+
+    def _rest_on(self, relaxation: Relaxation) -> None:
+        self._relaxed_bound, (devices, rank) = relaxation.bound, self.instance.units.shape
+        self._open = self._raised(self._open)
         if self._proof:
-            self._proof.add(relaxation_record(self._anchor, relaxation.multipliers))
+            self._proof.add_relaxation(self._anchor, relaxation.multipliers)
+        if rank <= _MOST_SEMIDEFINITE_RANK:
+            tightest = np.argsort(self.instance.power_shares(relaxation.covariance), kind="stable")
+            self._working_set = np.zeros(devices)
+            self._working_set[tightest[: min(8 * rank**2, _LARGEST_WORKING_SET)]] = 1
+
+    def _raised(self, nodes: Real) -> Real:
+        nodes = np.array(nodes)
+        nodes[:, BOUND] = np.maximum(nodes[:, BOUND], self._relaxed_bound)
+        return nodes
 
     def run(self, seconds: float = math.inf) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
-        if not len(self._open):
+        if not self._open_count():
             return not self._out
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
             self.merge(batch, expand(self.instance.fields, batch))
-            if self.clock.elapsed() >= pause or (self._proof and self._proof.nbytes > _RECORD_BYTES / 4):
+            if self.clock.elapsed() >= pause or (self._proof and self._proof.nbytes > RECORD_BYTES / 4):
                 break
         return self.is_over()
 
     def has_work(self) -> bool:
         # The root is solved whatever the time limit, so that there is a bound to report.
         in_time = self._batches == 0 or self.clock.seconds_left() > 0
-        return len(self._open) > 0 and in_time and self._iterations_to_give() > 0
+        return (self._open_count() > 0 or self._has_spare_work()) and in_time and self._iterations_to_give() > 0
 
     def is_over(self) -> bool:
         return not self._out and not self.has_work()
@@ -166,48 +137,106 @@ class Search:
         """Hand out one in `shares` of the open nodes, from all depths alike, with the best point so far."""
         if not self.has_work():
             return None
-        if 1 < len(self._open) <= _MOST_SORTED_NODES:
+        kind, work = self._next_kind()
+        if kind == Kind.DEPTH_FIRST:
+            nodes = self._take_depth_first(shares)
+            if shares > 1:  # it must be back before the other actors run out of nodes
+                work = min(work, WORK_PER_MILLISECOND * (4 + 2 * self._open_count()))
+        elif kind == Kind.LOWEST_FIRST:
+            self._frontier.add(self._open)
+            count = min(-(-len(self._frontier) // shares), _NODES_AT_ONCE)
+            nodes, self._open = self._frontier.take_lowest(count), self._open[:0]
+        else:
+            nodes = self._open[:0]
+        work_left = WORK_PER_MILLISECOND * max(1000 * self.clock.seconds_left(), 0.5)
+        iterations = -(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62
+        traced = self.settings.trace and self._iterations < _TRACED_ITERATIONS
+        batch = Batch(
+            number=self._batches,
+            kind=kind,
+            nodes=nodes,
+            selection=self.instance.selection,
+            working_set=self._working_set,
+            best=self._best,
+            incumbent=self._incumbent,
+            tolerance=self._tolerance,
+            work=min(work, work_left),
+            longest_round=min(LONGEST_ROUND, work_left),
+            iterations=iterations if len(nodes) else 0,
+            trace_rows=_TRACED_ITERATIONS - self._iterations if traced else 0,
+            recorded=self.settings.proofs,
+        )
+        self._out[batch.number] = batch
+        self._batches += 1
+        if self._effort:
+            self._effort.lend(batch)
+        return batch
+
+    def _next_kind(self) -> tuple[Kind, float]:
+        """And its budget."""
+        effort = self._effort
+        if effort and effort.due(Kind.LOCAL) > 0:
+            return Kind.LOCAL, min(effort.due(Kind.LOCAL), _MOST_WORK)
+        if not self._open_count():
+            return Kind.LOCAL, _FIRST_WORK
+        if effort and effort.due(Kind.LOWEST_FIRST) > 0 and self._can_raise_bound():
+            return Kind.LOWEST_FIRST, min(max(effort.due(Kind.LOWEST_FIRST), _FIRST_WORK), _MOST_WORK)
+        growth = min(self._batches, 16) * (1 - effort.distance if effort else 1)
+        return Kind.DEPTH_FIRST, min(_FIRST_WORK * 2.0**growth, _MOST_WORK)
+
+    def _take_depth_first(self, shares: int) -> Real:
+        if len(self._open) < 2 * shares and self._frontier:  # the highest are closed soonest, and hold back no bound
+            self._open = np.concatenate([self._frontier.take_highest(_NODES_AT_ONCE), self._open])
+        if 1 < len(self._open) <= _MOST_SORTED_NODES and not len(self._working_set):
             self._open = self._open[np.argsort(-self._open[:, BOUND], kind="stable")]
         if shares == 1:
             nodes, self._open = self._open, self._open[:0]
         else:
             taken = np.arange(len(self._open))[::-1] % shares == 0
             nodes, self._open = self._open[taken], self._open[~taken]
-        work = min(_FIRST_WORK * 2.0 ** min(self._batches, 16), _MOST_WORK)
-        # It must be back by the time limit, and before the other actors run out of nodes.
-        milliseconds = min(1000 * self.clock.seconds_left(), 4 + 2 * len(self._open) if shares > 1 else math.inf)
-        work = min(work, WORK_PER_MILLISECOND * max(milliseconds, 0.5))
-        traced = self.settings.trace and self._iterations < _TRACED_ITERATIONS
-        batch = Batch(
-            number=self._batches,
-            nodes=nodes,
-            selection=self.instance.selection,
-            best=self._best,
-            incumbent=self._incumbent,
-            tolerance=self._tolerance,
-            work=work,
-            iterations=-(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62,
-            trace_rows=_TRACED_ITERATIONS - self._iterations if traced else 0,
-            recorded=self.settings.proofs,
-        )
-        self._out[batch.number] = batch
-        self._batches += 1
-        return batch
+        return nodes
+
+    def _can_raise_bound(self) -> bool:
+        return len(self._working_set) > 0 and not self._frontier.is_full
+
+    def _has_spare_work(self) -> bool:
+        """For an actor that would be idle while the others have all the nodes."""
+        effort, is_open = self._effort, any(len(batch.nodes) for batch in self._out.values())
+        return bool(effort and is_open and effort.distance > 0 and not effort.patience.has_settled)
+
+    def _open_count(self) -> int:
+        return len(self._open) + len(self._frontier)
 
     def give_back(self, batch: Batch) -> None:
         """Reopen the nodes of a batch that will never be answered."""
         self._open = np.concatenate([self._open, self._out.pop(batch.number).nodes])
+        if self._effort:
+            self._effort.lend(batch, -1)
 
     def merge(self, batch: Batch, expansion: Expansion) -> None:
         del self._out[batch.number]
-        if self._proof:
+        if self._effort is None and len(expansion.nodes):
+            self._ensure_relaxation()
+            gap = relative_gap(expansion.incumbent, max(self._relaxed_bound, expansion.nodes[:, BOUND].min()))
+            self._effort = Effort(patience_for(*self.instance.units.shape), self.instance.tradeoff is not None, gap)
+        if self._effort:
+            self._effort.record(batch, expansion)
+            has_dived = batch.kind == Kind.DEPTH_FIRST and len(expansion.nodes) > len(batch.nodes)
+            if has_dived and self._effort.is_hopeless and self._can_raise_bound():
+                # The dive has told how far off the proof is. The many nodes that it left would hold back the bound.
+                expansion = expansion.undone(batch)
+            expansion = expansion._replace(nodes=self._raised(expansion.nodes))
+        if self._proof and len(expansion.records):
             self._proof.add(expansion.records)
         if len(expansion.trace):
             lower, upper = expansion.trace.T
             steps = self._iterations + np.arange(len(lower))
-            rows = [steps, np.minimum(lower, self._bound()), np.minimum(upper, self._incumbent)]
+            rows = [steps, np.clip(lower, self._relaxed_bound, self._bound()), np.minimum(upper, self._incumbent)]
             self._trace.append(np.column_stack(rows))
-        self._open = np.concatenate([self._open, expansion.nodes]) if len(self._open) else expansion.nodes
+        if batch.kind == Kind.LOWEST_FIRST:
+            self._frontier.add(expansion.nodes)
+        else:
+            self._open = np.concatenate([self._open, expansion.nodes]) if len(self._open) else expansion.nodes
         self._closed_bound = min(self._closed_bound, expansion.closed_bound)
         if expansion.incumbent < self._incumbent:
             self._best, self._incumbent = expansion.best, expansion.incumbent
@@ -220,7 +249,7 @@ class Search:
         return Answer(
             direction=self.instance.direction(self._best),
             lower_bound=self.instance.lower_bound(self._bound()),
-            limit=self.clock.limit_reached(self._iterations) if len(self._open) else None,
+            limit=self.clock.limit_reached(self._iterations) if self._open_count() else None,
             iterations=self._iterations,
             nodes=self._nodes,
             trace=self._whole_trace() if self.settings.trace else None,
@@ -231,6 +260,7 @@ class Search:
         """For a search that is over. This also ends its proof."""
         solution = scored(self._problem, self._channels, self.answer(actors), self.settings, self.clock)
         if self._proof:
+            self._open = np.concatenate([self._frontier.take_lowest(len(self._frontier)), self._open])
             self._proof.add(open_node_records(self._open, self._batches * NUMBERS_PER_BATCH, self.instance.devices))
             self._proof.claim(self._anchor, solution.lower_bound)
         return solution
@@ -247,10 +277,10 @@ class Search:
         return left - sum(batch.iterations for batch in self._out.values())
 
     def _bound(self) -> float:
-        bound = self._closed_bound
-        for batch in self._out.values():
-            bound = min(bound, batch.nodes[:, BOUND].min())
-        return min(bound, self._open[:, BOUND].min()) if len(self._open) else bound
+        bound = min(self._closed_bound, self._frontier.lowest_bound) if self._frontier else self._closed_bound
+        for nodes in (self._open, *(batch.nodes for batch in self._out.values())):
+            bound = min(bound, nodes[:, BOUND].min()) if len(nodes) else bound
+        return max(bound, self._relaxed_bound)
 
     def _whole_trace(self) -> Real:
         rows = np.concatenate(self._trace)

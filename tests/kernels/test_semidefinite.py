@@ -134,5 +134,5 @@ def test_a_nodes_relaxation_its_warm_start_and_its_record(antennas, devices, sof
 
     for factor, wanted in ((0.99, active_set.CUT_OFF), (1.05, active_set.SOLVED)):
         node.set_up(0)
-        outcome, bound, _ = call(solve_program, instance, node.program, factor * expected, 0.0, 30)
+        outcome, bound, _ = call(solve_program, instance, node.program, factor * expected, np.inf, 30)
         assert outcome == wanted and bound <= expected * (1 + 1e-6)

@@ -40,7 +40,7 @@ for antennas, devices in [*SHAPES, (3, 23), (2, 33), (12, 11), (16, 16), (7, 89)
 @allocating
 def _new_tree(instance, selection, nodes, best, empty):
     """The tree holds its selection by value."""
-    return tree_state.new_tree(instance, Selection(*selection), nodes, best, 9.0, 1e-5, 0, empty, empty)
+    return tree_state.new_tree(instance, Selection(*selection), nodes, best, 9.0, 1e-5, 0, np.empty(0), empty, empty)
 
 
 def tree_of(instance, selection=None):

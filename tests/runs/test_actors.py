@@ -9,7 +9,8 @@ from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_u
 import aircomp
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.table import DEFAULT_PROBLEM
-from aircomp._search.search import Search, expand
+from aircomp._search.batches import expand
+from aircomp._search.search import Search
 
 pytestmark = needs_two_cpus
 H, OPTIMUM = reference("hard")["rayleigh_n8_k32_0"]

@@ -3,7 +3,7 @@
 from numba import types
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.compiler import REAL, TABLE, VECTOR, WHOLE, entry_point
+from aircomp._numerics.compiler import REAL, REALS, TABLE, VECTOR, WHOLE, entry_point
 from aircomp._numerics.entry import FIELDS, SELECTION_FIELDS, Fields, SelectionFields
 from aircomp._numerics.instance import Instance
 from aircomp._numerics.selection import Selection
@@ -25,7 +25,17 @@ def first_selection(
 
 
 @entry_point(
-    FIELDS, SELECTION_FIELDS, TABLE, VECTOR, REAL, REAL, types.Tuple((REAL, WHOLE, WHOLE)), WHOLE, TABLE, TABLE
+    FIELDS,
+    SELECTION_FIELDS,
+    TABLE,
+    VECTOR,
+    REAL,
+    REAL,
+    types.Tuple((REAL, WHOLE, WHOLE)),
+    WHOLE,
+    REALS,
+    TABLE,
+    TABLE,
 )
 def expand(
     fields: Fields,
@@ -36,15 +46,16 @@ def expand(
     tolerance: float,
     limits: tuple[float, int, int],
     first_number: int,
+    working_set: Real,
     trace: Real,
     records: Real,
-) -> tuple[Real, float, float, int, int, int]:
-    """Returns the nodes left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits."""
+) -> tuple[Real, float, float, float, int, int, int]:
+    """Returns the nodes left open, and then as `tree.search`."""
     instance = Instance(*fields)
     state = tree_state.new_tree(
-        instance, Selection(*selection), nodes, best, incumbent, tolerance, first_number, trace, records
+        instance, Selection(*selection), nodes, best, incumbent, tolerance, first_number, working_set, trace, records
     )
     work, most_iterations, most_visits = limits
     outcome = by_reference(tree.search, instance, state, work, most_iterations, most_visits)
-    open_count, incumbent, closed_bound, iterations, solved, visits = outcome
-    return state.open_nodes[:open_count], incumbent, closed_bound, iterations, solved, visits
+    open_count, incumbent, work, closed_bound, iterations, solved, visits = outcome
+    return state.open_nodes[:open_count], incumbent, work, closed_bound, iterations, solved, visits

@@ -104,7 +104,8 @@ def _choose_working_set(
                 or warm.powers[parent, device] < _SLACK_POWER * radius * radius
                 or (confined and real_dot(normal, warm.gains[parent, device]) < _SLACK_CUT * offset)
             )
-            if device != anchor and is_tight and (len(needed) == 0 or needed[device] > 0) and (offset > 0) == confined:
+            is_needed = confined or len(needed) == 0 or needed[device] > 0
+            if device != anchor and is_tight and is_needed and (offset > 0) == confined:
                 set_device(instance, program, count, device, normal if confined else 1 + 0j)
                 count += 1
     program.device_count, program.constraint_count = count, count + program.cut_count + 1

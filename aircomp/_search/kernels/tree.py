@@ -19,17 +19,27 @@ from aircomp._search.kernels.branching import confine
 from aircomp._search.kernels.cutoffs import selects, target
 from aircomp._search.kernels.dropping import add_up_sizes
 from aircomp._search.kernels.restarts import is_restart_due, restart
-from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, DROPPED, MAX_DEPTH, PARENT, SEMIDEFINITE, Tree
+from aircomp._search.kernels.tree_state import (
+    ARCS,
+    BOUND,
+    DEVICE,
+    DROPPED,
+    MAX_DEPTH,
+    MOST_CHILDREN,
+    PARENT,
+    SEMIDEFINITE,
+    Tree,
+)
 from aircomp._search.kernels.visit import visit
 
 
 @kernel
 def search(
     instance: Instance, tree: Tree, work_limit: float, iteration_limit: int, visit_limit: int
-) -> tuple[int, float, float, int, int, int]:
-    """Expand open nodes, the last first, until none is left or a limit is reached.
+) -> tuple[int, float, float, float, int, int, int]:
+    """Expand open nodes, the last or the lowest first, until none is left or a limit is reached.
 
-    Returns how many are left open, the incumbent, the closed nodes' bound, and the iterations, solves and visits.
+    Returns the count left open, the incumbent, the work, the closed nodes' bound, the iterations, solves and visits.
     """
     depth = TOP  # how many branchings are on the path
     while depth > 0 or tree.open_count > 0:
@@ -39,11 +49,16 @@ def search(
             confine(instance, tree, branching["device"], branching["arc"][0], branching["arc"][1])
             continue
         _record_bounds(tree, depth)
-        spent = tree.sets.work + tree.polish_sets.work
-        if spent >= work_limit or tree.iterations >= iteration_limit:
+        if tree.sets.work + tree.polish_sets.work >= work_limit or tree.iterations >= iteration_limit:
             break
         if tree.visits + 2 > visit_limit or depth == MAX_DEPTH:
             break
+        if tree.lowest_first:
+            _reopen_path(tree, depth)
+            depth = TOP
+            if tree.open_count + MOST_CHILDREN > len(tree.open_nodes):
+                break
+            _move_lowest_last(tree)
         inherited = _enter_child(instance, tree, depth) if depth > 0 else _enter_open_node(instance, tree)
         if selects(tree) and is_restart_due(tree):
             restart(instance, tree, work_limit)
@@ -54,7 +69,8 @@ def search(
     _reopen_path(tree, depth)
     if selects(tree):  # what was dropped or left out unvisited may hold points just past the target
         tree.closed_bound = min(tree.closed_bound, target(tree))
-    return tree.open_count, tree.incumbent, tree.closed_bound, tree.iterations, tree.solved, tree.visits
+    work = tree.sets.work + tree.polish_sets.work
+    return tree.open_count, tree.incumbent, work, tree.closed_bound, tree.iterations, tree.solved, tree.visits
 
 
 @inlined
@@ -91,6 +107,16 @@ def _enter_open_node(instance: Instance, tree: Tree) -> float:
     start_cold(tree.sets, TOP)
     tree.parent, tree.parent_device, tree.semidefinite = node[PARENT], node[DEVICE], node[SEMIDEFINITE]
     return node[BOUND]
+
+
+@kernel
+def _move_lowest_last(tree: Tree) -> None:
+    nodes, last = tree.open_nodes, tree.open_count - 1
+    lowest = last
+    for row in range(last):
+        lowest = row if nodes[row, BOUND] < nodes[lowest, BOUND] else lowest
+    for column in range(nodes.shape[1]):
+        nodes[last, column], nodes[lowest, column] = nodes[lowest, column], nodes[last, column]
 
 
 @inlined

@@ -53,22 +53,23 @@ BRANCHING = np.dtype(
 
 @struct
 class Devices:
-    """Padded with devices that count for nothing. The last three are empty without device selection."""
+    """Padded with devices that count for nothing. The last two are empty without device selection."""
 
     radii: Real
     priorities: Real  # for being split: 1 for an arc, or 0 if it is too narrow
     free: Real  # 1 or 0, whether it is kept or not
     candidates: Real  # for being split: one device in each lane
+    needed: Real  # 1 for the free ones that the semidefinite bound takes in; empty for all. `mark_needed` sets it
     sizes: Real
-    needed: Real  # 1 for those that the node in hand must serve, once `mark_needed` has run
     kept: Real  # (MAX_DEPTH, devices): 0 if the node at that level has dropped it, and else 1
 
 
 @allocating
-def _new_devices(instance: Instance, selection: Selection) -> Devices:
+def _new_devices(instance: Instance, selection: Selection, working_set: Real) -> Devices:
     rows = np.zeros((4, padded(len(instance.radii), REAL_LANES)))
     selected = np.zeros((2 + MAX_DEPTH, padded(len(selection.sizes), REAL_LANES)))
-    devices = Devices(rows[0], rows[1], rows[2], rows[3], selected[0], selected[1], selected[2:])
+    needed = selected[1] if len(selection.sizes) else working_set
+    devices = Devices(rows[0], rows[1], rows[2], rows[3], needed, selected[0], selected[2:])
     for device in range(len(instance.radii)):
         devices.radii[device] = instance.radii[device]
     for device in range(len(selection.sizes)):
@@ -87,6 +88,7 @@ class Tree:
     visits: int
     open_count: int
     first_number: int  # of the nodes that this search visits
+    lowest_first: bool  # and each node gets the semidefinite bound, to full precision
     parent: int  # the number and the split device of the parent of the node in hand
     parent_device: int
     semidefinite: int  # when the node in hand gets that bound
@@ -121,14 +123,16 @@ def new_tree(
     incumbent: float,
     tolerance: float,
     first_number: int,
+    working_set: Real,
     trace: Real,
     records: Real,
 ) -> Tree:
-    devices = len(instance.radii)
+    """Given a `working_set`, a 1 or 0 for each device, it takes the lowest node first."""
+    devices, lowest_first = len(instance.radii), len(working_set) > 0
     open_nodes = np.empty((len(nodes) + MOST_CHILDREN * MAX_DEPTH, nodes.shape[1]))
     program_devices = program_rank = TOP  # the semidefinite bound gets memory only where it is used
     for row in range(len(nodes)):
-        if nodes[row, SEMIDEFINITE]:
+        if nodes[row, SEMIDEFINITE] or lowest_first:
             program_devices, program_rank = devices + 1, len(best)
         for column in range(nodes.shape[1]):
             open_nodes[row, column] = nodes[row, column]
@@ -143,13 +147,14 @@ def new_tree(
         visits=0,
         open_count=len(nodes),
         first_number=first_number,
+        lowest_first=lowest_first,
         parent=0,
         parent_device=0,
         semidefinite=0,
         selection=selection,
         served=0.0,
         left_out=0.0,
-        devices=_new_devices(instance, selection),
+        devices=_new_devices(instance, selection, working_set),
         relaxed=-1.0,
         disc=math.inf,
         ranking=new_ranking(len(selection.sizes)),

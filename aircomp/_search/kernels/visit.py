@@ -27,6 +27,7 @@ from aircomp._search.kernels.tree_state import NEVER, SETS_FIRST, THROUGHOUT, WH
 _WORTHWHILE = 0.44
 _NARROWEST_SEMIDEFINITE_ARC = 0.002
 _MOST_STEPS = 30
+_LOWEST_FIRST_PRECISION = 1e-3
 _FIRST_POLISHES = 3  # near the root, every mean point is worth a descent
 
 
@@ -42,7 +43,7 @@ def visit(instance: Instance, tree: Tree, depth: int, bound: float, work_limit: 
         # The linear bound costs next to nothing beside the other, and it alone knows the arcs' rays.
         relaxed, device = _bound_linear(instance, tree, depth, 0.0 if selects(tree) else bound, work_limit)
         tree.path[depth]["has_warm_start"] = False
-        if tree.semidefinite and device >= 0 and relaxed < tree.cutoff:
+        if (tree.semidefinite or tree.lowest_first) and device >= 0 and relaxed < tree.cutoff:
             if not selects(tree) or _suits_semidefinite(tree, depth):
                 relaxed, device = _bound_semidefinite(instance, tree, depth, relaxed, device, work_limit)
             optional = mark_needed(tree, depth) if tree.semidefinite == SETS_FIRST else -1
@@ -159,10 +160,11 @@ def _bound_semidefinite(
     while tree.arcs[anchor, 1] != tree.arcs[anchor, 0]:
         anchor += 1
     parent = depth - 1 if depth > 0 and tree.path[depth - 1]["has_warm_start"] else TOP - 1
+    precision = _LOWEST_FIRST_PRECISION if tree.lowest_first else math.inf
     while True:
         limit = tree.cutoff
         set_up(instance, tree.devices.needed, tree.planes, program, tree.warm_starts, anchor, parent)
-        outcome, own, steps = solve_program(instance, program, limit, 0.0, TOP + _MOST_STEPS)
+        outcome, own, steps = solve_program(instance, program, limit, precision, TOP + _MOST_STEPS)
         equations = program.device_count + program.cut_count
         tree.sets.work += (steps + 1) * (
             5000 + 5 * (rank + 4) ** 3 + rank * equations * (2 * rank + equations) + equations**3 / 16
@@ -188,8 +190,9 @@ def _bound_semidefinite(
     is_split = outcome == SOLVED and device >= 0
     if tree.semidefinite != THROUGHOUT and tree.semidefinite != SETS_FIRST:
         is_split = is_split and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
-        is_split &= limit - own < (limit - tree.sets.values[depth]) * _WORTHWHILE
-        tree.semidefinite = tree.semidefinite if is_split else NEVER
+        is_worthwhile = is_split and limit - own < (limit - tree.sets.values[depth]) * _WORTHWHILE
+        tree.semidefinite = tree.semidefinite if is_worthwhile else NEVER
+        is_split = is_split if tree.lowest_first else is_worthwhile
     if not is_split:
         tree.sets.gains[linear_device], device = linear_gain, linear_device
     return max(bound, own), device
