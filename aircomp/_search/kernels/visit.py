@@ -25,6 +25,8 @@ from aircomp._search.kernels.tree_state import NEVER, SETS_FIRST, THROUGHOUT, WH
 # The semidefinite bound costs as much as some fifty linear ones. A subtree goes on without it once it leaves more than
 # this share of the linear bound's gap, or once the arcs are this narrow.
 _WORTHWHILE = 0.44
+# With few dimensions and many devices, the linear bound's subtrees are cheaper still.
+_CROWDED_WORTHWHILE, _CROWDED_RANK, _CROWDED_LOAD = 0.28, 10, 3
 _NARROWEST_SEMIDEFINITE_ARC = 0.002
 _MOST_STEPS = 30
 _LOWEST_FIRST_PRECISION = 1e-3
@@ -190,7 +192,9 @@ def _bound_semidefinite(
     is_split = outcome == SOLVED and device >= 0
     if tree.semidefinite != THROUGHOUT and tree.semidefinite != SETS_FIRST:
         is_split = is_split and tree.arcs[device, 1] - tree.arcs[device, 0] > _NARROWEST_SEMIDEFINITE_ARC
-        is_worthwhile = is_split and limit - own < (limit - tree.sets.values[depth]) * _WORTHWHILE
+        is_crowded = rank <= _CROWDED_RANK and len(tree.arcs) >= _CROWDED_LOAD * rank
+        share = _CROWDED_WORTHWHILE if is_crowded and not (selects(tree) or len(instance.softness)) else _WORTHWHILE
+        is_worthwhile = is_split and limit - own < (limit - tree.sets.values[depth]) * share
         tree.semidefinite = tree.semidefinite if is_worthwhile else NEVER
         is_split = is_split if tree.lowest_first else is_worthwhile
     if not is_split:
