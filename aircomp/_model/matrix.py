@@ -44,7 +44,7 @@ def checked_channels(channels: ArrayLike, allow_blocked: bool = False) -> Comple
         raise InputError(f"the channel matrix is empty: its shape is {array.shape}")
     check_size(*array.shape)
     matrix = np.array(array, dtype=np.complex128, order="C")
-    peaks = np.abs(matrix).max(axis=0)
+    peaks = np.maximum.reduce(np.abs(matrix))
     if allow_blocked:
         peaks[peaks == 0] = 1
     # argmin and argmax find a NaN too, and take a fraction of the time of min and max.

@@ -59,7 +59,7 @@ class Normalised:
 
     def direction(self, point: Complex) -> Complex:
         """(antennas,)"""
-        return point[: self.rank] @ self._basis
+        return point[: self.rank].dot(self._basis)  # on arrays this small, `@` takes twice as long
 
     def objective(self, point: Complex) -> float:
         """In these units, at the best scale."""

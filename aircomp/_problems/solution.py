@@ -87,7 +87,10 @@ def solution_of(
     trace = answer.trace
     if trace is not None:
         trace = np.vstack([trace[trace[:, 0] < answer.iterations], (answer.iterations, lower_bound, objective)])
-    return Solution(
+    served = _EVERYONE[: channels.shape[1]].copy() if design.served is None else design.served
+    # A frozen class sets its fields one by one, which would take a twentieth as long as a small solve.
+    solution = object.__new__(Solution)
+    vars(solution).update(
         beamformer=design.beamformer,
         objective=objective,
         lower_bound=lower_bound,
@@ -99,6 +102,7 @@ def solution_of(
         actors=answer.actors,
         trace=trace,
         mse=problem._mse(design),
-        served=_EVERYONE[: channels.shape[1]].copy() if design.served is None else design.served,
+        served=served,
         transmit_scalars=design.transmit_scalars,
     )
+    return solution

@@ -33,10 +33,10 @@ class UniformForcing(ChannelInversion):
         return direction
 
     def _score(self, channels: Complex, direction: Complex) -> Design:
-        gains = np.abs(direction.conj() @ self._columns(channels))
+        gains = np.abs(direction.conj().dot(self._columns(channels)))
         if not (weakest := gains[gains.argmin()]):
             weakest = np.abs((direction := nudged(direction)).conj() @ self._columns(channels)).min()
-        beamformer = direction / weakest
+        beamformer = direction / float(weakest)
         return Design(beamformer, float(np.vdot(beamformer, beamformer).real))
 
     def _recheck(self, channels: Complex, design: Design) -> Recheck:

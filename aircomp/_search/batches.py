@@ -19,7 +19,7 @@ from aircomp._search.local_search import search_locally
 
 # A batch visits no more nodes than fit in a proof of this size, also when none is written, so the path is the same.
 RECORD_BYTES = 2**24
-_NO_ROWS, _NO_DEVICES = np.empty((0, 2)), np.empty(0)
+_NO_ROWS, NO_DEVICES = np.empty((0, 2)), np.empty(0)
 
 
 class Kind(enum.IntEnum):
@@ -83,7 +83,7 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
         batch.tolerance,
         limits,
         first_number,
-        np.array(batch.working_set) if batch.kind == Kind.LOWEST_FIRST else _NO_DEVICES,
+        np.array(batch.working_set) if batch.kind == Kind.LOWEST_FIRST else NO_DEVICES,
         trace,
         records,
     )

@@ -10,7 +10,7 @@ from aircomp._numerics.routines import Relaxation, descend, randomize, relax, re
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, relative_gap, scored
-from aircomp._search.batches import RECORD_BYTES, Batch, Expansion, Kind, expand
+from aircomp._search.batches import NO_DEVICES, RECORD_BYTES, Batch, Expansion, Kind, expand
 from aircomp._search.effort import Effort
 from aircomp._search.frontier import Frontier
 from aircomp._search.kernels.records import LEAF
@@ -59,7 +59,7 @@ class Search:
         self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
         self._closed_bound, self._relaxed_bound = math.inf, 0.0
         self._frontier = Frontier(self.instance.devices)
-        self._working_set = np.empty(0)
+        self._working_set = NO_DEVICES
         self._effort: Effort | None = None  # most searches end in their first batch, and need none
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
@@ -205,7 +205,7 @@ class Search:
         return bool(effort and is_open and effort.distance > 0 and not effort.patience.has_settled)
 
     def _open_count(self) -> int:
-        return len(self._open) + len(self._frontier)
+        return len(self._open) + (len(self._frontier) if self._effort else 0)
 
     def give_back(self, batch: Batch) -> None:
         """Reopen the nodes of a batch that will never be answered."""
@@ -277,9 +277,11 @@ class Search:
         return left - sum(batch.iterations for batch in self._out.values())
 
     def _bound(self) -> float:
-        bound = min(self._closed_bound, self._frontier.lowest_bound) if self._frontier else self._closed_bound
-        for nodes in (self._open, *(batch.nodes for batch in self._out.values())):
-            bound = min(bound, nodes[:, BOUND].min()) if len(nodes) else bound
+        bound = min(self._closed_bound, self._open[:, BOUND].min()) if len(self._open) else self._closed_bound
+        for batch in self._out.values():
+            bound = batch.nodes[:, BOUND].min(initial=bound)
+        if self._effort and self._frontier:
+            bound = min(bound, self._frontier.lowest_bound)
         return max(bound, self._relaxed_bound)
 
     def _whole_trace(self) -> Real:
