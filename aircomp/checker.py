@@ -88,7 +88,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     expected = np.append(signature(channels), selection.signature if selection else [])
     blocks = _read(path, 5 + len(expected))
     version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
-    _require(version in ((3,) if selection else (1, 2, 4)), f"its format version is {version:g}, or it is cut short")
+    _require(version in ((3, 4) if selection else (1, 2, 4)), f"its format version is {version:g}, or it is cut short")
     _require((proof_antennas, proof_devices) == channels.shape, _OTHER_SHAPE)
     _require(
         np.allclose(signed, expected, rtol=0, atol=1e-10),
@@ -125,8 +125,8 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
         _require(reach.max() < 1e140, "its claim is out of range")
         refuted = _refutes(bounds, powers, reach)
         if version == 4:
-            gains = v @ units.conj().T
-            refuted |= _distances(gains, radii, arcs[..., 0], arcs[..., 1], True).max(axis=1) > _disc(bounds, reach)
+            distances = served * _distances(v @ units.conj().T, radii, arcs[..., 0], arcs[..., 1], True)
+            refuted |= distances.max(axis=1) > _disc(bounds, reach)
         verdicts = zip(refuted.tolist(), justified.tolist(), strict=True)
         for row, parent, verdict in zip(rows[:, :5].tolist(), parents, verdicts, strict=True):
             tree.settle(row, parent, *verdict)

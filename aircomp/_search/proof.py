@@ -42,7 +42,7 @@ class ProofRows:
         self._searched = np.arange(instance.devices) if reduction.devices is None else reduction.devices
         self._selects, self._unit = reduction.tradeoff is not None, instance.norm_unit**0.5
         without_selection = _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
-        self._version = _SELECTION_FORMAT if self._selects else without_selection
+        self._version = _SELECTION_FORMAT if instance.tradeoff else without_selection
         self._width = records.record_width(self._devices, self._selects)
         self._parts: list[Real] = []
         self._root_parent, self.nbytes = -1, 0
