@@ -3,7 +3,7 @@ PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
 
-.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-search bench-release bench-power-control bench-selection
+.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-actors bench-search bench-stopped bench-release bench-power-control bench-selection
 
 install: .venv/.installed
 
@@ -33,7 +33,7 @@ bench: .venv/.installed-peers
 bench-selection: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.selection
 
-bench-solvers bench-runner bench-search bench-release bench-power-control: bench-%: .venv/.installed
+bench-solvers bench-runner bench-actors bench-search bench-stopped bench-release bench-power-control: bench-%: .venv/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$*)
 
 $(BIN)/pip:

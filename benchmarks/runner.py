@@ -1,6 +1,6 @@
 """What the runner costs, and how it scales. Ray's start and the workers' are not timed.
 
-python -m benchmarks.runner [efficiency] [workers] [automatic] [actors] [growth]
+python -m benchmarks.runner [efficiency] [workers] [automatic] [growth]
 """
 
 import json
@@ -15,13 +15,12 @@ from typing import Any
 
 import pandas as pd
 
-import aircomp
 from aircomp._experiments.definition import define
 from aircomp._experiments.paper import STUDIES
 from aircomp._runner.placement import Layout
 from aircomp._runner.ray.connection import connected, local_cpus
 from aircomp._runner.run import RunOptions, run
-from benchmarks.common import hard_cases, say, timed
+from benchmarks.common import say, timed
 
 _ROUNDS = 3
 
@@ -51,21 +50,6 @@ def automatic() -> None:
     """Each wall time is divided by its own solver seconds, since a machine's speed drifts by more than 5 %."""
     rounds = [[wall / solver for wall, solver in (sweep(Layout(2, 1)), sweep(Layout(2)))] for _ in range(_ROUNDS)]
     say(f"automatic actors: {median(auto / fixed for fixed, auto in rounds) - 1:+.1%} against --actors 1")
-
-
-def actors() -> None:
-    aircomp.solve([[1]], actors=2)
-    totals = [0.0, 0.0]
-    for name, H in hard_cases().items():
-        if name.startswith("rayleigh"):
-            rounds = [(aircomp.solve(H), aircomp.solve(H, actors=2)) for _ in range(5)]
-            for alone, shared in rounds:
-                assert shared.status == "optimal" and shared.lower_bound <= alone.objective
-                assert alone.lower_bound <= shared.objective
-            one, two = (median(solution.seconds for solution in side) for side in zip(*rounds, strict=True))
-            say(f"{name}: one actor {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
-            totals = [totals[0] + one, totals[1] + two]
-    say(f"all: {totals[0] / totals[1]:.2f} times as fast")
 
 
 def _measure_driver(realizations: int) -> None:
@@ -117,8 +101,8 @@ def growth() -> None:
 
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["efficiency", "workers", "automatic", "actors", "growth"]
-    for benchmark in (efficiency, workers, automatic, actors):
+    chosen = sys.argv[1:] or ["efficiency", "workers", "automatic", "growth"]
+    for benchmark in (efficiency, workers, automatic):
         if benchmark.__name__ in chosen:
             with connected("local"):
                 benchmark()

@@ -12,6 +12,7 @@ from aircomp._runner.placement import Layout
 class Worker:
     machine: str | None = None  # known once it has started
     task: Any = None
+    is_remote: bool = True  # or it is the driver itself
     sent_methods: object = None  # which it keeps between calls
 
 

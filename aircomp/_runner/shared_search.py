@@ -35,7 +35,7 @@ class SharedSearch:
 
     def submit(self, pool: Pool, worker: Worker, others_idle: int) -> None:
         """Give `worker` some open nodes, and keep some for the others that are idle or may soon be."""
-        if batch := self.search.take(shares=1 + others_idle + (self.busy > 0)):
+        if batch := self.search.take(shares=1 + others_idle + (self.busy > 0), is_sent=worker.is_remote):
             self.machine, self.busy = worker.machine, self.busy + 1
             self.most_busy = max(self.most_busy, self.busy)
             pool.submit(worker, BatchTask(self, batch), 0, expand, self.search.instance.fields, batch)

@@ -11,27 +11,23 @@ from aircomp._problems.solution import Solution
 from aircomp._results.proofs import new_proof
 from aircomp._runner.shared_search import SharedSearch
 
-# A search that ends this soon is not worth a single call to an actor.
-_ALONE_SECONDS = 0.005
-
 
 def run_search(
     method: str, problem: Problem, channels: Complex, settings: Settings, actors: int, proof: Path | None
 ) -> Solution:
     with new_proof(proof) as writer:
-        if actors == 1:
-            shared = SharedSearch(start_search(method, problem, channels, settings), writer)
-            while not shared.search.run():
-                shared.write_proof()
-            return shared.solution()
+        if actors > 1:
+            from aircomp._runner.ray.kept_pool import kept_pool, prepare_pool
+            from aircomp._runner.scheduler import Scheduler
 
-        from aircomp._runner.ray.kept_pool import kept_pool
-        from aircomp._runner.scheduler import Scheduler
-
-        with kept_pool(actors) as pool:
-            shared = SharedSearch(start_search(method, problem, channels, settings), writer)
-            shared.search.run(_ALONE_SECONDS)
-            Scheduler(pool, searches=[shared]).run()
+            prepare_pool(actors)
+        shared = SharedSearch(start_search(method, problem, channels, settings), writer)
+        while not shared.search.run(until_worth_sharing=actors > 1):
+            shared.write_proof()
+            if actors > 1 and shared.search.is_worth_sharing():
+                with kept_pool(actors) as pool:
+                    Scheduler(pool, searches=[shared]).run()
+                break
         try:
             return shared.solution()
         except ChildProcessError as error:

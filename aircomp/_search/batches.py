@@ -17,8 +17,6 @@ from aircomp._search.kernels.records import record_width
 from aircomp._search.kernels.tree_state import BOUND, NUMBERS_PER_BATCH
 from aircomp._search.local_search import search_locally
 
-# A batch visits no more nodes than fit in a proof of this size, also when none is written, so the path is the same.
-RECORD_BYTES = 2**24
 _NO_ROWS, NO_DEVICES = np.empty((0, 2)), np.empty(0)
 
 
@@ -40,6 +38,7 @@ class Batch(NamedTuple):
     work: float
     longest_round: float  # of the local search
     iterations: int
+    visits: int
     trace_rows: int
     recorded: bool
 
@@ -72,8 +71,8 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
     best = np.array(batch.best)
     trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
     width = record_width(len(fields[2]), len(batch.selection[0]) > 0)
-    limits = batch.work, batch.iterations, RECORD_BYTES // (8 * width)
-    records = np.empty((limits[2], width)) if batch.recorded else _NO_ROWS
+    limits = batch.work, batch.iterations, batch.visits
+    records = np.empty((batch.visits, width)) if batch.recorded else _NO_ROWS
     nodes, incumbent, work, closed_bound, iterations, solved, visits = entry.expand(
         fields,
         batch.selection,

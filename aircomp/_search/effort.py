@@ -23,16 +23,24 @@ _HOPELESS_WORK = 1e11 * WORK_PER_MILLISECOND
 _LOWEST_FIRST_SHARES, _LOCAL_SHARES, _SETTLED_SHARES = (0.03, 3.0), (0.04, 4.0), (0.01, 1.0)
 _HEAD_START = 1.5 * WORK_PER_MILLISECOND  # of the local search, since the proof gains from a good point
 _SMALL_GAP = 0.15  # below it, SCA has nearly always found the optimum
-_LEAST_LOWEST_FIRST_WORK = 8 * WORK_PER_MILLISECOND
+
+# Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
+FIRST_WORK, MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
+_LEAST_SENT_WORK, _MOST_SENT_WORK = 30 * WORK_PER_MILLISECOND, 300 * WORK_PER_MILLISECOND
+_SHARED_WORK = 8 * WORK_PER_MILLISECOND  # in the process that must also answer the others
+# Sharing pays once so much is done and so much seems left. A search that has run long is taken to have long to run.
+_ALONE_WORK, _WORTH_SHARING = 20 * WORK_PER_MILLISECOND, 120 * WORK_PER_MILLISECOND
+# A sent batch is this part of its process's share of what is left, but within these multiples of what is done.
+_SENT_PART, _SENT_MULTIPLES = 0.75, (0.08, 4.0)
 
 
 class Effort:
     def __init__(self, patience: Patience, selects: bool, gap: float) -> None:
         self.patience, self._selects, self._gap = patience, selects, min(gap, 1)
-        self._closed = self._tree_work = 0.0
+        self._closed = self._tree_work = self._work = 0.0
         self._credits = {
             Kind.LOCAL: _HEAD_START * (1 if gap > _SMALL_GAP and not selects else -1),
-            Kind.LOWEST_FIRST: -_LEAST_LOWEST_FIRST_WORK / 2,
+            Kind.LOWEST_FIRST: -FIRST_WORK / 2,
         }
 
     @property
@@ -50,15 +58,34 @@ class Effort:
     def is_hopeless(self) -> bool:
         return self.work_left > _HOPELESS_WORK and self._gap > _SMALL_GAP
 
-    def due(self, kind: Kind) -> float:
-        """The work that it is owed."""
-        return self._credits[kind]
+    @property
+    def is_worth_sharing(self) -> bool:
+        return self._work >= _ALONE_WORK and max(self.work_left, 2 * self._work) >= _WORTH_SHARING
+
+    def next_batch(self, has_nodes: bool, can_raise_bound: bool, sharers: int, is_sent: bool) -> tuple[Kind, float]:
+        """Its kind and its budget. `sharers` is about how many processes work on the search."""
+        least, most = (
+            (_LEAST_SENT_WORK, _MOST_SENT_WORK) if is_sent else (0, _SHARED_WORK if sharers > 1 else MOST_WORK)
+        )
+        if self._credits[Kind.LOCAL] > least:
+            return Kind.LOCAL, min(self._credits[Kind.LOCAL], most)
+        if not has_nodes:
+            return Kind.LOCAL, max(least, FIRST_WORK)
+        if can_raise_bound and self._credits[Kind.LOWEST_FIRST] > least:
+            return Kind.LOWEST_FIRST, min(max(self._credits[Kind.LOWEST_FIRST], FIRST_WORK), most)
+        # It must be back before the others run out of nodes. And where the proof is far, the other kinds are waiting.
+        work = min(2 * self._work, most)
+        if is_sent:
+            low, high = (multiple * self._work for multiple in _SENT_MULTIPLES)
+            work = min(max(_SENT_PART * self.work_left / sharers, low), high, most)
+        return Kind.DEPTH_FIRST, max(work / 6**self.distance, FIRST_WORK)
 
     def lend(self, batch: Batch, sign: int = 1) -> None:
         if batch.kind != Kind.DEPTH_FIRST:
             self._credits[batch.kind] -= sign * batch.work
 
     def record(self, batch: Batch, expansion: Expansion) -> None:
+        self._work += expansion.work
         if batch.kind == Kind.LOCAL:
             self.patience.record(expansion.rounds, expansion.work, batch.incumbent, expansion.incumbent)
         else:
@@ -71,7 +98,7 @@ class Effort:
         for kind, (near, far) in ((Kind.LOCAL, local), (Kind.LOWEST_FIRST, _LOWEST_FIRST_SHARES)):
             # What could not be spent is not saved up.
             self._credits[kind] = (
-                min(self._credits[kind], _HEAD_START) + expansion.work * near * (far / near) ** self.distance
+                min(self._credits[kind], _MOST_SENT_WORK) + expansion.work * near * (far / near) ** self.distance
             )
 
     def _volume(self, nodes: Real) -> float:

@@ -10,10 +10,10 @@ from aircomp._numerics.routines import Relaxation, descend, randomize, relax, re
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, relative_gap, scored
-from aircomp._search.batches import NO_DEVICES, RECORD_BYTES, Batch, Expansion, Kind, expand
-from aircomp._search.effort import Effort
+from aircomp._search.batches import NO_DEVICES, Batch, Expansion, Kind, expand
+from aircomp._search.effort import FIRST_WORK, MOST_WORK, Effort
 from aircomp._search.frontier import Frontier
-from aircomp._search.kernels.records import LEAF
+from aircomp._search.kernels.records import LEAF, record_width
 from aircomp._search.kernels.tree_state import (
     BOUND,
     DEVICE,
@@ -29,8 +29,6 @@ from aircomp._search.start import searched_instance, start, suits_sets_first
 
 # Rounding keeps the bounds from meeting more closely than this.
 _FINEST_TOLERANCE = 1e-10
-# Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
-_FIRST_WORK, _MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
 # At lower ranks the linear bound alone is faster. At larger sizes one node would outlast a time limit or Ctrl-C.
 _LEAST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_RANK, _MOST_SEMIDEFINITE_DEVICES = 3, 96, 192
 _LARGEST_WORKING_SET = 256
@@ -42,7 +40,8 @@ _LARGE = 600
 _MOST_SORTED_NODES = 200
 # Past this many iterations, a trace gets one row for each batch.
 _TRACED_ITERATIONS = 100_000
-_NODES_AT_ONCE = 48  # from the frontier
+_RECORD_BYTES = 2**24
+_NODES_AT_ONCE, _NODES_SENT = 48, 128  # from the frontier
 
 
 class Search:
@@ -55,7 +54,7 @@ class Search:
         tradeoff = self.instance.tradeoff
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
         self._tolerance = _FINEST_TOLERANCE if self.instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
-        self._best, self._open, multipliers, self._incumbent = start(self.instance, self._tolerance, _MOST_WORK)
+        self._best, self._open, multipliers, self._incumbent = start(self.instance, self._tolerance, MOST_WORK)
         self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
         self._closed_bound, self._relaxed_bound = math.inf, 0.0
         self._frontier = Frontier(self.instance.devices)
@@ -114,16 +113,21 @@ class Search:
         nodes[:, BOUND] = np.maximum(nodes[:, BOUND], self._relaxed_bound)
         return nodes
 
-    def run(self, seconds: float = math.inf) -> bool:
+    def run(self, seconds: float = math.inf, until_worth_sharing: bool = False) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
         if not self._open_count():
             return not self._out
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
             self.merge(batch, expand(self.instance.fields, batch))
-            if self.clock.elapsed() >= pause or (self._proof and self._proof.nbytes > RECORD_BYTES / 4):
+            if self.clock.elapsed() >= pause or (self._proof and self._proof.nbytes > _RECORD_BYTES / 4):
+                break
+            if until_worth_sharing and self.is_worth_sharing():
                 break
         return self.is_over()
+
+    def is_worth_sharing(self) -> bool:
+        return bool(self._effort and self._effort.is_worth_sharing)
 
     def has_work(self) -> bool:
         # The root is solved whatever the time limit, so that there is a bound to report.
@@ -133,22 +137,25 @@ class Search:
     def is_over(self) -> bool:
         return not self._out and not self.has_work()
 
-    def take(self, shares: int = 1) -> Batch | None:
-        """Hand out one in `shares` of the open nodes, from all depths alike, with the best point so far."""
+    def take(self, shares: int = 1, is_sent: bool = False) -> Batch | None:
+        """Hand out one in `shares` of the open nodes, from all depths alike, with the best point so far.
+
+        A batch that `is_sent` to another process costs milliseconds, so it is made long.
+        """
         if not self.has_work():
             return None
-        kind, work = self._next_kind()
+        kind, work = self._next_kind(shares, is_sent)
         if kind == Kind.DEPTH_FIRST:
-            nodes = self._take_depth_first(shares)
-            if shares > 1:  # it must be back before the other actors run out of nodes
-                work = min(work, WORK_PER_MILLISECOND * (4 + 2 * self._open_count()))
+            nodes = self._take_depth_first(shares, _NODES_SENT if is_sent else 2 * shares)
         elif kind == Kind.LOWEST_FIRST:
             self._frontier.add(self._open)
             count = min(-(-len(self._frontier) // shares), _NODES_AT_ONCE)
             nodes, self._open = self._frontier.take_lowest(count), self._open[:0]
         else:
             nodes = self._open[:0]
+        # Work is only roughly time, so long batches keep well inside the time limit.
         work_left = WORK_PER_MILLISECOND * max(1000 * self.clock.seconds_left(), 0.5)
+        work = min(work, work_left, max(work_left / 2, FIRST_WORK))
         iterations = -(-self._iterations_to_give() // shares) if self.settings.max_iterations is not None else 2**62
         traced = self.settings.trace and self._iterations < _TRACED_ITERATIONS
         batch = Batch(
@@ -160,9 +167,10 @@ class Search:
             best=self._best,
             incumbent=self._incumbent,
             tolerance=self._tolerance,
-            work=min(work, work_left),
+            work=work,
             longest_round=min(LONGEST_ROUND, work_left),
             iterations=iterations if len(nodes) else 0,
+            visits=NUMBERS_PER_BATCH - 1 if is_sent and not self._proof else self._most_visits(),
             trace_rows=_TRACED_ITERATIONS - self._iterations if traced else 0,
             recorded=self.settings.proofs,
         )
@@ -172,21 +180,18 @@ class Search:
             self._effort.lend(batch)
         return batch
 
-    def _next_kind(self) -> tuple[Kind, float]:
+    def _next_kind(self, shares: int, is_sent: bool) -> tuple[Kind, float]:
         """And its budget."""
-        effort = self._effort
-        if effort and effort.due(Kind.LOCAL) > 0:
-            return Kind.LOCAL, min(effort.due(Kind.LOCAL), _MOST_WORK)
-        if not self._open_count():
-            return Kind.LOCAL, _FIRST_WORK
-        if effort and effort.due(Kind.LOWEST_FIRST) > 0 and self._can_raise_bound():
-            return Kind.LOWEST_FIRST, min(max(effort.due(Kind.LOWEST_FIRST), _FIRST_WORK), _MOST_WORK)
-        growth = min(self._batches, 16) * (1 - effort.distance if effort else 1)
-        return Kind.DEPTH_FIRST, min(_FIRST_WORK * 2.0**growth, _MOST_WORK)
+        if self._effort is None:
+            return Kind.DEPTH_FIRST, FIRST_WORK * (1 + bool(self._batches))
+        has_nodes = self._open_count() > 0
+        return self._effort.next_batch(
+            has_nodes, has_nodes and self._can_raise_bound(), shares + len(self._out), is_sent
+        )
 
-    def _take_depth_first(self, shares: int) -> Real:
-        if len(self._open) < 2 * shares and self._frontier:  # the highest are closed soonest, and hold back no bound
-            self._open = np.concatenate([self._frontier.take_highest(_NODES_AT_ONCE), self._open])
+    def _take_depth_first(self, shares: int, enough: int) -> Real:
+        if len(self._open) < enough and self._frontier:  # the highest are closed soonest, and hold back no bound
+            self._open = np.concatenate([self._frontier.take_highest(max(enough, _NODES_AT_ONCE)), self._open])
         if 1 < len(self._open) <= _MOST_SORTED_NODES and not len(self._working_set):
             self._open = self._open[np.argsort(-self._open[:, BOUND], kind="stable")]
         if shares == 1:
@@ -195,6 +200,10 @@ class Search:
             taken = np.arange(len(self._open))[::-1] % shares == 0
             nodes, self._open = self._open[taken], self._open[~taken]
         return nodes
+
+    def _most_visits(self) -> int:
+        """As many as fit in a piece of a proof, also when none is written, so that the path is the same."""
+        return _RECORD_BYTES // (8 * record_width(self.instance.devices, self.instance.tradeoff is not None))
 
     def _can_raise_bound(self) -> bool:
         return len(self._working_set) > 0 and not self._frontier.is_full

@@ -41,8 +41,11 @@ def _slow_clock_and_small_batches(monkeypatch, alone):
     clock = SimpleNamespace(**dict.fromkeys(("perf_counter", "monotonic"), lambda: 0.02 * next(ticks)))
     for module in ("_problems.settings", "_runner.shard", "_runner.scheduler"):
         monkeypatch.setattr(f"aircomp.{module}.time", clock)
-    monkeypatch.setattr("aircomp._search.search._FIRST_WORK", 2e4)
-    monkeypatch.setattr("aircomp._search.search._MOST_WORK", 1e5)
+    for module in ("search", "effort"):
+        monkeypatch.setattr(f"aircomp._search.{module}.FIRST_WORK", 2e4)
+        monkeypatch.setattr(f"aircomp._search.{module}.MOST_WORK", 1e5)
+    monkeypatch.setattr("aircomp._search.effort._LEAST_SENT_WORK", 2e4)
+    monkeypatch.setattr("aircomp._search.effort._MOST_SENT_WORK", 1e5)
 
 
 def now_and_then(seed):

@@ -84,7 +84,7 @@ class RayPool(Pool):
         if not self._calls:
             time.sleep(timeout)
         elif ready := ray.wait(list(self._calls), timeout=timeout)[0]:
-            if len(self._calls) > 8:
+            if len(self._calls) > 8 or (not timeout and len(self._calls) > 1):
                 ready = ray.wait(list(self._calls), num_returns=len(self._calls), timeout=0)[0]
             ended = [self._receive(call) for call in ready]
         if time.monotonic() > self._refreshed + _REFRESH_SECONDS:
@@ -144,7 +144,7 @@ class RayPool(Pool):
     def _start_workers(self) -> None:
         """Start the workers that are lacking, as after a crash or when a machine joins."""
         if self._beside_driver:
-            places: list[str | None] = [ray.get_runtime_context().get_node_id()] * (self.layout.actors or 1)
+            places: list[str | None] = [own_machine()] * (self.layout.actors or 1)
         else:
             places = self.layout.places(self._cpus)
         lacking = Counter(places) - Counter(worker.place for worker in self.workers)
@@ -158,6 +158,10 @@ class RayPool(Pool):
 def session() -> str:
     """Tells one connection to Ray from the next."""
     return ray.get_runtime_context().get_worker_id() if ray.is_initialized() else ""
+
+
+def own_machine() -> str:
+    return ray.get_runtime_context().get_node_id()
 
 
 def _on(machine: str | None) -> Any:
