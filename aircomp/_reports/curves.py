@@ -46,7 +46,7 @@ def _variants(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
     ]
 
 
-def add_key(figure: Figure, summary: Summary, drawn: list[Curve]) -> None:
+def add_key(figure: Figure, summary: Summary, drawn: list[Curve], remark: str = "") -> None:
     """With several variants, the methods and the variants are listed apart, so that the legend stays short."""
     flagged = {curve.method for curve in drawn if any(is_incomplete(row, summary) for row in curve.rows.itertuples())}
     methods, variants = {}, {}
@@ -56,5 +56,5 @@ def add_key(figure: Figure, summary: Summary, drawn: list[Curve]) -> None:
         if variant:
             variants[variant] = style | {"color": "0.4", "marker": "h"}
     add_legend(figure, methods | variants)
-    if flagged:
-        add_footnote(figure, f"{FLAG} {FLAG_MEANING}")
+    if footnote := " ".join(filter(None, [remark, f"{FLAG} {FLAG_MEANING}" * bool(flagged)])):
+        add_footnote(figure, footnote)

@@ -26,6 +26,10 @@ _KEY = (
     "known to be within the tolerance of the optimum. Iterations and ms are means. "
     f"{FLAG} marks a line with a note above."
 )
+_RANGE_KEY = (
+    " Where an optimum is not proved, it lies between the highest bound and the lowest objective of any method. The "
+    "excess range is the mean excess against those two, over all rows, so the true mean excess lies within it."
+)
 
 
 def _text(value: str) -> str:
@@ -50,9 +54,10 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
     channels = manifest.channels.get("file") or manifest.channels["model"]
     settings = ["solver", "tolerance", "time_limit", "max_iterations", "randomizations"]
     methods = [
-        [name, *("none" if method[key] is None else str(method[key]) for key in settings)]
+        [name, *("none" if method[setting] is None else str(method[setting]) for setting in settings)]
         for name, method in manifest.methods.items()
     ]
+    key = _KEY + _RANGE_KEY * summary.has_ranges
     figures = [
         f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         f"<figcaption>{_text(caption)}</figcaption></figure>"
@@ -66,7 +71,7 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
             f"<p>{summary.table['rows'].sum()} rows. Channels: {_text(channels)}. Seed: {manifest.seed}.</p>",
             f'<ul class="notes">{"".join(f"<li>{_text(note)}.</li>" for note in notes)}</ul>' if notes else "",
             f'<div class="figures">{"".join(figures)}</div>',
-            f'<h2>Summary</h2>{_table(*grid(summary), len(summary.parameters))}<p class="key">{_text(_KEY)}</p>',
+            f'<h2>Summary</h2>{_table(*grid(summary), len(summary.parameters))}<p class="key">{_text(key)}</p>',
             f"<h2>Settings</h2><p>{_text(fixed)}</p>{_table(['method', *settings], methods)}",
             "</body></html>\n",
         ]

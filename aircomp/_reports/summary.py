@@ -18,7 +18,8 @@ from aircomp._results.labels import shown_points, varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame
 
-_COLUMNS = ["point", "method", "realization", "mse", "objective", "served", "status", "iterations", "seconds"]
+_COLUMNS = ["point", "method", "realization", "mse", "objective", "lower_bound", "served", "status"]
+_COLUMNS += ["iterations", "seconds"]
 UNIT_LABELS = {"db": "dB", "devices": "devices"}
 _AT_A_LIMIT = ("time_limit", "iteration_limit")
 
@@ -31,11 +32,16 @@ class Summary:
     parameters: list[str]  # those that tell the points apart
     table: pd.DataFrame  # one row for each point and method; docs/reports.md describes the columns
     excesses: list[Real]  # for each of those rows: in its problem's unit, on every instance whose optimum is proved
+    ranges: list[Real]  # likewise, on every instance: (instances, 2), the least and the most that the excess can be
     notes: list[str]  # whatever is missing, failed or unproved
 
     @cached_property
     def has_optimum(self) -> bool:
         return any(map(len, self.excesses))
+
+    @cached_property
+    def has_ranges(self) -> bool:
+        return bool(is_unproved(self.table).any())
 
     def kind(self, point: str) -> type[Problem]:
         return PROBLEMS[self.points[point]["problem"]]
@@ -43,6 +49,11 @@ class Summary:
     @cached_property
     def measures(self) -> list[Measure]:
         return list(dict.fromkeys(self.kind(point)._measure for point in self.points))
+
+
+def is_unproved(lines: Any) -> Any:
+    """For a line of the summary, or for each of several: whether it has a row whose optimum is not proved."""
+    return lines.paired < lines.rows - lines.failed
 
 
 def mean_interval(values: Real) -> tuple[Any, Any, Any]:
@@ -66,17 +77,20 @@ def summarise(folder: Path) -> Summary:
     parameters = varying_parameters(points) or ["antennas", "devices"]
     searches = [name for name, method in manifest.methods.items() if abilities(method["solver"]).is_exact]
     positions = rows.groupby("point", observed=True).indices
-    records, excesses = [], []
+    records, excesses, ranges = [], [], []
     for point in _in_order(points, parameters):
         measure = PROBLEMS[points[point]["problem"]]._measure
         here = rows.iloc[positions.get(point, [])].drop_duplicates(["method", "realization"])
         # Only a search counts: the instances on which a relaxation happens to be tight are the easy ones.
         proved = here.loc[here["method"].isin(searches) & (here["status"] == "optimal"), "realization"]
         optimum = here[here["realization"].isin(proved)].groupby("realization")["objective"].min()
+        bracket = _bracket(here, measure.excess_unit)
         for name in manifest.methods:
             if planned := manifest.realizations[point].get(name):
                 own = here[here["method"] == name].sort_values("realization")
                 statistics, excess = _statistics(own, optimum, manifest.methods[name]["tolerance"], measure.excess_unit)
+                ranges.append(_excess_ranges(own, bracket, measure.excess_unit))
+                statistics |= _range_statistics(ranges[-1], measure.excess_unit)
                 identity = {"point": point, **{key: points[point][key] for key in parameters}, "method": name}
                 records.append(identity | {"rows": len(own), "missing": max(planned - len(own), 0)} | statistics)
                 excesses.append(excess)
@@ -84,7 +98,7 @@ def summarise(folder: Path) -> Summary:
     if doubled := len(rows) - table["rows"].sum():
         notes.append(f"{doubled} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
     notes += _notes(table, searches, all(PROBLEMS[shown["problem"]]._measure is MSE for shown in points.values()))
-    return Summary(folder, manifest, points, parameters, table, excesses, notes)
+    return Summary(folder, manifest, points, parameters, table, excesses, ranges, notes)
 
 
 def _in_order(points: dict[str, dict[str, Any]], parameters: list[str]) -> list[str]:
@@ -126,6 +140,27 @@ def _statistics(rows: pd.DataFrame, optimum: pd.Series, tolerance: float, unit: 
     return statistics, excess.to_numpy()
 
 
+def _bracket(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """By realization, the two ends between which the optimum lies. The lower is NaN where nothing is known of it."""
+    instances = rows[rows["status"] != "error"].groupby("realization")
+    lowest, bound = instances["objective"].min(), instances["lower_bound"].max()
+    bound = bound.where(bound > 0) if unit == "db" else bound
+    return pd.DataFrame({"objective": lowest, "bound": np.minimum(bound, lowest)})  # rounding can make them cross
+
+
+def _excess_ranges(rows: pd.DataFrame, bracket: pd.DataFrame, unit: str) -> Real:
+    solved = rows[rows["status"] != "error"]
+    return excess_over(solved[["objective"]].to_numpy(float), bracket.loc[solved["realization"]].to_numpy(float), unit)
+
+
+def _range_statistics(ranges: Real, unit: str) -> dict[str, float]:
+    return {
+        f"excess_{name}_{end}": ranges[:, column].mean() if name == unit and len(ranges) else math.nan
+        for name in UNIT_LABELS
+        for column, end in enumerate(("at_least", "at_most"))
+    }
+
+
 def _interval(name: str, values: pd.Series) -> dict[str, Any]:
     mean, low, high = mean_interval(values.to_numpy(float))
     return {f"{name}_mean": mean, f"{name}_low": low, f"{name}_high": high}
@@ -152,10 +187,17 @@ def _notes(table: pd.DataFrame, searches: list[str], is_mse: bool) -> list[str]:
             )
         elif at_limit:
             notes.append(f"{name}: {at_limit} of {rows} rows stopped at a limit")
-        if searches and paired < rows - failed:
+        if table["paired"].any() and paired < rows - failed:
             notes.append(f"{name}: its excess covers only the {paired} of {rows - failed} rows with a proved optimum")
+    return notes + _range_notes(table[is_unproved(table)], searches)
+
+
+def _range_notes(lines: pd.DataFrame, searches: list[str]) -> list[str]:
+    if lines.empty:
+        return []
+    notes = ["the excess range is over all rows, against the best objective and the best bound of any method"]
     if not searches:
-        notes.append(
-            f"no optimum is known, since {DEFAULT_METHOD} was not run, so there is no excess. Run again with it added"
-        )
+        notes.append(f"no optimum is proved, since {DEFAULT_METHOD} was not run. Adding it narrows the range")
+    if lines[[f"excess_{unit}_at_most" for unit in UNIT_LABELS]].isna().all(axis=1).any():
+        notes.append("where some instance has no bound from any method, the range has no upper end")
     return notes

@@ -8,11 +8,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from aircomp._model.matrix import Real
 from aircomp._problems.problem import Measure
 from aircomp._problems.table import OWN_PARAMETERS
 from aircomp._reports.curves import add_key, curves, text_parameters
+from aircomp._reports.ranges import BAR_MEANING, draw_bars, has_ranges, marked_excess
 from aircomp._reports.style import Plot, excess_label, new_figure, say_empty
-from aircomp._reports.summary import Summary
+from aircomp._reports.summary import Summary, is_unproved
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
 MOST_PLOTS = 24
@@ -57,7 +59,8 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
     values = np.unique(table[along]) if along else np.empty(0)
     evenly = not np.isfinite(values).all()  # an infinite Rician factor has no place on a number line
     drawn = curves(summary, table)
-    for index, (_, _, rows, style) in enumerate(drawn):
+    for index, curve in enumerate(drawn):
+        rows = curve.rows
         x = (
             np.array([index])
             if not along
@@ -65,17 +68,19 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
             if evenly
             else rows[along].to_numpy()
         )
-        _draw(upper, x, rows, measure.column, style)
-        _draw(lower, x, rows, excess, style)
+        _draw(upper, x, rows[mean].to_numpy(float), _interval(rows, measure.column), curve.style)
+        interval = np.where(is_unproved(rows), np.nan, _interval(rows, excess))
+        _draw(lower, x, marked_excess(curve, measure.excess_unit), interval, curve.style)
+        draw_bars(lower, x, curve, measure.excess_unit, *((index, len(drawn)) if along else ()))
     upper.set_ylabel(f"Mean {measure.label}")
     lower.set_ylabel(excess_label(measure.excess_unit))
     if not is_count and table[mean].max() > 20 * table[mean].min():
         upper.set_yscale("log")
     if lower.get_ylim()[1] < 0.01:  # or rounding would be blown up to look like a difference
         lower.set_ylim(-0.001, 0.01)
-    for axes, column, reason in ((upper, mean, "No results"), (lower, f"{excess}_mean", "No proved optimum")):
-        if table[column].isna().all():
-            say_empty(axes, reason)
+    if table[mean].isna().all():
+        say_empty(upper, "No results")
+        say_empty(lower, "No results")
     if not along:
         lower.set(xticks=[], xlim=(-0.7, len(drawn) - 0.3), xlabel="Method")
     elif evenly:
@@ -88,14 +93,18 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
         lower.set_xlabel(axis_label(along))
     if where:
         upper.set_title(where, loc="right", wrap=True)
-    add_key(figure, summary, drawn)
+    add_key(figure, summary, drawn, BAR_MEANING * has_ranges(drawn))
     subject = f"Mean {measure.label} and mean distance from the problem's optimum"
     subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
     return Plot(name, f"{subject}, with 95 % confidence intervals.", figure)
 
 
-def _draw(axes: Axes, x: np.ndarray, rows: pd.DataFrame, quantity: str, style: dict[str, Any]) -> None:
-    mean, low, high = (rows[f"{quantity}_{part}"].to_numpy(float) for part in ("mean", "low", "high"))
+def _interval(rows: pd.DataFrame, quantity: str) -> Real:
+    return rows[[f"{quantity}_low", f"{quantity}_high"]].to_numpy(float).T
+
+
+def _draw(axes: Axes, x: np.ndarray, mean: Real, interval: Real, style: dict[str, Any]) -> None:
+    low, high = interval
     axes.plot(x, mean, **style, markevery=max(1, len(x) // 15))
     if len(x) > 1:
         axes.fill_between(x, np.maximum(low, 0), high, color=style["color"], alpha=0.16, linewidth=0)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from aircomp._problems.problem import Measure
-from aircomp._reports.summary import UNIT_LABELS, Summary
+from aircomp._reports.summary import UNIT_LABELS, Summary, is_unproved
 from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
 from aircomp._text import printable
@@ -58,16 +58,30 @@ def _excess_columns(unit: str) -> list[Column]:
     ]
 
 
+def _range_column(unit: str) -> Column:
+    def cell(row: Any) -> str:
+        least, most = (1000 * getattr(row, f"excess_{unit}_{end}") for end in ("at_least", "at_most"))
+        if math.isnan(least) or not is_unproved(row):
+            return "-"
+        # Rounded outwards, so that it stays true.
+        upper = "or more" if math.isnan(most) else f"to {math.ceil(most - 1e-9) / 1000:.3f}"
+        return f"{math.floor(least + 1e-9) / 1000:.3f} {upper}"
+
+    return Column(f"excess range {UNIT_LABELS[unit]}", cell)
+
+
 def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[str]]]:
     """The titles, and the cells row by row. The method's name follows the parameters."""
     units = dict.fromkeys(measure.excess_unit for measure in summary.measures)
+    proved = [column for unit in units for column in _excess_columns(unit)]
+    proved.append(Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False))
     columns = [
         Column("method", lambda row: row.method),
         Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary)}"),
         Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
         *(column for measure in summary.measures for column in _mean_columns(summary, measure)),
-        *(column for unit in units for column in _excess_columns(unit)),
-        Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False),
+        *(_range_column(unit) for unit in units if summary.has_ranges),
+        *(proved if summary.has_optimum or not summary.has_ranges else ()),
         # Rounded down, so that 100 means all.
         Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),
         Column("iterations", lambda row: _number(row.iterations_mean, ".1f"), False),

@@ -82,7 +82,8 @@ def test_failed_unproved_and_missing_rows_are_declared(folder, rewrite):
 
 
 @pytest.mark.parametrize(
-    "kept, note", [("method != 'bnb'", "only the 0 of 40"), ("realization < 0", "40 of 40 rows are missing")]
+    "kept, note",
+    [("method != 'bnb'", "the excess range is over all rows"), ("realization < 0", "40 of 40 rows are missing")],
 )
 def test_partial_runs_are_reported(folder, rewrite, command, kept, note):
     rewrite(lambda rows: rows.query(kept))
