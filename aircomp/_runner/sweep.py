@@ -4,10 +4,13 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from aircomp._experiments.experiment import Experiment, Method
 from aircomp._problems.solution import Solution
 from aircomp._results.proofs import ProofWriter, proof_path
 from aircomp._results.store import Missing, Store
+from aircomp._runner.limit_forecast import LimitForecast
 from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._runner.progress import Progress
@@ -18,8 +21,8 @@ from aircomp._user_code.calling import GRACE_SECONDS
 
 # A worker may be killed for reasons of its own, so one crash is not held against an instance.
 _CRASHES_TO_FAIL = 3
-# When actors were asked for, a search is shared as soon as it has outlasted a few calls' worth of time.
-_EAGER_SEARCH_SECONDS = 0.01
+# When actors were asked for, a search is shared as soon as it has outlasted ten calls' worth of time.
+_EAGER_SEARCH_SECONDS = 0.05
 
 
 class PendingRow(NamedTuple):
@@ -34,6 +37,7 @@ class Sweep:
         self.plan, self.progress = Plan(experiment, missing), progress
         self._methods, self._store = experiment.methods, store
         self._pending: dict[SharedSearch, PendingRow] = {}
+        self._forecast, self._rows_at_once = LimitForecast(experiment.methods, missing), 1
         self._crashes: Counter[tuple[int, int]] = Counter()
         self._known_to_crash: set[str] = set()
         self._longest_row = max(method.settings.time_limit or math.inf for method in self._methods)
@@ -41,6 +45,7 @@ class Sweep:
     def submit(self, pool: Pool, worker: Worker, task: object, shard: Shard) -> None:
         unsent, worker.sent_methods = (None if worker.sent_methods is self._methods else self._methods), self._methods
         search_seconds = _EAGER_SEARCH_SECONDS if (pool.layout.actors or 1) > 1 else SHARD_SECONDS / 2
+        self._rows_at_once = max(len(pool.workers) // (pool.layout.actors or 1), 1)
         pool.submit(worker, task, 2 * self._longest_row, run_shard, shard, unsent, search_seconds)
 
     def receive(self, shard: Shard, machine: str | None, result: ShardResult | Lost) -> list[SharedSearch]:
@@ -52,8 +57,7 @@ class Sweep:
             proof = self._new_proof(shard, row)
             proof.append(records)
             proof.finish()
-        self._store.add(result.results, result.traces)
-        self.progress.advance(result.results)
+        self._add(result.results, result.traces)
         self.plan.learn(shard.index, result.done, result.seconds)
         self.plan.put_back(shard.index, shard.rows[result.done + bool(result.paused) :])
         if not result.paused:
@@ -105,9 +109,13 @@ class Sweep:
     def _record(self, shard: Shard, row: int, outcome: Solution | Failure) -> None:
         rows = Rows(shard.point, shard.seed)
         rows.append(self._method_of(row), row // len(self._methods), outcome)
-        results = rows.results()
-        self._store.add(results, rows.traces())
+        self._add(rows.results(), rows.traces())
+
+    def _add(self, results: pa.Table, traces: pa.Table | None) -> None:
+        self._store.add(results, traces)
         self.progress.advance(results)
+        if warning := self._forecast.warning(results, self._rows_at_once):
+            self.progress.note_once(warning)
 
     def _method_of(self, row: int) -> Method:
         return self._methods[row % len(self._methods)]
