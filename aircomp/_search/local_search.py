@@ -9,10 +9,13 @@ from aircomp._model.matrix import Complex
 from aircomp._numerics.entry import Fields, SelectionFields, local_round
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 
-_STAGES, _STEPS = 16, 25
+# The stages and steps of the rounds, in turn. Slow annealing is best at large ranks. At small ones it keeps ending in
+# the same few optima, and a fast one reaches the others.
+_SCHEDULES = (16, 25), (4, 25), (4, 5), (4, 25), (1, 1)
 # A longer round would keep Ctrl-C waiting, so huge instances are annealed faster.
 LONGEST_ROUND = 300 * WORK_PER_MILLISECOND
-_LEAST_DESCENT_WORK = 5 * WORK_PER_MILLISECOND
+# A round's descents may cost as much as so many steps, or this much work if that is more.
+_DESCENT_STEPS, _LEAST_DESCENT_WORK = 1600, 5 * WORK_PER_MILLISECOND
 _CALL_WORK = 0.02 * WORK_PER_MILLISECOND
 _NOTABLE_GAIN = 1e-4
 _LONGEST_PATIENCE = 2000 * WORK_PER_MILLISECOND
@@ -36,12 +39,14 @@ def search_locally(
 ) -> LocalOutcome:
     """Whole rounds, and at least one, until `work` is spent."""
     (devices, rank), best, rounds, spent = fields[0].shape, np.array(best), 0, 0.0
-    stage_work = _STEPS * (2 * (rank + 2) * (2 * devices + rank) + 20 * devices) + rank**3
-    stages = max(min(int(longest_round / stage_work), _STAGES), 1)
-    descent_work = max(min(4 * stages * stage_work, longest_round), _LEAST_DESCENT_WORK)
+    step_work = 2 * (rank + 2) * (2 * devices + rank) + 20 * devices
+    descent_work = max(min(_DESCENT_STEPS * step_work, longest_round), _LEAST_DESCENT_WORK)
     while rounds == 0 or spent < work:
-        schedule = first_seed + rounds, stages, _STEPS, descent_work
-        incumbent, descents = local_round(fields, selection, best, incumbent, *schedule)
+        seed = first_seed + rounds
+        stages, steps = _SCHEDULES[seed % len(_SCHEDULES)]
+        stage_work = steps * step_work + rank**3
+        stages = max(min(int(longest_round / stage_work), stages), 1)
+        incumbent, descents = local_round(fields, selection, best, incumbent, seed, stages, steps, descent_work)
         rounds, spent = rounds + 1, spent + stages * stage_work + descents + _CALL_WORK
     return LocalOutcome(best, incumbent, rounds, spent)
 
@@ -67,4 +72,4 @@ class Patience:
 
 
 def patience_for(devices: int, rank: int) -> Patience:
-    return Patience(max(devices * rank // 2, 4))
+    return Patience(max(3 * devices * rank // 2, 2 * len(_SCHEDULES)))
