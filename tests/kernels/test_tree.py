@@ -8,6 +8,7 @@ from harness import SHAPES, call, instance_of
 from numpy.testing import assert_allclose
 from support import ROOT, rayleigh
 
+from aircomp._numerics import active_set
 from aircomp._numerics.compiler import allocating
 from aircomp._numerics.selection import Selection, best_prefix, new_ranking
 from aircomp._problems.tradeoff import Tradeoff
@@ -34,6 +35,7 @@ for antennas, devices in [*SHAPES, (3, 23), (2, 33), (12, 11), (16, 16), (7, 89)
         assert aircomp.check_proof(H, proof, problem) == best.lower_bound
         for method in methods:
             assert aircomp.solve(H, method, problem=problem).objective >= best.lower_bound
+        assert aircomp.solve(H, "local-search", problem=problem, max_iterations=2).objective >= best.lower_bound
 """
 
 
@@ -81,6 +83,44 @@ def test_the_deepest_gain_is_chosen_and_its_circle_is_cut_in_four(antennas, devi
     children = tree.path[0]["children"][:4]
     assert_allclose(np.exp(1j * children[-1].mean()), np.exp(1j * device))
     assert_allclose(np.sort(children, axis=0) - children.min(), np.pi / 2 * (np.arange(4)[:, None] + [0, 1]))
+
+
+@pytest.mark.parametrize("antennas, devices", [shape for shape in SHAPES if shape[0] > 1 and shape[1] <= 8])
+def test_a_gain_that_the_active_set_holds_counts_for_more(antennas, devices):
+    for seed in range(10):
+        instance, generator = instance_of(antennas, devices, False, seed), np.random.default_rng(seed)
+        tree, units = tree_of(instance), instance.units
+        sets = tree.sets
+        for device in range(devices):
+            arc = (0.3 * device, 0.3 * device + 0.2) if device < min(antennas, devices - 1) else (0.0, FULL_CIRCLE)
+            call(branching.confine, instance, tree, device, *arc)
+        call(active_set.start_cold, sets, 0)
+        call(active_set.solve_active_set, instance, tree.planes, sets, 0, 1e9, 1e-9)
+        size, shares = sets.sizes[0], generator.uniform(0.1, 0.9, devices)
+        sets.gains[:devices] = shares * instance.radii
+        normals = sets.normals[0, :size, None] * units[sets.devices[0, :size]]
+        basis = np.linalg.qr(np.hstack([normals.real, normals.imag]).T)[0]
+        held = sum(np.linalg.norm(np.hstack([u.real, u.imag]) @ basis, axis=1) ** 2 for u in (units, 1j * units)) / 2
+        depths, priorities = instance.radii * (1 - shares), np.where(np.ptp(tree.arcs, axis=1) > 6, 0.5, 1)
+        expected = np.argmax(priorities * depths / (1.3 - held)), shares.min() ** 2, depths.max()
+        assert size and call(branching.choose_by_freedom, instance, tree, 0) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("disc", [0.75, 0.9, 1.2, 2.0])
+def test_a_circle_is_cut_only_where_the_gains_disc_reaches_it(disc):
+    instance = instance_of(3, 7, soft=False)
+    tree, radius = tree_of(instance), instance.radii[2]
+    tree, gain = tree._replace(disc=disc * radius), 0.3 * radius * np.exp(2j)
+    tree.arcs[:], tree.sets.sizes[0], tree.sets.gains[2] = (0, FULL_CIRCLE), 1, gain
+    call(branching.branch, instance, tree, 0, 2)
+    children = np.sort(tree.path[0]["children"][: tree.path[0]["waiting"]], axis=0)
+    ends = children[0, 0], children[-1, 1]
+    assert np.array_equal(children[1:, 0], children[:-1, 1])
+    if disc > 1.3:
+        assert len(children) == 6 and np.ptp(ends) == pytest.approx(FULL_CIRCLE)
+    else:
+        assert_allclose(np.abs(radius * np.exp(1j * np.array(ends)) - gain), disc * radius, rtol=1e-6)
+        assert list(tree.path[0]["unreached"]) == [ends[1], ends[0] + FULL_CIRCLE]
 
 
 def test_a_record_sums_each_devices_half_planes():

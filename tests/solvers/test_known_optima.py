@@ -6,7 +6,7 @@ import aircomp
 
 CASES = reference("optima")
 SMALL = [name for name, (H, _) in CASES.items() if H.shape[1] <= 8 and min(H.shape) <= 4]
-METHODS = ["bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc"]
+METHODS = ["bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc"]
 
 
 @pytest.mark.parametrize("scale", [1, 1e-12, 1e9])

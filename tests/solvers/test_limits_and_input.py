@@ -51,7 +51,8 @@ def test_an_unreachable_tolerance_is_not_called_optimal():
 
 
 @pytest.mark.parametrize(
-    "method, problem", [("bnb", None), ("bnb-paper", None), ("dc", None), ("bnb", "learning-bound")]
+    "method, problem",
+    [("bnb", None), ("bnb-paper", None), ("dc", None), ("local-search", None), ("bnb", "learning-bound")],
 )
 def test_ctrl_c_stops_a_method_that_would_run_for_long(method, problem):
     code = (

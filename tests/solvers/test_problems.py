@@ -17,7 +17,7 @@ import aircomp
 from aircomp import InputError, PowerControl, UniformForcing
 
 KINDS = {kind.name: kind for kind in (UniformForcing, PowerControl)}
-METHODS = ["bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", "alternating"]
+METHODS = ["bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating"]
 
 
 def _cases():
@@ -44,6 +44,12 @@ def true_mse(H, problem, beamformer, scalars):
     weights = problem.weights or np.ones(H.shape[1])
     errors = beamformer.conj() @ H * scalars - weights
     return np.linalg.norm(errors) ** 2 + watts(problem.noise_dbm) * np.linalg.norm(beamformer) ** 2
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_local_search_finds_the_reference_optima(name):
+    H, problem, optimum = CASES[name]
+    assert aircomp.solve(H, "local-search", problem=problem).mse == pytest.approx(optimum, rel=2e-5)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -162,3 +162,49 @@ def test_the_checker_runs_alone(table, proof, tmp_path):
 def test_a_proof_overwrites_nothing(table, proof):
     with pytest.raises(aircomp.InputError, match="exists already"):
         aircomp.solve(H, proof=proof)
+
+
+@pytest.mark.parametrize("problem", [None, aircomp.BestSubset(served=30)], ids=["plain", "a selection of all"])
+def test_leaves_that_a_disc_refutes_need_format_4_and_cannot_be_widened(problem, proof):
+    channels = rayleigh(3, 30)
+    best = aircomp.solve(channels, problem=problem, proof=proof)
+    table = np.load(proof)
+    assert table[-1, 0] == 4 and check_proof(channels, proof, problem) == best.lower_bound
+
+    def assert_fails(edited):
+        np.save(proof, edited)
+        with pytest.raises(ProofError, match="do not prove"):
+            check_proof(channels, proof, problem)
+
+    assert_fails(np.vstack([table[:-1], [3 if problem else 1, *table[-1, 1:]]]))
+    # An unreached arc follows its parent, and has the same multipliers.
+    repeats = (table[1:-1, MULTIPLIERS:] == table[:-2, MULTIPLIERS:]).all(axis=1) & (table[1:-1, SPLIT] == -1)
+    unreached = 1 + np.flatnonzero(repeats & (table[1:-1, LAST] - table[1:-1, FIRST] > 2))
+    assert len(unreached) > 5
+    for row in unreached[-5:]:  # the first discs are wider than the final claim needs
+        edited = table.copy()
+        edited[row, FIRST] -= 0.05
+        assert_fails(edited)
+
+
+def test_the_disc_test_refutes_no_node_that_holds_a_better_point():
+    """Whatever the multipliers. The nodes are drawn around a point below the claim."""
+    from aircomp import checker
+
+    generator, margins = np.random.default_rng(0), []
+    for seed in range(300):
+        units = rayleigh(6, 3, seed)
+        units /= np.linalg.norm(units, axis=1, keepdims=True)
+        weights = generator.exponential(size=(1, 6)) * (generator.random(6) < 0.5)
+        angles = generator.uniform(-3, 3, (1, 6))
+        v = (weights * np.exp(1j * angles)) @ units
+        point = v[0] + 0.2 * rayleigh(1, 3, seed + 1)[0]
+        gains = units.conj() @ point
+        arcs = (np.angle(gains)[:, None] + generator.exponential(0.1, (6, 2)) * [-1, 1])[None]
+        radii, reach = np.abs(gains) * 0.999, np.linalg.norm(point, keepdims=True) * 1.0001
+        bounds = checker._Bounds(
+            units, radii[None], 0 * radii, 1e-14, weights, checker._slopes(arcs, weights, angles), v
+        )
+        distances = checker._distances(v @ units.conj().T, radii, arcs[..., 0], arcs[..., 1], True)
+        margins.append(distances.max() / checker._disc(bounds, reach)[0])
+    assert 0.5 < max(margins) <= 1

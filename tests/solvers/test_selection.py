@@ -63,6 +63,13 @@ def test_reference_cases_are_proved_and_their_links_give_the_mse(name, tmp_path)
     assert (link.transmit_powers <= 10 ** (np.array(problem.power_dbm) / 10 - 3) * (1 + 1e-9)).all()
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_the_local_search_finds_the_reference_optima(name):
+    H, problem, optimum = CASES[name]
+    assert_feasible(H, problem, found := aircomp.solve(H, "local-search", problem=problem))
+    assert (found.mse if isinstance(problem, BestSubset) else found.objective) == pytest.approx(optimum, rel=2e-5)
+
+
 @st.composite
 def awkward(draw):
     """Channels and weights, with ties, duplicate and blocked devices, and one antenna."""

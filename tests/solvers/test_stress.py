@@ -83,7 +83,12 @@ def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, p
         assert aircomp.check_proof(H, proof, problem) == best.lower_bound, (seed, family)
         proof.unlink()
         other = aircomp.solve(H, baseline, problem=problem)
-        highest, lowest = max(best.lower_bound, other.lower_bound), min(best.objective, other.objective)
+        local = aircomp.solve(H, "local-search", problem=problem, max_iterations=2)
+        highest, lowest = (
+            max(best.lower_bound, other.lower_bound),
+            min(best.objective, other.objective, local.objective),
+        )
+        assert np.isfinite(local.beamformer).all() and np.isfinite(local.objective), (seed, family)
         assert highest <= lowest * (1 + 1e-12), (seed, family)
         assert (best.status == "optimal") == (best.objective - best.lower_bound <= tolerance * best.lower_bound)
         statuses["optimal" if best.status == "optimal" else f"{best.status}, {family}"] += 1

@@ -30,11 +30,10 @@ from aircomp._search.kernels.tree_state import DROPPED, FULL_CIRCLE, KEPT, MOST_
 
 # Across an arc this narrow, the chord and the circle agree to rounding.
 _NARROWEST_ARC = 1e-7
-# A circle has four children and an arc two, and a first cut gains little, so arcs are narrowed first.
-_CIRCLE_PRIORITY = 0.35
-_LINEAR_CIRCLE_PRIORITY = 0.5
-_LEAST_FREEDOM = 0.3
-_PIECES = 6
+# A circle has several children and an arc two, and a first cut gains little, so arcs are narrowed first.
+_CIRCLE_PRIORITY, _LINEAR_CIRCLE_PRIORITY = 0.35, 0.5
+_LEAST_FREEDOM = 0.3  # added to each, since the active set changes before a gain has moved far
+_PIECES, _LINEAR_PIECES = 4, 6  # of a circle. The linear bound's nodes are cheap, and narrower arcs close sooner
 _FREE_PRIORITY = 0.25  # under selection, where a circle has a dropped child too
 # Where only a part of a circle can be reached, it is cut into arcs of at most this width.
 _WIDEST_ARC, _LEAST_COSINE = 1.0, -0.95
@@ -148,7 +147,7 @@ def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, child
     # The law of cosines gives the phases at which the gain's disc reaches the circle.
     size, radius = math.sqrt(squared(gain)), instance.radii[device]
     cosine = (radius * radius + size * size - tree.disc * tree.disc) / (2 * radius * size)
-    pieces = 4 if tree.disc == math.inf or selects(tree) else _PIECES
+    pieces = _PIECES if tree.disc == math.inf or selects(tree) else _LINEAR_PIECES
     phase, width = math.atan2(gain.imag, gain.real), FULL_CIRCLE / pieces
     start = phase - math.pi - width / 2
     if cosine > _LEAST_COSINE:

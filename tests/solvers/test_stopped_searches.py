@@ -1,0 +1,102 @@
+"""What a search that cannot end has to show: its bound, and how it divides its work."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from support import rayleigh
+
+import aircomp
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.table import DEFAULT_PROBLEM
+from aircomp._search.batches import Kind, expand
+from aircomp._search.frontier import Frontier
+from aircomp._search.kernels.tree_state import ARCS, BOUND, FULL_CIRCLE
+from aircomp._search.search import Search
+
+
+def new_search(H, **settings):
+    settings = Settings(time_limit=None, **settings)
+    return Search(DEFAULT_PROBLEM, H, settings, Clock(settings))
+
+
+def work_by_kind(search, batches):
+    work = Counter()
+    while batches and (batch := search.take()):
+        search.merge(batch, expansion := expand(search.instance.fields, batch))
+        work[batch.kind] += expansion.work
+        batches -= 1
+    return {kind: work[kind] / work.total() for kind in Kind}
+
+
+@pytest.mark.parametrize("shape", [(2, 40), (3, 150), (4, 100), (6, 60), (8, 64), (16, 200), (5, 1000)])
+@pytest.mark.parametrize("problem", [None, aircomp.PowerControl(snr_db=15)], ids=["plain", "power control"])
+def test_the_bound_never_trails_the_relaxation(shape, problem, tmp_path):
+    H = rayleigh(*shape)
+    relaxed = aircomp.solve(H, "sdr", problem=problem).lower_bound
+    for iterations in (0, 1, 20):
+        proof = tmp_path / f"{iterations}.npy"
+        stopped = aircomp.solve(H, problem=problem, max_iterations=iterations, proof=proof)
+        assert stopped.lower_bound == aircomp.check_proof(H, proof, problem)
+        assert stopped.lower_bound >= relaxed * (1 - 1e-6) or stopped.status == "optimal"
+
+
+@pytest.mark.parametrize("shape", [(8, 100), (16, 48), (12, 220)])
+def test_the_bound_keeps_rising_and_is_proved(shape, tmp_path):
+    from aircomp._results.proofs import new_proof
+
+    H = rayleigh(*shape)
+    search, bounds = new_search(H, proofs=True), [aircomp.solve(H, "sdr").lower_bound]
+    with new_proof(tmp_path / "proof.npy") as proof:
+        for batches in (12, 24, 48):
+            work_by_kind(search, batches)
+            bounds.append(search.answer().lower_bound)
+            proof.append(search.drain_proof())
+        claim = search.solution().lower_bound
+        proof.append(search.drain_proof())
+    assert (np.diff(np.log(bounds)) > 1e-3).all()
+    assert aircomp.check_proof(H, tmp_path / "proof.npy") == claim == pytest.approx(bounds[-1])
+
+
+def test_a_full_frontier_is_searched_to_the_end(monkeypatch, tmp_path):
+    H = rayleigh(7, 36)
+    optimum = aircomp.solve(H).objective
+    monkeypatch.setattr("aircomp._search.frontier._MOST_NODES", 100)
+    monkeypatch.setattr("aircomp._search.effort._LOWEST_FIRST_SHARES", (1.0, 1.0))
+    best = aircomp.solve(H, proof=tmp_path / "proof.npy", trace=True)
+    assert best.status == "optimal" and aircomp.check_proof(H, tmp_path / "proof.npy") == best.lower_bound <= optimum
+    assert (np.diff(best.trace[:, 1]) >= -1e-12).all() and best.trace[-1, 1] == best.lower_bound
+
+
+def test_the_other_kinds_of_work_grow_with_the_distance_from_a_proof():
+    assert work_by_kind(new_search(rayleigh(4, 10)), 100)[Kind.DEPTH_FIRST] == 1
+    near, far = (work_by_kind(new_search(rayleigh(*shape)), 60) for shape in ((8, 32), (16, 100)))
+    assert near[Kind.DEPTH_FIRST] > 0.7 and far[Kind.LOCAL] > 0.35 and far[Kind.LOWEST_FIRST] > 0.25
+
+
+def test_an_actor_without_nodes_searches_locally():
+    search = new_search(rayleigh(16, 100))
+    work_by_kind(search, 3)
+    batches = [search.take(is_sent=True) for _ in range(12)]
+    assert all(batches) and batches[-1].kind == Kind.LOCAL and any(len(batch.nodes) for batch in batches)
+
+
+def test_a_search_that_outlasts_its_estimate_is_shared():
+    search = new_search(aircomp.Scenario(antennas=10, devices=36, channel_model="rayleigh").channels(200, 0))
+    assert not search.is_worth_sharing()
+    work_by_kind(search, 2)
+    search._effort._closed = 1.0
+    work_by_kind(search, 12)
+    assert search.is_worth_sharing() and not search.is_over()
+
+
+def test_the_frontier_gives_back_its_nodes_in_the_order_of_their_bounds():
+    generator, frontier = np.random.default_rng(0), Frontier(300)
+    nodes = generator.normal(size=(50, ARCS + 600))
+    nodes[:, ARCS:].reshape(50, 300, 2)[generator.random((50, 300)) < 0.9] = 0, FULL_CIRCLE
+    frontier.add(nodes[:20])
+    frontier.add(nodes[20:])
+    ordered = nodes[np.argsort(nodes[:, BOUND])]
+    assert frontier.lowest_bound == ordered[0, BOUND]
+    assert np.array_equal(frontier.take_lowest(7), ordered[:7])
+    assert np.array_equal(frontier.take_highest(60), ordered[7:]) and not frontier
