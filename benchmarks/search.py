@@ -54,16 +54,6 @@ def sweeps(race: Race) -> None:
         _line(f"the {name} sweep", total[0], total[1], 5000)
 
 
-def stopped() -> None:
-    for size in (32, 64):
-        for H in draws(size, size, 3, "rayleigh"):
-            best, sca = aircomp.solve(H, time_limit=1), aircomp.solve(H, "sca")
-            say(
-                f"Rayleigh {size}×{size} after {best.seconds:.2f} s: objective {best.objective / sca.objective:.4f} of "
-                f"sca's, bound {best.lower_bound / sca.lower_bound:.4f} of sdr's, gap {best.gap:.1%}"
-            )
-
-
 def memory() -> None:
     for iterations in (450_000, 45_000_000):
         nodes, peak = subprocess.check_output([sys.executable, "-c", _MEMORY, str(iterations)]).split()
@@ -72,9 +62,7 @@ def memory() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", default=["hard", "sweeps", "stopped", "memory"], help="by default, all four"
-    )
+    parser.add_argument("parts", nargs="*", default=["hard", "sweeps", "memory"], help="by default, all three")
     parser.add_argument("--plain", default=PLAIN_COMMIT, help="the commit to race against")
     parser.add_argument("--fresh", type=int, metavar="SEED", help="draw new cases of the hard families")
     parser.add_argument("--channels", nargs=2, metavar=("FILE", "AXES"), help="race on these channels too")
@@ -88,9 +76,8 @@ def main() -> None:
             if options.channels:
                 matrices = list(aircomp.load_channels(options.channels[0], axes=options.channels[1]))
                 _line("the file", *race(matrices), len(matrices))
-    for part in (stopped, memory):
-        if part.__name__ in options.parts:
-            part()
+    if "memory" in options.parts:
+        memory()
 
 
 if __name__ == "__main__":
