@@ -11,7 +11,9 @@ from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 
 # The stages and steps of the rounds, in turn. Slow annealing is best at large ranks. At small ones it keeps ending in
 # the same few optima, and a fast one reaches the others.
-_SCHEDULES = (16, 25), (4, 25), (4, 5), (4, 25), (1, 1)
+_SMALL_RANK = 12
+_SMALL_RANK_SCHEDULES = (16, 25), (4, 25), (4, 5), (4, 25), (1, 1)
+_LARGE_RANK_SCHEDULES = (8, 25), (4, 25), (8, 25), (4, 25), (16, 25)
 # A longer round would keep Ctrl-C waiting, so huge instances are annealed faster.
 LONGEST_ROUND = 300 * WORK_PER_MILLISECOND
 # A round's descents may cost as much as so many steps, or this much work if that is more.
@@ -41,9 +43,10 @@ def search_locally(
     (devices, rank), best, rounds, spent = fields[0].shape, np.array(best), 0, 0.0
     step_work = 2 * (rank + 2) * (2 * devices + rank) + 20 * devices
     descent_work = max(min(_DESCENT_STEPS * step_work, longest_round), _LEAST_DESCENT_WORK)
+    schedules = _SMALL_RANK_SCHEDULES if rank <= _SMALL_RANK else _LARGE_RANK_SCHEDULES
     while rounds == 0 or spent < work:
         seed = first_seed + rounds
-        stages, steps = _SCHEDULES[seed % len(_SCHEDULES)]
+        stages, steps = schedules[seed % len(schedules)]
         stage_work = steps * step_work + rank**3
         stages = max(min(int(longest_round / stage_work), stages), 1)
         incumbent, descents = local_round(fields, selection, best, incumbent, seed, stages, steps, descent_work)
@@ -72,4 +75,4 @@ class Patience:
 
 
 def patience_for(devices: int, rank: int) -> Patience:
-    return Patience(max(3 * devices * rank // 2, 2 * len(_SCHEDULES)))
+    return Patience(max(3 * devices * rank // 2, 2 * len(_SMALL_RANK_SCHEDULES)))
