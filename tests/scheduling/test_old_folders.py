@@ -49,7 +49,7 @@ def assert_old_rows_are_kept(folder, name):
         pd.testing.assert_frame_equal(old[key].merge(new, on=key)[old.columns], old, check_exact=True)
 
 
-@pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3"])
+@pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3", "proof-format-4"])
 def test_it_reports_verifies_and_exports(folder, name, command):
     before, count = contents(folder), len(stored_rows(folder))
     status, output, _ = command("verify", folder, "--sample=1")
