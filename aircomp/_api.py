@@ -49,13 +49,13 @@ def solve(
 
     Args:
         H: The channels, complex (antennas, devices). Column k is hₖ.
-        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "dc", "alternating", "greedy" or "gibbs", if it fits the
-            problem; or your own: a function, "file.py:function" or "module:function". Your own runs in this process,
-            without limits, and its exceptions reach you.
+        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating", "greedy" or "gibbs",
+            if it fits the problem; or your own: a function, "file.py:function" or "module:function". Your own runs in
+            this process, without limits, and its exceptions reach you.
         tolerance: The relative gap at which a solution counts as optimal.
         time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
-        max_iterations: Branchings of a search, or steps of another method.
-        actors: How many Ray actors on this machine share a "bnb" search. They are kept for later calls.
+        max_iterations: Branchings of a search, rounds of "local-search", or steps of another method.
+        actors: How many processes share a "bnb" search: this one, and Ray actors that are kept for later calls.
         randomizations: Gaussian draws of "sdr", "sdr-scs" and "sca".
         trace: Record both bounds at each iteration of "bnb" or "bnb-paper".
         proof: A new file, to which "bnb" writes the proof of its lower bound. See `check_proof`.
