@@ -123,6 +123,16 @@ def test_a_circle_is_cut_only_where_the_gains_disc_reaches_it(disc):
         assert list(tree.path[0]["unreached"]) == [ends[1], ends[0] + FULL_CIRCLE]
 
 
+@pytest.mark.parametrize("first_arc, covered", [((0, FULL_CIRCLE), 0), ((0, -1), 0), ((0, 0), FULL_CIRCLE)])
+def test_only_the_first_confined_device_is_held_to_one_phase_even_with_no_active_set(first_arc, covered):
+    instance = instance_of(3, 7, soft=True)
+    tree = tree_of(instance)
+    tree.arcs[:], tree.sets.sizes[0], tree.sets.gains[2] = (0, FULL_CIRCLE), 0, 0
+    tree.arcs[0] = first_arc
+    call(branching.branch, instance, tree, 0, 2)
+    assert np.ptp(tree.path[0]["children"][: tree.path[0]["waiting"]]) == pytest.approx(covered)
+
+
 def test_a_record_sums_each_devices_half_planes():
     sets, record = tree_of(instance_of(3, 7, soft=True)).sets, np.full(5 + 3 * 7, np.nan)
     sets.sizes[1], sets.devices[1, :3], sets.normals[1, :3] = 3, (6, 2, 6), (1, -1, 1j)

@@ -12,6 +12,7 @@ import aircomp
 TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]
 FAMILIES = ["paper", "rayleigh", "line of sight", "near duplicates", "120 dB", "K >> N", "N >> K", "low rank", "real"]
 FAMILIES += ["near orthogonal"]
+STUCK_SOLVES = [555]  # under power control, the linear solver gets stuck at a node that is then split
 
 
 def instance(seed):
@@ -75,7 +76,7 @@ def selection(seed, H):
 )
 def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, posed, baseline, limit):
     statuses = Counter()
-    for seed in range(request.config.getoption("--stress-instances")):
+    for seed in sorted({*range(request.config.getoption("--stress-instances")), *STUCK_SOLVES}):
         family, H, tolerance = instance(seed)
         H, problem = posed(seed, H)
         proof = tmp_path / "proof.npy"

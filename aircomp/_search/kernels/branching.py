@@ -140,7 +140,7 @@ def _split_arc(tree: Tree, device: int, children: Real) -> int:
 def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, children: Real) -> int:
     """In equal arcs around the gain's phase. The first device that is confined is the anchor, and gets one phase."""
     branching = tree.path[depth]
-    if tree.sets.sizes[depth] == 0:
+    if tree.sets.sizes[depth] == 0 and not _has_anchor(tree):  # a solve that got stuck also leaves no active set
         children[0, 0] = children[0, 1] = 0.0
         return 1
     gain = tree.sets.gains[device]
@@ -159,3 +159,11 @@ def _split_circle(instance: Instance, tree: Tree, depth: int, device: int, child
         place = child if child < pieces // 2 else pieces - 1 - (child - pieces // 2)
         children[child, 0], children[child, 1] = start + place * width, start + (place + 1) * width
     return pieces
+
+
+@inlined
+def _has_anchor(tree: Tree) -> bool:
+    is_confined = False
+    for device in range(len(tree.arcs)):
+        is_confined |= 0 <= tree.arcs[device, 1] - tree.arcs[device, 0] <= math.pi
+    return is_confined
