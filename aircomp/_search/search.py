@@ -23,7 +23,7 @@ from aircomp._search.kernels.tree_state import (
     THROUGHOUT,
     WHILE_WORTHWHILE,
 )
-from aircomp._search.local_search import LONGEST_ROUND, patience_for
+from aircomp._search.local_search import LONGEST_ROUND, patience_for, search_locally
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
 from aircomp._search.start import searched_instance, start, suits_sets_first
 
@@ -36,6 +36,8 @@ _LARGEST_WORKING_SET = 256
 _NEARLY_HARD = 0.3
 # Past this product of rank and devices, the baselines cost little beside the search.
 _LARGE = 600
+# Past this sum of them the relaxation takes tenths of a second. Few devices matter to it if each dimension has so many.
+_SLOW_RELAXATION, _FEW_MATTER = 300, 32
 # Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
 _MOST_SORTED_NODES = 200
 # Past this many iterations, a trace gets one row for each batch.
@@ -85,7 +87,15 @@ class Search:
 
     def _start_from_baselines(self) -> None:
         """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
-        relaxation = relax(self.instance, Clock(self.settings))
+        devices, rank = self.instance.units.shape
+        if devices + rank > _SLOW_RELAXATION:  # it may take all the time that there is
+            so_far = self._best, self._incumbent
+            found = search_locally(self.instance.fields, self.instance.selection, *so_far, 0, MOST_WORK, MOST_WORK)
+            self._best, self._incumbent = found.best, found.incumbent
+        if devices > _SLOW_RELAXATION and devices >= _FEW_MATTER * rank:
+            relaxation = relax_by_working_set(self.instance, self._best, Clock(self.settings))
+        else:
+            relaxation = relax(self.instance, Clock(self.settings))
         point = randomize(self.instance, relaxation.covariance, self.settings.randomizations, self.clock)
         descend(self.instance, point, self.clock, None)
         if (value := self.instance.objective(point)) < self._incumbent:

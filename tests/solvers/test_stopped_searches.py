@@ -29,7 +29,7 @@ def work_by_kind(search, batches):
     return {kind: work[kind] / work.total() for kind in Kind}
 
 
-@pytest.mark.parametrize("shape", [(2, 40), (3, 150), (4, 100), (6, 60), (8, 64), (16, 200), (5, 1000)])
+@pytest.mark.parametrize("shape", [(2, 40), (3, 150), (4, 100), (6, 60), (8, 64), (16, 200), (5, 1000), (8, 400)])
 @pytest.mark.parametrize("problem", [None, aircomp.PowerControl(snr_db=15)], ids=["plain", "power control"])
 def test_the_bound_never_trails_the_relaxation(shape, problem, tmp_path):
     H = rayleigh(*shape)
@@ -56,6 +56,13 @@ def test_the_bound_keeps_rising_and_is_proved(shape, tmp_path):
         proof.append(search.drain_proof())
     assert (np.diff(np.log(bounds)) > 1e-3).all()
     assert aircomp.check_proof(H, tmp_path / "proof.npy") == claim == pytest.approx(bounds[-1])
+
+
+@pytest.mark.parametrize("shape", [(16, 600), (40, 400)])
+def test_the_local_search_comes_before_a_relaxation_that_takes_all_the_time(shape):
+    H = rayleigh(*shape)
+    one_round = aircomp.solve(H, "local-search", max_iterations=1)
+    assert aircomp.solve(H, time_limit=1e-3).objective < 1.1 * one_round.objective
 
 
 def test_a_full_frontier_is_searched_to_the_end(monkeypatch, tmp_path):
