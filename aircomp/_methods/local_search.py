@@ -5,6 +5,7 @@ from aircomp._numerics.routines import descend
 from aircomp._problems.problem import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
+from aircomp._search.kernels.tree_state import BOUND
 from aircomp._search.local_search import LONGEST_ROUND, patience_for, search_locally
 from aircomp._search.start import searched_instance, start
 
@@ -13,9 +14,10 @@ _START_PRECISION = 1e-5
 
 def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     instance = searched_instance(reduction)
-    best, _, _, incumbent = start(instance, _START_PRECISION, 50 * WORK_PER_MILLISECOND)
+    best, root, _, incumbent = start(instance, _START_PRECISION, 50 * WORK_PER_MILLISECOND)
+    floor = incumbent if instance.rank == 1 else root[0, BOUND] * (1 + _START_PRECISION)  # where no round can gain
     patience, limit = patience_for(instance.devices, instance.rank), None
-    while incumbent > 0 and (settings.max_iterations is not None or not patience.has_settled):
+    while incumbent > floor and (settings.max_iterations is not None or not patience.has_settled):
         if limit := clock.limit_reached(patience.rounds):
             break
         longest = min(LONGEST_ROUND, 1000 * WORK_PER_MILLISECOND * clock.seconds_left())

@@ -49,6 +49,12 @@ def test_it_finds_the_optimum_with_few_antennas_and_many_devices(antennas, devic
         assert aircomp.solve(H, "local-search").objective == pytest.approx(aircomp.solve(H).objective, rel=2e-5)
 
 
+@pytest.mark.parametrize("H", [rayleigh(1, 1000), np.eye(12)], ids=["one direction", "a tight relaxation"])
+def test_no_round_is_run_where_none_can_gain(H):
+    found = aircomp.solve(H, "local-search")
+    assert found.iterations == 0 and found.objective == pytest.approx(aircomp.solve(H).objective)
+
+
 def test_the_time_limit_ends_it_with_a_feasible_point():
     H = rayleigh(32, 500)
     found = aircomp.solve(H, "local-search", time_limit=0.01)
