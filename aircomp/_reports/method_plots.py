@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from aircomp._model.matrix import Real
 from aircomp._reports.curves import Curve, add_key, curves
-from aircomp._reports.ranges import BAND_MEANING, BAR_MEANING, draw_bars, has_ranges, marked_excess
+from aircomp._reports.ranges import BAND_MEANING, bar_meaning, draw_bars, has_arrows, has_ranges, marked_excess
 from aircomp._reports.style import Plot, excess_label, new_figure
 from aircomp._reports.summary import UNIT_LABELS, Summary, is_unproved
 
@@ -81,10 +81,12 @@ def _quality_against_time(summary: Summary, table: pd.DataFrame, unit: str, draw
     axes.set(xscale="log", xlabel="Mean time per instance (ms)", ylabel=excess_label(unit))
     axes.set_xlim(10 ** np.floor(np.log10(times.min() / 1.2)), 10 ** np.ceil(np.log10(times.max() * 1.2)))
     axes.tick_params(which="minor", labelbottom=False)
+    if has_arrows(drawn, unit):
+        axes.margins(y=0.2)
     if unit == "db":
         highest = table[["excess_db_at_least", "excess_db_at_most"]].max(axis=None)
         axes.set_yscale("symlog", linthresh=_NEGLIGIBLE_DB, linscale=0.5)
-        axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, 2 * highest))
-    add_key(figure, summary, drawn, BAR_MEANING * has_ranges(drawn))
+        axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, (15 if has_arrows(drawn, unit) else 2) * highest))
+    add_key(figure, summary, drawn, bar_meaning(drawn, unit))
     name = "quality_vs_time" if unit == "db" else f"quality_vs_time_{unit}"
     return Plot(name, "Mean excess against time, with one marker for each point and method.", figure)

@@ -8,13 +8,22 @@ from aircomp._model.matrix import Real
 from aircomp._reports.curves import Curve
 from aircomp._reports.summary import is_unproved
 
-BAR_MEANING = "Where the optimum is not proved, the mean excess lies between the marker and the top of its bar."
+_BAR_MEANING = "Where the optimum is not proved, the mean excess lies between the marker and the top of its bar."
+_ARROW_MEANING = " An arrow has no upper end."
 BAND_MEANING = "Where the optimum is not proved, the share lies between the line and the far edge of its band."
-_BAR_POINTS, _MOST_POINTS = 2.4, 14.0
+_BAR_POINTS, _MOST_POINTS, _ARROW_POINTS = 2.4, 14.0, 11.0
 
 
 def has_ranges(drawn: list[Curve]) -> bool:
     return any(is_unproved(curve.rows).any() for curve in drawn)
+
+
+def has_arrows(drawn: list[Curve], unit: str) -> bool:
+    return any((is_unproved(curve.rows) & curve.rows[f"excess_{unit}_at_most"].isna()).any() for curve in drawn)
+
+
+def bar_meaning(drawn: list[Curve], unit: str) -> str:
+    return _BAR_MEANING * has_ranges(drawn) + _ARROW_MEANING * has_arrows(drawn, unit)
 
 
 def marked_excess(curve: Curve, unit: str) -> Real:
@@ -33,6 +42,6 @@ def draw_bars(axes: Axes, x: Real, curve: Curve, unit: str, place: int = 0, plac
     axes.update_datalim(np.column_stack([x, most]))
     axes.vlines(x, least, most, color=colour, alpha=0.45, linewidth=width, transform=beside, zorder=1.8)
     axes.autoscale_view()
-    arrow = {"arrowstyle": "<-", "color": colour, "linewidth": 0.8}
+    arrow = {"arrowstyle": "<-", "color": colour, "linewidth": 0.8, "shrinkA": 0, "mutation_scale": 7}
     for start in zip(x[np.isnan(most)], least[np.isnan(most)], strict=True):
-        axes.annotate("", start, (shift, 16), textcoords="offset points", arrowprops=arrow)
+        axes.annotate("", start, (0, _ARROW_POINTS), xycoords=beside, textcoords="offset points", arrowprops=arrow)

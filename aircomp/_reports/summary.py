@@ -197,7 +197,7 @@ def _range_notes(lines: pd.DataFrame, searches: list[str]) -> list[str]:
         return []
     notes = ["the excess range is over all rows, against the best objective and the best bound of any method"]
     if not searches:
-        notes.append(f"no optimum is proved, since {DEFAULT_METHOD} was not run. Adding it narrows the range")
+        notes.append(f"{DEFAULT_METHOD} was not run, so the excess is given only as a range")
     if lines[[f"excess_{unit}_at_most" for unit in UNIT_LABELS]].isna().all(axis=1).any():
         notes.append("where some instance has no bound from any method, the range has no upper end")
     return notes

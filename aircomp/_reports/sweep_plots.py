@@ -12,7 +12,7 @@ from aircomp._model.matrix import Real
 from aircomp._problems.problem import Measure
 from aircomp._problems.table import OWN_PARAMETERS
 from aircomp._reports.curves import add_key, curves, text_parameters
-from aircomp._reports.ranges import BAR_MEANING, draw_bars, has_ranges, marked_excess
+from aircomp._reports.ranges import bar_meaning, draw_bars, has_arrows, marked_excess
 from aircomp._reports.style import Plot, excess_label, new_figure, say_empty
 from aircomp._reports.summary import Summary, is_unproved
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
@@ -76,6 +76,8 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
     lower.set_ylabel(excess_label(measure.excess_unit))
     if not is_count and table[mean].max() > 20 * table[mean].min():
         upper.set_yscale("log")
+    if has_arrows(drawn, measure.excess_unit):
+        lower.margins(y=0.35)
     if lower.get_ylim()[1] < 0.01:  # or rounding would be blown up to look like a difference
         lower.set_ylim(-0.001, 0.01)
     if table[mean].isna().all():
@@ -93,7 +95,7 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
         lower.set_xlabel(axis_label(along))
     if where:
         upper.set_title(where, loc="right", wrap=True)
-    add_key(figure, summary, drawn, BAR_MEANING * has_ranges(drawn))
+    add_key(figure, summary, drawn, bar_meaning(drawn, measure.excess_unit))
     subject = f"Mean {measure.label} and mean distance from the problem's optimum"
     subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
     return Plot(name, f"{subject}, with 95 % confidence intervals.", figure)
