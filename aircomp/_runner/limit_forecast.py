@@ -1,52 +1,62 @@
 """Tells early when a sweep's rows will each take their whole time limit."""
 
 import math
-from collections import Counter
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from aircomp._experiments.experiment import Method
 from aircomp._results.store import Missing
 
-_FIRST_ROWS = 2
+_LEAST_STOPPED, _WATCHED_ROWS = 2, 20
+
+
+@dataclass
+class _Cell:
+    """One method at one point."""
+
+    left: int
+    seen: int = 0
+    stopped: int = 0
+
+    @property
+    def may_be_slow(self) -> bool:
+        return not self.seen or 2 * self.stopped > self.seen
 
 
 class LimitForecast:
-    """A cell is one method at one point. It is watched until one of its rows ends in time."""
-
     def __init__(self, methods: tuple[Method, ...], missing: Missing) -> None:
         self._limits = {method.name: method.settings.time_limit or 0.0 for method in methods}
-        self._left = {cell: int(flags.sum()) for cell, flags in missing.items() if flags.any()}
-        self._stopped: Counter[tuple[str, str]] = Counter()
+        self._cells: dict[str, dict[str, _Cell]] = {name: {} for name in self._limits}
+        for (point, method), flags in missing.items():
+            self._cells[method][point] = _Cell(int(flags.sum()))
 
-    def warning(self, rows: pa.Table, at_once: int) -> str | None:
+    def warnings(self, rows: pa.Table, at_once: int) -> list[str]:
         """Given each new table of rows, and how many rows are computed `at_once`. It warns once for each method."""
-        if not self._left:
-            return None
+        stopped = set()
         for point, method, status in zip(*rows.select(["point", "method", "status"]).to_pydict().values(), strict=True):
-            if (cell := (point, method)) in self._left:
+            if (cell := self._cells[method].get(point)) and (cell.seen < _WATCHED_ROWS or cell.may_be_slow):
+                cell.left, cell.seen = cell.left - 1, cell.seen + 1
                 if status == "time_limit":
-                    self._left[cell] -= 1
-                    self._stopped[cell] += 1
-                else:
-                    del self._left[cell], self._stopped[cell]
-        for method in {method for _, method in self._stopped}:
-            cells = [cell for cell in self._left if cell[1] == method]
-            if (stopped := sum(self._stopped[cell] for cell in cells)) >= _FIRST_ROWS:
-                left = sum(self._left.pop(cell) for cell in cells)
-                self._stopped -= Counter({cell: self._stopped[cell] for cell in cells})
-                if left > at_once:
-                    return _message(method, stopped, left, self._limits[method], at_once)
-        return None
+                    cell.stopped += 1
+                    stopped.add(method)
+        return list(filter(None, (self._warning(method, at_once) for method in sorted(stopped))))
 
-
-def _message(method: str, stopped: int, left: int, limit: float, at_once: int) -> str:
-    duration = _in_words(math.ceil(left / at_once) * limit)
-    return (
-        f"the first {stopped} rows of {method} hit the time limit of {limit:g} s. If the other {left} do too, they "
-        f"will take about {duration}. A smaller --time-limit (time_limit in Python) shortens that in proportion: stop, "
-        "and run again with it and --retry. The report gives the excess as a range wherever the optimum is not proved"
-    )
+    def _warning(self, method: str, at_once: int) -> str | None:
+        slow = [cell for cell in self._cells[method].values() if cell.may_be_slow]
+        left, seen, stopped = (sum(getattr(cell, count) for cell in slow) for count in ("left", "seen", "stopped"))
+        if stopped < _LEAST_STOPPED or left <= at_once:
+            return None
+        where = "at its slowest points, " if len(slow) < len(self._cells[method]) else ""
+        self._cells[method] = {}
+        limit = self._limits[method]
+        return (
+            f"{where}{f'{stopped} of ' * (stopped < seen)}the first {seen} rows of {method} hit the time limit of "
+            f"{limit:g} s. At that rate the other {left} will take about "
+            f"{_in_words(math.ceil(left * stopped / seen / at_once) * limit)}. A smaller --time-limit (time_limit in "
+            "Python) shortens that in proportion: stop, and run again with it and --retry, which replaces the stopped "
+            "rows. Wherever the optimum is not proved, the report gives the excess as a range"
+        )
 
 
 def _in_words(seconds: float) -> str:

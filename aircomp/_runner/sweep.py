@@ -114,7 +114,7 @@ class Sweep:
     def _add(self, results: pa.Table, traces: pa.Table | None) -> None:
         self._store.add(results, traces)
         self.progress.advance(results)
-        if warning := self._forecast.warning(results, self._rows_at_once):
+        for warning in self._forecast.warnings(results, self._rows_at_once):
             self.progress.note_once(warning)
 
     def _method_of(self, row: int) -> Method:
