@@ -34,7 +34,7 @@ def load(*groups: Sequence[Any]) -> None:
             with event.install_listener("numba:compile", _CacheOnly()):
                 _load_all(groups)
         except Exception:  # a cache file that is damaged may fail in any way
-            print("aircomp: compiling the solver kernels, once per machine (about 20 s)", file=sys.stderr, flush=True)
+            print("aircomp: compiling the solver kernels, once per machine (about 25 s)", file=sys.stderr, flush=True)
             for stale in cache_folder().glob("*.nb[ic]"):
                 stale.unlink()
             _build(groups)
