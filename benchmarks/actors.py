@@ -7,6 +7,7 @@ in separate processes, which gives the most that a perfect split of its work cou
 import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from statistics import fmean
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def long(count: int, seed: int) -> None:
         for antennas, devices in _LONG:
             runs: list[list[float]] = []
             for H in filter(_takes_long, draws(antennas, devices, 100, "rayleigh", seed)):
-                runs.append([*_one_and_two(H, len(runs) % 2 == 1), np.mean(list(twins.map(_seconds_alone, [H, H])))])
+                runs.append([*_one_and_two(H, len(runs) % 2 == 1), fmean(twins.map(_seconds_alone, [H, H]))])
                 if len(runs) == count:
                     break
             _say_long(f"Rayleigh {antennas}×{devices}", runs)

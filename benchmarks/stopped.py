@@ -20,7 +20,7 @@ _SEARCHES: dict[str, Callable[[np.ndarray], float]] = {
 }
 
 
-def _db(ratio: np.ndarray) -> np.ndarray:
+def _db(ratio: np.ndarray | float) -> np.ndarray:
     return 10 * np.log10(ratio)
 
 
