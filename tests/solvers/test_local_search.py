@@ -39,7 +39,8 @@ def test_a_stopped_search_has_run_it_too_and_repeats(problem):
     H = rayleigh(12, 100)
     first, again = (aircomp.solve(H, problem=problem, max_iterations=12_000, time_limit=None) for _ in range(2))
     assert np.array_equal(first.beamformer, again.beamformer) and first.lower_bound == again.lower_bound
-    assert first.objective <= aircomp.solve(H, "local-search", problem=problem, max_iterations=3).objective
+    alone = aircomp.solve(H, "local-search", problem=problem, max_iterations=12)
+    assert first.objective <= alone.objective * (1 + 1e-7)  # two descents to one optimum end about 1e-8 apart
 
 
 @pytest.mark.parametrize("antennas, devices", [(2, 100), (3, 60)])
