@@ -1,6 +1,7 @@
 """The public calls. They check what the user gave, and import the heavy layers only when they need them."""
 
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -17,6 +18,7 @@ from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
 from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem, problem_kind
+from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
 
 if TYPE_CHECKING:
@@ -162,20 +164,39 @@ def sweep(
 
 
 def load_channels(
-    path: PathLike, variable: str | None = None, axes: str | None = None, *, problem: Problem | str | None = None
+    path: PathLike,
+    variable: str | None = None,
+    axes: str | None = None,
+    *,
+    problem: Problem | str | None = None,
+    devices: int | None = None,
+    skip_blocked: bool = False,
 ) -> Complex | list[Complex]:
-    """Read channels from a .npy, .npz, .mat, HDF5 or CSV file.
+    """Read channels from a .npy, .npz, .mat, HDF5 or CSV file. What is left out is said on stderr.
 
     Args:
-        variable: Which array, if the file has several. "A,B" names a real and an imaginary part.
-        axes: The order of the array's axes, as in "antennas,devices,realizations". A stack needs it. A single
-            matrix is antennas by devices unless this says otherwise.
+        variable: Which array, if the file has several. It may be a path in MATLAB's spelling, in which a number picks
+            an element and the name of an axis gathers them all: "h{devices}", "sim(realizations).H". "A,B" names a
+            real and an imaginary part, and any other list is one more axis, the first of `axes`.
+        axes: The order of the array's axes, from antennas, devices, realizations and complex. A stack needs it. A
+            single matrix is antennas by devices unless this says otherwise. A name that comes twice is merged.
         problem: What the channels are for. All but uniform forcing allow a device with an all-zero channel.
+        devices: Cut a pool of users into consecutive groups of so many, each a realization.
+        skip_blocked: Leave out the realizations in which a device has an all-zero channel.
 
     Returns:
-        A complex (realizations, antennas, devices) array, also for a single matrix. If the file is a cell array whose
-        matrices differ in shape, a list of (antennas, devices) matrices.
+        A complex (realizations, antennas, devices) array, also for a single matrix. If the matrices differ in shape,
+        a list of (antennas, devices) matrices.
+
+    Raises:
+        InputError: Also if the file could mean several things. The message then has a command for each, whose options
+            are these arguments.
     """
     from aircomp._channel_files.loader import read_channels
+    from aircomp._channel_files.values import Call
 
-    return read_channels(Path(path).expanduser(), variable, axes, problem_kind(problem)._allows_blocked).channels
+    call = Call(variable, axes, devices, skip_blocked)
+    reading = read_channels(Path(path).expanduser(), call, problem_kind(problem)._allows_blocked)
+    for warning in reading.warnings:
+        print(printable(f"aircomp: {path}: {warning}"), file=sys.stderr)
+    return reading.channels

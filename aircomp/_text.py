@@ -1,13 +1,31 @@
 """Users' text, made safe for the place where it is written."""
 
 import re
+import shlex
+from pathlib import Path
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_INDENT = "\n    "
 
 
 def printable(text: str) -> str:
     """One line, with nothing in it that a terminal would obey."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def indented(message: str, *lines: str) -> str:
+    """A message, and lines below it that are meant to be copied."""
+    return _INDENT.join([message, *lines])
+
+
+def printable_message(message: str) -> str:
+    """As `printable`, but `indented` lines stay lines."""
+    return indented(*map(printable, message.split(_INDENT)))
+
+
+def shell_path(path: Path) -> str:
+    """As one word of a command, which is not taken for an option."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def inert_cell(value: object) -> object:

@@ -1,58 +1,73 @@
 """Weights or powers from a variable of the channel file: one vector, or one for each realization."""
 
-import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from aircomp._channel_files.loader import Reading, read_variable
+from aircomp._channel_files.axes import DEVICES, REALIZATIONS, Axes
+from aircomp._channel_files.loader import Reading
+from aircomp._channel_files.opening import blamed_on, opened
+from aircomp._channel_files.values import size_text
+from aircomp._channel_files.variable_path import Gathered, Selection, check_projected_size, first_route
+from aircomp._channel_files.variables import choose
+from aircomp._channel_files.vectors import Dense, dense, in_order, orders_that_fit, with_axes
 from aircomp._errors import InputError
 from aircomp._problems.device_values import PerRealization
 
-_WITH_AXES = re.compile(r"(.+)\((.*)\)")
-_ORDERS = ("realizations,devices", "devices,realizations")
+_AXES = (REALIZATIONS, DEVICES)
+_EACH = "one vector for each realization"
 
 
-class DeviceVariable(NamedTuple):
-    name: str
-    order: str | None  # one of _ORDERS, if the user named the axes
+def read_device_variable(path: Path, text: str, channels: Reading) -> tuple[object, str]:
+    """The values, and how they were read. They are cut and skipped as the channels were."""
+    if not channels.variable:
+        raise InputError(f"{path} is a text file, which has no variable {text!r}")
+    with opened(path, text) as contents, blamed_on(str(path)):
+        name, named = with_axes(contents, text, _AXES)
+        chosen = choose(contents, name, _AXES)
+        with blamed_on(f"{path}, variable {chosen.name}"):
+            values, account = _values(chosen.selection, chosen.name, named, channels)
+    return (PerRealization(f"variable:{name.lstrip('/')}", values) if account == _EACH else values), account
 
-    @classmethod
-    def parse(cls, text: str) -> "DeviceVariable":
-        if not (match := _WITH_AXES.fullmatch(text)):
-            return cls(text.lstrip("/"), None)
-        if (order := match[2].replace(" ", "")) not in _ORDERS:
-            raise InputError(f"the axes in {text!r} must be {' or '.join(_ORDERS)}")
-        return cls(match[1].lstrip("/"), order)
 
-    def read(self, path: Path, channels: Reading) -> tuple[object, str]:
-        """The values, and how they were read."""
-        values, count = read_variable(path, self.name), len(channels.channels)
-        if not isinstance(values, list):
-            devices = channels.channels[0].shape[1]
-            if values.size == devices and devices in (values.shape or (1,)):
-                return values.ravel(), "one value for each device"
-            if values.size == 1:
-                return values.item(), "one value for all devices"
-            values = self._by_realization(path, values, count, devices)
-        return PerRealization(f"variable:{self.name}", values), "one vector for each realization"
+def _values(selection: Selection, name: str, named: Axes | None, channels: Reading) -> tuple[object, str]:
+    count, devices = len(channels.channels), channels.channels[0].shape[1]
+    if (
+        isinstance(selection, Gathered)
+        and selection.axis in (None, REALIZATIONS)
+        and first_route(selection)[1].size > 1
+    ):
+        check_projected_size(selection)
+        vectors = [dense(selection.member(index)).array for index in range(selection.length)]
+        return (_cut(vectors, channels) if len(vectors) == channels.stored_shape[0] else vectors), _EACH
+    values = dense(selection)
+    if values.array.size == devices and values.array.ndim < 2:
+        return values.array.ravel(), "one value for each device"
+    if values.array.size == 1:
+        return values.array.item(), "one value for all devices"
+    if values.array.shape == channels.stored_shape[1:]:
+        return _cut([values.array] * channels.stored_shape[0], channels), _EACH
+    if (matrix := _matrix(values, channels.stored_shape, name, named)) is not None:
+        return _cut(list(matrix), channels), _EACH
+    if (matrix := _matrix(values, (count, devices), name, named)) is not None:
+        return matrix, _EACH
+    raise InputError(
+        f"its shape is {size_text(values.array.shape)}, but there are {devices} devices and {count} realizations"
+    )
 
-    def _by_realization(self, path: Path, values: np.ndarray, count: int, devices: int) -> np.ndarray:
-        long = tuple(length for length in values.shape if length != 1)
-        shapes = dict(zip(_ORDERS, ((count, devices), (devices, count)), strict=True))
-        fitting = [
-            order
-            for order, shape in shapes.items()
-            if long == tuple(length for length in shape if length != 1) and self.order in (None, order)
-        ]
-        place = f"{path}, variable {self.name}: its shape is {'×'.join(map(str, values.shape)) or 'a scalar'}"
-        if not fitting:
-            raise InputError(f"{place}, but there are {devices} devices and {count} realizations")
-        if len(fitting) > 1 and len(long) > 1:
-            raise InputError(
-                f"{place}, so either axis could count the devices. "
-                f"Write {' or '.join(repr(f'{self.name}({order})') for order in _ORDERS)}"
-            )
-        matrix = values.reshape(shapes[fitting[0]])
-        return matrix if fitting[0] == _ORDERS[0] else matrix.T
+
+def _matrix(values: Dense, shape: tuple[int, int], name: str, named: Axes | None) -> np.ndarray | None:
+    lengths = dict(zip(_AXES, shape, strict=True))
+    if len(orders := orders_that_fit(values, lengths, named)) > 1:
+        spellings = " or ".join(repr(f"{name}({','.join(order)})") for order in orders)
+        raise InputError(f"its shape is {size_text(shape)}, so either axis could count the devices. Write {spellings}")
+    return in_order(values, orders[0], lengths) if orders else None
+
+
+def _cut(vectors: list[np.ndarray], channels: Reading) -> list[np.ndarray]:
+    """Only a vector as long as the pool is cut, so that a wrong length is still found."""
+    pool, picked = channels.stored_shape[1], []
+    for (source, first), matrix in zip(channels.sources, channels.channels, strict=True):
+        is_pool = vectors[source].shape == (pool,) and channels.call.devices is not None
+        picked.append(vectors[source][first : first + matrix.shape[1]] if is_pool else np.atleast_1d(vectors[source]))
+    return picked

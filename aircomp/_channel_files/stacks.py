@@ -23,7 +23,8 @@ def check_entries(count: int) -> None:
         raise InputError(f"it has {count} entries, past the size limit of {MAX_STORED_ENTRIES}")
 
 
-def check_stack(stack: Complex, allow_blocked: bool) -> None:
+def check_stack(stack: Complex, allow_blocked: bool, first: int = 0) -> None:
+    """`first` is the number of its first realization."""
     if stack.size == 0:
         raise InputError(f"the channels are empty: their shape is {stack.shape}")
     check_size(*stack.shape[1:])
@@ -31,7 +32,7 @@ def check_stack(stack: Complex, allow_blocked: bool) -> None:
     if allow_blocked:
         peaks[peaks == 0] = 1
     for realization in np.flatnonzero(~((peaks >= MIN_MAGNITUDE) & (peaks <= MAX_MAGNITUDE)).all(axis=1))[:1]:
-        _checked(stack[realization], realization, allow_blocked)
+        _checked(stack[realization], first + realization, allow_blocked)
 
 
 def _checked(matrix: np.ndarray, realization: int, allow_blocked: bool) -> Complex:

@@ -7,13 +7,13 @@ import pyarrow as pa
 from tqdm import tqdm
 
 from aircomp._runner.ray.submission import was_submitted
-from aircomp._text import printable
+from aircomp._text import printable, printable_message
 
 _LINE_SECONDS = 5.0
 
 
 def note(message: str) -> None:
-    tqdm.write(f"aircomp: {printable(message)}", file=sys.stderr)
+    tqdm.write(f"aircomp: {printable_message(message)}", file=sys.stderr)
     sys.stderr.flush()
 
 

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+from files import save_mat, save_v73
 from support import rayleigh
 
 from aircomp import InputError, load_channels
@@ -14,34 +15,6 @@ from aircomp import InputError, load_channels
 STACK = np.stack([rayleigh(3, 4, seed) for seed in range(5)])
 MATLAB_ORDER = STACK.transpose(1, 2, 0)
 LAST = "antennas,devices,realizations"
-
-
-def save_v73(path, **variables):
-    """As MATLAB lays it out: HDF5 behind a 512-byte header, axes reversed, parts named real and imag."""
-
-    def put(group, name, value):
-        if isinstance(value, list):
-            members = [put(file.require_group("#refs#"), f"{name}{i}", cell).ref for i, cell in enumerate(value)]
-            dataset = group.create_dataset(name, data=np.array(members)[:, None], dtype=h5py.ref_dtype)
-        else:
-            dataset = group.create_dataset(name, data=value.T.copy().view([("real", "f8"), ("imag", "f8")]))
-        dataset.attrs["MATLAB_class"] = np.bytes_("cell" if isinstance(value, list) else "double")
-        return dataset
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, value in variables.items():
-            put(file, name, value)
-    with open(path, "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def save_mat(path, **variables):
-    for name, value in variables.items():
-        if isinstance(value, list):
-            variables[name] = np.empty((1, len(value)), object)
-            for index, cell in enumerate(value):
-                variables[name][0, index] = cell
-    scipy.io.savemat(path, variables, do_compression=True)
 
 
 def save_hdf5(path, **variables):
@@ -112,10 +85,10 @@ def with_entry(index, value):
     "variables, arguments, message",
     [
         ({"H": MATLAB_ORDER}, {}, "variable H: it is a stack of shape 3×4×5.*--axes"),
-        ({"H": STACK[0], "G": STACK, "n": 1}, {}, r"several variables.*H \(3×4\), G \(5×3×4\)$"),
+        ({"H": STACK[0], "G": STACK, "n": 1}, {}, r"several variables.*H \(3×4\), G \(5×3×4\)\n"),
         ({"Hd_w": STACK[0]}, {"variable": "hd_w"}, "Did you mean 'Hd_w'"),
-        ({"H": "text"}, {}, "variable H must hold numbers, not text"),
-        ({"H": [STACK[0], "text"]}, {}, "variable H: cell 1 .*not text"),
+        ({"H": "text"}, {}, "variable H: it must hold numbers, not text"),
+        ({"H": [STACK[0], "text"]}, {}, "variable H: element 2: .*not text"),
         (
             {"H": with_entry((1, 2, 3), np.nan)},
             {"axes": LAST},
@@ -149,8 +122,8 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
     (tmp_path / "b.npy").write_bytes(pickle.dumps(STACK))
     for name in ("load", "loads"):
         monkeypatch.setattr(pickle, name, lambda *_, **__: pytest.fail("unpickled"))
-    for name, message in (("a.npy", "never unpickled"), ("b.npy", "damaged")):
-        with pytest.raises(InputError, match=message):
+    for name in ("a.npy", "b.npy"):
+        with pytest.raises(InputError, match="never unpickled"):
             load_channels(tmp_path / name)
 
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aircomp import InputError, load_channels
-from aircomp._channel_files.complex_text import parse_complex
+from aircomp._channel_files.formats.complex_text import parse_complex
 from aircomp._experiments.experiment_file import read_experiment_file
 
 MATRIX = np.array([[1.5 + 2j, -0.25 - 1e-3j, 3], [2j, 4.5 - 1j, -1 + 0.5j]])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+from files import save_mat, structs
 from support import ROOT, rayleigh, stored_rows
 
 import aircomp
@@ -91,6 +92,18 @@ def test_variables_of_the_channel_file(tmp_path, command, layout):
     assert "realization 0: device 1 (counting from 0) has an all-zero" in command(*solve, BOTH)[2]
     loaded = aircomp.load_channels(tmp_path / "a.mat", "H", "antennas,devices,realizations", problem="power-control")
     np.testing.assert_array_equal(loaded, stack)
+
+
+@pytest.mark.parametrize("weights", ["ue(devices).size", "sizes"])
+def test_weights_are_cut_and_skipped_with_the_channels(tmp_path, command, weights):
+    pool, sizes = rayleigh(2, 13) * (np.arange(13) != 4), np.arange(1.0, 14)
+    save_mat(tmp_path / "a.mat", ue=structs(h=list(pool.T), size=list(sizes)), sizes=sizes)
+    solve = ["solve", tmp_path / "a.mat", "--variable=ue(devices).h", "--devices=3", "--skip-blocked", "--methods=bnb"]
+    status, _, errors = command(*solve, "--weights", weights, "--out", tmp_path / "out")
+    assert status == 0 and "left out 1 of 4 realizations" in errors
+    groups = [slice(first, first + 3) for first in (0, 6, 9)]
+    problems = [UniformForcing(weights=sizes[group]) for group in groups]
+    assert_rows_solve(stored_rows(tmp_path / "out"), problems, [pool[:, group] for group in groups])
 
 
 def test_a_square_variable_needs_its_axes(tmp_path, command):

@@ -10,22 +10,23 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from aircomp._channel_files.variables import Variable, kind_of
+from aircomp._channel_files.formats.arrays import typed_array
+from aircomp._channel_files.values import Contents, Value
 
 
 @contextlib.contextmanager
-def npy_variables(path: Path) -> Iterator[list[Variable]]:
-    yield [_variable("array", lambda: path.open("rb"))]
+def npy_contents(path: Path) -> Iterator[Contents]:
+    yield Contents({"array": _array(lambda: path.open("rb"))})
 
 
 @contextlib.contextmanager
-def npz_variables(path: Path) -> Iterator[list[Variable]]:
+def npz_contents(path: Path) -> Iterator[Contents]:
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-        yield [_variable(name.removesuffix(".npy"), partial(archive.open, name)) for name in members]
+        yield Contents({name.removesuffix(".npy"): _array(partial(archive.open, name)) for name in members})
 
 
-def _variable(name: str, opened: Callable[[], IO[bytes]]) -> Variable:
+def _array(opened: Callable[[], IO[bytes]]) -> Value:
     with opened() as file:
         read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
@@ -34,4 +35,4 @@ def _variable(name: str, opened: Callable[[], IO[bytes]]) -> Variable:
         with opened() as file:
             return npy.read_array(file, allow_pickle=False)
 
-    return Variable(name, shape, kind_of(dtype), load)
+    return typed_array(shape, dtype, load)

@@ -1,0 +1,123 @@
+"""From text to lines of cells, and from those to blocks."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from aircomp._channel_files.formats.complex_text import parse_complex
+from aircomp._errors import InputError
+
+INTEGER = re.compile(r"-?[0-9]{1,9}")
+_MISSING = re.compile(r"#\S*[!?]|#?n/?a|#nv|null|none|missing|err(or|:\d+)?|true|false|[ij]", re.IGNORECASE)
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*$')
+_MOST_LINES_IN_A_CELL = 10
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+    follows_gap: bool = False
+    comment: str | None = None  # the last one between it and the line before
+
+
+def split_lines(text: str) -> tuple[list[Line], str]:
+    """The lines that hold anything, and the delimiter."""
+    numbered = [(number, line) for number, line in _whole_lines(text) if not re.fullmatch(r'"?sep=."?\s*', line)]
+    # The last line of numbers is the one least likely to be a heading.
+    last = next((line for _, line in reversed(numbered) if re.search(r"[0-9]", line) and not _is_comment(line)), "")
+    delimiter, lines, gap, comment = _delimiter(last), [], False, None
+    for number, line in numbered:
+        if _is_comment(line):
+            comment = line[1:]
+        elif cells := split_cells(number, line, delimiter):
+            lines.append(Line(number, cells, gap, comment))
+            gap, comment = False, None
+            continue
+        gap = True
+    return lines, delimiter
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(("# ", "%"))
+
+
+def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
+    """A line break within quotes is part of its cell."""
+    lines, start = text.split("\n"), 0
+    while start < len(lines):
+        end = start + 1
+        if lines[start].count('"') % 2 and _OPEN_QUOTE.search(lines[start][-1000:]) and not _is_comment(lines[start]):
+            later = range(end, min(end + _MOST_LINES_IN_A_CELL, len(lines)))
+            end = next((index + 1 for index in later if lines[index].count('"') % 2), end)
+        yield start + 1, " ".join(lines[start:end])
+        start = end
+
+
+def _delimiter(line: str) -> str:
+    unquoted = re.sub(r'"[^"]*"', "0", line)
+    if mark := next((mark for mark in ";|" if mark in unquoted), None):
+        return mark
+    if re.search(r"[^,\s] *\t\s*[^,\s]", unquoted):
+        return "\t"
+    is_one_number = parse_complex(line.replace(",", ".")) is not None
+    has_decimal_commas = is_one_number and re.search(r",[0-9]+(e[+-]?[0-9]+)? ?[+-] ?[0-9]+,", line, re.IGNORECASE)
+    return ";" if has_decimal_commas else "," if "," in unquoted else " "
+
+
+def split_cells(number: int, line: str, delimiter: str) -> list[str]:
+    if delimiter != " ":
+        cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    elif re.search(r"[0-9.]\s+[+-][0-9.e]+[ij]|[0-9.][+-]\s", line, re.IGNORECASE):
+        raise InputError(f"line {number} has spaces both between and inside numbers. Separate them with commas")
+    else:
+        cells = re.sub(r"\s+([+-])\s+", r"\1", line.replace('"', " ")).split()
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_word(cell: str) -> bool:
+    """Text that is neither a number, nor a mistyped one, nor a mark for a missing one."""
+    starts_as_word = re.match(r"[^\W\d]|[#\[<*]", cell) is not None
+    return starts_as_word and parse_complex(cell) is None and not _MISSING.fullmatch(cell)
+
+
+def is_heading(cells: Sequence[str], width: int) -> bool:
+    first = next(cell for cell in cells if cell)
+    return is_word(first) and (len(cells) < width or all(is_word(cell) for cell in cells if cell))
+
+
+def counts_up(cells: Sequence[str], shortest: int) -> bool:
+    starts = (0, 1) if len(cells) >= shortest else ()
+    return any(all(cell == str(start + step) for step, cell in enumerate(cells)) for start in starts)
+
+
+def split_blocks(lines: Sequence[Line]) -> list[list[Line]]:
+    """Empty lines, comments and further headings divide blocks. A stray one, or double spacing, does not."""
+    blocks: list[list[Line]] = [[]]
+    heights, width, has_headings = [0], len(lines[-1].cells), False
+    numbering = lines[0].cells if counts_up([cell for cell in lines[0].cells if cell], 2) else None
+    for line in lines:
+        # A line that is only too short may be one of values, cut off after its label.
+        is_title = is_heading(line.cells, width) and (not heights[-1] or all(map(_could_be_title, line.cells)))
+        is_title |= line.cells == numbering and not _are_whole(lines[-1].cells)
+        if heights[-1] and (is_title or line.follows_gap) and line is not lines[-1]:
+            blocks.append([])
+            heights.append(0)
+            has_headings |= is_title
+        elif heights[-1] and line.follows_gap:
+            heights.append(0)
+        blocks[-1].append(line)
+        heights[-1] += not is_title
+    are_titled = all(block[0].comment is not None for block in blocks)
+    is_stray = min(heights) <= 1 or (len(heights) == 2 and heights[0] != heights[1] and not are_titled)
+    return [list(lines)] if is_stray and not has_headings else blocks
+
+
+def _could_be_title(cell: str) -> bool:
+    return parse_complex(cell) is None or bool(INTEGER.fullmatch(cell))
+
+
+def _are_whole(cells: Sequence[str]) -> bool:
+    return all(map(INTEGER.fullmatch, cells))
