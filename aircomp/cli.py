@@ -7,19 +7,22 @@ from typing import NoReturn
 import click
 
 from aircomp._commands.export import export
+from aircomp._commands.inspect import inspect
 from aircomp._commands.report import report
 from aircomp._commands.reproduce import reproduce
 from aircomp._commands.solve import solve
 from aircomp._commands.sweep import sweep
 from aircomp._commands.verify import verify
 from aircomp._errors import InputError, RunError
-from aircomp._text import printable
+from aircomp._text import printable_message
 from aircomp._version import __version__
 
 __all__ = ["main"]
 
 
-@click.group(commands=[reproduce, sweep, solve, report, verify, export], context_settings={"max_content_width": 110})
+@click.group(
+    commands=[reproduce, sweep, solve, inspect, report, verify, export], context_settings={"max_content_width": 110}
+)
 @click.help_option("-h", "--help")
 @click.version_option(__version__, prog_name="aircomp")
 def _aircomp() -> None:
@@ -37,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         error.show()
         status = 2
     except (InputError, RunError, OSError) as error:
-        print(f"aircomp: error: {printable(str(error))}", file=sys.stderr)
+        print(f"aircomp: error: {printable_message(str(error))}", file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
     except (click.Abort, KeyboardInterrupt):
         print("aircomp: interrupted. Finished rows are saved, and the same command resumes", file=sys.stderr)
