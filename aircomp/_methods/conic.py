@@ -62,10 +62,11 @@ def interruptible(method: _Solver) -> _Solver:
     return run
 
 
-def solve_with_scs(problem: cp.Problem, precision: float, clock: Clock) -> bool:
+def solve_with_scs(problem: cp.Problem, precision: float, clock: Clock, most_steps: int | None = None) -> bool:
     """Solve within the time left. False if SCS gave up; an infeasible problem counts as solved."""
     seconds = clock.seconds_left()
     limit = {} if seconds == math.inf else {"time_limit_secs": max(seconds, 1e-3)}
+    limit |= {} if most_steps is None else {"max_iters": min(most_steps, 2**31 - 1)}
     printed = io.StringIO()
     try:
         # Callers judge the answer by its own bound, so a warning that it may be inaccurate adds nothing.

@@ -22,14 +22,18 @@ def sdr_scs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     reached = lifted_constraints(instance, lifted)
     trace = cp.real(cp.trace(lifted)) if rank > 1 else cp.trace(lifted)
     relaxation = cp.Problem(cp.Minimize(trace), [lifted >> 0, reached])
-    solved = solve_with_scs(relaxation, _PRECISION, clock) and lifted.value is not None
-    limit = clock.time_limit_reached()
+    most_steps = settings.max_iterations
+    has_ended = most_steps != 0 and solve_with_scs(relaxation, _PRECISION, clock, most_steps)
+    # Stopped after a few steps, SCS may have no point yet, and call the problem infeasible or fail.
+    steps = relaxation.solver_stats.num_iters if has_ended else most_steps or 0
+    solved = has_ended and lifted.value is not None and reached.dual_value is not None
+    limit = None if relaxation.status == cp.OPTIMAL else clock.limit_reached(steps)
+    limit = limit or clock.time_limit_reached()
     if not solved and not limit:
         raise ArithmeticError(f"SCS could not solve the relaxation: {relaxation.status}")
     covariance = nearest_covariance(lifted.value if solved else np.eye(rank, dtype=complex))
     point = randomize(instance, covariance[: instance.rank, : instance.rank].copy(), settings.randomizations, clock)
     bound = dual_bound(instance, reached.dual_value if solved else np.ones(devices))
-    steps = relaxation.solver_stats.num_iters if solved else 0
     return Answer(instance.direction(point), instance.lower_bound(bound), limit, steps)
 
 

@@ -97,3 +97,14 @@ def test_ctrl_c_stops_a_method_that_would_run_for_long(method, problem):
 def test_bad_input_is_named(H, arguments, message):
     with pytest.raises(aircomp.InputError, match=message):
         aircomp.solve(H, **arguments)
+
+
+@pytest.mark.parametrize("steps", [0, 1, 2, 7, 60])
+@pytest.mark.parametrize("problem", [None, aircomp.PowerControl(snr_db=10)])
+def test_sdr_scs_stops_at_its_iteration_limit_with_a_valid_bound(steps, problem):
+    H = rayleigh(6, 12)
+    stopped = aircomp.solve(H, "sdr-scs", max_iterations=steps, problem=problem)
+    assert (stopped.iterations, stopped.status) == (steps, "iteration_limit")
+    assert_brackets(stopped, aircomp.solve(H, problem=problem).objective, 1e-5)
+    unlimited, ample = (aircomp.solve(H, "sdr-scs", max_iterations=n, problem=problem) for n in (None, 10**12))
+    assert (ample.objective, ample.status) == (unlimited.objective, unlimited.status)
