@@ -122,7 +122,7 @@ run_options = _together(
     click.option(
         "--out", type=FOLDER, metavar="DIR", help="The result folder; a run there is resumed.  [default: in ./results]"
     ),
-    click.option("--seed", type=int, help="Decides all that is random.  [default: 0]"),
+    click.option("--seed", type=int, help="Decides the drawn channels, and the draws of your functions.  [default: 0]"),
     click.option("--tolerance", type=float, help="The relative gap that counts as optimal.  [default: 1e-5]"),
     click.option("--time-limit", type=float, help="Seconds for each instance and method, or inf.  [default: 60]"),
     click.option("--retry", is_flag=True, help="Compute failed rows, and those that hit a limit, again."),
