@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aircomp._errors import InputError
+from aircomp._model.tensors import without_tensors
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
@@ -26,7 +27,7 @@ def numeric_array(name: str, values: object) -> np.ndarray:
     if type(values) is not np.ndarray and np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries")
     try:
-        array = np.asarray(values)
+        array = values if type(values) is np.ndarray else np.asarray(without_tensors(values))
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype.kind not in "iufc":

@@ -8,6 +8,7 @@ import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Complex, Real, checked_beamformer, nulled_devices
+from aircomp._model.tensors import without_tensors
 from aircomp._problems.inversion import ChannelInversion, nudged, scale_fault
 from aircomp._problems.problem import Design, Recheck, Reduction
 from aircomp._problems.tradeoff import Mask, Tradeoff
@@ -94,7 +95,7 @@ def _needs(columns: Complex, direction: Complex) -> Real:
 def _checked_mask(served: object, devices: int) -> Mask:
     rule = f"served must be a mask with True or False for each of the {devices} devices"
     try:
-        mask = np.asarray(served)
+        mask = np.asarray(without_tensors(served))
     except (ValueError, TypeError) as error:
         raise InputError(rule) from error
     if mask.shape not in ((devices,), (devices, 1), (1, devices)):

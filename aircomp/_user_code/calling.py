@@ -5,6 +5,7 @@ import faulthandler
 import os
 import random
 import signal
+import sys
 import threading
 import traceback
 from collections.abc import Iterator
@@ -41,6 +42,14 @@ def seed_global_generators(seed: int, realization: int, stream: int) -> None:
     random.seed(words.tobytes())
 
 
+def _seed_torch(seed: int, realization: int) -> bool:
+    """False unless it has been imported."""
+    if manual_seed := getattr(sys.modules.get("torch"), "manual_seed", None):
+        words = np.random.SeedSequence(seed, spawn_key=(realization, METHOD_STREAM, 1)).generate_state(1)
+        manual_seed(int(words[0]))
+    return manual_seed is not None
+
+
 def describe(error: BaseException) -> str:
     """The exception, and the deepest line outside installed packages that led to it."""
     place = ""
@@ -59,10 +68,15 @@ def run_own_method(
     try:
         if packed.fingerprint not in _unpacked:
             _unpacked[packed.fingerprint] = OwnMethod(unpack(packed))
-        seed_global_generators(seed, realization, METHOD_STREAM)
-        with _time_limit(settings.time_limit):
-            generator = partial(generator_for, seed, realization, METHOD_STREAM)
-            return _unpacked[packed.fingerprint].solve(problem, channels, settings, generator)
+        while True:
+            seed_global_generators(seed, realization, METHOD_STREAM)
+            was_seeded = _seed_torch(seed, realization)
+            with _time_limit(settings.time_limit):
+                generator = partial(generator_for, seed, realization, METHOD_STREAM)
+                solution = _unpacked[packed.fingerprint].solve(problem, channels, settings, generator)
+            # The call that imports torch could not be seeded, so it is made again.
+            if was_seeded or not _seed_torch(seed, realization):
+                return solution
     except InputError:
         raise
     except _OutOfTime:
