@@ -7,10 +7,12 @@ import hashlib
 import sys
 import types
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
-from aircomp._user_code.finding import is_users_module
+from aircomp._model.tensors import is_tensor, without_tensors
+from aircomp._user_code.sources import is_users_module, package_left_in_place
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
 _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl", "__doc__"}
@@ -27,6 +29,7 @@ class Fingerprint:
         self._seen: dict[int, tuple[int, object]] = {}  # their order; it holds on to them, so no id is used twice
         self._names: set[str] = set()
         self.modules: set[types.ModuleType] = set()
+        self.left_in_place: set[Path] = set()
 
     def hexdigest(self) -> str:
         return self._digest.hexdigest()[:16]
@@ -35,17 +38,34 @@ class Fingerprint:
         waiting = [root]
         while waiting:
             value = waiting.pop()
+            if is_tensor(value):  # whose pickle holds its address
+                value = without_tensors(value)
             if isinstance(value, _PLAIN):
                 self._digest.update(repr(value).encode(errors="replace") + b"\0")
             elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
                 self._digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
             elif isinstance(value, tuple | frozenset | types.ModuleType) or id(value) not in self._seen:
-                self._seen.setdefault(id(value), (len(self._seen), value))
+                self._number(value)
                 parts = list(self._parts(value))
                 self._digest.update(f"{type(value).__name__} {len(parts)}".encode())
                 waiting += parts
             else:
                 self._digest.update(f"again {self._seen[id(value)][0]}\0".encode())
+
+    def _number(self, value: object) -> None:
+        self._seen.setdefault(id(value), (len(self._seen), value))
+
+    def _is_users(self, module: types.ModuleType) -> bool:
+        if package := package_left_in_place(module):
+            self.left_in_place.add(package)
+        return is_users_module(module)
+
+    def _installed_name(self, value: types.FunctionType | type) -> str:
+        name = f"{value.__module__}.{value.__qualname__}"
+        return _STORED_NAMES.get(name, name)
+
+    def _class_members(self, value: type) -> list[tuple[str, object]]:
+        return [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR]
 
     def _parts(self, value: object) -> Iterator[object]:
         if isinstance(value, types.CodeType):
@@ -74,7 +94,7 @@ class Fingerprint:
 
     def _module_parts(self, module: types.ModuleType) -> Iterator[object]:
         yield module.__name__
-        if is_users_module(module):
+        if self._is_users(module):
             self.modules.add(module)
             # Whatever the code so far could have looked up in it.
             for name in sorted(self._names & vars(module).keys()):
@@ -84,16 +104,15 @@ class Fingerprint:
 
     def _definition_parts(self, value: types.FunctionType | type) -> Iterator[object]:
         module = sys.modules.get(value.__module__ or "")
-        if module is not None and not is_users_module(module):
-            name = f"{value.__module__}.{value.__qualname__}"
-            yield _STORED_NAMES.get(name, name)
+        if module is not None and not self._is_users(module):
+            yield self._installed_name(value)
             if "<locals>" not in value.__qualname__:
                 yield getattr(value, "__wrapped__", None)
                 return
         elif module is not None:
             self.modules.add(module)
         if isinstance(value, type):
-            yield from (value.__bases__, [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR])
+            yield from (value.__bases__, self._class_members(value))
             return
         names = _global_names(value.__code__)
         self._names.update(names)

@@ -1,11 +1,15 @@
 """A user's function, packed so that it runs on a worker where it is not installed."""
 
 import atexit
+import functools
 import importlib
+import io
+import os
 import pickle
 import shutil
 import sys
 import tempfile
+import types
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,33 +18,81 @@ from typing import Any
 import cloudpickle
 
 from aircomp._errors import InputError
-from aircomp._user_code.finding import Found, is_users_module, nearby_sources
+from aircomp._user_code.finding import Found
 from aircomp._user_code.fingerprint import Fingerprint
+from aircomp._user_code.source_fingerprint import SourceFingerprint
+from aircomp._user_code.sources import SourceScanner, is_users_module, package_left_in_place, why_left_in_place
+
+# Stored fingerprints take in a package once for each of its modules that is reached. Past this, once is enough.
+_MOST_REPEATED_BYTES = 32 * 2**20
 
 
 @dataclass(frozen=True)
 class PackedFunction:
-    fingerprint: str
+    fingerprint: str  # of what runs, under this version of Python
+    source_fingerprint: str | None  # under any version, if all its source can be had
     pickled: bytes = field(repr=False)
     sources: dict[str, bytes] = field(repr=False)
+    left_in_place: tuple[Path, ...] = ()  # packages that are not sent
+
+    def remarks(self, name: str) -> list[str]:
+        return [
+            f"{name} uses the package {package}, which is not sent to the workers, since {why_left_in_place(package)}. "
+            "Every machine needs it there or installed, and an edit of it is not noticed"
+            for package in self.left_in_place
+        ]
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A cached function is otherwise pickled by its name, which no worker knows."""
+        if isinstance(value, functools._lru_cache_wrapper) and is_users_module(sys.modules.get(value.__module__)):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _fingerprints(found: Found, scanner: SourceScanner) -> tuple[Fingerprint, SourceFingerprint]:
+    def nearby(module: types.ModuleType) -> dict[str, bytes]:
+        return scanner.nearby(Path(module.__file__ or ""), module.__name__)
+
+    home = found.module or sys.modules.get(getattr(found.function, "__module__", None) or "")
+    texts = sorted(nearby(home).values()) if home and found.module and is_users_module(home) else []
+    if home and package_left_in_place(home):
+        texts = [Path(home.__file__ or "").read_bytes()]
+    fingerprints = exact, portable = Fingerprint(), SourceFingerprint()
+    for fingerprint in fingerprints:
+        fingerprint.add([found.function, texts])
+    # What these modules import inside a function must be there as well, and an edit of it must count.
+    modules = [module for module in exact.modules if Path(getattr(module, "__file__", None) or "").is_file()]
+    repeated = 0
+    for module in sorted(modules, key=lambda module: module.__name__):
+        file = Path(module.__file__ or "")
+        if repeated > _MOST_REPEATED_BYTES:
+            if file not in scanner.files:
+                nearby(module)
+            continue
+        others = sorted(text for path, text in nearby(module).items() if os.path.basename(path) != file.name)
+        repeated += sum(len(text) + 100 for text in others)
+        for fingerprint in fingerprints:
+            fingerprint.add(others)
+    if repeated > _MOST_REPEATED_BYTES:
+        for fingerprint in fingerprints:
+            fingerprint.add(sorted(scanner.sources.values()))
+    return fingerprints
 
 
 def pack(found: Found, name: str) -> PackedFunction:
-    fingerprint = Fingerprint()
-    fingerprint.add([found.function, sorted(found.sources.values())])
-    # What these modules import inside a function must be there as well, and an edit of it must count.
-    sources = dict(found.sources)
-    for module in sorted(fingerprint.modules, key=lambda module: module.__name__):
-        if (file := Path(getattr(module, "__file__", None) or "")).is_file():
-            nearby = nearby_sources(file, module.__name__)
-            fingerprint.add(sorted(text for path, text in nearby.items() if Path(path).name != file.name))
-            sources = nearby | sources
+    fingerprint, portable = _fingerprints(found, scanner := SourceScanner())
     registered = set(cloudpickle.list_registry_pickle_by_value())
     ours = [m for m in fingerprint.modules if m.__name__ in sys.modules.keys() - registered and is_users_module(m)]
     try:
         for module in ours:
             cloudpickle.register_pickle_by_value(module)
-        pickled = cloudpickle.dumps(found.function)
+        _Pickler(pickled := io.BytesIO()).dump(found.function)
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to the workers: {error}. Create what cannot be pickled inside the function"
@@ -48,7 +100,9 @@ def pack(found: Found, name: str) -> PackedFunction:
     finally:
         for module in ours:
             cloudpickle.unregister_pickle_by_value(module)
-    return PackedFunction(fingerprint.hexdigest(), pickled, sources)
+    source_fingerprint = portable.hexdigest() if portable.is_complete else None
+    left = tuple(sorted(scanner.left_in_place | fingerprint.left_in_place))
+    return PackedFunction(fingerprint.hexdigest(), source_fingerprint, pickled.getvalue(), scanner.sources, left)
 
 
 def unpack(packed: PackedFunction) -> Callable[..., Any]:
@@ -59,5 +113,6 @@ def unpack(packed: PackedFunction) -> Callable[..., Any]:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(text)
         sys.path.append(str(folder))
-        importlib.invalidate_caches()
+    sys.path += {str(package.parent) for package in packed.left_in_place} - set(sys.path)
+    importlib.invalidate_caches()
     return pickle.loads(packed.pickled)
