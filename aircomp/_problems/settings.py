@@ -20,6 +20,7 @@ class Settings:
     randomizations: int = DEFAULT_RANDOMIZATIONS
     trace: bool = False
     proofs: bool = False
+    normalize: bool = False
 
 
 def checked_settings(*given: object, **named: object) -> Settings:
@@ -37,6 +38,7 @@ def _checked_settings(
     randomizations: object = DEFAULT_RANDOMIZATIONS,
     trace: object = False,
     proofs: object = False,
+    normalize: object = False,
 ) -> Settings:
     gap = real_number("tolerance", tolerance)
     if not 0 < gap < 1:
@@ -51,6 +53,7 @@ def _checked_settings(
         randomizations=whole_number("randomizations", randomizations, 0, MAX_RANDOMIZATIONS),
         trace=flag("trace", trace),
         proofs=flag("proofs", proofs),
+        normalize=flag("normalize", normalize),
     )
 
 

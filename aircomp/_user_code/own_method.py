@@ -1,18 +1,21 @@
 """A user's function as a method: the arguments that it asks for, and the scoring of what it returns."""
 
+import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping, Sized
 from typing import Any
 
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex
+from aircomp._model.matrix import Complex, checked_vector
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Solution, solution_of
 from aircomp._problems.table import DEFAULT_PROBLEM, OWN_PARAMETERS, lacks_parameter
+from aircomp._user_code.wrappers import wrapper
 
 _OFFERED = ("rng", "problem", "weights", "power_dbm", "noise_dbm", *OWN_PARAMETERS)
 
@@ -20,11 +23,11 @@ _OFFERED = ("rng", "problem", "weights", "power_dbm", "noise_dbm", *OWN_PARAMETE
 class OwnMethod:
     def __init__(self, function: Callable[..., Any], name: str = "the method") -> None:
         """Refuses a function that cannot be called as a method."""
-        self._function = function
+        self._function, self._signature = function, None
         self._required: list[str] = []
         self._optional: list[str] = []
         try:
-            signature = inspect.signature(function)
+            signature = self._signature = inspect.signature(function)
         except (TypeError, ValueError):
             return
         bound = function.keywords if isinstance(function, functools.partial) else {}
@@ -36,8 +39,11 @@ class OwnMethod:
         try:
             signature.bind(None, **dict.fromkeys(self._required))
         except TypeError as error:
-            offered = ", ".join(_OFFERED)
-            raise InputError(f"{name} must take (H) and perhaps any of {offered}, but it takes {signature}") from error
+            fault = f"{name} must take (H) and perhaps any of {', '.join(_OFFERED)}, but it takes {signature}"
+            raise InputError(self._wrapper(f"{fault}. Give this as the method instead:")) from error
+
+    def _wrapper(self, message: str, end: str = "") -> str:
+        return wrapper(message, getattr(self._function, "__name__", ""), self._signature, _OFFERED, end)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -52,10 +58,42 @@ class OwnMethod:
         for name in lacking.intersection(self._required):
             raise InputError(f"the method takes {name}, but {lacks_parameter(name, [type(problem)])}")
         names = self._required + [name for name in self._optional if not is_plain and name not in lacking]
-        extra = {name: generator() if name == "rng" else _argument(name, problem, channels) for name in names}
-        copy, clock = channels.copy(), Clock(settings)
-        design = problem._judge(channels, self._function(copy, **extra))
+        scale = entry_size(channels) if settings.normalize else 1.0
+        seen = _with_noise_scaled(problem, scale) if {"problem", "noise_dbm"} & set(names) else problem
+        extra = {name: generator() if name == "rng" else _argument(name, seen, channels) for name in names}
+        copy, clock = channels / scale if settings.normalize else channels.copy(), Clock(settings)
+        returned = self._function(copy, **extra)
+        self._refuse_several_results(returned, len(channels))
+        if settings.normalize and isinstance(returned, Mapping) and {"beamformer", "transmit_scalars"} <= set(returned):
+            beamformer = checked_vector("the beamformer", returned["beamformer"], len(channels), "antenna")
+            returned = {**returned, "beamformer": beamformer / scale}
+        design = problem._judge(channels, returned)
         return solution_of(problem, channels, design, Answer(design.beamformer), settings, clock)
+
+    def _refuse_several_results(self, returned: object, antennas: int) -> None:
+        """A tuple of numbers is a beamformer like any other."""
+        if not isinstance(returned, tuple | list) or len(returned) < 2:
+            return
+        sizes = [
+            math.prod(one.shape) if hasattr(one, "shape") else len(one) if isinstance(one, Sized) else 1
+            for one in returned
+        ]
+        if max(sizes) > 1:
+            place = sizes.index(antennas) if antennas in sizes else 0
+            fault = f"the method returned a {type(returned).__name__} of {len(returned)} values, not one beamformer"
+            raise InputError(self._wrapper(f"{fault}. Give this as the method instead:", f"[{place}]"))
+
+
+def entry_size(channels: Complex) -> float:
+    """The root mean square."""
+    return float(np.linalg.norm(channels)) / channels.size**0.5 or 1.0
+
+
+def _with_noise_scaled(problem: Problem, scale: float) -> Problem:
+    """The same problem for channels that are divided by `scale`."""
+    if scale == 1:
+        return problem
+    return dataclasses.replace(problem, noise_dbm=problem.noise_dbm - 20 * math.log10(scale), snr_db=None)
 
 
 def _argument(name: str, problem: Problem, channels: Complex) -> object:
