@@ -1,6 +1,7 @@
 """What a method hands back, and the scored solution that users see."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -70,6 +71,12 @@ def relative_gap(objective: float, lower_bound: float) -> float:
 
 def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
     return solution_of(problem, channels, problem._score(channels, answer.direction), answer, settings, clock)
+
+
+def scored_design(problem: Problem, channels: Complex, parts: Mapping[str, object], settings: Settings) -> Solution:
+    """One that was computed elsewhere, in a time that is not known."""
+    design = problem._judge(channels, parts)
+    return solution_of(problem, channels, design, Answer(design.beamformer), settings, Clock(settings, math.nan))
 
 
 def solution_of(

@@ -23,7 +23,9 @@ def method_plots(summary: Summary) -> Iterator[Plot]:
         table = summary.table[[summary.kind(point)._measure.excess_unit == unit for point in summary.table["point"]]]
         if drawn := [curve for curve in curves(summary, table) if curve.rows["objective_mean"].notna().any()]:
             yield _distribution(summary, drawn) if unit == "db" else _count_distribution(summary, drawn)
-            yield _quality_against_time(summary, table, unit, drawn)
+            # Designs that were computed elsewhere have no time.
+            if timed := [curve for curve in drawn if curve.rows["seconds_mean"].notna().any()]:
+                yield _quality_against_time(summary, table[table["seconds_mean"].notna()], unit, timed)
 
 
 def _excesses(summary: Summary, drawn: list[Curve]) -> list[Real]:

@@ -1,7 +1,7 @@
 """All rows in one file, for MATLAB or a spreadsheet."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,15 +17,22 @@ from aircomp._results.reading import ordered_rows
 from aircomp._text import inert_cell
 
 
-def export(folder: Path, target: Path) -> int:
-    """Returns the number of rows."""
-    writers = {".mat": _write_mat, ".csv": _write_csv}
-    if target.suffix.lower() not in writers:
-        raise InputError(f"the file to export to must end in .mat or .csv, not {target.name!r}")
+def check_target(folder: Path, target: Path, suffixes: Sequence[str]) -> str:
+    """Returns its suffix."""
+    if (suffix := target.suffix.lower()) not in suffixes:
+        hint = ". Channels are exported with --channels" * (suffix in (".npy", ".npz"))
+        raise InputError(f"the file to export to must end in {' or '.join(suffixes)}, not {target.name!r}{hint}")
     if os.path.lexists(target):
         raise InputError(f"{target} exists already. Remove it, or choose another name")
     if target.resolve().parent in (folder.resolve() / "results", folder.resolve() / "traces"):
         raise InputError(f"{target.parent} must hold only Parquet files. Export to another folder")
+    return suffix
+
+
+def export(folder: Path, target: Path) -> int:
+    """Returns the number of rows."""
+    writers = {".mat": _write_mat, ".csv": _write_csv}
+    suffix = check_target(folder, target, list(writers))
     rows = ordered_rows(folder)
     # The beamformer is always there. The others are left out of a folder in which no row has them.
     antennas, devices = (rows[name].max() if len(rows) else 0 for name in ("antennas", "devices"))
@@ -39,7 +46,7 @@ def export(folder: Path, target: Path) -> int:
         optional["served_mask"] = _padded(masks, devices)
     matrices |= {name: matrix for name, matrix in optional.items() if not np.isnan(matrix).all()}
     with atomic_file(target) as file:
-        writers[target.suffix.lower()](file, rows, matrices)
+        writers[suffix](file, rows, matrices)
     return len(rows)
 
 

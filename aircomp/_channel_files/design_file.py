@@ -1,0 +1,160 @@
+"""Designs that were computed elsewhere: a beamformer for each point and realization, and perhaps its other parts."""
+
+import importlib.util
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from aircomp._channel_files.axes import ANTENNAS, COMPLEX, DEVICES, REALIZATIONS, Axes
+from aircomp._channel_files.formats.conversions import BY_SUFFIX
+from aircomp._channel_files.names import in_natural_order
+from aircomp._channel_files.opening import SUFFIXES, blamed_on, opened
+from aircomp._channel_files.outline import listing, outline, with_pairs
+from aircomp._channel_files.values import NUMBERS, Contents, size_text
+from aircomp._channel_files.variable_path import Gathered, Selection, first_route
+from aircomp._channel_files.variables import choose
+from aircomp._channel_files.vectors import dense, in_order, orders_that_fit, with_axes
+from aircomp._errors import InputError
+
+BEAMFORMER, POINTS = "beamformer", "points"
+_ENTRIES = {BEAMFORMER: ANTENNAS, "served": DEVICES, "transmit_scalars": DEVICES}
+_AXES = (POINTS, REALIZATIONS, ANTENNAS, DEVICES, COMPLEX)
+_SPEC = re.compile(
+    rf"(.+?(?:{'|'.join(map(re.escape, [*SUFFIXES, *BY_SUFFIX]))}))(?::(.*))?", re.IGNORECASE | re.DOTALL
+)
+
+Parts = dict[str, np.ndarray]  # each with a row for every realization
+
+
+class Need(NamedTuple):
+    """What one point needs."""
+
+    realizations: int
+    antennas: int
+    devices: int
+    parts: Collection[str]  # those that its problem takes
+
+
+def names_designs(spec: object, base: Path) -> bool:
+    """`lab.mat:design` may also be a function in a module."""
+    if not isinstance(spec, str) or not (match := _SPEC.fullmatch(spec)) or ".py:" in match[1]:
+        return False
+    if match[2] is None or (base / Path(match[1]).expanduser()).is_file():
+        return True
+    top = match[1].partition(".")[0]
+    return not (top.isidentifier() and ((base / top).is_dir() or importlib.util.find_spec(top)))
+
+
+def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) -> tuple[list[Parts], str]:
+    """For each point, and how they were read. Points with the same channels `may_share` one set."""
+    file, variable = _SPEC.fullmatch(spec).groups()  # type: ignore[union-attr]
+    path = base / Path(file).expanduser()
+    with opened(path, variable or None) as contents:
+        with blamed_on(str(path)):
+            variable, named = with_axes(contents, contents.chosen or variable or "", _AXES)
+            names = _part_names(contents, variable, len(needs))
+            if stray := [key for key in names if not any(key in need.parts for need in needs)]:
+                raise InputError(
+                    f"it has {stray[0]}, which is no part of this problem. Name {file}:{names[BEAMFORMER]}"
+                )
+        designs: list[Parts] = [{} for _ in needs]
+        for key, name in names.items():
+            with blamed_on(f"{path}, variable {name}"):
+                selection = choose(contents, name, _AXES).selection
+                for parts, rows in zip(designs, _by_point(selection, key, named, needs, may_share), strict=True):
+                    parts |= {} if rows is None else {key: rows}
+    return designs, f"read {' and '.join(names)} from {path}, variable {', '.join(names.values())}"
+
+
+def _part_names(contents: Contents, variable: str, points: int) -> dict[str, str]:
+    """A struct, or the file itself, holds what a method's dictionary would."""
+    if not variable and BEAMFORMER in contents.variables:
+        return {key: key for key in _ENTRIES if key in contents.variables}
+    variable = variable or _only_variable(contents, points)
+    numbered = [name for name in contents.variables if re.fullmatch(rf"{re.escape(variable)}_?\d+", name)]
+    if numbered and variable not in contents.variables:
+        return {BEAMFORMER: f"{{{','.join(in_natural_order(numbered))}}}"}
+    fields = first_route(choose(contents, variable, _AXES).selection)[1].field_names()
+    if fields and BEAMFORMER not in fields:
+        raise InputError(f"{variable} is a struct without a field {BEAMFORMER}. Name one of: {', '.join(fields)}")
+    return {key: f"{variable}.{key}" for key in _ENTRIES if key in fields} or {BEAMFORMER: variable}
+
+
+def _only_variable(contents: Contents, points: int) -> str:
+    entries = [entry for entry in with_pairs(outline(contents)) if entry.value.kind == NUMBERS]
+    entries = [entry for entry in entries if entry.containers or entry.value.size > 1] or entries
+    holders = {entry.name.removesuffix(f".{BEAMFORMER}") for entry in entries if entry.name.endswith(f".{BEAMFORMER}")}
+    stems = {re.sub(r"_?\d+$", "", entry.name) for entry in entries} if len(entries) == points > 1 else ()
+    for candidates in (holders, {entry.name for entry in entries}, stems):
+        if len(candidates) == 1:
+            return next(iter(candidates))
+    raise InputError(f"say which variable holds the beamformers, as FILE:NAME. It has: {listing(outline(contents))}")
+
+
+def _by_point(
+    selection: Selection, key: str, named: Axes | None, needs: Sequence[Need], may_share: bool
+) -> list[np.ndarray | None]:
+    lengths = [{REALIZATIONS: need.realizations, _ENTRIES[key]: getattr(need, _ENTRIES[key])} for need in needs]
+    takes = [key in need.parts for need in needs]
+    if len(needs) > 1 and (grid := _as_grid(selection)):
+        selection = grid
+    elif len(needs) > 1 and _has_an_element_for_each_point(selection, needs):
+        assert isinstance(selection, Gathered)
+        rows = []
+        for index, wanted in enumerate(lengths):
+            with blamed_on(f"point {index + 1}"):
+                rows.append(_arranged(selection.member(index), [wanted], named) if takes[index] else None)
+        return rows
+    wanted = lengths[takes.index(True)]
+    if any(other != wanted for other, is_taken in zip(lengths, takes, strict=True) if is_taken):
+        raise InputError(
+            f"there are {len(needs)} points of several sizes, so it needs an array for each: a cell in MATLAB, or "
+            "W_1, W_2, … in a .npz file"
+        )
+    array = _arranged(selection, [{POINTS: len(needs)} | wanted, *[{POINTS: 1} | wanted] * may_share], named)
+    return [array[index % len(array)] if is_taken else None for index, is_taken in enumerate(takes)]
+
+
+def _as_grid(selection: Selection) -> Gathered | None:
+    """A cell of two axes, which would otherwise count as one."""
+    if not isinstance(selection, Gathered) or selection.axis is not None or selection.container is None:
+        return None
+    if len(lengths := selection.container.long_axes) != 2 or selection.length != selection.container.size:
+        return None
+    rows, columns, member = *lengths, selection.member
+    return Gathered(None, rows, lambda row: Gathered(None, columns, lambda column: member(row + rows * column)))
+
+
+def _has_an_element_for_each_point(selection: Selection, needs: Sequence[Need]) -> bool:
+    """Unless it is a plain list of vectors, which are then the realizations."""
+    if not isinstance(selection, Gathered) or selection.axis in (REALIZATIONS, COMPLEX):
+        return False
+    route, first = first_route(selection)
+    if len(route) > 1 and route[1].axis == POINTS:
+        return False
+    is_stack = any(gathered.axis != COMPLEX for gathered in route[1:]) or len(first.long_axes) != 1
+    is_stack |= needs[0].realizations == 1 or needs[0].antennas == 1 or selection.axis == POINTS
+    if is_stack and selection.length != len(needs) and needs[0].realizations != selection.length:
+        raise InputError(f"it has {selection.length} elements, but there are {len(needs)} points")
+    return is_stack and selection.length == len(needs)
+
+
+def _arranged(selection: Selection, choices: Sequence[dict[str, int]], named: Axes | None) -> np.ndarray:
+    values = dense(selection)
+    for lengths in choices:
+        if len(orders := orders_that_fit(values, lengths, named)) > 1:
+            outer, are_inner = values.outer, len({order[: values.outer] for order in orders}) == 1
+            spellings = " or ".join(
+                f"({','.join(order[outer:])})" if are_inner else f"{{{','.join(order[:outer])}}}" for order in orders
+            )
+            raise InputError(
+                f"its shape {size_text(values.array.shape)} can be read in several ways. After the variable's name, "
+                f"write {spellings}"
+            )
+        if orders:
+            return in_order(values, orders[0], lengths)
+    wanted = ", ".join(f"{length} {name}" for name, length in choices[0].items() if length > 1 or name != POINTS)
+    raise InputError(f"its shape is {size_text(values.array.shape)}, which does not fit {wanted}")

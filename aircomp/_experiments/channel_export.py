@@ -1,0 +1,77 @@
+"""A folder's channels and the parameters of its problems, for a method that runs elsewhere."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from aircomp._channel_files.stacks import MAX_STORED_ENTRIES
+from aircomp._errors import InputError
+from aircomp._experiments.designs import share_channels
+from aircomp._experiments.point import Point, stored_point
+from aircomp._problems.table import OWN_PARAMETERS
+from aircomp._results.export import check_target
+from aircomp._results.files import atomic_file
+from aircomp._results.labels import point_labels
+from aircomp._results.manifest import read_manifest
+
+
+def export_channels(folder: Path, target: Path) -> list[str]:
+    """Returns lines that say what was written, and how to give designs back."""
+    suffix = check_target(folder, target, (".mat", ".npy", ".npz"))
+    manifest = read_manifest(folder)
+    points = [stored_point(folder, manifest, point) for point in manifest.points]
+    shapes = [(point.realizations, point.parameters["antennas"], point.parameters["devices"]) for point in points]
+    if suffix == ".npy" and len(set(shapes)) > 1:
+        raise InputError(f"the {len(points)} points differ in size, and a .npy file holds one array. Use .npz or .mat")
+    is_one = len(points) == 1 or (suffix == ".npy" and share_channels(points, manifest.seed))
+    if (entries := int(np.prod(shapes[:1] if is_one else shapes, axis=1).sum())) > MAX_STORED_ENTRIES:
+        raise InputError(f"the channels have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}")
+    variables = [_variables(point, manifest.seed) for point in (points[:1] if is_one else points)]
+    with atomic_file(target) as file:
+        if suffix == ".mat":
+            scipy.io.savemat(file, _for_matlab(variables), oned_as="row")
+        elif suffix == ".npy":
+            np.save(file, variables[0]["H"] if is_one else np.stack([one["H"] for one in variables]))
+        else:
+            ends = [""] if is_one else [f"_{number}" for number in range(1, len(points) + 1)]
+            named = {key + end: value for end, one in zip(ends, variables, strict=True) for key, value in one.items()}
+            np.savez(file, **named)
+    spelling = {".mat": "H{{{}}}", ".npz": "H_{}", ".npy": "H[{}]"}[suffix]
+    axes = "antennas × devices × realizations" if suffix == ".mat" else "realizations × antennas × devices"
+    lines = [f"Wrote the channels to {target}, as {axes}:"]
+    for index, (label, shape) in enumerate(zip(point_labels(manifest).values(), shapes, strict=True)):
+        size = "×".join(map(str, (*shape[1:], shape[0]) if suffix == ".mat" else shape))
+        lines.append(f"  {'H' if is_one else spelling.format(index + (suffix != '.npy'))}  {size}  {label}")
+    return [*lines, _how_to_return(suffix, is_one)]
+
+
+def _variables(point: Point, seed: int) -> dict[str, Any]:
+    """Realizations come first."""
+    numbers, devices = range(point.realizations), point.parameters["devices"]
+    problems = [point.problem(number) for number in numbers]
+    return {
+        "H": np.stack([point.channels(seed, number) for number in numbers]),
+        "weights": np.stack([problem._weights(devices) for problem in problems]),
+        "power_dbm": np.stack([problem._powers_dbm(devices) for problem in problems]),
+        "noise_dbm": np.array([float(problem.noise_dbm) for problem in problems]),
+        "problem": point.kind.name,
+    } | {name: float(point.parameters[name]) for name in OWN_PARAMETERS if point.parameters[name] is not None}
+
+
+def _for_matlab(points: list[dict[str, Any]]) -> dict[str, Any]:
+    cells = {key: np.empty((1, len(points)), object) for point in points for key in point}
+    for key, cell in cells.items():
+        for index, point in enumerate(points):
+            value = point.get(key, np.empty((0, 0)))
+            cell[0, index] = np.moveaxis(value, 0, -1) if isinstance(value, np.ndarray) else value
+    return cells if len(points) > 1 else {key: cell[0, 0] for key, cell in cells.items()}
+
+
+def _how_to_return(suffix: str, is_one: bool) -> str:
+    many = {".mat": "a cell W, each", ".npz": "W_1, W_2, …, each", ".npy": "one array, points ×"}[suffix]
+    axes = "antennas × realizations" if suffix == ".mat" else "realizations × antennas"
+    method = "mine.npy" if suffix == ".npy" else f"mine{suffix}:W"
+    saved = f"{'W,' if is_one else many} {axes}"
+    return f"Save your beamformers as {saved}. Then run the folder's command again with --methods bnb,{method}"
