@@ -46,6 +46,7 @@ def solve(
     trace: bool = False,
     proof: PathLike | None = None,
     problem: Problem | str | None = None,
+    normalize: bool = False,
 ) -> Solution:
     """Design a receive beamformer. By default, minimise ‖m‖² subject to |mᴴhₖ| ≥ 1 for every device k.
 
@@ -63,13 +64,17 @@ def solve(
         proof: A new file, to which "bnb" writes the proof of its lower bound. See `check_proof`.
         problem: `UniformForcing`, `PowerControl`, `BestSubset`, `MostDevices` or `LearningBound`, with its parameters;
             or the name of one that needs none.
+        normalize: Hand your own method H with entries of root mean square 1, and the noise to match. It is scored on
+            H as given. The built-in methods work at any scale.
 
     Raises:
         InputError: If an argument cannot be used.
     """
     problem = checked_problem(problem)
     channels = problem._checked_channels(H)
-    settings = checked_settings(tolerance, time_limit, max_iterations, randomizations, trace, proof is not None)
+    settings = checked_settings(
+        tolerance, time_limit, max_iterations, randomizations, trace, proof is not None, normalize
+    )
     is_own = is_function(method)
     if not is_own and not abilities(check_name(method)).fits(type(problem)):
         raise misfit(str(method), [type(problem)])
@@ -86,9 +91,12 @@ def solve(
 
 
 def _own(method: Any, problem: Problem, channels: Complex, settings: Settings) -> Solution:
+    from aircomp._channel_files.design_file import names_designs
     from aircomp._user_code.calling import METHOD_STREAM, generator_for
     from aircomp._user_code.own_method import OwnMethod
 
+    if names_designs(method, Path()):
+        raise InputError(f"{method} is a file of designs, which `sweep` takes. `transceiver` scores a single one")
     with resolved(method, Path()) as function:
         return OwnMethod(function).solve(problem, channels, settings, partial(generator_for, 0, 0, METHOD_STREAM))
 
@@ -135,8 +143,8 @@ def sweep(
             `power_dbm` takes the same for each device's power, but a plain list is several points, so write
             [[10, 20, 30]]. Also `methods` (bnb and two baselines), `realizations` (500), `seed` (0), `channel_model`
             ("paper", "rayleigh" or your function), `proofs`, and `solve`'s `tolerance`, `time_limit` (here 60 s),
-            `max_iterations`, `randomizations` and `trace`. `methods` is a list, or a dictionary by name. An entry may
-            be a dictionary too, with "method", "name" and settings of its own.
+            `max_iterations`, `randomizations`, `trace` and `normalize`. `methods` is a list, or a dictionary by name.
+            An entry may be a file of designs, as "mine.mat:W", or a dictionary with "method", "name" and settings.
         out: The result folder. Rows that it has are not computed again. Without it, nothing is kept on disk.
         channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
             (antennas, devices) matrices. `load_channels` gives either.
@@ -156,9 +164,9 @@ def sweep(
     from aircomp._runner.run import RunOptions, rows_asked_for, run
 
     options = RunOptions(address, Layout(workers, actors), retry, progress)
-    wanted = define(experiment, channels=channels)
     with tempfile.TemporaryDirectory(prefix="aircomp-") as scratch:
         folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
+        wanted = define(experiment, channels=channels, folder=folder)
         run({folder: wanted}, options)
         return rows_asked_for(folder, wanted)
 

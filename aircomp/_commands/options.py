@@ -109,12 +109,18 @@ problem_options = _together(
 method_options = _together(
     click.option(
         "--methods",
-        help=f"Any of {', '.join(names())}, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  "
+        help=f"Any of {', '.join(names())}, FILE.py:FUNCTION, MODULE:FUNCTION and designs in FILE.mat:VARIABLE, with "
+        "commas.  "
         "[default: bnb,sdr,sca; for device selection, bnb,greedy,alternating]",
     ),
     click.option("--max-iterations", type=int, help="Stop a method after so many iterations."),
     click.option("--randomizations", type=int, help="Gaussian draws of sdr, sdr-scs and sca.  [default: 100]"),
     click.option("--trace/--no-trace", default=None, help="Store both bounds at each iteration of a search."),
+    click.option(
+        "--normalize/--no-normalize",
+        default=None,
+        help="Hand your own functions H with entries near 1, and the noise to match.",
+    ),
     click.option("--proofs/--no-proofs", default=None, help="Store the proof of each of bnb's lower bounds."),
 )
 

@@ -50,4 +50,5 @@ def solve(file: Path, **options: Any) -> int:
         options[key] = [values]
         note(f"read {key} from variable {name} as {account}")
     origin = {"file": file.name, "variable": reading.variable, "axes": call.axes}
-    return request.carry_out({request.out: define(given(options), channels=reading.channels, origin=origin)})
+    experiment = define(given(options), channels=reading.channels, origin=origin, folder=request.out)
+    return request.carry_out({request.out: experiment})

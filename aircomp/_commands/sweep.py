@@ -30,4 +30,4 @@ def sweep(experiment: Path | None, **options: Any) -> int:
     if arguments.keys() & (noise := {"noise_dbm", "snr_db"}):  # either option overrides either key
         from_file = {key: value for key, value in from_file.items() if key not in noise}
     bases = dict.fromkeys(from_file.keys() - arguments.keys(), experiment.parent) if experiment else {}
-    return request.carry_out({request.out: define(from_file | arguments, bases)})
+    return request.carry_out({request.out: define(from_file | arguments, bases, folder=request.out)})

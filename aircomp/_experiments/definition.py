@@ -9,6 +9,7 @@ import numpy as np
 
 from aircomp._channel_files.stacks import grouped_by_shape
 from aircomp._errors import InputError, unknown, whole_number
+from aircomp._experiments.designs import with_designs
 from aircomp._experiments.experiment import Experiment, Method
 from aircomp._experiments.grid import SWEPT, listed
 from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
@@ -30,10 +31,11 @@ def define(
     bases: Mapping[str, Path] | None = None,
     channels: object = None,
     origin: Mapping[str, Any] | None = None,
+    folder: Path | None = None,
 ) -> Experiment:
     """`arguments` has some of `KEYS`. `bases` says, by key, where the files that it names are found from.
 
-    `origin` describes where `channels` came from.
+    `origin` describes where `channels` came from. The points that `folder` has decide the order of designs in a file.
     """
     if stray := [key for key in arguments if key not in KEYS]:
         raise unknown("parameter", stray[0], KEYS)
@@ -51,10 +53,9 @@ def define(
         if not any(name in kind._own_parameters() for kind in kinds):
             raise lacks_parameter(name, kinds)
     settings = {key: arguments[key] for key in (*SETTING_NAMES, "proofs") if key in arguments}
+    base = (bases or {}).get("methods", Path())
     methods = checked_methods(
-        arguments.get("methods", default_methods(kinds)),
-        {"time_limit": DEFAULT_TIME_LIMIT} | settings,
-        (bases or {}).get("methods", Path()),
+        arguments.get("methods", default_methods(kinds)), {"time_limit": DEFAULT_TIME_LIMIT} | settings, base
     )
     _check_fit(methods, kinds)
     model, source = arguments.get("channel_model", "paper"), {}
@@ -68,6 +69,7 @@ def define(
         source = {**(origin or {}), "digest": hashlib.sha256(digests.encode()).hexdigest()}
     else:
         points = drawn_points(values, model, count or DEFAULT_REALIZATIONS, seed, bases or {})
+    methods = tuple(one if one.designs is None else with_designs(one, base, points, seed, folder) for one in methods)
     uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
     experiment = Experiment(points, methods, seed, source, uses_snr)
     if (rows := sum(point.realizations for point, _ in experiment.cells())) > MAX_ROWS:

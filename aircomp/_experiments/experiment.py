@@ -1,7 +1,10 @@
 """What a run is asked to compute: one row for each point, method and realization."""
 
+import platform
 from dataclasses import asdict, dataclass, field
 from typing import Any
+
+import numpy as np
 
 from aircomp._experiments.point import Point
 from aircomp._methods.table import Abilities, abilities
@@ -17,6 +20,9 @@ class Method:
     settings: Settings
     code: PackedFunction | None = None
     needs: tuple[str, ...] = ()  # the parameters that the user's function must get, and that only some problems have
+    fingerprint: str | None = None  # of the user's code or designs, as rows carry it
+    designs: dict[str, dict[str, np.ndarray]] | None = field(default=None, compare=False)  # by point, part, realization
+    remarks: tuple[str, ...] = ()
 
     @property
     def abilities(self) -> Abilities:
@@ -27,7 +33,12 @@ class Method:
 
     @property
     def description(self) -> dict[str, Any]:
-        return {"solver": self.solver, "fingerprint": self.code and self.code.fingerprint} | asdict(self.settings)
+        code = self.code and {
+            "python": platform.python_version(),
+            "bytecode": self.code.fingerprint,
+            "source": self.code.source_fingerprint,
+        }
+        return {"solver": self.solver, "fingerprint": self.fingerprint, "code": code} | asdict(self.settings)
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,18 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from aircomp._channel_files.design_file import names_designs
+from aircomp._channel_files.variable_path import split_outside_brackets
 from aircomp._errors import InputError, unknown
 from aircomp._experiments.experiment import Method
 from aircomp._methods.table import abilities, check_name, names
-from aircomp._problems.settings import checked_settings
+from aircomp._problems.settings import Settings, checked_settings
 from aircomp._text import printable
 from aircomp._user_code.finding import Found, found_function
 from aircomp._user_code.own_method import OwnMethod
 from aircomp._user_code.shipping import pack
 
-SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace")
+SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "normalize")
 _MOST_METHODS, _LONGEST_NAME = 64, 500
 
 
@@ -25,7 +27,7 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) ->
     """
     checked_settings(**defaults)
     if isinstance(methods, str):
-        entries: list[Any] = [part.strip() for part in methods.split(",") if part.strip()]
+        entries: list[Any] = [part for part in split_outside_brackets(methods) if part]
     elif isinstance(methods, Mapping) and "method" not in methods:
         entries = [
             {"method": name, "name": name} | (dict(entry) if isinstance(entry, Mapping) else {"method": entry})
@@ -45,6 +47,8 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) ->
     if defaults.get("trace") and not any(method.settings.trace for method in checked):
         able = " and ".join(names(lambda method: method.is_exact))
         raise InputError(f"only {able} can record bounds per iteration, and no such method is among those given")
+    if defaults.get("normalize") and not any(method.code for method in checked):
+        raise InputError("normalize is for your own functions, and none is among the methods given")
     return tuple(checked)
 
 
@@ -65,11 +69,20 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -
         proofs=settings.proofs and abilities(what).is_resumable,
     )
     if callable(what):
-        needs = OwnMethod(what, name).needs
         # The colon keeps a function that happens to be called `bnb` from passing for ours.
-        return Method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, pack(Found(what, {}), name), needs)
-    if isinstance(what, str) and ":" in what:
+        return _own_method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, Found(what))
+    if not names_designs(what, base) and isinstance(what, str) and ":" in what:
         with found_function(what, base) as found:
-            needs = OwnMethod(found.function, name).needs
-            return Method(name, what, settings, pack(found, name), needs)
-    return Method(name, check_name(what), settings)
+            return _own_method(name, what, settings, found)
+    settings = dataclasses.replace(settings, normalize=False)
+    return (
+        Method(name, what, settings, designs={})
+        if names_designs(what, base)
+        else Method(name, check_name(what), settings)
+    )
+
+
+def _own_method(name: str, solver: str, settings: Settings, found: Found) -> Method:
+    needs, code = OwnMethod(found.function, name).needs, pack(found, name)
+    fingerprint = code.source_fingerprint or code.fingerprint
+    return Method(name, solver, settings, code, needs, fingerprint, remarks=tuple(code.remarks(name)))

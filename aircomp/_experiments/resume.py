@@ -1,8 +1,9 @@
 """Fit an experiment into a folder that may hold an earlier one, or refuse and name the difference."""
 
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from aircomp._errors import InputError
 from aircomp._experiments.experiment import Experiment, Method
@@ -15,8 +16,23 @@ from aircomp._results.stacks import read_stack, stack_digest
 _LIMITS = ("time_limit", "max_iterations")
 
 
-def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> tuple[Manifest, list[str]]:
-    """What the folder will hold, and the methods whose code has changed since their rows were stored."""
+class Merged(NamedTuple):
+    manifest: Manifest  # what the folder will hold, but for the methods' descriptions
+    edited: list[str]  # the methods that have changed since their rows were stored
+    unclear: list[str]  # those for which no fingerprint can tell, since Python has changed
+
+    def settled(self, experiment: Experiment, edited: Collection[str]) -> Experiment:
+        """Describes the methods in the manifest. One that is unchanged keeps the fingerprint that its rows have."""
+        methods = []
+        for method in experiment.methods:
+            if method.name in self.manifest.methods and method.name not in edited:
+                method = replace(method, fingerprint=self.manifest.methods[method.name]["fingerprint"])
+            self.manifest.methods[method.name] = method.description
+            methods.append(method)
+        return replace(experiment, methods=tuple(methods))
+
+
+def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged:
     channels = {"model": experiment.channel_model} | experiment.origin
     if not (folder / manifests.NAME).exists():
         manifest = Manifest(experiment.seed, channels, {}, {}, {})
@@ -44,12 +60,7 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> tuple[
             "Use the same settings, or another folder"
         )
 
-    edited = [
-        method.name
-        for method in experiment.methods
-        if manifest.methods.get(method.name, method.description)["fingerprint"] != method.description["fingerprint"]
-    ]
-    manifest.methods |= {method.name: method.description for method in experiment.methods}
+    edits = {one.name: _is_edited(manifest.methods.get(one.name, one.description), one) for one in experiment.methods}
     manifest.uses_snr |= experiment.uses_snr
     for point, method in experiment.cells():
         counts = manifest.realizations.setdefault(point.id, {})
@@ -59,7 +70,17 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> tuple[
         for name, stack in point.stacks.items():
             if len(stack) >= manifest.stacks_of(point.id).get(name, {}).get("realizations", 0):
                 manifest.record_stack(point.id, name, len(stack), stack_digest(stack))
-    return manifest, edited
+    return Merged(manifest, *([name for name in edits if edits[name] is answer] for answer in (True, None)))
+
+
+def _is_edited(stored: dict[str, Any], method: Method) -> bool | None:
+    """Bytecode is what really ran, but only source text can be compared between versions of Python."""
+    old, new = stored.get("code"), method.description["code"]
+    if not old or not new:
+        return stored["fingerprint"] != method.fingerprint
+    if old["bytecode"] == new["bytecode"] or old["python"] == new["python"]:
+        return old["bytecode"] != new["bytecode"]
+    return old["source"] != new["source"] if old["source"] and new["source"] else None
 
 
 def _changed_stacks(folder: Path, manifest: Manifest, point: Point) -> Iterator[str]:
@@ -75,9 +96,9 @@ def _changed_stacks(folder: Path, manifest: Manifest, point: Point) -> Iterator[
 def _method_differences(manifest: Manifest, method: Method, retry: bool) -> list[str]:
     # A setting that came after the folder was written had its default there.
     stored = asdict(Settings()) | manifest.methods.get(method.name, method.description)
-    free = {"fingerprint", *(_LIMITS if retry else ())}
-    if method.code and stored["fingerprint"]:
-        free.add("solver")  # the user's code is known by its fingerprint, wherever it is kept
+    free = {"fingerprint", "code", *(_LIMITS if retry else ())}
+    if method.fingerprint and stored["fingerprint"]:
+        free.add("solver")  # the user's code and designs are known by their fingerprints, wherever they are kept
     return [
         f"{name} of {method.name} is {stored.get(name)} there and {value} here"
         + (" (a limit may change with --retry)" if name in _LIMITS else "")

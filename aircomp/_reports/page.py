@@ -53,6 +53,7 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
     fixed = settings_text(first, [name for name in first if name not in summary.parameters])
     channels = manifest.channels.get("file") or manifest.channels["model"]
     settings = ["solver", "tolerance", "time_limit", "max_iterations", "randomizations"]
+    settings += ["normalize"] * any(method["normalize"] for method in manifest.methods.values())
     methods = [
         [name, *("none" if method[setting] is None else str(method[setting]) for setting in settings)]
         for name, method in manifest.methods.items()

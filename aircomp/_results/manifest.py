@@ -13,7 +13,7 @@ from aircomp._results.files import write_text
 from aircomp._version import __version__
 
 NAME = "manifest.json"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The parameters that came after format 1, each with the value that it has in older points. At that value it is no part
 # of a point's id, so no id ever changes.
 LATER_PARAMETERS = {
@@ -33,7 +33,7 @@ class Manifest:
     seed: int
     channels: dict[str, Any]  # "model", and where channels that are stored came from
     points: dict[str, dict[str, Any]]  # by id: its parameters
-    methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint and settings
+    methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint, code and settings
     realizations: dict[str, dict[str, int]]  # by point and method: how many rows belong in the folder
     device_stacks: dict[str, dict[str, Any]] = field(default_factory=dict)  # by point and parameter
     uses_snr: bool = False  # the noise was given as an SNR, so reports show it as one
@@ -65,6 +65,11 @@ def read_manifest(folder: Path) -> Manifest:
         for parameters in manifest.points.values():
             parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
             parameters.update(LATER_PARAMETERS | parameters)
+        for method in manifest.methods.values():
+            method.setdefault("normalize", False)
+            if method["fingerprint"]:  # before format 4, all were of bytecode
+                python = stored.get("versions", {}).get("python", "")
+                method.setdefault("code", {"python": python, "bytecode": method["fingerprint"], "source": None})
         for point, counts in manifest.realizations.items():
             if point not in manifest.points or not counts.keys() <= manifest.methods.keys():
                 raise KeyError(point)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from aircomp._errors import InputError
 from aircomp._results import manifest
@@ -41,6 +42,13 @@ def read_frame(
         [empty.select(columns or empty.column_names), *sound_tables(folder, columns, damage, part)]
     )
     return table.to_pandas(strings_to_categorical=compact, use_threads=False)
+
+
+def first_rows(folder: Path, realizations: int) -> pd.DataFrame:
+    """Those of every point and method."""
+    wanted = pc.field("realization") < realizations
+    tables = [table.filter(wanted) for table in sound_tables(folder, None, [], "results")]
+    return pa.concat_tables([RESULTS.empty_table(), *tables]).to_pandas(use_threads=False)
 
 
 def ordered_rows(folder: Path) -> pd.DataFrame:

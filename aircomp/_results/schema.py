@@ -47,6 +47,7 @@ RESULTS = pa.schema(
         ("mse_target", _REAL),
         ("served", _WHOLE),
         ("served_mask", pa.list_(pa.bool_())),
+        ("normalize", pa.bool_()),
     ]
 )
 TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS, ("problem", _TEXT)])
@@ -67,6 +68,7 @@ LATER_COLUMNS: dict[str, Callable[[pa.Table], object]] = {
     "mse_target": lambda old: [None] * len(old),
     "served": lambda old: pc.list_value_length(_all_served(old)).cast(_WHOLE),
     "served_mask": _all_served,
+    "normalize": lambda old: [False] * len(old),
 }
 
 KEY_COLUMNS = ["point", "method", "realization"]

@@ -15,7 +15,7 @@ from aircomp._problems.solution import Solution
 from aircomp._results.schema import RESULTS, TRACES, table_of
 
 _FROM_SOLUTION = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
-_FROM_METHOD = ("solver", "fingerprint", "tolerance", "time_limit", "max_iterations", "randomizations")
+_FROM_METHOD = ("solver", "fingerprint", "tolerance", "time_limit", "max_iterations", "randomizations", "normalize")
 _LONGEST_ERROR = 2000
 
 

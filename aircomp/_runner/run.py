@@ -3,16 +3,17 @@
 import contextlib
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
 from aircomp._experiments.experiment import Experiment
-from aircomp._experiments.resume import merged_manifest
+from aircomp._experiments.resume import Merged, merged_manifest
 from aircomp._results.folder import locked
-from aircomp._results.manifest import FORMAT_VERSION, Manifest, write_manifest
+from aircomp._results.manifest import FORMAT_VERSION, write_manifest
 from aircomp._results.reading import ordered_rows
 from aircomp._results.stacks import write_stack
 from aircomp._results.store import Missing, Store
@@ -41,15 +42,16 @@ def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
         for folder in experiments:
             cleanup.enter_context(locked(folder))
         merged = {folder: merged_manifest(folder, wanted, options.retry) for folder, wanted in experiments.items()}
-        pool, seconds = None, 0.0
+        pool, seconds = cache(lambda: _start_pool(cleanup, options)), 0.0
         for folder, experiment in experiments.items():
             store = Store(folder, note)
-            missing = _prepare(store, experiment, *merged[folder], options)
+            experiment = _supersede_edited(store, experiment, merged[folder], pool)
+            missing = _prepare(store, experiment, merged[folder], options)
             if count := sum(int(flags.sum()) for flags in missing.values()):
-                pool = pool or _start_pool(cleanup, options)
-                start = time.perf_counter()
-                _compute(store, experiment, missing, pool, Progress(folder.resolve().name, count, options.progress))
+                workers, start = pool(), time.perf_counter()
+                _compute(store, experiment, missing, workers, Progress(folder.resolve().name, count, options.progress))
                 seconds += time.perf_counter() - start
+                _advise(folder, experiment, missing, workers)
         return seconds
 
 
@@ -61,24 +63,39 @@ def rows_asked_for(folder: Path, experiment: Experiment) -> pd.DataFrame:
     return rows[wanted].reset_index(drop=True)
 
 
-def _prepare(
-    store: Store, experiment: Experiment, manifest: Manifest, edited: list[str], options: RunOptions
-) -> Missing:
+def _supersede_edited(store: Store, experiment: Experiment, merged: Merged, pool: Callable[[], Pool]) -> Experiment:
+    edited = list(merged.edited)
+    for method in (method for method in experiment.methods if method.name in merged.unclear):
+        from aircomp._runner.trials import repeats_its_rows
+
+        if repeats_its_rows(store.folder, merged.manifest, method, pool):
+            note(f"{method.name} was stored by another version of Python. It repeats the rows tried, so all are kept")
+        else:
+            edited.append(method.name)
     # The old rows go first: were the run killed in between, they would pass for the new code's.
     if edited:
         store.set_aside(edited)
-        note(f"the code of {', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
+        what = "the code of " * all(method.code is not None for method in experiment.methods if method.name in edited)
+        note(f"{what}{', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
+    return merged.settled(experiment, edited)
+
+
+def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunOptions) -> Missing:
+    manifest = merged.manifest
     wanted = {(point.id, method.name): point.realizations for point, method in experiment.cells()}
     missing = store.find_missing(manifest, wanted, options.retry)
     # A folder of an older format stays as it is until its rows or its limits change. Then the manifest goes first,
     # so that an older aircomp refuses the folder from that moment.
-    if manifest.format_version == FORMAT_VERSION or options.retry or any(flags.any() for flags in missing.values()):
+    has_changed = options.retry or merged.unclear or any(flags.any() for flags in missing.values())
+    if manifest.format_version == FORMAT_VERSION or has_changed:
         write_manifest(store.folder, manifest)
         for point in experiment.points:
             for stack in point.stacks.values():
                 write_stack(store.folder, stack)
         store.prepare_to_add()
     for method in experiment.methods:
+        for remark in method.remarks:
+            note(remark)
         if skipped := {point.kind.name for point in experiment.points if (point.id, method.name) not in wanted}:
             note(f"{method.name} is not a method for {' or '.join(sorted(skipped))}, so it has no rows there")
     stored = sum(wanted.values()) - sum(int(flags.sum()) for flags in missing.values())
@@ -117,3 +134,12 @@ def _compute(store: Store, experiment: Experiment, missing: Missing, pool: Pool,
     finally:
         progress.close()
         store.save()
+
+
+def _advise(folder: Path, experiment: Experiment, missing: Missing, pool: Pool) -> None:
+    from aircomp._runner.diagnosis import advice_on
+
+    computed = {name for (_, name), flags in missing.items() if flags.any()}
+    for method in experiment.methods:
+        if method.fingerprint and method.name in computed and (advice := advice_on(folder, experiment, method, pool)):
+            note(advice)

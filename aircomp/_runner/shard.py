@@ -1,6 +1,7 @@
 """A worker's side of a run: compute some rows of one point, for a limited time."""
 
 import gc
+import math
 import time
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from aircomp._experiments.point import Point
 from aircomp._methods.compiled import load_kernels
 from aircomp._methods.table import loaded, run_built_in, start_search
 from aircomp._model.matrix import Real
-from aircomp._problems.solution import Solution
+from aircomp._problems.solution import Solution, scored_design
 from aircomp._runner.rows import Failure, Rows, failure_of
 from aircomp._search.search import Search
 from aircomp._user_code.calling import run_own_method
@@ -56,7 +57,7 @@ def run_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: 
     if methods is not None:
         _methods = methods
         for method in methods:
-            if method.code is None:
+            if method.fingerprint is None:
                 loaded(method.solver)
     start = time.perf_counter()
     rows, proofs, paused = Rows(shard.point, shard.seed), [], None
@@ -71,6 +72,9 @@ def run_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: 
             outcome: Solution | Failure
             if method.code is not None:
                 outcome = run_own_method(method.code, problem, channels, method.settings, shard.seed, realization)
+            elif method.designs is not None:
+                parts = {key: part[realization] for key, part in method.designs[shard.point.id].items()}
+                outcome = scored_design(problem, channels, parts, method.settings)
             elif method.abilities.is_resumable:
                 search = start_search(method.solver, problem, channels, method.settings)
                 if not search.run(search_seconds):
@@ -82,7 +86,7 @@ def run_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: 
             else:
                 outcome = run_built_in(method.solver, problem, channels, method.settings)
         except Exception as error:
-            outcome = failure_of(error, time.perf_counter() - began)
+            outcome = failure_of(error, time.perf_counter() - began if method.designs is None else math.nan)
         rows.append(method, realization, outcome)
         if time.perf_counter() - start > SHARD_SECONDS or sum(proof.nbytes for _, proof in proofs) > 2**23:
             break

@@ -2,14 +2,15 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
 from aircomp._experiments.experiment import Experiment, Method
 from aircomp._problems.solution import Solution
 from aircomp._results.proofs import ProofWriter, proof_path
-from aircomp._results.store import Missing, Store
+from aircomp._results.store import Missing
 from aircomp._runner.limit_forecast import LimitForecast
 from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Lost, Pool, Worker
@@ -25,6 +26,14 @@ _CRASHES_TO_FAIL = 3
 _EAGER_SEARCH_SECONDS = 0.05
 
 
+class RowStore(Protocol):
+    folder: Path
+
+    def add(self, rows: pa.Table, traces: pa.Table | None) -> None: ...
+
+    def save_if_due(self) -> None: ...
+
+
 class PendingRow(NamedTuple):
     """The row that a shared search works on."""
 
@@ -33,7 +42,7 @@ class PendingRow(NamedTuple):
 
 
 class Sweep:
-    def __init__(self, experiment: Experiment, missing: Missing, store: Store, progress: Progress) -> None:
+    def __init__(self, experiment: Experiment, missing: Missing, store: RowStore, progress: Progress) -> None:
         self.plan, self.progress = Plan(experiment, missing), progress
         self._methods, self._store = experiment.methods, store
         self._pending: dict[SharedSearch, PendingRow] = {}

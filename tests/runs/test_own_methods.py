@@ -16,7 +16,7 @@ SMALL = {"antennas": 3, "devices": 4, "realizations": 4}
 
 
 def fingerprint(method):
-    return define({"methods": [method]}).methods[0].code.fingerprint
+    return define({"methods": [method]}).methods[0].fingerprint
 
 
 def test_every_way_to_fail_gives_error_rows_and_spares_the_others():

@@ -27,7 +27,7 @@ RUNS = {
         "methods": "bnb,mine.py:design",
     },
 }
-BYTECODE = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the stored fingerprint is Python 3.11's")
+BYTECODE = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="another Python must try some of its rows")
 formats_1 = pytest.mark.parametrize("name", ["format-1", pytest.param("format-1-own", marks=BYTECODE)])
 
 
@@ -49,11 +49,11 @@ def assert_old_rows_are_kept(folder, name):
         pd.testing.assert_frame_equal(old[key].merge(new, on=key)[old.columns], old, check_exact=True)
 
 
-@pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3", "proof-format-4"])
+@pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3", "format-4", "proof-format-4"])
 def test_it_reports_verifies_and_exports(folder, name, command):
     before, count = contents(folder), len(stored_rows(folder))
     status, output, _ = command("verify", folder, "--sample=1")
-    assert status == 0 and f"{count // 2} stored proofs" in output
+    assert status == 0 and f"{count // (3 if name == 'format-4' else 2)} stored proofs" in output
     assert command("report", folder)[0] == command("export", folder, "rows.mat")[0] == 0
     assert before.items() <= contents(folder).items() and not (folder / "damaged").exists()
     exported = scipy.io.loadmat("rows.mat", squeeze_me=True)
@@ -81,7 +81,7 @@ def test_it_is_extended_and_pandas_then_gives_every_column(folder, name, command
     assert rows["problem"].value_counts().to_dict() == {"uniform-forcing": 12, "power-control": 6}
     for part, schema in (("traces", TRACES), ("superseded", RESULTS)):
         assert all(list(pd.read_parquet(path).columns) == schema.names for path in folder.glob(f"{part}/*"))
-    assert json.loads((folder / "manifest.json").read_text())["format_version"] == 3
+    assert json.loads((folder / "manifest.json").read_text())["format_version"] == 4
     assert command("verify", folder, "--sample=0")[0] == 0
 
 
@@ -124,9 +124,9 @@ def test_an_upgrade_that_is_killed_at_any_write_loses_nothing(folder, name, comm
 @pytest.mark.parametrize("name", ["format-1"])
 @pytest.mark.parametrize("words", [["report"], ["verify"], ["export", "rows.csv"], ["sweep", "--out"]])
 def test_a_newer_format_is_refused_by_name_and_left_alone(folder, command, words, no_ray):
-    (folder / "manifest.json").write_text('{"format_version": 4, "all else": "may differ"}')
+    (folder / "manifest.json").write_text('{"format_version": 5, "all else": "may differ"}')
     (folder / "results/.of-a-newer-run.partial").write_text("")
     before = contents(folder)
     status, _, errors = command(*([*words, folder] if "--out" in words else [words[0], folder, *words[1:]]))
-    assert status == 2 and f"{folder} has format version 4" in errors and "newer aircomp" in errors
+    assert status == 2 and f"{folder} has format version 5" in errors and "newer aircomp" in errors
     assert contents(folder) == before

@@ -1,0 +1,131 @@
+"""Look for the usual reasons why a user's method seems worse than it is. No stored score is changed."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aircomp._errors import InputError
+from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.point import Point
+from aircomp._model.matrix import Complex, Real
+from aircomp._results.reading import first_rows
+from aircomp._runner.pool import Pool
+from aircomp._runner.trials import INSTANCE, affordable, computed_again
+from aircomp._user_code.own_method import entry_size
+
+_RESCORED_ROWS, _TRIAL_ROWS, _TRIAL_SECONDS = 32, 8, 5.0
+_WORTH_SAYING = 0.1  # dB, or devices
+_UNCHANGED = "The stored scores are those of the method as it is"
+
+
+class _Sample(NamedTuple):
+    """Some of a method's rows. Their levels are in dB, or in devices left out; a failure's is infinite."""
+
+    rows: pd.DataFrame
+    points: Mapping[str, Point]
+    seed: int
+
+    def levels(self, objectives: "pd.Series | Real") -> Real:
+        values = np.asarray(objectives, float)
+        with np.errstate(divide="ignore"):
+            return np.where(np.isnan(values), np.inf, np.where(self.is_in_db, 10 * np.log10(values), values))
+
+    @property
+    def is_in_db(self) -> np.ndarray:
+        return np.array([self.points[point].kind._measure.excess_unit == "db" for point in self.rows["point"]])
+
+    def channels(self, point: str, realization: int) -> Complex:
+        return self.points[point].channels(self.seed, realization)
+
+    def rescored(self, rows: pd.DataFrame, change: Callable[[Complex], Complex] = np.asarray, shift: int = 0) -> Real:
+        """The levels of their directions, after a change, or on the channels of a later realization."""
+        objectives = []
+        for row in rows.itertuples():
+            point = self.points[row.point]
+            direction = change(np.asarray(row.beamformer_real) + 1j * np.asarray(row.beamformer_imag))
+            realization = (row.realization + shift) % point.realizations
+            try:
+                objectives.append(
+                    point.problem(realization)._judge(self.channels(row.point, realization), direction).objective
+                )
+            except InputError:
+                objectives.append(math.nan)
+        return self.levels(np.array(objectives))
+
+    def improvement(self, before: Real, after: Real, may_be_chance: bool) -> str | None:
+        """In words, if it explains a good part of the distance from the other methods."""
+        if np.isinf(after).sum() < np.isinf(before).sum():
+            return f"it failed on {np.isinf(after).sum()} of {len(after)} rows tried, not on {np.isinf(before).sum()}"
+        if np.isinf(after).sum() > np.isinf(before).sum() or not (both := np.isfinite(before + after)).any():
+            return None
+        gains, excess = (before - after)[both], np.mean(np.maximum(before - self.levels(self.rows["best"]), 0)[both])
+        wins, losses = (gains > 1e-6).sum(), (gains < -1e-6).sum()
+        is_sure = not may_be_chance or wins - losses > 2.5 * (wins + losses) ** 0.5 or 0 < 0.9 * excess <= gains.mean()
+        if gains.mean() < max(_WORTH_SAYING, excess / 4) or wins < 3 * losses or not is_sure:
+            return None
+        return f"it is {gains.mean():.2g} {'dB' if self.is_in_db[0] else 'devices'} better on {len(gains)} rows tried"
+
+
+def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) -> str | None:
+    if (sample := _sample(folder, experiment, method)) is None:
+        return None
+    levels, best = sample.levels(sample.rows["objective"]), sample.levels(sample.rows["best"])
+    if np.isfinite(best).all() and np.mean(levels - best) < _WORTH_SAYING:
+        return None
+    # A design with its own set or scalars may gain from being judged by its direction alone, which is not the point.
+    as_given = sample.rescored(sample.rows)
+    if gain := sample.improvement(as_given, sample.rescored(sample.rows, np.conj), True):
+        mend = "return m.conj()" if method.code else "save conj(W), or transpose with .' and not with '"
+        return (
+            f"{method.name} may be conjugated: with each beamformer's conjugate, {gain}. Gains here are mᴴh, "
+            f"not mᵀh, so {mend}. {_UNCHANGED}"
+        )
+    if method.code:
+        return None if method.settings.normalize else _on_scale(sample, method, pool)
+    is_testable = len(sample.rows) >= 8 and all(point.realizations > 1 for point in sample.points.values())
+    if is_testable and (as_given < sample.rescored(sample.rows, shift=1)).mean() < 0.7 and np.median(levels - best) > 3:
+        return (
+            f"the designs of {method.name} fit other realizations about as well as their own. Were they made for "
+            "these channels, with this seed and in this order?"
+        )
+    return None
+
+
+def _sample(folder: Path, experiment: Experiment, method: Method) -> _Sample | None:
+    """Rows of all points that share a unit with the first, with the `best` objective of any other method."""
+    points = [point for point in experiment.points if method.fits(point.kind)]
+    unit = points[0].kind._measure.excess_unit
+    by_id = {point.id: point for point in points if point.kind._measure.excess_unit == unit}
+    rows = first_rows(folder, min(_RESCORED_ROWS, *(point.realizations for point in points)))
+    rows = rows[rows["point"].isin(by_id)]
+    others = rows[(rows["method"] != method.name) & rows["fingerprint"].isna()]
+    best = others.groupby(INSTANCE, as_index=False)["objective"].min().rename(columns={"objective": "best"})
+    own = rows[rows["method"] == method.name].merge(best, on=INSTANCE, how="left").sort_values(INSTANCE[::-1])
+    return _Sample(own[:_RESCORED_ROWS], by_id, experiment.seed) if len(own) else None
+
+
+def _on_scale(sample: _Sample, method: Method, pool: Pool) -> str | None:
+    rows = sample.rows[~sample.rows["error"].fillna("").str.contains("its worker")]
+    rows = rows.sort_values("status", key=lambda status: status != "error", kind="stable")
+    rows = affordable(rows, _TRIAL_ROWS, _TRIAL_SECONDS) if len(rows) else rows
+    sizes = [entry_size(sample.channels(*instance)) for instance in rows[INSTANCE].itertuples(index=False)]
+    if not sizes or 1 / 3 < (size := float(np.median(sizes))) < 3:
+        return None
+    limit = min(method.settings.time_limit or math.inf, max(2 * _TRIAL_SECONDS, 3 * rows["seconds"].max()))
+    normalized = replace(method, settings=replace(method.settings, normalize=True, time_limit=limit))
+    again = computed_again(rows, sample.points.values(), normalized, sample.seed, pool)
+    tried = sample._replace(rows=rows)
+    after = tried.levels(again["objective"])
+    gain = tried.improvement(tried.levels(rows["objective"]), after, False)
+    mend = "Run it"
+    if mirrored := tried.improvement(tried.rescored(again), tried.rescored(again, np.conj), True):
+        gain, mend = f"and with each beamformer's conjugate, {mirrored}", "Return m.conj(), and run it"
+    return gain and (
+        f"{method.name} may assume entries near 1, but these are near {size:.1g}. On a normalized H {gain}. "
+        f"{mend} with --normalize (normalize=True in Python), into another folder. {_UNCHANGED}"
+    )
