@@ -44,11 +44,23 @@ class PackedFunction:
 
 
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self._by_value = cloudpickle.list_registry_pickle_by_value()
+
     def reducer_override(self, value: Any) -> Any:
-        """A cached function is otherwise pickled by its name, which no worker knows."""
+        # A cached function is otherwise pickled by its name, which no worker knows.
         if isinstance(value, functools._lru_cache_wrapper) and is_users_module(sys.modules.get(value.__module__)):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        # A module is made first and filled afterwards, since those of a package often refer to one another.
+        if isinstance(value, types.ModuleType) and value.__name__ in self._by_value:
+            members = {name: member for name, member in vars(value).items() if name != "__builtins__"}
+            return _empty_module, (value.__name__,), members
         return super().reducer_override(value)
+
+
+def _empty_module(name: str) -> types.ModuleType:
+    return types.ModuleType(name)
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:

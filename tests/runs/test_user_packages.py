@@ -65,6 +65,15 @@ def test_a_package_too_large_to_send_is_used_where_it_lies(tmp_path, monkeypatch
     assert packed("lab30.m1:column").fingerprint != first
 
 
+def test_modules_that_refer_to_one_another(tmp_path):
+    (tmp_path / "ring").mkdir()
+    (tmp_path / "ring/__init__.py").write_text("import ring.tools\nCOLUMN = 1")
+    (tmp_path / "ring/tools.py").write_text("import ring\ndef column(H): return H[:, ring.COLUMN]")
+    (tmp_path / "mine.py").write_text("import ring\nring.COLUMN = 2\ndef design(H): return ring.tools.column(H)")
+    rows = aircomp.sweep(**SMALL, methods=[f"{tmp_path}/mine.py:design", lambda H: H[:, 2]])
+    assert list(rows["objective"][:4]) == list(rows["objective"][4:])
+
+
 def test_too_much_code_in_all_is_refused(tmp_path):
     (tmp_path / "mine.py").write_text("def design(H):\n import table")
     with open(tmp_path / "table.py", "w") as file:
