@@ -1,4 +1,4 @@
-"""The default problem against the first release: the time to solve, and the time to compile."""
+"""The default problem against the first release: the time to solve, to compile, and to pack a user's method."""
 
 import argparse
 import os
@@ -14,6 +14,7 @@ from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
 from benchmarks.racing import RELEASED_COMMIT, checkout, racing
 
 _MANY_DEVICES, _DRAWS = [(4, 100), (6, 40), (6, 60), (8, 28)], 10
+_PACKAGE_FILES = 375, 1500
 
 
 def solving(commit: str, rounds: int) -> None:
@@ -58,13 +59,42 @@ def compiling(commit: str, rounds: int) -> None:
     say(f"compiling: {ours:.1f} s against {theirs:.1f} s, {ours / theirs:.2f} of the time (medians of {rounds})")
 
 
+def packing_seconds(folder: Path, method: Path) -> float:
+    """The sweep is refused for its sizes once its method has been packed. The first does the imports."""
+    code = (
+        "import sys, time, aircomp\n"
+        "for method in 'bnb', sys.argv[1]:\n"
+        "    start = time.perf_counter()\n"
+        "    try: aircomp.sweep(methods=method, antennas=0)\n"
+        "    except aircomp.InputError as error: assert 'antennas' in str(error)\n"
+        "print(time.perf_counter() - start)"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", code, f"{method}:design"], cwd=folder))
+
+
+def packing(commit: str, rounds: int) -> None:
+    for files in _PACKAGE_FILES:
+        with checkout(commit) as folder, tempfile.TemporaryDirectory() as scratch:
+            Path(scratch, "lab").mkdir()
+            for name in ("__init__", *(f"module{number}" for number in range(files - 1))):
+                Path(scratch, "lab", f"{name}.py").write_text("import math\n" + "def first(H): return H[:, 0]\n" * 20)
+            (method := Path(scratch, "mine.py")).write_text("import lab\ndef design(H): return lab.first(H)")
+            times = [(packing_seconds(folder, method), packing_seconds(ROOT, method)) for _ in range(rounds)]
+        theirs, ours = map(median, zip(*times, strict=True))
+        say(
+            f"packing a method with {files} files: {ours:.2f} s against {theirs:.1f} s, {theirs / ours:.0f} times as fast"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["solving", "many_devices", "compiling"], help="by default, all")
+    parser.add_argument(
+        "parts", nargs="*", default=["solving", "many_devices", "compiling", "packing"], help="by default, all"
+    )
     parser.add_argument("--commit", default=RELEASED_COMMIT)
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    for part in (solving, many_devices, compiling):
+    for part in (solving, many_devices, compiling, packing):
         if part.__name__ in options.parts:
             part(options.commit, options.rounds)
 
