@@ -81,9 +81,7 @@ def packing(commit: str, rounds: int) -> None:
             (method := Path(scratch, "mine.py")).write_text("import lab\ndef design(H): return lab.first(H)")
             times = [(packing_seconds(folder, method), packing_seconds(ROOT, method)) for _ in range(rounds)]
         theirs, ours = map(median, zip(*times, strict=True))
-        say(
-            f"packing a method with {files} files: {ours:.2f} s against {theirs:.1f} s, {theirs / ours:.0f} times as fast"
-        )
+        say(f"packing {files} files: {ours:.2f} s against {theirs:.1f} s, {theirs / ours:.0f} times as fast")
 
 
 def main() -> None:
