@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from aircomp._channel_files.layout import polar_advice
 from aircomp._channel_files.loader import ways_out
-from aircomp._channel_files.names import names_magnitude, names_phase
 from aircomp._channel_files.opening import blamed_on, opened
-from aircomp._channel_files.outline import Entry, outline
+from aircomp._channel_files.outline import Entry, outline, with_pairs
+from aircomp._channel_files.polar import polar_advice, polar_pair
 from aircomp._channel_files.suggestions import likely_commands
 from aircomp._channel_files.values import NUMBERS, Call, Doubt, size_text
 from aircomp._text import indented, printable
@@ -26,11 +25,10 @@ def inspection(path: Path) -> list[str]:
     lines = [f"{shown:{width}}  {_description(entry)}" for shown, entry in zip(paths, entries, strict=False)]
     lines += [f"and {len(entries) - len(lines)} more"] * (len(entries) > len(lines))
     paragraphs = [indented(f"{path} holds:", *lines or ["nothing"], *contents.remarks)]
-    real = [entry.name for entry in entries if entry.value.kind == NUMBERS and not entry.value.is_complex]
-    if (magnitudes := list(filter(names_magnitude, real))) and (phases := list(filter(names_phase, real))):
-        paragraphs.append(polar_advice(magnitudes[0], phases[0]))
+    if pair := polar_pair(with_pairs(entries)):
+        paragraphs.append(polar_advice(*pair))
     elif not commands:
-        paragraphs.append("None of that can be read as channels within the size limits.")
+        paragraphs.append("None of that can be read as channels: it holds no matrix, or one past the size limits.")
     if commands:
         paragraphs.append(indented("Likely commands. Check the sizes, since a file does not name its axes:", *commands))
     return paragraphs

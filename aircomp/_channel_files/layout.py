@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +18,7 @@ from aircomp._channel_files.axes import (
     stack_shape,
 )
 from aircomp._channel_files.names import counted_by, differences, names_magnitude, names_phase, pattern_of
+from aircomp._channel_files.polar import look_polar, polar_advice
 from aircomp._channel_files.values import BLOCKS, NUMBERS, STRUCT, Call, Contents, Doubt, Value, size_text
 from aircomp._channel_files.variable_path import (
     LEADING,
@@ -30,7 +30,6 @@ from aircomp._channel_files.variable_path import (
 )
 from aircomp._channel_files.variables import Chosen
 from aircomp._errors import InputError
-from aircomp._text import indented
 
 _SAMPLED_ARRAYS = 16
 
@@ -148,29 +147,9 @@ def _refuse_polar(chosen: Chosen, layout: Layout) -> None:
     names = differences(*chosen.possible_parts)
     is_named = any(map(names_phase, names)) or any(map(names_magnitude, names))
     arrays = [first_route(layout.selection.member(index))[1] for index in range(2)]
-    if is_named or (arrays[1].kind == NUMBERS and _look_polar(*(np.ravel(array.load()) for array in arrays))):
+    if is_named or (arrays[1].kind == NUMBERS and look_polar(*(np.ravel(array.load()) for array in arrays))):
         as_parts = [] if is_named else [Call(axes=",".join([COMPLEX, *layout.labels(layout.first)]))]
         raise Doubt(polar_advice(*chosen.possible_parts), *as_parts)
-
-
-def _look_polar(magnitudes: np.ndarray, phases: np.ndarray) -> bool:
-    """Values of one sign, beside values that fill a turn and keep within it."""
-    if len(phases) < 8 or not ((magnitudes >= 0).all() or (magnitudes < 0).all()):
-        return False
-    for turn in (2 * math.pi, 360):
-        is_within = np.abs(phases).max() <= 0.501 * turn or (phases.min() >= 0 and phases.max() <= 1.001 * turn)
-        if is_within and np.ptp(phases) > 0.6 * turn:
-            return True
-    return False
-
-
-def polar_advice(first: str, second: str) -> str:
-    magnitude, phase = (second, first) if names_phase(first) and not names_phase(second) else (first, second)
-    return indented(
-        f"{first} and {second} seem to be a magnitude and a phase. Those are not read, since they may be in dB or "
-        "degrees. For linear magnitudes and radians, join them in MATLAB or Octave:",
-        f"H = {magnitude} .* exp(1i * {phase}); save('-v7', 'joined.mat', 'H')",
-    )
 
 
 def _check_unnamed_containers(layout: Layout, name: str) -> None:

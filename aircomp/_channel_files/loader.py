@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aircomp._channel_files.axes import CHANNEL_AXES, REALIZATIONS, parse_axes
+from aircomp._channel_files.axes import CHANNEL_AXES, DEVICES, REALIZATIONS, parse_axes
 from aircomp._channel_files.gathering import Gathering
-from aircomp._channel_files.layout import layout_of
-from aircomp._channel_files.names import names_magnitude, names_phase
+from aircomp._channel_files.layout import Layout, layout_of
+from aircomp._channel_files.names import counted_by, names_magnitude, names_phase
 from aircomp._channel_files.opening import blamed_on, opened
 from aircomp._channel_files.stacks import check_stack
 from aircomp._channel_files.suggestions import command, likely_commands, shape_text
@@ -77,6 +77,7 @@ def _read(path: Path, contents: Contents, call: Call, allow_blocked: bool, other
         _check(stacks, allow_blocked)
         if is_real := not any(stack.imag.any() for stack in stacks):
             warnings += _signs_of_a_part(contents, chosen.name)
+        warnings += _signs_of_another_axis(layout, chosen.name, is_real)
     shapes = Counter[tuple[int, ...]]()
     for stack in stacks:
         shapes[stack.shape[1:]] += len(stack)
@@ -140,4 +141,15 @@ def _signs_of_a_part(contents: Contents, name: str) -> list[str]:
         return ["WARNING: this is one of a real and an imaginary part; name both, with a comma, to join them"]
     if names_magnitude(name) or names_phase(name):
         return ["WARNING: by its name this is a magnitude or a phase, and not the channel"]
+    return []
+
+
+def _signs_of_another_axis(layout: Layout, name: str, is_real: bool) -> list[str]:
+    """A cell of matrices counts realizations, which programs rely on, so these are no reason to refuse."""
+    if len(layout.route) != 1 or layout.route[0].axis is not None:
+        return []
+    if counted_by(name) == DEVICES:
+        return [f"WARNING: its cells were taken for realizations; if they are devices, write {name}{{devices}}"]
+    if is_real and layout.route[0].length == 2:
+        return [f"WARNING: if its two cells are a real and an imaginary part, write {name}{{complex}}"]
     return []

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from aircomp._channel_files.axes import ANTENNAS, DEVICES, REALIZATIONS
 
-_REAL_NAME = re.compile(r"(.*?)(real|Real|REAL|re|Re|RE|r|R)([^a-z].*)?")
-_IMAGINARY = {"real": ("imag", "img", "imaginary", "im"), "re": ("im",), "r": ("i",)}
+_REAL_NAME = re.compile(r"(real|Real|REAL|re|Re|RE|r|R|i|I)(?![a-z])")
+_IMAGINARY = {"real": ("imag", "img", "imaginary", "im"), "re": ("im",), "r": ("i",), "i": ("q",)}
 _PHASE = re.compile(r"phase|angle|\b(arg|ang|ph|pha|phs|phi|theta|deg|rad)\b")
 _MAGNITUDE = re.compile(r"magnitude|amplitude|modulus|\b(abs|mag|amp|ampl)\b")
+_LONGEST_NAME = 200
 _COUNTED = {
     DEVICES: re.compile(r"\b(user|ue|device|dev|client|node|sensor|terminal)s?\b"),
     ANTENNAS: re.compile(r"\b(ant|antenna)s?\b"),
@@ -25,10 +26,10 @@ def words(name: str) -> str:
 
 
 def imaginary_twins(real: str) -> Iterator[tuple[str, str]]:
-    """For H_real, Hre and the like: the name that both parts share, and each that the other part may have."""
-    if match := _REAL_NAME.fullmatch(real):
-        before, after = match[1], match[3] or ""
-        for other in _IMAGINARY[match[2].lower()]:
+    """For H_real, Hre, H_I and the like: the name that both parts share, and each that the other part may have."""
+    for match in _REAL_NAME.finditer(real[:_LONGEST_NAME]):
+        before, after = real[: match.start()], real[match.end() :]
+        for other in _IMAGINARY[match[1].lower()]:
             for spelling in (other, other.title(), other.upper()):
                 yield (before + after).strip("_./"), before + spelling + after
 

@@ -19,6 +19,7 @@ from aircomp._channel_files.axes import (
 from aircomp._channel_files.layout import layout_of
 from aircomp._channel_files.names import counted_by, names_magnitude, names_phase, words
 from aircomp._channel_files.outline import Entry, outline, series_of, with_pairs
+from aircomp._channel_files.polar import polar_pair
 from aircomp._channel_files.values import NUMBERS, Call, Contents
 from aircomp._channel_files.variable_path import first_route, split_outside_brackets, without_subscripts
 from aircomp._channel_files.variables import choose
@@ -53,6 +54,8 @@ def likely_commands(path: Path, contents: Contents, given: Call) -> list[str]:
 
 def _ranked(contents: Contents, variable: str | None) -> list[Entry]:
     entries = [entry for entry in with_pairs(outline(contents)) if entry.value.kind == NUMBERS and entry.value.size]
+    polar = polar_pair(entries) or ()
+    entries = [entry for entry in entries if entry.name not in polar]
     entries = [entry for entry in entries if not names_phase(entry.name) or entry.value.is_complex]
     entries = [entry for entry in entries if not names_magnitude(entry.name) or entry.value.is_complex]
     series = series_of(entries)
@@ -61,13 +64,18 @@ def _ranked(contents: Contents, variable: str | None) -> list[Entry]:
     members = {name for entry in series if entry.leading > 2 for name in entry.name.split(",")}
     entries = [*series, *(entry for entry in entries if entry.name not in members)]
     entries = [entry for entry in entries if entry.containers or entry.value.size > 1]
-    entries = [entry for entry in entries if entry.value.is_complex] or entries
+    if any(entry.value.is_complex for entry in entries):
+        entries = [entry for entry in entries if entry.value.is_complex or _is_named_as_channels(entry)]
 
-    def likelihood(entry: Entry) -> tuple[bool, int]:
-        is_named = re.search(r"\b(h[a-z]?|chan\w*|csi|cfr)\b", words(entry.name)) is not None
-        return is_named, min(len(entry.value.long_axes) + len(entry.lengths) + (entry.leading > 1), 2)
+    def likelihood(entry: Entry) -> tuple[bool, bool, int]:
+        axis_count = len(entry.value.long_axes) + len(entry.lengths) + (entry.leading > 1)
+        return _is_named_as_channels(entry), entry.value.is_complex, min(axis_count, 2)
 
     return sorted(entries, key=likelihood, reverse=True)
+
+
+def _is_named_as_channels(entry: Entry) -> bool:
+    return re.search(r"\b(h[a-z]?|chan\w*|csi|cfr)\b", words(entry.name)) is not None
 
 
 def _asked_for(contents: Contents, variable: str, entries: Sequence[Entry]) -> list[Entry]:
@@ -126,6 +134,7 @@ def _guesses(contents: Contents, entry: Entry) -> Iterator[Axes]:
         is_likely = len(long) < 2 or counted_by(entry.name) == DEVICES or (entry.leading > 1 and "," in entry.name)
         options = [*with_devices[::-1], *options] if is_likely else [*options, *with_devices[::-1]]
         options = [(COMPLEX, *by_realization[1:])] * (is_real and outer[0] == 2 and len(long) > 1) + options
+        options = [(*by_realization[2:], ANTENNAS, DEVICES)] * (len(outer) > 1 and not long) + options
         options += [(ANTENNAS,)] * (entry.leading > 1 and "," not in entry.name)
     lists = [[names + inner for inner in _inner_guesses(contents, long, is_real, names)] for names in options]
     yield from (names for names in itertools.chain(*itertools.zip_longest(*lists)) if names is not None)

@@ -1,5 +1,6 @@
 """Paths in MATLAB's spelling, such as `data{1}.user(devices).h`, and the arrays to which they lead."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -75,6 +76,17 @@ def indices_of(subscript: str, length: int) -> Sequence[int]:
         ranges.append(range(first - 1, last, int(match[2] or 1)))
     check_entries(sum(map(len, ranges)))
     return ranges[0] if len(ranges) == 1 else [index for one in ranges for index in one]
+
+
+def subscript_of(indices: Sequence[int], length: int) -> str:
+    """The inverse of `indices_of`."""
+    if len(indices) == length:
+        return ":"
+    runs = [
+        [one + 1 for _, one in run] for _, run in itertools.groupby(enumerate(indices), lambda pair: pair[1] - pair[0])
+    ]
+    words = [f"{run[0]}:{run[-1]}" if run[1:] else str(run[0]) for run in runs]
+    return words[0] if len(words) == 1 else f"[{' '.join(words)}]"
 
 
 def is_name(subscript: str) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from aircomp._channel_files.axes import COMPLEX
 from aircomp._channel_files.names import are_parts
 from aircomp._channel_files.outline import Entry, listing, outline, pairs_of, with_pairs
+from aircomp._channel_files.polar import polar_advice, polar_pair
 from aircomp._channel_files.values import CELL, NUMBERS, STRUCT, Call, Contents, Doubt
 from aircomp._channel_files.variable_path import (
     LEADING,
@@ -88,6 +89,8 @@ def only_candidate(contents: Contents, others: Collection[str]) -> str:
         return _unless_unclear(candidates[0])
     if not usable and not arrays:
         raise InputError(f"it holds no array of numbers{': it has ' + listing(entries) if entries else ''}")
+    if (pair := polar_pair(candidates)) and len(candidates) == 2:
+        raise InputError(polar_advice(*pair))
     raise InputError(f"it has several variables, so choose one with --variable: {listing(candidates)}")
 
 

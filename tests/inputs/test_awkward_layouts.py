@@ -114,6 +114,10 @@ def save_with_torch(path, H):
     torch.save({"H": torch.tensor(H.conj(), requires_grad=True).conj(), "epoch": 3}, path)
 
 
+def save_as_json(path, H):
+    path.write_text(json.dumps(H.tolist(), default=lambda entry: {"re": entry.real, "im": entry.imag}))
+
+
 def save_with_octave(option):
     def save(path, H):
         matio.save_to_mat(str(path.with_name("plain.mat")), {"H": H}, version="v7")
@@ -127,6 +131,8 @@ def save_with_octave(option):
     "name, save, converted",
     [
         ("a.pt", save_with_torch, "a.npz"),
+        ("a.json", save_as_json, "a.npz"),
+        ("a.xlsx", lambda path, H: pd.DataFrame(H.astype(str)).to_excel(path), "a.csv"),
         ("a.pkl", lambda path, H: pd.to_pickle(H, path), "a.npz"),
         ("a.npy", lambda path, H: np.save(path, {"H": H, "K": 3}), "a.npz"),
         ("a.npz", lambda path, H: np.savez(path, H=H.astype(object)), "a_converted.npz"),

@@ -53,6 +53,8 @@ def path(tmp_path):
         ({"H": STACK.transpose(1, 2, 0)}, "H(1:2,[1 3],:)", LAST, STACK[:, :2, ::2]),
         ({"H": {"real": H.real, "imag": H.imag}}, "H", None, STACK[:1]),
         ({"h_re": list(STACK.real), "h_im": list(STACK.imag)}, None, None, STACK),
+        ({"user_real": H.real, "user_imag": H.imag}, None, None, STACK[:1]),
+        ({"CSI_I": H.real, "CSI_Q": H.imag}, None, None, STACK[:1]),
         ({"A": H.real, "B": H.imag}, "A,B", LAST, STACK[:1]),
         ({"A": H.real, "B": H.imag}, "A,B", "complex,antennas,devices", STACK[:1]),
         ({"h1": H.real, "h2": H.imag}, "h1,h2", "realizations,antennas,devices", np.stack([H.real, H.imag])),
@@ -84,6 +86,9 @@ def test_readings(path, save, variables, variable, axes, expected):
         ({"snr": np.arange(1.0, 6)[None], "ue": structs(h=COLUMNS)}, None, None, "several variables", STACK[:1]),
         ({"H": STACK[:, :, 0]}, None, "realizations,antennas,devices", "which one is not clear", STACK[:, :, :1]),
         ({"H_re": H.real, "H_im": H.imag}, "H_im,H_re", None, "real part must come first", STACK[:1]),
+        ({"I": H.real, "Q": H.imag}, "Q,I", None, "real part must come first", STACK[:1]),
+        ({"H": H.real, "pilot": STACK[1]}, None, None, "several variables", STACK[:1].real + 0j),
+        ({"h": cell(list(H.T.reshape(-1, 1, 1)), (4, 3))}, None, None, "holds vectors", STACK[:1]),
         ({"A": H.real, "B": H.imag}, "A,B", "devices,antennas,realizations", "or two devices", None),
         ({"h1": STACK.T[0], "h2": STACK.T[1]}, "h1,h2", None, "first of --axes", STACK[:, :, :2]),
         ({"h": list(STACK)}, "h{6}", None, "within 1:5", STACK),
@@ -129,6 +134,22 @@ def test_faults(path, variables, variable, reason):
 def test_a_magnitude_and_a_phase_are_not_joined(path, names, turn):
     save_mat(path, **dict(zip(names, (np.abs(H), np.angle(H) * turn / 2 / np.pi), strict=True)))
     assert "a magnitude and a phase" in refusal(path, ",".join(names))
+
+
+@pytest.mark.parametrize("names", [("gain", "theta"), ("A", "phi"), ("H_dB", "H_deg")])
+def test_a_magnitude_alone_is_never_suggested(path, names):
+    save_mat(path, **dict(zip(names, (np.abs(H), np.angle(H)), strict=True)))
+    message = refusal(path)
+    assert "H = {} .* exp(1i * {})".format(*names) in message and not printed_readings(message)
+
+
+@pytest.mark.parametrize(
+    "name, matrices, hint", [("h_users", STACK.T, "h_users{devices}"), ("h", [H.real, H.imag], "h{complex}")]
+)
+def test_cells_that_may_count_something_else_are_read_with_a_warning(path, capsys, name, matrices, hint):
+    save_mat(path, **{name: list(matrices)})
+    equal(load_channels(path), matrices)
+    assert f"write {hint}" in capsys.readouterr().err
 
 
 def test_one_part_alone_is_read_with_a_warning(path, capsys):

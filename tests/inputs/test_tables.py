@@ -128,6 +128,96 @@ def test_the_titles_of_blocks_overrule_a_first_axis_that_contradicts_them(writte
     assert_first_way_out(refusal(path, axes="realizations,antennas,devices"), STACK[:1])
 
 
+def titled(**blocks):
+    return "".join(savetxt(np.atleast_2d(one), header=title.replace("_", " ")) for title, one in blocks.items())
+
+
+def two_headings(matrix, *levels, **options):
+    return frame(matrix, pd.MultiIndex.from_product(levels)).to_csv(**options)
+
+
+SPLIT = np.hstack([H.real, H.imag])
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        (two_headings(SPLIT, ["re", "im"], range(3), index=False), H),
+        (two_headings(SPLIT, ["re", "im"], range(3)), H),
+        (two_headings(PARTS, range(1, 4), ["re", "im"], index=False), H),
+        (two_headings(PARTS, range(3), ["I", "Q"]), H),
+        (two_headings(SPLIT, ["real", "imag"], ["al", "bo", "cy"]), H),
+        ("Real,,,Imag,,\nal,bo,cy,al,bo,cy\n" + savetxt(SPLIT), H),
+        ("Real,,,Imag,,\n1,2,3,1,2,3\n" + savetxt(SPLIT), H),
+        ("I0,Q0,I1,Q1,I2,Q2\nV,V,V,V,V,V\n" + savetxt(PARTS), H),
+        ("at time zero\nh1 h2 h3\n" + savetxt(H, delimiter=" "), H),
+        ("re,im,re,im\n1,0,2,1\n0.5,0.25,1.5,2.5\n", [[1, 2 + 1j], [0.5 + 0.25j, 1.5 + 2.5j]]),
+        ("alice,bob\n0,1\n0,2\n1,2\n1,3\n", [[0, 1], [0, 2], [1, 2], [1, 3]]),
+        (frame(PARTS, [f"{part} {k}" for k in "123" for part in ("In-phase", "Quadrature")]).to_csv(), H),
+        (titled(real=H[0].real, imag=H[0].imag), H[:1]),
+        (titled(**{f"antenna_{number}": row for number, row in enumerate(H)}), H),
+    ],
+)
+def test_every_heading_and_title_has_its_say(written, text, expected):
+    np.testing.assert_array_equal(load_channels(written(text)), [expected])
+
+
+LONG = frame(STACK.reshape(12, 3), index=pd.MultiIndex.from_product([range(3), range(4)], names=["trial", "antenna"]))
+IN_PARTS = {f"{name}_{r}": part(STACK[r]) for r in range(3) for name, part in (("Re", np.real), ("Im", np.imag))}
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        (titled(imag=H.imag, real=H.real), STACK[:1]),
+        (f"Im(H)\n{savetxt(H.imag)}Re(H)\n{savetxt(H.real)}", STACK[:1]),
+        (titled(**IN_PARTS), STACK),
+        (titled(H=H, weights=[1.5, 2, 3]), STACK[:1]),
+        (titled(d=[[1.5], [2], [3]], H=H), STACK[:1]),
+        (titled(draw_1=STACK[0], draw_2=STACK[1], mean=STACK[:2].mean(axis=0)), STACK[:2]),
+        (titled(training_phase_1=STACK[0], training_phase_2=STACK[1]), STACK[:2]),
+        (titled(**{f"user_{number}": column for number, column in enumerate(H.T)}), STACK[:1]),
+        (titled(**{f"trial_{number}": one[0] for number, one in enumerate(STACK)}), STACK[:, :1]),
+        ("rssi,h1,h2,h3\ndBm,V,V,V\n" + savetxt(np.column_stack([[1.5, 0.2, 0.3, 0.7], H.real])), STACK[:1].real + 0j),
+        (LONG.to_csv(), STACK),
+        (LONG.sort_index(level=1).to_csv(), STACK),
+        (LONG.droplevel(1).rename_axis("run").assign(rssi=-38.5).to_csv(), STACK),
+        ("".join(f"{number}\n{savetxt(one)}" for number, one in enumerate(STACK)), STACK),
+        ("".join(f"4 3\n{savetxt(one, delimiter=' ')}" for one in STACK), STACK),
+        ("".join(f"t = {r / 2:g} s\n{savetxt(one, delimiter=' ')}" for r, one in enumerate(STACK)), STACK),
+        ("---\n".join(map(savetxt, STACK)), STACK),
+    ],
+)
+def test_titles_and_long_tables_lead_to_the_right_command(written, text, expected):
+    assert_first_way_out(refusal(written(text)), expected)
+
+
+POLAR = np.stack([np.abs(H), np.angle(H)], axis=2).reshape(4, 6)
+
+
+@pytest.mark.parametrize(
+    "text, line",
+    [
+        (titled(magnitude=np.abs(H), phase=np.angle(H)), "block1 .* exp(1i * block2)"),
+        (titled(angle_of_H=np.angle(H), gain_of_H=np.abs(H)), "block2 .* exp(1i * block1)"),
+        ("rssi1,phase1,rssi2,phase2,rssi3,phase3\n" + savetxt(POLAR), "x(:,[1 3 5]) .* exp(1i * x(:,[2 4 6]))"),
+        ("mag0,phase0\nlin,lin\n" + savetxt(POLAR[:, :2]), "x(:,1) .* exp(1i * x(:,2))"),
+        (frame(POLAR[:, :2], ["|h1|", "arg(h1)"]).to_csv(), "x(:,2) .* exp(1i * x(:,3))"),
+    ],
+)
+@pytest.mark.parametrize("axes", [None, "complex,antennas,devices"])
+def test_a_magnitude_and_a_phase_get_the_line_that_joins_them(written, text, line, axes):
+    message = refusal(written(text), axes=axes)
+    assert line in message and not printed_readings(message)
+
+
+def test_blocks_are_picked_by_number(written):
+    path = written("\n".join(map(savetxt, STACK)))
+    np.testing.assert_array_equal(load_channels(path, "table{2}(1:2,:)"), STACK[1:2, :2])
+    np.testing.assert_array_equal(load_channels(path, "table{2:end}", "realizations,antennas,devices"), STACK[1:])
+    assert "within 1:3" in refusal(path, "table{4}")
+
+
 def test_blocks_of_several_shapes(written):
     matrices = [rayleigh(antennas, 3) for antennas in (2, 4, 8)]
     path = written("\n".join(map(savetxt, matrices)))

@@ -46,14 +46,16 @@ OBJECT_NPZ = _python(
     "numpy.savez(sys.argv[2], **{k: v.tolist() for k, v in x.items()})",
 )
 JSON = _python(
-    "it is JSON, which is not read. For nested lists, or an object of them",
+    "it is JSON, which is not read. For nested lists of numbers or of {re, im}, or an object of such lists",
     ".npz",
-    f'import sys, numpy, json; x = json.load(open(sys.argv[1], "rb")); {_SAVE}',
+    'import sys, numpy, json; x = json.load(open(sys.argv[1], "rb"), object_hook=lambda d: next((d[a] + 1j * '
+    f'numpy.array(d[b]) for a, b in [("re", "im"), ("real", "imag")] if set(d) == {{a, b}}), d)); {_SAVE}',
 )
 SPREADSHEET = _python(
     "it is a spreadsheet, which is not read. Save it as CSV. Or, with openpyxl installed and a block for each sheet",
     ".csv",
-    'import sys, pandas; x = pandas.read_excel(sys.argv[1], None, header=None); open(sys.argv[2], "w", -1, "utf-8")'
+    "import sys, pandas; x = pandas.read_excel(sys.argv[1], None, header=None, dtype=object); "
+    'open(sys.argv[2], "w", -1, "utf-8")'
     '.write("".join("# %r\\n" % k + v.to_csv(header=False, index=False) for k, v in x.items()))',
 )
 PARQUET = _python(

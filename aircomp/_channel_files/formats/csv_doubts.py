@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aircomp._channel_files.axes import ANTENNAS, COMPLEX, DEVICES, REALIZATIONS
+from aircomp._channel_files.axes import ANTENNAS, DEVICES, REALIZATIONS
 from aircomp._channel_files.formats.column_pairs import column_pairs, most_pairs, names_part
-from aircomp._channel_files.formats.csv_lines import counts_up
 from aircomp._channel_files.names import counted_by, pattern_of, words
 
 _TOTALS = re.compile(r"\b((sub|grand)?total|sum|summe|gesamt|mean|average|avg|median|std|stdev|variance|norm)s?\b")
@@ -51,11 +50,11 @@ def _is_not_channel(name: str) -> bool:
 def odd_by_value(matrix: np.ndarray, is_plain: np.ndarray, headings: Sequence[str]) -> Odd:
     """Columns of plain real numbers beside complex ones, or of whole numbers beside fractions."""
     is_real = is_plain.all(axis=0)
+    if not is_real.any() or len(set(_patterns(headings))) == 1 or column_pairs(headings):
+        return {}
     is_whole = is_real & (matrix.real == np.round(matrix.real)).all(axis=0)
     is_trivial = np.isin(matrix, (0, 1, -1)).all(axis=0)  # a blocked device, or a reference antenna
     peaks, odd = np.abs(matrix).max(axis=0), dict[int, str]()
-    if len(set(_patterns(headings))) == 1 or column_pairs(headings):
-        return odd
     for suspects, kind in ((is_whole, "whole numbers beside fractions"), (is_real, "real numbers beside complex ones")):
         others = matrix[:, ~suspects]
         differs = (others.imag != 0) if suspects is is_real else (others != np.round(others))
@@ -90,7 +89,7 @@ def _is_total(row: np.ndarray, rest: np.ndarray) -> bool:
 
 def named_axes(corner: str, labels: Sequence[str], headings: Sequence[str]) -> tuple[str, str] | None:
     """The axes of the rows and the columns, if by their names they are not antennas and devices."""
-    rows, columns = counted_by(corner) or _counted_by_all(labels), _counted_by_all(headings)
+    rows, columns = counted_by(corner) or counted_by_all(labels), counted_by_all(headings)
     if rows == columns:
         return None
     other = {ANTENNAS: DEVICES, DEVICES: ANTENNAS, REALIZATIONS: DEVICES}
@@ -98,14 +97,6 @@ def named_axes(corner: str, labels: Sequence[str], headings: Sequence[str]) -> t
     return None if axes == (ANTENNAS, DEVICES) else axes
 
 
-def titled_axis(titles: Sequence[str]) -> str | None:
-    """What blocks count, if their titles read `user 1`, `user 2`, … or `real`, `imag`."""
-    if len(titles) == 2 and column_pairs(titles) == {0: 1}:
-        return COMPLEX
-    numbers = [" ".join(re.findall(r"\d+", title)[:1]) for title in titles]
-    return _counted_by_all(titles) if counts_up(numbers, 2) else None
-
-
-def _counted_by_all(names: Sequence[str]) -> str | None:
+def counted_by_all(names: Sequence[str]) -> str | None:
     found = set(map(counted_by, names))
     return found.pop() if len(found) == 1 else None

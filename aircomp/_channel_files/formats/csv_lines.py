@@ -1,4 +1,4 @@
-"""From text to lines of cells, and from those to blocks."""
+"""From text to lines of cells."""
 
 import csv
 import re
@@ -11,6 +11,7 @@ from aircomp._errors import InputError
 INTEGER = re.compile(r"-?[0-9]{1,9}")
 _MISSING = re.compile(r"#\S*[!?]|#?n/?a|#nv|null|none|missing|err(or|:\d+)?|true|false|[ij]", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*$')
+_RULE = re.compile(r"[-=_*#]{3,}\s*")
 _MOST_LINES_IN_A_CELL = 10
 
 
@@ -30,7 +31,7 @@ def split_lines(text: str) -> tuple[list[Line], str]:
     for number, line in numbered:
         if _is_comment(line):
             comment = line[1:]
-        elif cells := split_cells(number, line, delimiter):
+        elif not _RULE.fullmatch(line) and (cells := split_cells(number, line, delimiter)):
             lines.append(Line(number, cells, gap, comment))
             gap, comment = False, None
             continue
@@ -79,11 +80,13 @@ def split_cells(number: int, line: str, delimiter: str) -> list[str]:
 
 def is_word(cell: str) -> bool:
     """Text that is neither a number, nor a mistyped one, nor a mark for a missing one."""
-    starts_as_word = re.match(r"[^\W\d]|[#\[<*]", cell) is not None
+    starts_as_word = re.match(r"[^\W\d]|[#\[<*|]", cell) is not None
     return starts_as_word and parse_complex(cell) is None and not _MISSING.fullmatch(cell)
 
 
 def is_heading(cells: Sequence[str], width: int) -> bool:
+    if {"i", "q"} <= {cell.lower() for cell in cells}:  # alone, I may be the imaginary unit
+        cells = [cell for cell in cells if cell.lower() != "i"]
     first = next(cell for cell in cells if cell)
     return is_word(first) and (len(cells) < width or all(is_word(cell) for cell in cells if cell))
 
@@ -93,31 +96,13 @@ def counts_up(cells: Sequence[str], shortest: int) -> bool:
     return any(all(cell == str(start + step) for step, cell in enumerate(cells)) for start in starts)
 
 
-def split_blocks(lines: Sequence[Line]) -> list[list[Line]]:
-    """Empty lines, comments and further headings divide blocks. A stray one, or double spacing, does not."""
-    blocks: list[list[Line]] = [[]]
-    heights, width, has_headings = [0], len(lines[-1].cells), False
-    numbering = lines[0].cells if counts_up([cell for cell in lines[0].cells if cell], 2) else None
-    for line in lines:
-        # A line that is only too short may be one of values, cut off after its label.
-        is_title = is_heading(line.cells, width) and (not heights[-1] or all(map(_could_be_title, line.cells)))
-        is_title |= line.cells == numbering and not _are_whole(lines[-1].cells)
-        if heights[-1] and (is_title or line.follows_gap) and line is not lines[-1]:
-            blocks.append([])
-            heights.append(0)
-            has_headings |= is_title
-        elif heights[-1] and line.follows_gap:
-            heights.append(0)
-        blocks[-1].append(line)
-        heights[-1] += not is_title
-    are_titled = all(block[0].comment is not None for block in blocks)
-    is_stray = min(heights) <= 1 or (len(heights) == 2 and heights[0] != heights[1] and not are_titled)
-    return [list(lines)] if is_stray and not has_headings else blocks
-
-
-def _could_be_title(cell: str) -> bool:
-    return parse_complex(cell) is None or bool(INTEGER.fullmatch(cell))
-
-
-def _are_whole(cells: Sequence[str]) -> bool:
+def are_whole(cells: Sequence[str]) -> bool:
     return all(map(INTEGER.fullmatch, cells))
+
+
+def is_numbering(cells: list[str], others: list[list[str]]) -> bool:
+    """0, 1, 2, … or 1, 2, 3, … beside values that are mostly not whole numbers."""
+    if not counts_up(cells, 2):
+        return False
+    whole = [bool(INTEGER.fullmatch(cell)) for other in others for cell in other]
+    return bool(whole) and sum(whole) < len(whole) / 5

@@ -1,0 +1,115 @@
+"""The lines above a block's values, and the names that they give its columns."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aircomp._channel_files.formats.column_pairs import column_pairs, names_part
+from aircomp._channel_files.formats.complex_text import parse_complex
+from aircomp._channel_files.formats.csv_doubts import counted_by_all, odd_by_name
+from aircomp._channel_files.formats.csv_lines import (
+    Line,
+    are_whole,
+    counts_up,
+    is_heading,
+    is_numbering,
+    is_word,
+    split_cells,
+)
+from aircomp._channel_files.names import pattern_of
+from aircomp._errors import InputError
+
+
+class Table(NamedTuple):
+    """One block below its headings."""
+
+    lines: list[Line]
+    names: list[str] | None  # of all columns
+
+
+def table_of(lines: list[Line], delimiter: str, earlier_names: list[str] | None, remarks: list[str]) -> Table:
+    headers, lines = _split_headers(lines, remarks)
+    width = len(lines[0].cells)
+    for line in lines:
+        if len(line.cells) != width:
+            raise InputError(
+                f"line {line.number} has {len(line.cells)} values, but line {lines[0].number} has {width}. "
+                "Is the file cut short?"
+            )
+    if headers and len((last := headers[-1]).cells) > width and all(map(is_word, last.cells[1:])):
+        raise InputError(f"line {last.number} names {len(last.cells)} columns, but only {width} have values")
+    rows = [header.cells for header in headers]
+    for names in (_joined_names(rows, width, delimiter), _commented_names(lines[0], delimiter), earlier_names):
+        if names and len(names) == width:
+            return Table(lines, names)
+    return Table(lines, None)
+
+
+def _split_headers(lines: list[Line], remarks: list[str]) -> tuple[list[Line], list[Line]]:
+    start, last = 0, lines[-1].cells
+    while start < len(lines) and (is_heading(lines[start].cells, len(last)) or _numbers_groups(lines, start)):
+        remarks.append(f"skipped line {lines[start].number} as a heading")
+        start += 1
+    headers, lines = lines[:start], lines[start:]
+    if not lines:
+        raise InputError("it holds no numbers below a heading")
+    if counts_up(lines[0].cells[1:], 1) and not lines[0].cells[0] and len(lines) > 1:
+        headers.append(lines.pop(0))
+        remarks.append(f"skipped line {headers[-1].number} as column numbers")
+    elif not headers and is_numbering(lines[0].cells, [line.cells for line in lines[1:]]):
+        if lines[0].cells[0] != "0" or not any(cell.startswith("(") for cell in lines[1].cells):
+            raise InputError(
+                f"line {lines[0].number} may be column numbers. Delete it, or if it is data write 1.0 for 1"
+            )
+        remarks.append(f"skipped line {lines.pop(0).number} as column numbers")  # as pandas writes them
+    return headers, lines
+
+
+def _numbers_groups(lines: Sequence[Line], index: int) -> bool:
+    """Whether this line tells apart the columns that the one above or below names alike: 0,1,0,1 by re,re,im,im."""
+    cells, last = lines[index].cells, lines[-1].cells
+    neighbour = index - 1 if index else 1
+    if max(index, neighbour) >= len(lines) - 1 or are_whole(last) or not is_heading(lines[neighbour].cells, len(last)):
+        return False
+    groups = defaultdict[str, list[str]](list)
+    for name, cell in zip(_spread(lines[neighbour].cells, len(last)), _spread(cells, len(last)), strict=True):
+        if parse_complex(cell) is not None:
+            groups[name].append(cell)
+    numbers = list(groups.values())
+    return len(numbers) > 1 and counts_up(numbers[0], 2) and numbers.count(numbers[0]) == len(numbers)
+
+
+def _spread(cells: Sequence[str], width: int) -> list[str]:
+    """A spreadsheet writes a merged cell once, and leaves the rest empty."""
+    padded = [*cells, *[""] * width][:width]
+    for column in range(1, width):
+        padded[column] = padded[column] or padded[column - 1]
+    return padded
+
+
+def _joined_names(rows: Sequence[list[str]], width: int, delimiter: str) -> list[str]:
+    """The last heading, with those above it that say more, as `re,re,im,im` does above names or units."""
+    names = rows[-1] if rows else []
+    if column_pairs(names[1:]) or column_pairs(names):
+        return names
+    for row in reversed(rows[:-1]):
+        is_merged = "" in row[1:] and len(row) - row.count("") > 1
+        is_prose = delimiter == " " and len(set(map(pattern_of, row))) == len(row) and not column_pairs(row)
+        if is_prose or not (len(row) == width or is_merged):
+            continue
+        upper = _spread(row, width)
+        names_parts = column_pairs(upper[1:]) or column_pairs(upper) or any(map(names_part, upper))
+        names_axis = counted_by_all(upper[1:]) and not counted_by_all(names)
+        if names_parts or names_axis or odd_by_name(upper, True) or len(names) < width:
+            names = [" ".join(pair).strip() for pair in zip(upper, [*names, *[""] * width], strict=False)]
+    return names
+
+
+def _commented_names(line: Line, delimiter: str) -> list[str] | None:
+    """`numpy.savetxt` writes its header as a comment. One that is prose has neither numbered names nor pairs."""
+    comment = (line.comment or "").strip()
+    names = split_cells(line.number, comment, delimiter) if re.fullmatch(r"[\w\s,;|()\[\].-]+", comment) else []
+    numbered = sum(re.search(r"[^\W\d].*\d", name) is not None for name in names)
+    is_header = numbered >= 2 or column_pairs(names) or (delimiter != " " and ", " not in comment and len(names) > 1)
+    return names if is_header and all(map(is_word, names)) else None
