@@ -6,6 +6,7 @@ file, and compile again for every copy of the package, so ours is keyed on all t
 
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -64,7 +65,9 @@ def entry_point(*signature: Any) -> Callable[[Function], Function]:
 
 @cache
 def cache_folder() -> Path:
-    digest = hashlib.sha256(f"{numba.__version__} {os.uname().machine} {numba.config.BOUNDSCHECK}".encode())
+    # A build clears its folder, so two versions of Python cannot share one.
+    tools = sys.implementation.cache_tag, numba.__version__, os.uname().machine, numba.config.BOUNDSCHECK
+    digest = hashlib.sha256(repr(tools).encode())
     here = Path(__file__).parent
     for source in sorted([*here.glob("*.py"), *here.parent.glob("*/kernels/*.py")]):
         digest.update(source.read_bytes())
