@@ -36,6 +36,7 @@ class Need(NamedTuple):
     antennas: int
     devices: int
     parts: Collection[str]  # those that its problem takes
+    positions: Sequence[int]  # of its channels among all that were given; none if they are drawn
 
 
 def names_designs(spec: object, base: Path) -> bool:
@@ -64,7 +65,8 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
         for key, name in names.items():
             with blamed_on(f"{path}, variable {name}"):
                 selection = choose(contents, name, _AXES).selection
-                for parts, rows in zip(designs, _by_point(selection, key, named, needs, may_share), strict=True):
+                found = _by_matrix(selection, key, named, needs) or _by_point(selection, key, named, needs, may_share)
+                for parts, rows in zip(designs, found, strict=True):
                     parts |= {} if rows is None else {key: rows}
     return designs, f"read {' and '.join(names)} from {path}, variable {', '.join(names.values())}"
 
@@ -94,6 +96,36 @@ def _only_variable(contents: Contents, points: int) -> str:
     raise InputError(f"say which variable holds the beamformers, as FILE:NAME. It has: {listing(outline(contents))}")
 
 
+def _by_matrix(
+    selection: Selection, key: str, named: Axes | None, needs: Sequence[Need]
+) -> list[np.ndarray | None] | None:
+    """Given channels of several sizes become several points, but their designs may keep the order of the matrices."""
+    if not _is_mixed(needs):
+        return None
+    entries = _ENTRIES[key]
+    sizes = {position: getattr(need, entries) for need in needs for position in need.positions}
+    route, first = first_route(selection)
+    outer = [gathered for gathered in route if gathered.axis != COMPLEX]
+    if len(outer) == 1 and outer[0].axis != POINTS and outer[0].length == len(sizes) and len(first.long_axes) < 2:
+        vectors = []
+        for position in range(len(sizes)):
+            with blamed_on(f"realization {position}"):
+                vectors.append(_arranged(_element(selection, position), [{entries: sizes[position]}], named))
+    elif not outer and set(sizes.values()) == {first.size / len(sizes)} and len(first.long_axes) < 3:
+        vectors = list(_arranged(selection, [{REALIZATIONS: len(sizes), entries: sizes[0]}], named))
+    else:
+        return None
+    return [np.stack([vectors[one] for one in need.positions]) if key in need.parts else None for need in needs]
+
+
+def _element(cell: Selection, index: int) -> Selection:
+    """Of a cell, or of a pair of cells that are its real and imaginary parts."""
+    assert isinstance(cell, Gathered)
+    if cell.axis != COMPLEX:
+        return cell.member(index)
+    return cell._replace(member=lambda part: _element(cell.member(part), index))
+
+
 def _by_point(
     selection: Selection, key: str, named: Axes | None, needs: Sequence[Need], may_share: bool
 ) -> list[np.ndarray | None]:
@@ -111,11 +143,20 @@ def _by_point(
     wanted = lengths[takes.index(True)]
     if any(other != wanted for other, is_taken in zip(lengths, takes, strict=True) if is_taken):
         raise InputError(
-            f"there are {len(needs)} points of several sizes, so it needs an array for each: a cell in MATLAB, or "
-            "W_1, W_2, … in a .npz file"
+            f"there are {len(needs)} points of several sizes, so it needs an array for each: a cell of {len(needs)} in "
+            f"MATLAB, or W_1, W_2, … in a .npz file{_other_way(needs)}"
         )
     array = _arranged(selection, [{POINTS: len(needs)} | wanted, *[{POINTS: 1} | wanted] * may_share], named)
     return [array[index % len(array)] if is_taken else None for index, is_taken in enumerate(takes)]
+
+
+def _other_way(needs: Sequence[Need]) -> str:
+    matrices = len({position for need in needs for position in need.positions})
+    return f". A vector for each of the {matrices} matrices, in their order, will also do" if _is_mixed(needs) else ""
+
+
+def _is_mixed(needs: Sequence[Need]) -> bool:
+    return all(need.positions for need in needs) and len({need.positions[0] for need in needs}) > 1
 
 
 def _as_grid(selection: Selection) -> Gathered | None:
@@ -138,7 +179,7 @@ def _has_an_element_for_each_point(selection: Selection, needs: Sequence[Need]) 
     is_stack = any(gathered.axis != COMPLEX for gathered in route[1:]) or len(first.long_axes) != 1
     is_stack |= needs[0].realizations == 1 or needs[0].antennas == 1 or selection.axis == POINTS
     if is_stack and selection.length != len(needs) and needs[0].realizations != selection.length:
-        raise InputError(f"it has {selection.length} elements, but there are {len(needs)} points")
+        raise InputError(f"it has {selection.length} elements, but there are {len(needs)} points{_other_way(needs)}")
     return is_stack and selection.length == len(needs)
 
 

@@ -20,10 +20,7 @@ def with_designs(method: Method, base: Path, points: Sequence[Point], seed: int,
     """The file may follow the folder's points, as they are exported, or only those that are asked for now."""
     faults = []
     for listed in _orders(points, folder):
-        needs = [
-            Need(point.realizations, point.parameters["antennas"], point.parameters["devices"], point.kind._design_keys)
-            for point in listed
-        ]
+        needs = list(map(_need, listed))
         try:
             designs, account = read_designs(method.solver, base, needs, share_channels(listed, seed))
         except InputError as error:
@@ -36,6 +33,11 @@ def with_designs(method: Method, base: Path, points: Sequence[Point], seed: int,
         by_point = {point.id: parts for point, parts in zip(listed, designs, strict=True) if point.id in asked}
         return replace(method, fingerprint=fingerprint[:16], designs=by_point, remarks=(account,))
     raise faults[0]
+
+
+def _need(point: Point) -> Need:
+    antennas, devices = point.parameters["antennas"], point.parameters["devices"]
+    return Need(point.realizations, antennas, devices, point.kind._design_keys, point.positions)
 
 
 def _orders(points: Sequence[Point], folder: Path | None) -> list[Sequence[Point]]:

@@ -1,7 +1,7 @@
 """One combination of parameters, and the instances that belong to it."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +28,7 @@ class Point:
     realizations: int
     # What differs between realizations and cannot be drawn again, by name and then by realization.
     stacks: dict[str, Any] = field(default_factory=dict)
+    positions: Sequence[int] = ()  # of its channels among all that were given
 
     @property
     def kind(self) -> type[Problem]:

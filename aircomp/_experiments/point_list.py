@@ -155,7 +155,7 @@ def _with_stacks(draft: _Draft, seed: int, given_count: int | None) -> Point:
         else:
             stack = draw(f"the function for {name}", stream=_PER_DEVICE[name].stream, check=check)
         stacks[_PER_DEVICE[name].stored_as] = stack
-    return Point(point.parameters, point.realizations, stacks)
+    return Point(point.parameters, point.realizations, stacks, group.positions if group else ())
 
 
 def _picked(

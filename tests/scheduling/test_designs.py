@@ -124,6 +124,36 @@ def test_layouts_of_several_points(layout):
     np.testing.assert_allclose(objectives(rows, "a.mat:W"), objectives(rows, "bnb"), rtol=1e-9)
 
 
+MIXED = [rayleigh(3, devices, seed) for seed, devices in enumerate([4, 5, 5, 4])]
+MIXED_BEST = np.stack([aircomp.solve(H).beamformer for H in MIXED])
+
+
+@pytest.mark.parametrize("more", [{}, {"snr_db": [0, 10]}, {"realizations": 1}])
+@pytest.mark.parametrize(
+    "variables, variable",
+    [
+        ({"W": list(MIXED_BEST[:, None])}, "W"),
+        ({"W": MIXED_BEST.T}, "W"),
+        ({"W": [list(MIXED_BEST.real[:, None]), list(MIXED_BEST.imag[:, None])]}, "W{complex}"),
+        ({"runs": structs(m=list(MIXED_BEST[:, None]))}, "runs(realizations).m"),
+    ],
+)
+def test_designs_for_channels_of_several_sizes_in_the_order_of_the_matrices(variables, variable, more):
+    save_mat("a.mat", **variables)
+    rows = aircomp.sweep(channels=MIXED, methods={"bnb": "bnb", "mine": f"a.mat:{variable}"}, **more)
+    np.testing.assert_allclose(objectives(rows, "mine"), objectives(rows, "bnb"), rtol=1e-4)
+
+
+def test_designs_for_channels_of_several_sizes_by_point_or_misfitting():
+    save_mat("a.mat", W=[MIXED_BEST[[0, 3]], MIXED_BEST[[1, 2]]], V=list(MIXED_BEST[:, None]))
+    rows = aircomp.sweep(channels=MIXED, methods="bnb,a.mat:W")
+    np.testing.assert_allclose(objectives(rows, "a.mat:W"), objectives(rows, "bnb"), rtol=1e-9)
+    with pytest.raises(aircomp.InputError, match="realization 2: its shape is 3, which does not fit 2 antennas"):
+        aircomp.sweep(channels=[*MIXED[:2], MIXED[2][:2], MIXED[3]], methods="a.mat:V")
+    with pytest.raises(aircomp.InputError, match="A vector for each of the 3 matrices"):
+        aircomp.sweep(channels=MIXED[:3], methods="a.mat:V")
+
+
 def test_a_set_and_transmit_scalars_are_judged_as_they_are():
     served, scalars = np.tile([True, False, False, True], (5, 1)), np.full((5, 4), 0.5)
     scalars[3, 1] = 2
