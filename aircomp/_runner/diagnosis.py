@@ -71,6 +71,7 @@ class _Sample(NamedTuple):
         return f"it is {gains.mean():.2g} {'dB' if self.is_in_db[0] else 'devices'} better on {len(gains)} rows tried"
 
 
+@np.errstate(invalid="ignore")  # two failures differ by inf - inf
 def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) -> str | None:
     if (sample := _sample(folder, experiment, method)) is None:
         return None

@@ -154,6 +154,7 @@ def test_designs_for_channels_of_several_sizes_by_point_or_misfitting():
         aircomp.sweep(channels=MIXED[:3], methods="a.mat:V")
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_set_and_transmit_scalars_are_judged_as_they_are():
     served, scalars = np.tile([True, False, False, True], (5, 1)), np.full((5, 4), 0.5)
     scalars[3, 1] = 2
