@@ -18,7 +18,7 @@ def split_blocks(lines: Sequence[Line]) -> list[Block]:
     lines = _with_titles_as_comments(lines)
     blocks: list[Block] = [[]]
     heights, width, has_headings = [0], len(lines[-1].cells), False
-    numbering = lines[0].cells if _is_numbering(lines) else None
+    numbering = lines[0].cells if _starts_with_column_numbers(lines) else None
     for line in lines:
         # A line that is only too short may be one of values, cut off after its label.
         is_title = is_heading(line.cells, width) and (not heights[-1] or all(map(_could_be_title, line.cells)))
@@ -36,7 +36,7 @@ def split_blocks(lines: Sequence[Line]) -> list[Block]:
     return [list(lines)] if is_stray and not has_headings else blocks
 
 
-def _is_numbering(lines: Sequence[Line]) -> bool:
+def _starts_with_column_numbers(lines: Sequence[Line]) -> bool:
     """Whether the first line numbers the columns, or groups of them as in 0,0,1,1."""
     numbers = [cell for cell in lines[0].cells if cell]
     if len(lines) > 1 and is_heading(lines[1].cells, len(lines[-1].cells)):
@@ -91,7 +91,8 @@ def split_by_first_column(block: Block) -> list[Block]:
 def titles_of(blocks: Sequence[Block]) -> list[str]:
     """Empty unless there are several blocks and each has one."""
     titles = []
-    for first, *_, last in ([*block, block[-1]] for block in blocks):
+    for block in blocks:
+        first, last = block[0], block[-1]
         is_title = is_word(first.cells[0]) and len(first.cells) < len(last.cells)
         titles.append(" ".join(first.cells) if is_title else (first.comment or "").strip())
     return titles if len(titles) > 1 and all(titles) else []

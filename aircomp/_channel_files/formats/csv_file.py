@@ -49,9 +49,9 @@ def csv_contents(text: str, variable: str | None, is_one_matrix: bool) -> Conten
     contents = Contents({}, are_apart, TABLE)
     if picked_blocks:
         blocks = [blocks[index] for index in indices_of(picked_blocks, len(blocks))]
-    else:
-        _check_titles(blocks)
     titles = titles_of(blocks)
+    if not picked_blocks:
+        _check_titles(titles, blocks)
     contents.blocks_count = titled_axis(titles)
     try:
         matrices = _matrices(blocks, delimiter, picked_cells, contents)
@@ -80,8 +80,8 @@ def _subscripts(variable: str | None) -> tuple[str | None, list[str] | None]:
     return match[1], cells
 
 
-def _check_titles(blocks: Sequence[Block]) -> None:
-    titles, count = titles_of(blocks), len(blocks)
+def _check_titles(titles: Sequence[str], blocks: Sequence[Block]) -> None:
+    count = len(blocks)
     if (phase := phase_block(titles)) is not None and len(blocks[0]) == len(blocks[1]):
         raise InputError(polar_advice(f"block{2 - phase}", f"block{1 + phase}", "by their titles its blocks"))
     if odd := set(odd_blocks(titles, blocks)):

@@ -91,7 +91,7 @@ def _spread(cells: Sequence[str], width: int) -> list[str]:
 def _joined_names(rows: Sequence[list[str]], width: int, delimiter: str) -> list[str]:
     """The last heading, with those above it that say more, as `re,re,im,im` does above names or units."""
     names = rows[-1] if rows else []
-    if column_pairs(names[1:]) or column_pairs(names):
+    if _pair_up(names):
         return names
     for row in reversed(rows[:-1]):
         is_merged = "" in row[1:] and len(row) - row.count("") > 1
@@ -99,11 +99,16 @@ def _joined_names(rows: Sequence[list[str]], width: int, delimiter: str) -> list
         if is_prose or not (len(row) == width or is_merged):
             continue
         upper = _spread(row, width)
-        names_parts = column_pairs(upper[1:]) or column_pairs(upper) or any(map(names_part, upper))
+        names_parts = _pair_up(upper) or any(map(names_part, upper))
         names_axis = counted_by_all(upper[1:]) and not counted_by_all(names)
         if names_parts or names_axis or odd_by_name(upper, True) or len(names) < width:
             names = [" ".join(pair).strip() for pair in zip(upper, [*names, *[""] * width], strict=False)]
     return names
+
+
+def _pair_up(names: Sequence[str]) -> bool:
+    """As real and imaginary parts, perhaps after a column of labels."""
+    return bool(column_pairs(names[1:]) or column_pairs(names))
 
 
 def _commented_names(line: Line, delimiter: str) -> list[str] | None:

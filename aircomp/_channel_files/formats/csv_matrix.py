@@ -9,7 +9,7 @@ from aircomp._channel_files.formats.column_pairs import column_pairs, joined_par
 from aircomp._channel_files.formats.complex_text import parse_complex
 from aircomp._channel_files.formats.csv_doubts import Odd, named_axes, odd_by_name, odd_by_value, totals
 from aircomp._channel_files.formats.csv_headings import Table
-from aircomp._channel_files.formats.csv_lines import INTEGER, Line, is_numbering, is_word
+from aircomp._channel_files.formats.csv_lines import Line, are_whole, is_numbering, is_word
 from aircomp._channel_files.values import Call, Doubt
 from aircomp._channel_files.variable_path import indices_of, subscript_of
 from aircomp._errors import InputError
@@ -92,7 +92,7 @@ def _are_labels(lines: list[Line], column: int, names: list[str] | None) -> bool
     cells = [line.cells[column] for line in lines]
     if all(map(is_word, cells)) and len(set(cells)) == len(cells) and (names or len(cells) > 1):
         return True
-    if names and _INDEX_NAME.fullmatch(names[column]) and all(map(INTEGER.fullmatch, cells)):
+    if names and _INDEX_NAME.fullmatch(names[column]) and are_whole(cells):
         if len(set(cells)) < len(cells) or any(lines[0].cells[:column]):
             raise InputError("it seems to list one entry a line. Write it as a matrix, with one line for each antenna")
         return True
