@@ -2,13 +2,14 @@
 
 Numba optimises every inner function and turns it into machine code, then does both again in each caller. Here only
 the entry points get either, which takes a third of the time. That needs Numba's internals changed, so it has a
-process of its own; should it fail, `loading.load` compiles in the ordinary way.
+process of its own; should it fail, `loading.load` says why and compiles in the ordinary way.
 """
 
 import gc
 import os
 import pkgutil
 import sys
+import traceback
 from typing import Any
 
 from numba.core import codegen, config, cpu
@@ -22,12 +23,15 @@ class _Library(codegen.JITCodeLibrary):
     def is_entry(self) -> bool:
         return self.name.startswith(ENTRY_PREFIX)
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+    def add_ir_module(self, module: Any) -> None:
         if self.name.startswith(KERNEL_PREFIX):  # LLVM would copy it into its callers, and optimise every copy
             for function in module.functions:
                 if KERNEL_PREFIX in function.name and not function.is_declaration:
-                    function.add_function_attribute("noinline")
+                    function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         if self.is_entry:
@@ -61,5 +65,9 @@ def main(names: list[str]) -> None:
 if __name__ == "__main__":
     # Collecting the compiler's garbage often, and again at the end, would take seconds.
     gc.set_threshold(200_000)
-    main(sys.argv[1:])
+    try:
+        main(sys.argv[1:])
+    except Exception as error:
+        traceback.print_exc()
+        sys.exit(f"{type(error).__name__}: {error}".partition("\n")[0])  # the last line is shown to the user
     os._exit(0)
