@@ -1,5 +1,6 @@
 import csv
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -14,7 +15,23 @@ ROOT = Path(__file__).parents[1]
 AIRCOMP = [sys.executable, "-m", "aircomp"]
 KEY = ["point", "method", "realization"]
 
+# As on some supercomputers' file systems.
+WITHOUT_FLOCK = """
+import fcntl
+def refuse(*_):
+    raise OSError(524, "Unknown error 524")
+fcntl.flock = refuse
+"""
+
 needs_two_cpus = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
+
+
+def python(code, *arguments, **environment):
+    """Runs a program that must succeed, and gives its stdout and stderr."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    result = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=280)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout, result.stderr
 
 
 def reference(name):

@@ -2,18 +2,27 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+import secrets
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from aircomp._errors import RunError
 
 _PARTIAL = ".partial"
+_PATIENCE_SECONDS = 3.0
+
+_guards: dict[Path, Callable[[], bool]] = {}  # by the folders that this process has locked
+
+
+class InUse(RunError):
+    """Windows will not replace a file that another program has open."""
 
 
 def partial_path(path: Path) -> Path:
     # Parquet readers pass over names that start with a dot.
-    return path.with_name(f".{path.name}.{os.getpid()}{_PARTIAL}")
+    return path.with_name(f".{path.name}.{secrets.token_hex(4)}{_PARTIAL}")
 
 
 def write_failure(path: Path, error: OSError) -> RunError:
@@ -21,7 +30,36 @@ def write_failure(path: Path, error: OSError) -> RunError:
 
 
 @contextlib.contextmanager
-def atomic_file(path: Path) -> Iterator[BinaryIO]:
+def guarded(folder: Path, is_held: Callable[[], bool]) -> Iterator[None]:
+    """Within the block, no file is put into `folder` unless its lock `is_held`."""
+    _guards[folder] = is_held
+    try:
+        yield
+    finally:
+        del _guards[folder]
+
+
+def put_in_place(partial: Path, path: Path, patient: bool = True) -> None:
+    """A run that takes a folder over removes its partial files, so this fails if the test of the lock was too early."""
+    for folder in path.parents:
+        if (is_held := _guards.get(folder)) and not is_held():
+            raise RunError(f"another run took {folder} over while this one stood still. What was stored is intact")
+    deadline = time.monotonic() + _PATIENCE_SECONDS * patient
+    while True:
+        try:
+            return os.replace(partial, path)
+        except PermissionError as error:
+            if not path.is_file():
+                raise
+            if time.monotonic() >= deadline:
+                raise InUse(
+                    f"cannot replace {path}: {error.strerror}. If another program has it open, close it and try again"
+                ) from error
+            time.sleep(0.05)
+
+
+@contextlib.contextmanager
+def atomic_file(path: Path, patient: bool = True) -> Iterator[BinaryIO]:
     """What is written appears under `path` at once when the block ends, or not at all."""
     partial = partial_path(path)
     try:
@@ -30,7 +68,7 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        put_in_place(partial, path, patient)
     except OSError as error:
         raise write_failure(path, error) from error
     finally:
@@ -47,10 +85,11 @@ def remove_partial_files(folder: Path) -> None:
     """Only for the holder of the folder's lock: these are what a killed run left."""
     for pattern in (
         f".manifest*{_PARTIAL}",
-        *(f"{name}/.*{_PARTIAL}" for name in ("results", "traces", "proofs", "superseded")),
+        *(f"{name}/.*{_PARTIAL}" for name in ("results", "traces", "proofs", "superseded", "channels")),
     ):
         for path in folder.glob(pattern):
-            path.unlink()
+            with contextlib.suppress(FileNotFoundError, PermissionError):  # readers pass over it anyway
+                path.unlink()
 
 
 def unused_path(folder: Path, name: str) -> Path:

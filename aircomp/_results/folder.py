@@ -3,14 +3,13 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from aircomp._errors import InputError
+from aircomp._locks import LEASE_SECONDS, Taken, exclusive
 from aircomp._results import manifest
-from aircomp._results.files import remove_partial_files
+from aircomp._results.files import guarded, remove_partial_files
 
 _OUR_NAMES = ("results", "traces", "figures", "proofs", "channels", "summary.csv", "summary.tex", "report.html")
 
@@ -25,8 +24,7 @@ def make_writable(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The lock is the operating system's, so it ends with the process, however that ends."""
+def locked(folder: Path, note: Callable[[str], None] = lambda _: None) -> Iterator[None]:
     make_writable(folder)
     if (folder / manifest.NAME).exists():
         manifest.read_manifest(folder)  # so that nothing is touched in a folder of a newer format
@@ -34,15 +32,14 @@ def locked(folder: Path) -> Iterator[None]:
         raise InputError(
             f"{folder} already has {taken[0]!r} but no {manifest.NAME}, so it may be other work. Use another folder"
         )
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise InputError(f"another run is writing to {folder}. Wait for it, or choose another folder") from None
-    except OSError as error:
-        raise InputError(f"cannot lock {folder}: {error.strerror}") from error
-    try:
+    doubt = f"another run was writing to {folder}. If it stays silent for {LEASE_SECONDS:g} s, this one takes over"
+    with contextlib.ExitStack() as held:
+        try:
+            is_held = held.enter_context(exclusive(folder, wait=False, on_doubt=lambda: note(doubt)))
+        except Taken:
+            raise InputError(f"another run is writing to {folder}. Wait for it, or choose another folder") from None
+        except OSError as error:
+            raise InputError(f"cannot lock {folder}: {error.strerror}") from error
+        held.enter_context(guarded(folder, is_held))
         remove_partial_files(folder)
         yield
-    finally:
-        lock.release()

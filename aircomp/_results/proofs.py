@@ -11,7 +11,7 @@ from numpy.lib.format import write_array_header_1_0
 
 from aircomp._errors import InputError, RunError
 from aircomp._model.matrix import Real
-from aircomp._results.files import partial_path, write_failure
+from aircomp._results.files import partial_path, put_in_place, write_failure
 
 
 def proof_path(folder: Path, key: tuple[str, str, int]) -> Path:
@@ -47,7 +47,7 @@ class ProofWriter:
 
     def finish(self) -> None:
         try:
-            os.replace(self._partial, self._path)
+            put_in_place(self._partial, self._path)
         except OSError as error:
             raise write_failure(self._path, error) from error
 
