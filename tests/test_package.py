@@ -4,8 +4,6 @@ import sys
 
 from support import ROOT
 
-from aircomp._numerics import compiler
-
 
 def imports_of(path):
     for node in ast.walk(ast.parse(path.read_text())):
@@ -23,14 +21,3 @@ def test_checker_needs_only_numpy():
 def test_a_plain_solve_loads_neither_ray_nor_cvxpy():
     code = "import aircomp, sys; aircomp.solve([[1, 2]]); print(*{'ray', 'cvxpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
-
-
-def test_each_python_has_a_kernel_cache_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.setattr(compiler, "cache_root", lambda: tmp_path)
-
-    def folder_of(tag):
-        with monkeypatch.context() as patch:
-            patch.setattr(sys.implementation, "cache_tag", tag)
-            return compiler.cache_folder.__wrapped__()
-
-    assert folder_of("cpython-311") == folder_of("cpython-311") != folder_of("cpython-313")

@@ -1,22 +1,11 @@
-"""How kernels are compiled, and where their machine code is kept.
+"""How kernels are compiled."""
 
-Numba keys its cache on one file's path and contents. It would miss a change to a function in another
-file, and compile again for every copy of the package, so ours is keyed on all the kernels' source.
-"""
-
-import hashlib
-import os
-import sys
-import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core.caching import UserWideCacheLocator
 
-from aircomp._cache import cache_root
+from aircomp._numerics.kernel_cache import keep_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -52,34 +41,9 @@ def entry_point(*signature: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         function.__qualname__ = ENTRY_PREFIX + function.__name__
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-        usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}._Locator"
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_LOCATOR_CLASSES = usual
+        if not keep_on_disk(dispatcher):
+            dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
         SIGNATURES[dispatcher] = signature
         return dispatcher
 
     return decorate
-
-
-@cache
-def cache_folder() -> Path:
-    # A build clears its folder, so two versions of Python cannot share one.
-    tools = sys.implementation.cache_tag, numba.__version__, os.uname().machine, numba.config.BOUNDSCHECK
-    digest = hashlib.sha256(repr(tools).encode())
-    here = Path(__file__).parent
-    for source in sorted([*here.glob("*.py"), *here.parent.glob("*/kernels/*.py")]):
-        digest.update(source.read_bytes())
-    folder = cache_root() / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="aircomp-kernels-"))
-    return folder
-
-
-class _Locator(UserWideCacheLocator):
-    def get_cache_path(self) -> str:
-        return str(cache_folder())

@@ -9,10 +9,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 from aircomp._numerics.compiler import inlined
+from aircomp._numerics.numba_internals import cgutils
 
 REAL_LANES, COMPLEX_LANES = 8, 4
 

@@ -10,10 +10,9 @@ from typing import Any, TypeVar, cast, dataclass_transform
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import impl_ret_borrowed
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, lower_getattr_generic, lower_setattr_generic, models, register_model
+
+from aircomp._numerics.numba_internals import AttributeTemplate, cgutils, impl_ret_borrowed, infer_getattr
 
 Class = TypeVar("Class", bound=type)
 

@@ -33,7 +33,7 @@ def test_a_wheel_runs_outside_the_checkout_and_compiles_once(tmp_path):
 
     first = python("-m", "aircomp", "reproduce", "--realizations=3", "--address=local", "--out=out")
     assert first.returncode == 0, first.stderr
-    assert first.stderr.count("compiling") == 1
+    assert first.stderr.count("compiling") == 1 and "fast build failed" not in first.stderr
     assert [row_count(tmp_path / "out" / name) for name in ("convergence", "antennas", "devices")] == [6, 90, 90]
     for figure in (
         "convergence/figures/convergence",

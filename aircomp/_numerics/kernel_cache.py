@@ -1,0 +1,83 @@
+"""Where the kernels' machine code is kept.
+
+Numba keys its cache on one file's path and stamp. It would miss a change to a function in another file, and compile
+again for every copy of the package, so ours is keyed on all the kernels' source.
+"""
+
+import hashlib
+import platform
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from llvmlite import binding
+
+from aircomp._cache import cache_root
+
+
+@cache
+def cache_folder() -> Path:
+    digest = hashlib.sha256(repr(_toolchain()).encode())
+    here = Path(__file__).parent
+    for source in sorted([*here.glob("*.py"), *here.parent.glob("*/kernels/*.py")]):
+        digest.update(source.read_bytes())
+    folder = cache_root() / f"kernels-{digest.hexdigest()[:16]}"
+    try:
+        folder.mkdir(exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="aircomp-kernels-"))
+    return folder
+
+
+def _toolchain() -> tuple[object, ...]:
+    """All that decides the machine code. Machines that share a home and differ in any of it get a folder each."""
+    try:
+        features = binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot tell on every system
+        features = ""
+    python = sys.implementation.cache_tag, platform.python_version(), getattr(sys, "abiflags", "")
+    processor = binding.get_process_triple(), binding.get_host_cpu_name(), features
+    settings = [getattr(numba.config, name, None) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK")]
+    return python, numba.__version__, llvmlite.__version__, processor, settings
+
+
+def keep_on_disk(dispatcher: Any) -> bool:
+    """False where this Numba will not use our folder. The dispatcher is then unfit, as its cache could be stale."""
+    try:
+        usual = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}._Locator"
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = usual
+        return dispatcher.stats.cache_path == str(cache_folder())
+    except (AttributeError, ImportError, RuntimeError, TypeError):
+        return False
+
+
+class _Locator:
+    """What Numba asks of a cache's place."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        self._line, self._py_file = function.__code__.co_firstlineno, file
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> "_Locator":
+        return cls(function, file)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def ensure_cache_path(self) -> None:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+
+    def get_source_stamp(self) -> int:
+        return 0  # the folder's name stands for the source, and a file's date differs between two installs
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
