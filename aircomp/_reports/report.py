@@ -14,26 +14,29 @@ from aircomp._reports.style import SETTINGS
 from aircomp._reports.summary import Summary, summarise
 from aircomp._reports.sweep_plots import sweep_plots
 from aircomp._reports.tables import csv_table, latex_table
-from aircomp._results.files import atomic_file, write_text
+from aircomp._results.files import InUse, atomic_file
 
 
 def write_report(folder: Path) -> Summary:
     summary = summarise(folder)
-    notes, pictures = summary.notes, []
+    notes, pictures, contents = summary.notes, [], {}
     with matplotlib.style.context(["default", SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         plots = itertools.chain(convergence_plots(summary, notes), sweep_plots(summary, notes), method_plots(summary))
         for plot in plots:
-            png = io.BytesIO()
+            png, pdf = io.BytesIO(), io.BytesIO()
             plot.figure.savefig(png, format="png")
             plot.figure.set_layout_engine("none")  # laying it out again for the PDF would double the time
             pictures.append((plot.caption, png.getvalue()))
-            with atomic_file(folder / "figures" / f"{plot.name}.png") as file:
-                file.write(png.getvalue())
-            with atomic_file(folder / "figures" / f"{plot.name}.pdf") as file:
-                plot.figure.savefig(file, format="pdf", metadata={"CreationDate": None})
-    with atomic_file(folder / "summary.csv") as file:
-        file.write(csv_table(summary))
-    write_text(folder / "summary.tex", latex_table(summary))
-    write_text(folder / "report.html", html_page(summary, pictures, notes))
+            plot.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+            contents |= {f"figures/{plot.name}.png": png.getvalue(), f"figures/{plot.name}.pdf": pdf.getvalue()}
+    contents["summary.csv"] = csv_table(summary)
+    contents["summary.tex"] = latex_table(summary).encode()
+    contents["report.html"] = html_page(summary, pictures, notes).encode()
+    for name, content in contents.items():
+        try:
+            with atomic_file(folder / name) as file:
+                file.write(content)
+        except InUse:
+            notes.append(f"{name} is out of date, as another program has it open. Close it, and run aircomp report")
     return summary

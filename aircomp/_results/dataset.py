@@ -5,6 +5,7 @@ within the file that holds it. No file is ever removed or merged, so no reader s
 """
 
 import contextlib
+import itertools
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from aircomp._results.files import atomic_file
+from aircomp._results.files import InUse, atomic_file
 from aircomp._results.schema import LATER_COLUMNS, Key, keys_of
 
 _FULL_BYTES = 12 * 2**20
@@ -49,9 +50,9 @@ def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -
         raise DamagedFile(str(error).partition("\n")[0]) from error
 
 
-def write_file(path: Path, table: pa.Table) -> None:
+def write_file(path: Path, table: pa.Table, patient: bool = True) -> None:
     words = [field.name for field in table.schema if field.type == pa.string()]
-    with atomic_file(path) as file:
+    with atomic_file(path, patient) as file:
         pq.write_table(table, file, write_page_checksum=True, use_dictionary=words, row_group_size=8192)
 
 
@@ -71,6 +72,7 @@ class _Newest(NamedTuple):
 class Dataset:
     def __init__(self, folder: Path, schema: pa.Schema) -> None:
         self.folder, self.schema = folder, schema
+        self._numbers = itertools.count(len(parquet_files(folder)))
         self._newest = self._fresh()
         self._unsaved = False
         self._bytes = 0
@@ -109,21 +111,30 @@ class Dataset:
         if len(table):
             self._unsaved = True
             self._newest.tables.append(table)
-            self._bytes += table.nbytes
+            self._bytes += table.get_total_buffer_size()  # `nbytes` takes a hundred times as long
 
-    def save(self) -> None:
-        """Safe to call again after an interruption at any point."""
+    def save(self, patient: bool = True) -> None:
+        """Safe to call again after an interruption at any point, and after `InUse`."""
+        if self._unsaved and self._newest.tables:
+            self._save_newest()
         for path, tables in list(self._replacements.items()):
             new = pa.concat_tables(tables)
             replaced, old = set(keys_of(new)), read_file(path, self.schema)
-            write_file(path, pa.concat_tables([old.filter([key not in replaced for key in keys_of(old)]), new]))
+            kept = old.filter([key not in replaced for key in keys_of(old)])
+            write_file(path, pa.concat_tables([kept, new]), patient)
             del self._replacements[path]
-        if self._unsaved and self._newest.tables:
-            self._newest.tables[:] = [pa.concat_tables(self._newest.tables).combine_chunks()]
-            write_file(self._newest.path, self._newest.tables[0])
-            self._unsaved = False
-            if self.is_full:
-                self._newest, self._bytes = self._fresh(), 0
+
+    def _save_newest(self) -> None:
+        self._newest.tables[:] = [table := pa.concat_tables(self._newest.tables).combine_chunks()]
+        try:
+            write_file(self._newest.path, table, patient=False)
+        except InUse:  # it stays as it is, and what it lacks begins the next file
+            rest = table.slice(len(read_file(self._newest.path, self.schema, ["realization"])))
+            self._newest, self._bytes = self._fresh()._replace(tables=[rest]), rest.nbytes
+            write_file(self._newest.path, rest)
+        self._unsaved = False
+        if self.is_full:
+            self._newest, self._bytes = self._fresh(), 0
 
     def remove(self, unwanted: Callable[[pa.Table], list[bool]], keep: Callable[[pa.Table], None] | None) -> None:
         """Take rows out, before any are added. They go to `keep` first."""
@@ -135,4 +146,4 @@ class Dataset:
                 write_file(path, table.filter([not flag for flag in mask]))
 
     def _fresh(self) -> _Newest:
-        return _Newest(self.folder / f"part-{len(parquet_files(self.folder)):05}-{uuid.uuid4().hex[:8]}.parquet", [])
+        return _Newest(self.folder / f"part-{next(self._numbers):05}-{uuid.uuid4().hex[:8]}.parquet", [])

@@ -1,5 +1,6 @@
 """The folder's own copy of what cannot be drawn again: channels, weights and powers from a file or a function."""
 
+import contextlib
 import hashlib
 from pathlib import Path
 
@@ -22,11 +23,12 @@ def _stack_path(folder: Path, digest: str) -> Path:
 def write_stack(folder: Path, stack: np.ndarray) -> None:
     """Named by its digest, so points that share their channels store them once."""
     digest = stack_digest(stack)
-    try:
+    # A damaged file stays mapped while its error is alive, and Windows would not replace it then.
+    with contextlib.suppress(InputError):
         read_stack(folder, digest)
-    except InputError:
-        with atomic_file(_stack_path(folder, digest)) as file:
-            np.save(file, stack, allow_pickle=False)
+        return
+    with atomic_file(_stack_path(folder, digest)) as file:
+        np.save(file, stack, allow_pickle=False)
 
 
 def read_stack(folder: Path, digest: str) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The rows and traces of one locked folder: what is there already, and what a run adds."""
 
+import contextlib
 import time
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from aircomp._results.dataset import DamagedFile, Dataset, parquet_files, read_file, upgrade_files, write_file
-from aircomp._results.files import unused_path, write_failure
+from aircomp._results.files import InUse, unused_path, write_failure
 from aircomp._results.manifest import Manifest
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, UNFINISHED, Key, keys_of
 
@@ -79,16 +80,21 @@ class Store:
             self._traces.add(traces)
         self._results.add(rows)
         if self._results.is_full or self._traces.is_full:
-            self.save()
+            self._try_to_save()
 
     def save_if_due(self) -> None:
         if time.monotonic() >= self._next_save:
-            self.save()
+            self._try_to_save()
 
     def save(self) -> None:
-        start = time.monotonic()
         self._traces.save()
         self._results.save()
+
+    def _try_to_save(self) -> None:
+        start = time.monotonic()
+        with contextlib.suppress(InUse):  # rows that replace others wait for the next save
+            self._traces.save(patient=False)
+            self._results.save(patient=False)
         # On a slow disk we save less often, so that saving stays a small part of the run.
         self._next_save = time.monotonic() + min(max(_SAVE_SECONDS, 30 * (time.monotonic() - start)), 30)
 

@@ -99,8 +99,10 @@ def test_a_reader_always_sees_a_whole_dataset(tmp_path, monkeypatch):
 
     (thread := threading.Thread(target=write)).start()
     counts = []
-    while thread.is_alive() or not counts or counts[-1] < 30_000:
+    is_last = False
+    while not is_last:
+        is_last = not thread.is_alive()
         numbers = pd.read_parquet(tmp_path)["number"]
         assert numbers.is_unique and len(numbers) % 100 == 0
         counts.append(len(numbers))
-    assert counts == sorted(counts) and len(list(tmp_path.iterdir())) == 6
+    assert counts == sorted(counts) and counts[-1] == 30_000 and len(list(tmp_path.iterdir())) == 6
