@@ -26,7 +26,7 @@ class SimulatedPool(Pool):
         self._idle_turns = 0
 
     def submit(self, worker, task, seconds, function, *arguments):
-        assert worker in self.idle()
+        assert worker in self.started() and worker.task is None
         worker.task, worker.call = task, pickle.dumps((function, arguments))
         self.events[type(task).__name__] += 1
 
@@ -56,6 +56,8 @@ class SimulatedPool(Pool):
 
     def _lose(self, workers, crashed):
         self.workers = [worker for worker in self.workers if worker not in workers]
+        for worker in workers:
+            worker.machine = None
         ended = [(worker.task, Lost(crashed, "it was simulated", 0.0)) for worker in workers if worker.task is not None]
         self.events.update(f"{'crashed' if crashed else 'lost'} {type(task).__name__}" for task, _ in ended)
         return ended

@@ -60,9 +60,9 @@ class Point:
         return columns | {"snr_db": float(snr_db(columns["power_dbm"], columns["noise_dbm"]))}
 
     def restricted(self, realizations: Iterable[int]) -> "Point":
-        """With no more of its stacks than these realizations need, to be sent to a worker."""
+        """With no more of its stacks than these realizations need, for a worker. They are copies."""
         wanted = set(realizations) if self.stacks else ()
-        stacks = {name: {number: stack[number] for number in wanted} for name, stack in self.stacks.items()}
+        stacks = {name: {number: np.array(stack[number]) for number in wanted} for name, stack in self.stacks.items()}
         return Point(self.parameters, self.realizations, stacks)
 
     @cached_property

@@ -73,6 +73,9 @@ class Clock:
     def expire(self) -> None:
         self._settings = Settings(time_limit=0.0)
 
+    def leave_out(self, seconds: float) -> None:
+        self._start += seconds
+
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
 

@@ -23,6 +23,10 @@ class _Cell:
     def may_be_slow(self) -> bool:
         return not self.seen or 2 * self.stopped > self.seen
 
+    @property
+    def is_watched(self) -> bool:
+        return self.left > 0 and (self.seen < _WATCHED_ROWS or self.may_be_slow)
+
 
 class LimitForecast:
     def __init__(self, methods: tuple[Method, ...], missing: Missing) -> None:
@@ -32,10 +36,12 @@ class LimitForecast:
             self._cells[method][point] = _Cell(int(flags.sum()))
 
     def warnings(self, rows: pa.Table, at_once: int) -> list[str]:
-        """Given each new table of rows, and how many rows are computed `at_once`. It warns once for each method."""
-        stopped = set()
-        for point, method, status in zip(*rows.select(["point", "method", "status"]).to_pydict().values(), strict=True):
-            if (cell := self._cells[method].get(point)) and (cell.seen < _WATCHED_ROWS or cell.may_be_slow):
+        """Given each new table of one point's rows, and how many are computed `at_once`. It warns once a method."""
+        point, stopped = rows["point"][0].as_py() if len(rows) else "", set()
+        if not any(cells[point].is_watched for cells in self._cells.values() if point in cells):
+            return []
+        for method, status in zip(rows["method"].to_pylist(), rows["status"].to_pylist(), strict=True):
+            if (cell := self._cells[method].get(point)) and cell.is_watched:
                 cell.left, cell.seen = cell.left - 1, cell.seen + 1
                 if status == "time_limit":
                     cell.stopped += 1

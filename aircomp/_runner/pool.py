@@ -10,7 +10,7 @@ from aircomp._runner.placement import Layout
 
 @dataclass(eq=False, kw_only=True)
 class Worker:
-    machine: str | None = None  # known once it has started
+    machine: str | None = None  # known once it has started, and until it is given up
     task: Any = None
     is_remote: bool = True  # or it is the driver itself
     sent_methods: object = None  # which it keeps between calls
@@ -24,6 +24,12 @@ class Lost(NamedTuple):
     seconds: float
 
 
+class Backlog(NamedTuple):
+    waiting: int  # rows, and searches that have lost their machine
+    running: int  # shards and searches
+    seconds: float  # that one CPU would need for all of it, at a guess
+
+
 class Pool(ABC):
     """It replaces workers that are lost, and may gain or lose machines at any call of `outcomes`."""
 
@@ -33,8 +39,9 @@ class Pool(ABC):
     def started(self) -> list[Worker]:
         return [worker for worker in self.workers if worker.machine]
 
-    def idle(self) -> list[Worker]:
-        return [worker for worker in self.workers if worker.machine and worker.task is None]
+    def expect(self, backlog: Backlog) -> float:
+        """Told now and then, so that it can grow or shrink. Returns the seconds for which that stopped all work."""
+        return 0.0
 
     @abstractmethod
     def submit(self, worker: Any, task: object, seconds: float, function: Callable, *arguments: object) -> None:

@@ -4,7 +4,7 @@ import gc
 import math
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -31,6 +31,7 @@ class Shard:
     point: Point
     seed: int
     rows: NDArray[np.int64]  # realization × the number of methods + the method's index
+    seconds: float  # after which the worker returns with what it has
 
 
 class ShardResult(NamedTuple):
@@ -43,6 +44,17 @@ class ShardResult(NamedTuple):
     paused: Search | None
     seconds: float
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle takes a table column by column, which costs the driver eight times as much as Arrow's own format.
+        stream = pa.BufferOutputStream()
+        with pa.ipc.new_stream(stream, self.results.schema) as writer:
+            writer.write_table(self.results)
+        return _unpickled_result, (self.done, stream.getvalue().to_pybytes(), *self[2:])
+
+
+def _unpickled_result(done: int, results: bytes, *rest: Any) -> ShardResult:
+    return ShardResult(done, pa.ipc.open_stream(results).read_all(), *rest)
+
 
 def warm_up() -> None:
     """What a worker does once, before any clock runs. Its first call also imports this module."""
@@ -51,20 +63,24 @@ def warm_up() -> None:
     gc.freeze()  # or a collection would walk through all of Numba's objects in the middle of a row
 
 
-def run_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: float) -> ShardResult:
-    """`methods` may be large, so a worker is sent them once. A search is paused after `search_seconds`."""
+def run_sent_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: float) -> ShardResult:
+    """`methods` may be large, so another process is sent them once."""
     global _methods
-    if methods is not None:
-        _methods = methods
-        for method in methods:
-            if method.fingerprint is None:
-                loaded(method.solver)
+    _methods = methods or _methods
+    return run_shard(shard, _methods, search_seconds)
+
+
+def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
+    """A search is paused after `search_seconds`."""
+    for method in methods:
+        if method.fingerprint is None:
+            loaded(method.solver)
     start = time.perf_counter()
     rows, proofs, paused = Rows(shard.point, shard.seed), [], None
-    in_hand = -1
+    in_hand, proof_bytes = -1, 0
     for row in shard.rows.tolist():
-        realization, index = divmod(row, len(_methods))
-        method, began = _methods[index], time.perf_counter()
+        realization, index = divmod(row, len(methods))
+        method, began = methods[index], time.perf_counter()
         try:
             if realization != in_hand:
                 channels, problem = shard.point.channels(shard.seed, realization), shard.point.problem(realization)
@@ -83,11 +99,12 @@ def run_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seconds: 
                 outcome = search.solution()
                 if method.settings.proofs:
                     proofs.append((row, search.drain_proof()))
+                    proof_bytes += proofs[-1][1].nbytes
             else:
                 outcome = run_built_in(method.solver, problem, channels, method.settings)
         except Exception as error:
             outcome = failure_of(error, time.perf_counter() - began if method.designs is None else math.nan)
         rows.append(method, realization, outcome)
-        if time.perf_counter() - start > SHARD_SECONDS or sum(proof.nbytes for _, proof in proofs) > 2**23:
+        if time.perf_counter() - start > shard.seconds or proof_bytes > 2**23:
             break
     return ShardResult(len(rows), rows.results(), rows.traces(), proofs, paused, time.perf_counter() - start)

@@ -38,7 +38,7 @@ class SharedSearch:
         if batch := self.search.take(shares=1 + others_idle + (self.busy > 0), is_sent=worker.is_remote):
             self.machine, self.busy = worker.machine, self.busy + 1
             self.most_busy = max(self.most_busy, self.busy)
-            pool.submit(worker, BatchTask(self, batch), 0, expand, self.search.instance.fields, batch)
+            pool.submit(worker, BatchTask(self, batch, worker), 0, expand, self.search.instance.fields, batch)
 
     def receive(self, batch: Batch, outcome: Expansion | Lost) -> None:
         self.busy -= 1
@@ -66,3 +66,4 @@ class SharedSearch:
 class BatchTask(NamedTuple):
     shared: SharedSearch
     batch: Batch
+    worker: Worker

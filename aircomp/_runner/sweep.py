@@ -16,9 +16,9 @@ from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._runner.progress import Progress
 from aircomp._runner.rows import Failure, Rows, failure_of
-from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_shard
+from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_sent_shard, run_shard
 from aircomp._runner.shared_search import SharedSearch
-from aircomp._user_code.calling import GRACE_SECONDS
+from aircomp._user_code.time_limit import GRACE_SECONDS
 
 # A worker may be killed for reasons of its own, so one crash is not held against an instance.
 _CRASHES_TO_FAIL = 3
@@ -51,11 +51,21 @@ class Sweep:
         self._known_to_crash: set[str] = set()
         self._longest_row = max(method.settings.time_limit or math.inf for method in self._methods)
 
-    def submit(self, pool: Pool, worker: Worker, task: object, shard: Shard) -> None:
+    def submit(self, pool: Pool, worker: Worker, task: object, shard: Shard, rows_at_once: int) -> None:
         unsent, worker.sent_methods = (None if worker.sent_methods is self._methods else self._methods), self._methods
         search_seconds = _EAGER_SEARCH_SECONDS if (pool.layout.actors or 1) > 1 else SHARD_SECONDS / 2
-        self._rows_at_once = max(len(pool.workers) // (pool.layout.actors or 1), 1)
-        pool.submit(worker, task, 2 * self._longest_row, run_shard, shard, unsent, search_seconds)
+        call = (run_sent_shard, shard, unsent) if worker.is_remote else (run_shard, shard, self._methods)
+        self._rows_at_once = rows_at_once
+        pool.submit(worker, task, shard.seconds + 2 * self._longest_row, *call, search_seconds)
+
+    def seconds_left(self) -> float:
+        """For one CPU. A search under way is taken to be half done, and as typical as each row before it."""
+        searching = Counter(pending.shard.index for pending in self._pending.values())
+        return max(self.plan.seconds_left, 0.0) + sum(
+            min(shared.search.clock.elapsed(), max(shared.search.clock.seconds_left(), 0.0))
+            + shared.search.clock.elapsed() * self.plan.waiting_per_row_seen(shard.index, searching[shard.index])
+            for shared, (shard, _) in self._pending.items()
+        )
 
     def receive(self, shard: Shard, machine: str | None, result: ShardResult | Lost) -> list[SharedSearch]:
         """Returns the search that the shard paused, if there is one."""
@@ -89,7 +99,9 @@ class Sweep:
         else:
             if shared.proof:
                 shared.proof.finish()
-        self._record(*self._pending.pop(shared), outcome)
+        shard, row = self._pending.pop(shared)
+        self.plan.learn(shard.index, 1, outcome.seconds, in_shard=False)
+        self._record(shard, row, outcome)
 
     def report_loss(self, outcome: object) -> None:
         if isinstance(outcome, Lost):
@@ -100,7 +112,7 @@ class Sweep:
         self.progress.refresh()
 
     def _recover(self, shard: Shard, lost: Lost) -> None:
-        """Which row killed the worker is not known, so each is tried alone."""
+        """Which row killed the worker is not known, so they are tried in ever smaller parts."""
         if len(shard.rows) == 1 and lost.crashed:
             row = int(shard.rows[0])
             method = self._method_of(row)
@@ -113,7 +125,7 @@ class Sweep:
                 self._known_to_crash.add(method.name)
                 reason = f"it crashed its worker each time: {lost.reason}"
                 return self._record(shard, row, Failure(reason, lost.seconds))
-        self.plan.put_back(shard.index, shard.rows, alone=lost.crashed)
+        self.plan.put_back(shard.index, shard.rows, suspect=lost.crashed)
 
     def _record(self, shard: Shard, row: int, outcome: Solution | Failure) -> None:
         rows = Rows(shard.point, shard.seed)

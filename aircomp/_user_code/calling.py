@@ -1,14 +1,9 @@
 """Call a user's function: with its own random numbers, on its own copy of H, and not for ever."""
 
-import contextlib
-import faulthandler
 import os
 import random
-import signal
 import sys
-import threading
 import traceback
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -20,15 +15,11 @@ from aircomp._problems.settings import Settings
 from aircomp._problems.solution import Solution
 from aircomp._user_code.own_method import OwnMethod
 from aircomp._user_code.shipping import PackedFunction, unpack
+from aircomp._user_code.time_limit import OutOfTime, time_limit
 
 METHOD_STREAM, CHANNEL_STREAM, WEIGHT_STREAM, POWER_STREAM = 1, 2, 3, 4
-GRACE_SECONDS = 2.0
 
 _unpacked: dict[str, OwnMethod] = {}
-
-
-class _OutOfTime(BaseException):
-    """Not an `Exception`, so that the user's own handlers let it pass."""
 
 
 def generator_for(seed: int, realization: int, stream: int) -> np.random.Generator:
@@ -71,7 +62,7 @@ def run_own_method(
         while True:
             seed_global_generators(seed, realization, METHOD_STREAM)
             was_seeded = _seed_torch(seed, realization)
-            with _time_limit(settings.time_limit):
+            with time_limit(settings.time_limit):
                 generator = partial(generator_for, seed, realization, METHOD_STREAM)
                 solution = _unpacked[packed.fingerprint].solve(problem, channels, settings, generator)
             # The call that imports torch could not be seeded, so it is made again.
@@ -79,31 +70,7 @@ def run_own_method(
                 return solution
     except InputError:
         raise
-    except _OutOfTime:
+    except OutOfTime:
         raise InputError(f"the method did not return within the time limit of {settings.time_limit:g} s") from None
     except BaseException as error:  # sys.exit() too
         raise InputError(describe(error)) from error
-
-
-@contextlib.contextmanager
-def _time_limit(seconds: float | None) -> Iterator[None]:
-    """A signal interrupts Python code. Native code, or code that catches everything, loses its process."""
-    if seconds is None or seconds > 1e8 or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def interrupt(*_: object) -> None:
-        raise _OutOfTime
-
-    with open(os.devnull, "w") as nowhere:
-        faulthandler.dump_traceback_later(seconds + GRACE_SECONDS, exit=True, file=nowhere)
-        usual = signal.signal(signal.SIGALRM, interrupt)
-        try:
-            try:
-                signal.setitimer(signal.ITIMER_REAL, seconds)
-                yield
-            finally:
-                signal.setitimer(signal.ITIMER_REAL, 0)
-        finally:
-            signal.signal(signal.SIGALRM, usual)
-            faulthandler.cancel_dump_traceback_later()

@@ -1,0 +1,155 @@
+"""The plan and the scheduler on a thousand workers, in simulated time."""
+
+import heapq
+import itertools
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aircomp._experiments.definition import define
+from aircomp._runner.placement import Layout
+from aircomp._runner.plan import Plan
+from aircomp._runner.pool import Backlog, Pool, Worker
+from aircomp._runner.progress import Progress
+from aircomp._runner.ray.demand import lacking_groups
+from aircomp._runner.scheduler import Scheduler
+from aircomp._runner.shard import ShardResult
+from aircomp._runner.sweep import Sweep
+
+DRIVER_SECONDS = 0.003
+NO_ROWS = pa.table({"error": pa.array([], pa.string())})
+
+
+def everything(realizations, devices=(4, 8), methods="bnb,sdr"):
+    experiment = define({"devices": list(devices), "realizations": realizations, "methods": methods})
+    return experiment, {(point.id, method.name): np.ones(realizations, bool) for point, method in experiment.cells()}
+
+
+class WatchedWorker(Worker):
+    looks = 0
+
+    def __getattribute__(self, name):
+        WatchedWorker.looks += 1
+        return super().__getattribute__(name)
+
+
+class TimedPool(Pool):
+    """Rows take the seconds that `costs` draws for them, and each shard takes some of the driver's."""
+
+    def __init__(self, workers, costs):
+        self.layout, self.workers = Layout(), [WatchedWorker(machine=str(number // 20)) for number in range(workers)]
+        self.now = self.busy = 0.0
+        self.shards = self.rows = 0
+        self.backlogs, self._costs, self._running = [], costs, []
+
+    def expect(self, backlog):
+        self.backlogs.append(backlog)
+        return 0.0
+
+    def submit(self, worker, task, seconds, function, shard, *_):
+        ends = np.cumsum(self._costs(shard))
+        done = min(np.searchsorted(ends, shard.seconds) + 1, len(ends))
+        self.now, self.busy, self.shards = self.now + DRIVER_SECONDS, self.busy + ends[done - 1], self.shards + 1
+        worker.task, self.rows = task, self.rows + done
+        result = ShardResult(int(done), NO_ROWS, None, [], None, ends[done - 1])
+        heapq.heappush(self._running, (self.now + result.seconds, self.shards, worker, result))
+
+    def outcomes(self, timeout):
+        end, _, worker, result = heapq.heappop(self._running)
+        self.now, task, worker.task = max(self.now, end), worker.task, None
+        return [(task, result)]
+
+
+@pytest.fixture
+def run(monkeypatch):
+    def run(workers, rows, costs):
+        pool, (experiment, missing) = TimedPool(workers, costs), everything(rows // 4)
+        monkeypatch.setattr("aircomp._runner.scheduler.time", SimpleNamespace(monotonic=lambda: pool.now))
+        store = SimpleNamespace(add=lambda *_: None, save_if_due=lambda: None)
+        WatchedWorker.looks = 0
+        Scheduler(pool, Sweep(experiment, missing, store, Progress("", rows, False))).run()
+        assert pool.rows == rows
+        return pool
+
+    return run
+
+
+def even(shard):
+    return np.full(len(shard.rows), 0.01)
+
+
+def one_point_is_slow(shard):
+    return np.full(len(shard.rows), [0.0002, 0.0198][shard.index])
+
+
+def the_last_rows_are_slow(shard):
+    return np.where(shard.rows % 1000 >= 990, 0.5, 0.005)
+
+
+@pytest.mark.parametrize("workers", [2, 64, 1000])
+@pytest.mark.parametrize("costs", [even, one_point_is_slow, the_last_rows_are_slow])
+def test_cores_stay_busy_to_the_end_of_two_minutes(run, workers, costs):
+    pool = run(workers, workers * 12_000, costs)
+    assert pool.busy / (workers * pool.now) > (0.9 if workers == 1000 else 0.97)
+
+
+def test_between_counts_a_shard_concerns_one_worker_whatever_their_number(run, monkeypatch):
+    monkeypatch.setattr("aircomp._runner.scheduler._COUNT_SECONDS", 1e9)
+    few, many = (WatchedWorker.looks / pool.shards for pool in (run(count, count * 6000, even) for count in (20, 1000)))
+    assert many < 1.1 * few
+
+
+def test_the_pool_is_told_how_much_work_is_left(run):
+    pool = run(10, 60_000, one_point_is_slow)
+    assert pool.backlogs[30].seconds == pytest.approx(300, rel=0.1) and pool.backlogs[-1] == (0, 0, 0)
+
+
+def test_the_plan_of_ten_million_rows_takes_little_memory():
+    experiment, missing = everything(2_500_000)
+    tracemalloc.start()
+    plan = Plan(experiment, missing)
+    for _ in range(200):
+        plan.learn(plan.take(1000).index, 1000, 1.0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**21
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1, 7, 1000]), st.sampled_from([0.001, 0.5, 1.0]))
+def test_each_missing_row_is_handed_out_until_it_is_done_once(seed, workers, share):
+    generator, (experiment, missing) = np.random.default_rng(seed), everything(9000)
+    missing = {cell: generator.random(9000) < share for cell in list(missing)[: generator.integers(1, 5)]}
+    plan, done = Plan(experiment, missing), []
+    while plan.waiting:
+        shard = plan.take(workers)
+        count = len(shard.rows) if generator.random() < 0.8 else generator.integers(len(shard.rows))
+        done += zip(itertools.repeat(shard.index), shard.rows[:count].tolist())
+        plan.learn(shard.index, count, generator.exponential(1e-5))
+        plan.put_back(shard.index, shard.rows[count:], suspect=count == 0)
+    cells = itertools.product(enumerate(experiment.points), enumerate(experiment.methods))
+    assert sorted(done) == sorted(
+        (index, 2 * realization + number)
+        for (index, point), (number, method) in cells
+        for realization in np.flatnonzero(missing.get((point.id, method.name), [])).tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    "layout, backlog, workers, lacking",
+    [
+        (Layout(), Backlog(30, 0, 0.03), 0, 1),
+        (Layout(), Backlog(30, 1, 0.03), 1, 0),
+        (Layout(), Backlog(5000, 4, 1000), 4, 96),
+        (Layout(), Backlog(3, 4, 1000), 4, 3),
+        (Layout(), Backlog(0, 4, 1000), 4, 0),
+        (Layout(workers=10), Backlog(5000, 4, 1000), 4, 6),
+        (Layout(actors=4), Backlog(5000, 1, 1000), 4, 24),
+    ],
+)
+def test_the_demand_follows_the_work_left(layout, backlog, workers, lacking):
+    assert lacking_groups(layout, backlog, workers) == lacking
