@@ -5,11 +5,13 @@ Only the driver ever waits, and no worker starts another, so no choice of worker
 
 import math
 import pickle
+import queue
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
 from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
@@ -18,36 +20,55 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from aircomp._errors import RunError
 from aircomp._identity import identity
 from aircomp._runner.placement import Layout
-from aircomp._runner.pool import Lost, Pool, Worker
-from aircomp._runner.ray.remote import actor_class, checked_machine, introduction_task
+from aircomp._runner.pool import Backlog, Lost, Pool, Worker
+from aircomp._runner.ray.demand import Demand, lacking_groups
+from aircomp._runner.ray.failed_starts import FailedStarts
+from aircomp._runner.ray.internals import has_autoscaler
+from aircomp._runner.ray.remote import actor_class, checked_machine, empty_task, introduction_task
 
 _REFRESH_SECONDS = 2.0
 _PATIENCE_SECONDS = 60.0
-_MOST_FAILED_STARTS = 5
+_IDLE_SECONDS = 5.0
+_OUTCOMES_AT_ONCE = 16  # so that the first of many workers does not wait for the last one's rows to be stored
+
+Ended = list[tuple[Any, Any]]
 
 
 @dataclass(eq=False)
 class _Actor(Worker):
     handle: Any
     place: str | None
-    since: float = 0.0
+    call: Future | None = None
+    since: float = 0.0  # of its task, or of its rest
     deadline: float = math.inf
+
+
+class _Death(NamedTuple):
+    """Of a worker. It is held against the task only once the machine has shown that it lives."""
+
+    task: Any
+    lost: Lost
+    machine: str
+    deadline: float
 
 
 class RayPool(Pool):
     def __init__(self, layout: Layout, warm_up: Callable[[], None], beside_driver: bool = False) -> None:
         """Workers `beside_driver` reserve no CPUs, so that they can be kept without starving other Ray work."""
         self.layout, self._beside_driver = layout, beside_driver
-        self._session = session()
+        self._session, self._own_machine = session(), own_machine()
         self.workers: list[_Actor] = []
         self._warm_up = pickle.dumps((warm_up, ()))
-        self._actor_class = actor_class()
-        self._calls: dict[Any, _Actor] = {}
+        self._actor_class, self._demand = actor_class(), Demand(layout.actors or 1)
+        # `ray.wait` would go through every worker's call to find one that has ended.
+        self._answered: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._calls: dict[Future, tuple[Any, _Actor | _Death]] = {}
+        self._alive: set[str] = set()
         self._cpus: dict[str, int] = {}
-        self._refreshed = -math.inf
-        self._failed_starts = 0
+        self._released: set[str] = set()
+        self._failed_starts = FailedStarts()
         self._refresh_machines()
-        if not beside_driver:
+        if not beside_driver and (layout.actors or 1) > 1 and not has_autoscaler():
             layout.check(list(self._cpus.values()))
         self._start_workers()
 
@@ -74,62 +95,113 @@ class RayPool(Pool):
             if self.started():
                 deadline = min(deadline, time.monotonic() + 3)
 
+    def expect(self, backlog: Backlog) -> float:
+        if self._beside_driver:
+            return 0.0
+        self._demand.set(lacking_groups(self.layout, backlog, len(self.workers)))
+        if backlog.waiting:
+            self._released.clear()
+        elif backlog.running:
+            self._release_idle_machines()
+        return 0.0
+
     def submit(self, worker: _Actor, task: object, seconds: float, function: Callable, *arguments: object) -> None:
         worker.task, worker.since = task, time.monotonic()
         worker.deadline = worker.since + seconds + _PATIENCE_SECONDS
-        self._calls[worker.handle.call.remote(pickle.dumps((function, arguments), protocol=4))] = worker
+        worker.call = self._watch(worker.handle.call.remote(pickle.dumps((function, arguments), protocol=4)), worker)
 
-    def outcomes(self, timeout: float) -> list[tuple[Any, Any]]:
-        ended = []
-        if not self._calls:
-            time.sleep(timeout)
-        elif ready := ray.wait(list(self._calls), timeout=timeout)[0]:
-            if len(self._calls) > 8 or (not timeout and len(self._calls) > 1):
-                ready = ray.wait(list(self._calls), num_returns=len(self._calls), timeout=0)[0]
-            ended = [self._receive(call) for call in ready]
+    def outcomes(self, timeout: float) -> Ended:
+        ended: Ended = []
+        try:
+            for turn in range(_OUTCOMES_AT_ONCE):
+                ended += self._receive(self._answered.get(timeout=0 if turn else timeout))
+        except queue.Empty:
+            pass
         if time.monotonic() > self._refreshed + _REFRESH_SECONDS:
-            alive = self._refresh_machines()
-            for worker in list(self.workers):
-                gone = (worker.machine or worker.place) not in (None, *alive)
-                if gone or (worker.task is not None and time.monotonic() > worker.deadline):
-                    ended.append(self._give_up(worker, False, "its machine was lost" if gone else "it did not answer"))
+            self._refresh_machines()
+            ended += self._give_up_the_silent()
             self._start_workers()
         return [(task, value) for task, value in ended if task is not None]
 
     def close(self) -> None:
-        for worker in self.workers if self._session == session() else ():
-            ray.kill(worker.handle)
+        if self._session == session():
+            self._demand.set(0)
+            for worker in self.workers:
+                ray.kill(worker.handle)
         self.workers, self._calls = [], {}
 
-    def _receive(self, call: Any) -> tuple[Any, Any]:
-        worker = self._calls.pop(call)
-        try:
-            value = ray.get(call)
-        except RayTaskError as error:
-            raise RunError(f"a worker failed: {error}") from error
-        except RayError as error:
-            if worker.machine is None:
-                self._failed_starts += 1
-                if self._failed_starts > _MOST_FAILED_STARTS + len(self.workers):
-                    raise RunError(f"workers keep dying as they start: {error}") from error
-            reason = "it ran out of memory" if isinstance(error, OutOfMemoryError) else "its process died"
-            outcome = self._give_up(worker, worker.machine in self._refresh_machines(), reason)
-            self._start_workers()
-            return outcome
+    def _watch(self, call: Any, subject: _Actor | _Death) -> Future:
+        future = call.future()
+        self._calls[future] = call, subject
+        future.add_done_callback(self._answered.put)
+        return future
+
+    def _receive(self, call: Future) -> Ended:
+        if call not in self._calls:  # it has been given up
+            return []
+        _, worker = self._calls.pop(call)
+        error = call.exception()
+        if isinstance(worker, _Death):
+            return [(worker.task, _with_its_machine(worker.lost) if error else worker.lost)]
+        if error:
+            return self._lose(worker, error)
+        task, worker.task, worker.since = worker.task, None, time.monotonic()
         if worker.machine is None:
-            worker.machine, self._failed_starts = checked_machine(value), 0
-            return None, None
-        task, worker.task = worker.task, None
-        return task, pickle.loads(value)
+            worker.machine = checked_machine(call.result())
+            self._failed_starts.forget()
+            return []
+        return [(task, pickle.loads(call.result()))]
+
+    def _lose(self, worker: _Actor, error: BaseException) -> Ended:
+        machine, is_alone = worker.machine, self._alive <= {self._own_machine}
+        if isinstance(error, RayTaskError) and (machine or is_alone):
+            raise RunError(f"a worker failed: {error}") from error
+        reason = "it ran out of memory" if isinstance(error, OutOfMemoryError) else "its process died"
+        task, lost = self._give_up(worker, True, reason)
+        if machine is None:  # it is replaced at the next refresh, so that a broken machine is not tried without pause
+            self._failed_starts.add(error, len(self.workers), len(self.started()), is_alone)
+            return []
+        self._start_workers()
+        if machine == self._own_machine:
+            return [(task, lost)]
+        # Ray notices a dead machine long after its workers' calls have failed.
+        probe = empty_task(0).options(scheduling_strategy=_on(machine)).remote()
+        self._watch(probe, _Death(task, lost, machine, time.monotonic() + _PATIENCE_SECONDS))
+        return []
+
+    def _give_up_the_silent(self) -> Ended:
+        ended: Ended = []
+        now, has_heard_all = time.monotonic(), self._answered.empty()
+        for worker in list(self.workers):
+            gone = (machine := worker.machine or worker.place) is not None and machine not in self._alive
+            if gone or (worker.task is not None and now > worker.deadline and has_heard_all):
+                ended.append(self._give_up(worker, False, "its machine was lost" if gone else "it did not answer"))
+        for call, (_, death) in list(self._calls.items()):
+            if isinstance(death, _Death) and (death.machine not in self._alive or now > death.deadline):
+                del self._calls[call]
+                ended.append(
+                    (death.task, death.lost if death.machine in self._alive else _with_its_machine(death.lost))
+                )
+        return ended
 
     def _give_up(self, worker: _Actor, crashed: bool, reason: str) -> tuple[Any, Lost]:
         ray.kill(worker.handle)
         self.workers.remove(worker)
-        self._calls = {call: other for call, other in self._calls.items() if other is not worker}
+        if worker.call:
+            self._calls.pop(worker.call, None)
+        worker.machine = None
         return worker.task, Lost(crashed, reason, time.monotonic() - worker.since)
 
-    def _refresh_machines(self) -> set[str]:
-        """Note the CPUs of the machines that are alive, and return their ids."""
+    def _release_idle_machines(self) -> None:
+        """While a few hard rows finish elsewhere, so that an autoscaler or another job can have them."""
+        started, recently = [worker for worker in self.workers if worker.machine], time.monotonic() - _IDLE_SECONDS
+        in_use = {worker.machine for worker in started if worker.task is not None or worker.since > recently}
+        for worker in started if in_use else ():
+            if worker.machine and worker.machine not in in_use:
+                self._released.add(worker.machine)
+                self._give_up(worker, False, "it was not needed")
+
+    def _refresh_machines(self) -> None:
         try:
             machines = {
                 machine["NodeID"]: int(machine["Resources"].get("CPU", 0))
@@ -138,21 +210,23 @@ class RayPool(Pool):
             }
         except Exception as error:
             raise RunError(f"the Ray cluster's head was lost: {error}") from error
-        self._cpus, self._refreshed = {machine: cpus for machine, cpus in machines.items() if cpus}, time.monotonic()
-        return set(machines)
+        if self._alive - machines.keys():
+            self._failed_starts.forget()
+        self._alive, self._refreshed = set(machines), time.monotonic()
+        self._cpus = {machine: cpus for machine, cpus in machines.items() if cpus}
 
     def _start_workers(self) -> None:
         """Start the workers that are lacking, as after a crash or when a machine joins."""
         if self._beside_driver:
-            places: list[str | None] = [own_machine()] * (self.layout.actors or 1)
+            places: list[str | None] = [self._own_machine] * (self.layout.actors or 1)
         else:
-            places = self.layout.places(self._cpus)
+            places = self.layout.places({name: cpus for name, cpus in self._cpus.items() if name not in self._released})
         lacking = Counter(places) - Counter(worker.place for worker in self.workers)
         for place in list(lacking.elements())[: max(0, len(places) - len(self.workers))]:
             options = {"num_cpus": 0 if self._beside_driver else 1, "scheduling_strategy": _on(place)}
             worker = _Actor(self._actor_class.options(**options).remote(), place)
             self.workers.append(worker)
-            self._calls[worker.handle.start.remote(identity(), self._warm_up)] = worker
+            worker.call = self._watch(worker.handle.start.remote(identity(), self._warm_up), worker)
 
 
 def session() -> str:
@@ -162,6 +236,10 @@ def session() -> str:
 
 def own_machine() -> str:
     return ray.get_runtime_context().get_node_id()
+
+
+def _with_its_machine(lost: Lost) -> Lost:
+    return lost._replace(crashed=False, reason="its machine was lost")
 
 
 def _on(machine: str | None) -> Any:

@@ -11,7 +11,7 @@ import ray
 
 from aircomp._errors import RunError
 from aircomp._identity import identity
-from aircomp._runner.ray.environment import ONE_THREAD, USER_HOME_VARIABLE
+from aircomp._runner.ray.environment import HOME_VARIABLES, ONE_THREAD, USER_HOME_VARIABLE
 
 
 def _introduction() -> Callable[[], tuple[str, str, str]]:
@@ -37,6 +37,10 @@ def introduction_task() -> Any:
     return ray.remote(num_cpus=0, max_retries=0)(_introduction())
 
 
+def empty_task(cpus: int) -> Any:
+    return ray.remote(num_cpus=cpus, max_retries=0)(lambda: None)
+
+
 def actor_class() -> Any:
     introduce = _introduction()
 
@@ -47,7 +51,7 @@ def actor_class() -> Any:
 
             os.environ.update(ONE_THREAD)
             if USER_HOME_VARIABLE in os.environ:  # Ray has started, and a user's method may look for files under ~
-                os.environ["HOME"] = os.environ[USER_HOME_VARIABLE]
+                os.environ.update(dict.fromkeys(HOME_VARIABLES, os.environ[USER_HOME_VARIABLE]))
             sys.stdout = sys.stderr  # the driver's stdout is for results
 
         def start(self, expected: str, message: bytes) -> tuple[str, str, str]:
