@@ -132,7 +132,7 @@ def sweep(
     progress: bool = True,
     **experiment: Any,
 ) -> "pd.DataFrame":
-    """Run methods on many channel realizations through Ray, and return one row per point, method and realization.
+    """Run methods on many channel realizations, and return one row per point, method and realization.
 
         rows = aircomp.sweep(antennas=10, devices=[4, 8, 12], methods=["bnb", "sca", my_function], out="results/run")
 
@@ -148,7 +148,9 @@ def sweep(
         out: The result folder. Rows that it has are not computed again. Without it, nothing is kept on disk.
         channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
             (antennas, devices) matrices. `load_channels` gives either.
-        address: HOST:PORT of a Ray cluster. By default, one that runs here is joined, or an embedded one is started.
+        address: A Ray cluster: "HOST:PORT" from within it, "ray://HOST:10001" from outside, or "local" for an embedded
+            one. By default one that runs here is joined. Failing that, built-in methods begin in this process, and
+            an embedded Ray is started once the work left is worth it.
         workers: How many instances are solved at once. By default, one for each CPU.
         actors: How many CPUs share each "bnb" search. By default, a hard one takes CPUs as they fall idle.
         retry: Compute failed rows, and those that hit a limit, again. The limits may then differ from the folder's.
@@ -164,7 +166,7 @@ def sweep(
     from aircomp._runner.run import RunOptions, rows_asked_for, run
 
     options = RunOptions(address, Layout(workers, actors), retry, progress)
-    with tempfile.TemporaryDirectory(prefix="aircomp-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="aircomp-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
         wanted = define(experiment, channels=channels, folder=folder)
         run({folder: wanted}, options)

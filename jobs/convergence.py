@@ -8,6 +8,7 @@ if __name__ == "__main__":
     main(
         [
             "sweep",
+            "--ray",
             "--antennas=4",
             "--devices=8",
             "--methods=bnb-paper,bnb",

@@ -5,4 +5,4 @@ import sys
 from aircomp.cli import main
 
 if __name__ == "__main__":
-    main(["sweep", "--antennas=2:2:20", "--devices=10", "--out=results/antennas", *sys.argv[1:]])
+    main(["sweep", "--ray", "--antennas=2:2:20", "--devices=10", "--out=results/antennas", *sys.argv[1:]])

@@ -5,4 +5,4 @@ import sys
 from aircomp.cli import main
 
 if __name__ == "__main__":
-    main(["sweep", "--antennas=10", "--devices=5:5:50", "--out=results/devices", *sys.argv[1:]])
+    main(["sweep", "--ray", "--antennas=10", "--devices=5:5:50", "--out=results/devices", *sys.argv[1:]])

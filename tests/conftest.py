@@ -48,7 +48,7 @@ def simulated_pool():
     from simulated_pool import SimulatedPool
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aircomp._runner.run._start_pool", lambda _, options: SimulatedPool(options.layout))
+        patch.setattr("aircomp._runner.run.start_pool", lambda _, address, layout, *rest: SimulatedPool(layout))
         yield
 
 
@@ -68,4 +68,4 @@ def command(capsys):
 
 @pytest.fixture
 def no_ray(monkeypatch):
-    monkeypatch.setattr("aircomp._runner.run._start_pool", lambda *_: pytest.fail("Ray was started"))
+    monkeypatch.setattr("aircomp._runner.run.start_pool", lambda *_: pytest.fail("workers were started"))

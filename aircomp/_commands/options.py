@@ -132,7 +132,11 @@ run_options = _together(
     click.option("--tolerance", type=float, help="The relative gap that counts as optimal.  [default: 1e-5]"),
     click.option("--time-limit", type=float, help="Seconds for each instance and method, or inf.  [default: 60]"),
     click.option("--retry", is_flag=True, help="Compute failed rows, and those that hit a limit, again."),
-    click.option("--address", help="HOST:PORT of a Ray cluster.  [default: one running here, else an embedded one]"),
+    click.option(
+        "--address",
+        help="A Ray cluster: HOST:PORT from within it, ray://HOST:10001 from outside.  [default: one running here]",
+    ),
+    click.option("--ray", is_flag=True, help="Use Ray from the first row.  [default: once a run proves long enough]"),
     click.option("--workers", type=int, help="Instances solved at once.  [default: one for each CPU]"),
     click.option(
         "--actors",

@@ -21,20 +21,20 @@ class Request:
     address: str | None
     layout: Layout
     retry: bool
+    ray: bool
 
     @classmethod
     def taken_from(cls, options: dict[str, Any], default_name: str) -> "Request":
         """Removes the options on how to run, and leaves those on what to compute."""
         out = lasting_folder((options.pop("out") or Path("results", default_name)).expanduser())
-        return cls(
-            out, options.pop("address"), Layout(options.pop("workers"), options.pop("actors")), options.pop("retry")
-        )
+        layout = Layout(options.pop("workers"), options.pop("actors"))
+        return cls(out, options.pop("address"), layout, options.pop("retry"), options.pop("ray"))
 
     def carry_out(self, experiments: "dict[Path, Experiment]") -> int:
         """Returns the exit status."""
         from aircomp._runner.run import RunOptions, run
 
-        run(experiments, RunOptions(self.address, self.layout, self.retry))
+        run(experiments, RunOptions(self.address, self.layout, self.retry, ray=self.ray))
         failed = 0
         for folder, experiment in experiments.items():
             table = show_report(folder).table

@@ -1,7 +1,6 @@
 """Run experiments into their folders."""
 
 import contextlib
-import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -20,7 +19,7 @@ from aircomp._results.store import Missing, Store
 from aircomp._runner.placement import Layout
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
-from aircomp._runner.ray.connection import cluster_to_join, connected, local_cpus
+from aircomp._runner.starting import check_early, start_pool
 
 
 @dataclass(frozen=True)
@@ -31,18 +30,20 @@ class RunOptions:
     layout: Layout = Layout()
     retry: bool = False
     progress: bool = True
+    ray: bool = False  # from the first row, however few there are
 
 
 def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
     """Compute what the folders lack. Returns the seconds that this took once the workers were up."""
-    ray_is_up = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-    if not ray_is_up and cluster_to_join(options.address) is None and options.layout.actors:
-        options.layout.check([local_cpus()])
+    check_early(options.address, options.layout)
+    # A user's function may crash, hang or change its process, so it never runs in this one.
+    needs_ray = options.ray or any(method.code for wanted in experiments.values() for method in wanted.methods)
     with contextlib.ExitStack() as cleanup:
         for folder in experiments:
-            cleanup.enter_context(locked(folder))
+            cleanup.enter_context(locked(folder, note))
         merged = {folder: merged_manifest(folder, wanted, options.retry) for folder, wanted in experiments.items()}
-        pool, seconds = cache(lambda: _start_pool(cleanup, options)), 0.0
+        pool = cache(lambda: start_pool(cleanup, options.address, options.layout, needs_ray, options.progress))
+        seconds = 0.0
         for folder, experiment in experiments.items():
             store = Store(folder, note)
             experiment = _supersede_edited(store, experiment, merged[folder], pool)
@@ -102,27 +103,6 @@ def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunO
     if stored and options.progress:
         note(f"{stored} of {sum(wanted.values())} rows are already in {store.folder}")
     return missing
-
-
-def _start_pool(cleanup: contextlib.ExitStack, options: RunOptions) -> Pool:
-    from aircomp._methods.compiled import load_kernels
-
-    load_kernels()  # here first, so that the line about compiling is seen and the workers find the cache full
-    if options.progress:
-        note("starting workers")
-    embedded = cleanup.enter_context(connected(options.address))
-    from aircomp._runner.ray.pool import RayPool
-    from aircomp._runner.shard import warm_up
-
-    pool = cleanup.enter_context(contextlib.closing(RayPool(options.layout, warm_up)))
-    if (options.layout.workers or 0) > pool.cpus > 0:
-        note(
-            f"{options.layout.workers} workers were asked for, but there are {pool.cpus} CPUs, so {pool.cpus} will run"
-        )
-    if not embedded:
-        pool.check_versions()
-    pool.await_start()
-    return pool
 
 
 def _compute(store: Store, experiment: Experiment, missing: Missing, pool: Pool, progress: Progress) -> None:

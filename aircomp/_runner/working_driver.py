@@ -5,32 +5,26 @@ The driver's own calls cost nothing, so it can do the short ones that even out t
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
+from aircomp._runner.in_process import InProcessPool
 from aircomp._runner.placement import Layout
 from aircomp._runner.pool import Pool, Worker
 
 
 class WorkingDriver(Pool):
     def __init__(self, others: Pool, machine: str, actors: int) -> None:
-        self.layout, self._others = Layout(actors=actors), others
-        self._driver = Worker(machine=machine, is_remote=False)
-        self._call: Callable[[], Any] | None = None
+        self.layout, self._driver, self._others = Layout(actors=actors), InProcessPool(machine), others
         self._list_workers()
 
     def submit(self, worker: Worker, task: object, seconds: float, function: Callable, *arguments: object) -> None:
-        if worker is self._driver:  # it runs in `outcomes`, once the others have their calls
-            worker.task, self._call = task, partial(function, *arguments)
-        else:
-            self._others.submit(worker, task, seconds, function, *arguments)
+        (self._others if worker.is_remote else self._driver).submit(worker, task, seconds, function, *arguments)
 
     def outcomes(self, timeout: float) -> list[tuple[Any, Any]]:
-        ended = [(self._driver.task, self._call())] if self._call else []
-        self._driver.task = self._call = None
+        ended = self._driver.outcomes(0)
         ended += self._others.outcomes(0 if ended else timeout)
         self._list_workers()
         return ended
 
     def _list_workers(self) -> None:
-        self.workers = [self._driver, *self._others.workers]  # the last is given work first
+        self.workers = [*self._driver.workers, *self._others.workers]

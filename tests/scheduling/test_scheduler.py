@@ -65,7 +65,7 @@ def now_and_then(seed):
 @pytest.fixture
 def run(monkeypatch, tmp_path):
     def run(pool, name="out"):
-        monkeypatch.setattr("aircomp._runner.run._start_pool", lambda *_: pool)
+        monkeypatch.setattr("aircomp._runner.run.start_pool", lambda *_: pool)
         arguments = {"methods": "bnb,sdr", "noise_dbm": [-90, -100], "time_limit": None, "progress": False}
         aircomp.sweep(channels=STACK, **arguments, proofs=True, out=tmp_path / name)
         rows = stored_rows(tmp_path / name)

@@ -6,17 +6,22 @@ import os
 import shutil
 import signal
 import socket
+import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from aircomp._errors import InputError, RunError
 from aircomp._runner.ray.environment import FOR_ANY_CLUSTER, for_embedded_ray, temporarily
+from aircomp._runner.ray.internals import cpus_in_container, forget_settings, has_local_node
 
 # Ray puts sockets some 70 characters below its folder, and their paths may have 103.
 _LONGEST_TEMPORARY_PATH = 16
+_SHORT_TEMPORARY_FOLDERS = "/tmp", "/var/tmp", "/dev/shm"
+_NODE_START_SECONDS = 3.0
 
 
 def cluster_to_join(address: str | None) -> str | None:
@@ -25,11 +30,18 @@ def cluster_to_join(address: str | None) -> str | None:
     if address == "local":
         return None
     if not address or address == "auto":
-        record = Path(os.environ.get("RAY_TMPDIR") or os.environ.get("TMPDIR") or "/tmp", "ray", "ray_current_cluster")
+        record = Path(_rays_temporary_folder(), "ray", "ray_current_cluster")
         with contextlib.suppress(OSError, InputError):
             return _reachable(record.read_text().strip())
         return address or None
     return _reachable(address)
+
+
+def _rays_temporary_folder() -> str:
+    """Ray's own rule, repeated here because importing Ray takes longer than a small run."""
+    if chosen := os.environ.get("RAY_TMPDIR") or (sys.platform == "linux" and os.environ.get("TMPDIR")):
+        return chosen
+    return "/tmp" if sys.platform in ("linux", "darwin") else tempfile.gettempdir()
 
 
 def _reachable(address: str) -> str:
@@ -41,20 +53,40 @@ def _reachable(address: str) -> str:
         socket.create_connection((parts.hostname, parts.port), timeout=5).close()
     except ValueError:
         raise InputError(
-            f"the Ray address must be HOST:PORT of the head (not its dashboard), 'auto' or 'local', not {address!r}"
+            "the Ray address must be HOST:PORT of the head (not its dashboard), ray://HOST:10001, 'auto' or 'local', "
+            f"not {address!r}"
         ) from None
     except OSError as error:
         raise InputError(f"no Ray cluster answers at {address}: {error.strerror or error}") from error
     return address
 
 
+def is_connected() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def is_client() -> bool:
+    """Whether the connection is through ray://, so that this process is on none of the cluster's machines."""
+    from ray.util import client
+
+    return client.ray.is_connected()
+
+
 @contextlib.contextmanager
-def connected(address: str | None) -> Iterator[bool]:
-    """Ray is up within the block. Yields whether it is an embedded one. A connection that was open stays open."""
+def connected(address: str | None, note: Callable[[str], None] | None = None) -> Iterator[bool]:
+    """Ray is up within the block. Yields whether it is an embedded one.
+
+    A connection that was open is used and stays open. If `address` may be another's, `note` is told.
+    """
     with temporarily(FOR_ANY_CLUSTER):
         import ray
 
     if ray.is_initialized():
+        current = ray.get_runtime_context().gcs_address
+        if note and address not in (None, "auto", "local", current):
+            note(
+                f"this program has connected to the Ray at {current}, so that is used and the address {address} is not"
+            )
         yield False
         return
     cluster = cluster_to_join(address)
@@ -64,29 +96,36 @@ def connected(address: str | None) -> Iterator[bool]:
         if cluster is None:
             _start_embedded(cleanup)
         else:
-            cleanup.callback(ray.shutdown)
-            try:
-                with temporarily(FOR_ANY_CLUSTER):
-                    ray.init(address=cluster, logging_level=logging.ERROR)
-            except Exception as error:
-                raise InputError(f"cannot join the Ray cluster at {cluster}: {error}") from error
+            _join(cleanup, cluster)
         yield cluster is None
+
+
+def _join(cleanup: contextlib.ExitStack, cluster: str) -> None:
+    import ray
+
+    advice = ""
+    if cluster != "auto" and "://" not in cluster:
+        host = cluster.rpartition(":")[0]
+        advice = f". HOST:PORT works only on one of its machines. From outside, use ray://{host}:10001"
+        deadline = time.monotonic() + _NODE_START_SECONDS
+        while not has_local_node():
+            if time.monotonic() > deadline:
+                raise InputError(f"cannot join the Ray cluster at {cluster}: no Ray node runs on this machine{advice}")
+            time.sleep(0.5)
+    cleanup.callback(ray.shutdown)
+    try:
+        with temporarily(FOR_ANY_CLUSTER):
+            ray.init(address=cluster, logging_level=logging.ERROR)
+    except Exception as error:
+        raise InputError(f"cannot join the Ray cluster at {cluster}: {str(error).rstrip('. ')}{advice}") from error
 
 
 def _start_embedded(cleanup: contextlib.ExitStack) -> None:
     import ray
-    from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader
 
-    short = len(tempfile.gettempdir()) <= _LONGEST_TEMPORARY_PATH
-    home = Path(tempfile.mkdtemp(prefix="aircomp-", dir=None if short else "/tmp"))
+    home = _private_folder()
     cleanup.callback(shutil.rmtree, home, ignore_errors=True)
-    # Ray read these two when it was imported, which may have been before we had a say.
-    for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
-        cleanup.callback(setattr, ray_constants, name, getattr(ray_constants, name))
-        setattr(ray_constants, name, False)
-    AuthenticationTokenLoader.instance().reset_cache()
-    cleanup.callback(AuthenticationTokenLoader.instance().reset_cache)  # our token is for this Ray alone
+    forget_settings(cleanup)
     cleanup.callback(ray.shutdown)
     try:
         with temporarily(FOR_ANY_CLUSTER | for_embedded_ray(home)):
@@ -103,10 +142,19 @@ def _start_embedded(cleanup: contextlib.ExitStack) -> None:
         raise RunError(f"Ray did not start: {error}") from error
 
 
+def _private_folder() -> Path:
+    """Among the temporary files, where its path is short enough for a socket's. Windows uses ports instead."""
+    places = [tempfile.gettempdir()]
+    if sys.platform != "win32" and len(places[0]) > _LONGEST_TEMPORARY_PATH:
+        places[:0] = _SHORT_TEMPORARY_FOLDERS
+    for place in places[:-1]:
+        with contextlib.suppress(OSError):
+            return Path(tempfile.mkdtemp(prefix="aircomp-", dir=place))
+    return Path(tempfile.mkdtemp(prefix="aircomp-", dir=places[-1]))
+
+
 def local_cpus() -> int:
     """The CPUs that this process may use: Ray knows of container limits, but not of `taskset` or Slurm's."""
     with temporarily(FOR_ANY_CLUSTER):
-        from ray._private.utils import get_num_cpus
-
-    count = get_num_cpus(override_docker_cpu_warning=True)
+        count = cpus_in_container()
     return max(1, min(count, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else count))
