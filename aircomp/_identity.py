@@ -11,6 +11,7 @@ from aircomp._version import __version__
 def identity() -> str:
     """The version with a digest of the source, since two commits may carry one version number."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(source.read_bytes())
+    # A checkout on Windows has other line ends and another order of paths, and may drive a cluster on Linux.
+    for source in sorted(Path(__file__).parent.rglob("*.py"), key=lambda path: path.parts):
+        digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
     return f"{__version__} (source {digest.hexdigest()[:8]})"

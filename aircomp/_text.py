@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 from pathlib import Path
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
@@ -23,9 +24,20 @@ def printable_message(message: str) -> str:
     return indented(*map(printable, message.split(_INDENT)))
 
 
+def shell_word(text: str) -> str:
+    """As one word of a command. On Windows it suits PowerShell, and cmd too where one spelling can suit both."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w./\\:+-]+", text):
+        return text
+    if not re.search('["$`\u201c-\u201e]', text):
+        return f'"{text}"'
+    return "'" + re.sub("['\u2018-\u201b]", r"\g<0>\g<0>", text) + "'"
+
+
 def shell_path(path: Path) -> str:
     """As one word of a command, which is not taken for an option."""
-    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+    return shell_word(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def inert_cell(value: object) -> object:

@@ -1,5 +1,6 @@
 """The `aircomp` command."""
 
+import io
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -34,6 +35,9 @@ def _aircomp() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command line, by default this process's, and exit with its status."""
+    # On Windows a pipe or a file gets a code page that lacks most scripts, and some of our signs.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = _aircomp.main(arguments, prog_name="aircomp", standalone_mode=False)
     except click.ClickException as error:

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -25,7 +24,7 @@ from aircomp._channel_files.variable_path import first_route, split_outside_brac
 from aircomp._channel_files.variables import choose
 from aircomp._errors import InputError
 from aircomp._model.matrix import MAX_SIDE, check_size
-from aircomp._text import shell_path
+from aircomp._text import shell_path, shell_word
 
 _MOST_COMMANDS, _MOST_TRIED_ENTRIES, _POOL_GROUP = 4, 20, 10
 
@@ -33,7 +32,7 @@ _MOST_COMMANDS, _MOST_TRIED_ENTRIES, _POOL_GROUP = 4, 20, 10
 def command(path: Path, call: Call) -> str:
     line = ["aircomp solve", shell_path(path)]
     for flag, value in (("--variable", call.variable), ("--axes", call.axes), ("--devices", call.devices)):
-        line += [] if value is None else [f"{flag} {shlex.quote(str(value))}"]
+        line += [] if value is None else [f"{flag} {shell_word(str(value))}"]
     return " ".join(line + ["--skip-blocked"] * call.skip_blocked)
 
 

@@ -69,7 +69,7 @@ class SourceScanner:
     def nearby(self, file: Path, module_name: str) -> dict[str, bytes]:
         """The file, and each module or package beside it that it imports, directly or not."""
         root = file.parents[module_name.count(".") + (file.name == "__init__.py")]
-        own = {str(file.relative_to(root)): self._read(file)} if file.is_file() else {}
+        own = {file.relative_to(root).as_posix(): self._read(file)} if file.is_file() else {}
         waiting = _imported(own, self._neighbours(root)) | {module_name.partition(".")[0]}
         self._keep(own)
         found, seen = own, set[str]()
@@ -87,7 +87,7 @@ class SourceScanner:
                 self.left_in_place.add(place)
             elif (place / "__init__.py").is_file():
                 files += place.rglob("*.py")
-            sources = {str(file.relative_to(root)): self._read(file) for file in files if file.is_file()}
+            sources = {file.relative_to(root).as_posix(): self._read(file) for file in files if file.is_file()}
             self._units[place] = sources, _imported(sources, self._neighbours(root), top)
             self._keep(sources)
         return self._units[place]

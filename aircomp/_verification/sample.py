@@ -26,7 +26,7 @@ def sample_faults(
     rows: list[Any], problem: Problem, channels: Complex, counts: Counter[str]
 ) -> Iterator[tuple[Any, str]]:
     """`rows` are one instance's, and have passed the checks of each row alone."""
-    with tempfile.TemporaryDirectory(prefix="aircomp-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="aircomp-", ignore_cleanup_errors=True) as scratch:
         proof = Path(scratch, "proof.npy")
         settings = Settings(min(row.tolerance for row in rows), _PROOF_SECONDS, proofs=True)
         fresh = run_search(DEFAULT_METHOD, problem, channels, settings, 1, proof)

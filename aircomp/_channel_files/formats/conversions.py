@@ -1,12 +1,13 @@
 """The formats that are not read, each with the one line that converts it."""
 
 import shlex
+import sys
 import zipfile
 from pathlib import Path
 from typing import NamedTuple
 
 from aircomp._errors import InputError
-from aircomp._text import indented, shell_path
+from aircomp._text import indented, shell_path, shell_word
 
 
 class Conversion(NamedTuple):
@@ -16,7 +17,9 @@ class Conversion(NamedTuple):
 
 
 def _python(what: str, suffix: str, code: str) -> Conversion:
-    quoted = shlex.quote(code).replace("{", "{{").replace("}", "}}")
+    # Windows drops double quotes on a word's way to its program.
+    code = code.replace('"', "'") if sys.platform == "win32" else code
+    quoted = shell_word(code).replace("{", "{{").replace("}", "}}")
     return Conversion(what, suffix, f"python -c {quoted} {{source}} {{target}}")
 
 
