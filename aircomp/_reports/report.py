@@ -19,7 +19,7 @@ from aircomp._results.files import InUse, atomic_file
 
 def write_report(folder: Path) -> Summary:
     summary = summarise(folder)
-    notes, pictures, contents = summary.notes, [], {}
+    notes, pictures, contents = summary.notes, [], dict[str, bytes]()
     with matplotlib.style.context(["default", SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
         plots = itertools.chain(convergence_plots(summary, notes), sweep_plots(summary, notes), method_plots(summary))

@@ -85,7 +85,8 @@ class Scheduler:
         self._counted = time.monotonic()
         self._is_stalled = not self._calls_out and self._counted > self._last_active + _PATIENCE_SECONDS
         if self._is_stalled and not self._machines and self._sweep:
-            self._sweep.progress.note_once("waiting for the cluster to have a free CPU")
+            wanted = "a free CPU" if self._actors == 1 else f"a machine with {self._actors} free CPUs"
+            self._sweep.progress.note_once(f"waiting for the cluster to have {wanted}")
 
     def _announce_backlog(self, sweep: Sweep) -> None:
         waiting = self._rows_waiting() + sum(not shared.busy for shared in self._homeless)

@@ -1,48 +1,20 @@
 import contextlib
-import os
-import secrets
 import shutil
 import signal
 import subprocess
 
+import numpy as np
 import psutil
 from namespaces import in_namespace, run
-from support import AIRCOMP, ROOT, assert_same_rows, row_count, stored_rows, wait_until
+from nodes import ADDRESS, allow_clusters, processes_of, signal_node, start_node
+from support import AIRCOMP, ROOT, assert_brackets, assert_same_rows, reference, row_count, stored_rows, wait_until
 
-ADDRESS = "127.0.0.1:6379"
-
-
-def start_node(number, **environment):
-    """Number 0 is the head, which has no CPUs. Returns the node's processes' parent."""
-    role = (
-        ["--head", "--include-dashboard=false", "--num-cpus=0"]
-        if number == 0
-        else ["--address", ADDRESS, "--num-cpus=1"]
-    )
-    ports = [f"--min-worker-port={20000 + 100 * number}", f"--max-worker-port={20099 + 100 * number}"]
-    common = ["--node-ip-address=127.0.0.1", "--dashboard-agent-listen-port=0", "--object-store-memory=100000000"]
-    node = subprocess.Popen(
-        ["ray", "start", "--block", *role, *ports, *common],
-        env=os.environ | {"PYTHONUNBUFFERED": "1"} | environment,
-        cwd=os.environ["HOME"],
-        stdout=subprocess.PIPE,
-        text=True,
-    )
-    assert any("Ray runtime started" in line for line in node.stdout)
-    return node
-
-
-def signal_node(node, number):
-    for process in [psutil.Process(node.pid), *psutil.Process(node.pid).children(recursive=True)]:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.send_signal(number)
+from aircomp._cache import CACHE_VARIABLE
 
 
 @in_namespace()
 def test_a_killed_node_a_frozen_node_and_a_node_of_another_version(tmp_path):
-    os.environ.update(
-        RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1"
-    )
+    allow_clusters()
     (tmp_path / "slow.py").write_text("import time\ndef design(H):\n time.sleep(0.03)\n return H.sum(axis=1)")
     sweep = [*AIRCOMP, "sweep", "--realizations=200", "--methods=bnb,slow.py:design", "--address", ADDRESS, "--out"]
     nodes = [start_node(number) for number in range(3)]
@@ -65,3 +37,44 @@ def test_a_killed_node_a_frozen_node_and_a_node_of_another_version(tmp_path):
     refused = subprocess.run([*sweep, "mixed"], cwd=tmp_path, capture_output=True, text=True)
     assert refused.returncode == 1 and "has 0.0.1" in refused.stderr, refused.stderr
     assert row_count(tmp_path / "mixed") == 0
+
+
+def running(node, words):
+    found = []
+    for process in processes_of(node):
+        with contextlib.suppress(psutil.Error):
+            found += [process] * (words in " ".join(process.cmdline()))
+    return found
+
+
+@in_namespace()
+def test_a_large_machine_dies_while_it_compiles_and_another_while_it_searches(tmp_path):
+    allow_clusters()
+    start_node(0)
+    start_node(1)
+    cold = start_node(2, cpus=8, **{CACHE_VARIABLE: str(tmp_path / "empty")})
+    # The rows wait for a file, so that the run outlasts Ray's notice of the death on any machine.
+    gate = f"import os, time\ndef design(H):\n time.sleep(0 if os.path.exists('{tmp_path}/open') else 0.2)\n"
+    (tmp_path / "gated.py").write_text(gate + " return H.sum(axis=1)")
+    sweep = [*AIRCOMP, "sweep", "--realizations=2000", "--methods=gated.py:design", "--address", ADDRESS, "--out=a"]
+    driver = subprocess.Popen(sweep, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    wait_until(lambda: row_count(tmp_path / "a") and running(cold, "_numerics.build"))
+    signal_node(cold, signal.SIGKILL)
+    wait_until(lambda: driver.poll() is not None or "/9.0 CPU" not in run("ray", "status"))
+    (tmp_path / "open").touch()
+    errors = driver.communicate(timeout=120)[1]
+    assert driver.returncode == 0 and set(stored_rows(tmp_path / "a")["status"]) == {"feasible"}, errors
+    assert row_count(tmp_path / "a") == 2000
+
+    # Eight batches are lost at once, which is not eight crashes in a row.
+    H, optimum = reference("hard")["rayleigh_n8_k32_0"]
+    np.save(tmp_path / "hard.npy", H)
+    warm = start_node(3, cpus=8)
+    solve = [*AIRCOMP, "solve", "hard.npy", "--methods=bnb", "--actors=8", "--time-limit=inf", "--out=b"]
+    driver = subprocess.Popen([*solve, "--address", ADDRESS], cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    wait_until(lambda: len(running(warm, "Worker.call")) >= 6)
+    signal_node(warm, signal.SIGKILL)
+    start_node(4, cpus=8)
+    errors = driver.communicate(timeout=240)[1]
+    assert driver.returncode == 0 and "its machine was lost" in errors, errors
+    assert_brackets(stored_rows(tmp_path / "b").iloc[0], optimum, 1e-5)

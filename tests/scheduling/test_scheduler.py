@@ -79,7 +79,7 @@ def run(monkeypatch, tmp_path):
 @pytest.mark.parametrize("layout, cpus", LAYOUTS)
 def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, layout, cpus):
     events = Counter()
-    for seed in range(10):
+    for seed in range(16):
         pool = SimulatedPool(layout, cpus, seed, now_and_then(seed), machine_loss=0.04)
         for row in run(pool, str(seed)).itertuples():
             expected = alone[row.method][row.realization]

@@ -45,25 +45,34 @@ def cpus_in_container() -> int:
 
 
 def has_local_node() -> bool:
-    """Whether a node of any cluster runs on this machine. In doubt it does, and Ray takes a minute to find out."""
-    try:
-        from ray._private.services import find_node_ids
+    """Whether a node of any cluster runs on this machine. In doubt it does, and Ray takes a minute to find out.
 
-        return bool(find_node_ids())
+    One in a container does not count. Ray would see its process, fail to reach its socket, and abort the program.
+    """
+    try:
+        from ray._private.services import _find_address_from_flag
+
+        sockets = _find_address_from_flag("--raylet_socket_name")
+        if not sockets and _find_address_from_flag("--node_id"):  # the flag has another name
+            return True
+        return any("://" in socket or os.path.exists(socket) for socket in sockets)
     except _CHANGED:
         return True
 
 
 def has_autoscaler() -> bool:
     """In doubt there is none, and a layout is judged by the machines that are up."""
+    import ray
+
     try:
-        from ray._private.state import state
+        from ray.autoscaler.v2.sdk import get_cluster_status
         from ray.experimental.internal_kv import _internal_kv_get
 
         if status := _internal_kv_get(b"__autoscaling_status"):  # the first version's
             kinds = list(json.loads(status)["autoscaler_report"]["active_nodes"])
         else:
-            kinds = [group.name for group in state.get_cluster_config().node_group_configs]
+            cluster = get_cluster_status(ray.get_runtime_context().gcs_address, timeout=5)
+            kinds = [node.ray_node_type_name for node in (*cluster.active_nodes, *cluster.idle_nodes)]
     except Exception:  # through ray:// some of this raises too
         return False
     # A cluster without one has a stand-in, which makes up a kind of machine for each node.

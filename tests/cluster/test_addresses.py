@@ -1,0 +1,33 @@
+from namespaces import in_namespace
+from nodes import ADDRESS, allow_clusters, start_node
+from support import python
+
+AFTER_A_SHARED_SEARCH = f"""
+import os, aircomp, ray
+
+def on_the_cluster(H):
+    assert os.environ.get("WHERE") == "cluster"
+    return H.sum(axis=1)
+
+def statuses(**how):
+    return set(aircomp.sweep(methods=[on_the_cluster], realizations=2, **how)["status"])
+
+H = aircomp.Scenario(antennas=7, devices=26, channel_model="rayleigh").channels(0, 0)
+os.environ["RAY_ADDRESS"] = "local"
+assert aircomp.solve(H, actors=2).actors == 2
+assert statuses(address="{ADDRESS}") == {{"feasible"}}
+assert aircomp.solve(H, actors=2).actors == 2
+assert statuses(address="ray://127.0.0.1:10001") == {{"feasible"}}
+
+ray.init("{ADDRESS}")
+assert statuses(address="127.0.0.1:1") == {{"feasible"}} and ray.is_initialized()
+"""
+
+
+@in_namespace()
+def test_an_address_is_used_after_a_shared_search_or_else_its_neglect_is_reported():
+    allow_clusters()
+    start_node(0, "--ray-client-server-port=10001")
+    start_node(1, WHERE="cluster")
+    said = python(AFTER_A_SHARED_SEARCH)[1]
+    assert said.count("this program has connected") == 1 and "the address 127.0.0.1:1 is not" in said

@@ -1,0 +1,66 @@
+import re
+import subprocess
+
+import numpy as np
+from namespaces import in_namespace, run
+from nodes import ADDRESS, allow_clusters, start_autoscaling_head
+from support import AIRCOMP, row_count, stored_rows, wait_until
+
+# Rows are slow until there is a file `hurry`. The one whose channel is 7 lasts until there is a file `end`.
+METHOD = """
+import os, time
+def design(H):
+    time.sleep(0 if os.path.exists("{0}/hurry") else 0.2)
+    while H[0, 0] == 7 and not os.path.exists("{0}/end"):
+        time.sleep(0.1)
+    return H.sum(axis=1)
+"""
+
+
+def cpus_and_demand():
+    status = run("ray", "status")
+    cpus, demand = re.search(r"/(\d+)\.0 CPU", status), re.search(r"\{'CPU': [\d.]+\}: (\d+)", status)
+    return tuple(int(found[1]) if found else 0 for found in (cpus, demand))
+
+
+def start_run(folder, *options):
+    (folder / "method.py").write_text(METHOD.format(folder))
+    np.save(folder / "h.npy", np.r_[np.ones(999), 7].reshape(1, 1, -1))
+    solve = [*AIRCOMP, "solve", "h.npy", "--axes=antennas,devices,realizations", "--methods=method.py:design"]
+    solve += ["--time-limit=inf", "--address", ADDRESS, "--out=out", *options]
+    return subprocess.Popen(solve, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+@in_namespace()
+def test_a_cluster_grows_from_nothing_and_shrinks_around_the_last_row(tmp_path):
+    allow_clusters()
+    start_autoscaling_head(version=1, machines=2, cpus=1)
+    driver = start_run(tmp_path)
+    wait_until(lambda: driver.poll() is not None or cpus_and_demand()[0] == 2)
+    # Some 200 s of work are left, and a CPU is asked for with every 10 s.
+    assert driver.poll() is None and 5 <= wait_until(lambda: cpus_and_demand()[1]) <= 30
+    (tmp_path / "hurry").touch()
+    wait_until(lambda: cpus_and_demand() == (1, 0))
+    assert driver.poll() is None
+    (tmp_path / "end").touch()
+    said = driver.communicate(timeout=60)[0]
+    assert driver.returncode == 0 and "autoscaler" not in said, said
+    assert list(stored_rows(tmp_path / "out")["status"]) == ["feasible"] * 1000
+    wait_until(lambda: cpus_and_demand() == (0, 0))
+
+
+@in_namespace()
+def test_a_layout_waits_for_its_machines_and_a_killed_driver_leaves_no_demand(tmp_path):
+    allow_clusters()
+    start_autoscaling_head(version=2, machines=1, cpus=2)
+    driver = start_run(tmp_path, "--actors=2")
+    wait_until(lambda: driver.poll() is not None or (row_count(tmp_path / "out") and cpus_and_demand()[1]))
+    assert driver.poll() is None, driver.communicate()[0]
+    # The machine that is up has no room for this layout, but more could come.
+    (other := tmp_path / "other").mkdir()
+    second = start_run(other, "--actors=4")
+    wait_until(lambda: second.poll() is not None or "{'CPU': 4.0}" in run("ray", "status"))
+    assert second.poll() is None, second.communicate()[0]
+    for one in (driver, second):
+        one.kill()
+    wait_until(lambda: cpus_and_demand() == (0, 0))
