@@ -1,0 +1,62 @@
+import os
+import subprocess
+
+from machines import Machine, is_listening, make_network
+from namespaces import in_namespace, run
+from support import AIRCOMP, ROOT, assert_same_rows, row_count, stored_rows, wait_until
+
+import aircomp
+
+# Each machine notes its calls in its own home. They are slow until the test says otherwise there.
+METHOD = """
+import pathlib, time
+def design(H):
+    (pathlib.Path.home() / "called").touch()
+    time.sleep(0 if (pathlib.Path.home() / "hurry").exists() else 0.2)
+    return H.sum(axis=1)
+"""
+
+
+@in_namespace("sshd", "ssh", "rsync")
+def test_the_launcher_file_on_three_machines_of_which_one_loses_its_link(tmp_path):
+    aircomp.solve([[1]])
+    os.environ.update(RAY_UP_enable_autoscaler_v2="0", TMPDIR=str(tmp_path))
+    key = make_network(tmp_path)
+    machines = head, first, second = [Machine(number, key, tmp_path) for number in range(3)]
+    shipped = (ROOT / "cluster/machines.yaml").read_text()
+    filled = shipped.replace("HEAD_ADDRESS", head.address).replace("USER_NAME", "root")
+    filled = filled.replace("worker_ips: []", f"worker_ips: [{first.address}, {second.address}]")
+    (file := tmp_path / "machines.yaml").write_text(
+        filled.replace("# ssh_private_key: ~/.ssh/id_ed25519", f"ssh_private_key: {key}")
+    )
+    (tmp_path / "mine.py").write_text(METHOD)
+
+    run("ray", "up", "-y", "--no-config-cache", file, cwd=ROOT)
+    run("ray", "rsync-up", file, tmp_path / "mine.py", "~/mine.py", cwd=ROOT)
+    job = ["jobs/sweep_devices.py", "--", "--realizations=200", "--methods=bnb,mine.py:design"]
+    with open(tmp_path / "log", "w") as log:
+        submit = subprocess.Popen(["ray", "submit", file, *job], cwd=ROOT, stdout=log, stderr=log)
+    wait_until(lambda: submit.poll() is not None or all((one.home / "called").exists() for one in machines), 240)
+    assert submit.poll() is None and row_count(head.home / "results/devices") < 4000, (tmp_path / "log").read_text()
+    second.cut_link()
+    for machine in (head, first):
+        (machine.home / "hurry").touch()
+    status, log = submit.wait(240), (tmp_path / "log").read_text()
+    assert status == 0 and "a worker was lost" in log and "4000 of 4000 rows after" in log, log
+    assert "rows/s" not in log and "ray rsync-down" in log
+    assert all(list(one.home.glob("aircomp-env/lib/*/site-packages/aircomp/cli.py")) for one in machines)
+    run("ray", "rsync-down", file, "~/results/devices/", tmp_path / "fetched", cwd=ROOT)
+
+    outsider = subprocess.run(
+        [*AIRCOMP, "sweep", f"--address={head.address}:6379"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert outsider.returncode == 2 and f"use ray://{head.address}:10001" in outsider.stderr, outsider.stderr
+
+    second.mend_link()  # or `ray down` would wait for it
+    run("ray", "down", "-y", file, cwd=ROOT)
+    wait_until(lambda: not is_listening(head.address, 6379))
+
+    (tmp_path / "hurry").touch()
+    undisturbed = [*AIRCOMP, "sweep", "--devices=5:5:50", *job[2:], "--address=local", "--out=undisturbed"]
+    run(*undisturbed, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)})
+    assert_same_rows(stored_rows(tmp_path / "fetched"), stored_rows(tmp_path / "undisturbed"))
