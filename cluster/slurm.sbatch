@@ -31,5 +31,16 @@ if ((SLURM_JOB_NUM_NODES > 1)); then
     "${node[@]}" --address="$address" &
 fi
 
-# Machines that join after the run has begun are put to work too.
+# --workers and --actors are checked against the machines that are up, so wait for all of them.
+python - "$address" "$SLURM_JOB_NUM_NODES" <<'PYTHON'
+import sys, time, ray
+
+ray.init(sys.argv[1], logging_level="ERROR")
+wanted, deadline = int(sys.argv[2]), time.monotonic() + 300
+while (count := sum(node["Alive"] for node in ray.nodes())) < wanted and time.monotonic() < deadline:
+    time.sleep(1)
+if count < wanted:
+    print(f"Only {count} of {wanted} machines are up. The others get work if they join later.", file=sys.stderr)
+PYTHON
+
 RAY_ADDRESS=$address python "$@"

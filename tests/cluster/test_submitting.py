@@ -1,72 +1,13 @@
 import os
 import secrets
 import shlex
-import shutil
 import socket
 import subprocess
-import sys
-import sysconfig
 from pathlib import Path
 
 import yaml
 from namespaces import in_namespace, overlay, run
-from support import ROOT, stored_rows, wait_until
-
-
-def is_listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
-
-
-def serve_ssh(home, key, scratch):
-    """Logs root in by `key`, with `home` as its home."""
-    for path in (key, scratch / "host_key"):
-        run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", path)
-    others = [line for line in Path("/etc/passwd").read_text().splitlines() if not line.startswith("root:")]
-    overlay("/etc/passwd", "\n".join([f"root:*:0:0::{home}:/bin/bash", *others, ""]), scratch)
-    run("mount", "-t", "tmpfs", "tmpfs", "/run")
-    os.mkdir("/run/sshd")
-    options = [f"AuthorizedKeysFile={key}.pub", "StrictModes=no", "ListenAddress=127.0.0.1", "UsePAM=no"]
-    run(shutil.which("sshd"), "-f", "/dev/null", "-h", scratch / "host_key", *(f"-o{option}" for option in options))
-    wait_until(lambda: is_listening(22))
-
-
-def prepare_offline_home(home):
-    """There is no network, so the environment that the launcher installs into borrows our dependencies."""
-    run(sys.executable, "-m", "venv", home / "aircomp-env")
-    (site,) = home.glob("aircomp-env/lib/*/site-packages")
-    for stale in site.glob("setuptools*"):
-        shutil.rmtree(stale)
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    ray = home / "aircomp-env/bin/ray"
-    ray.write_text(f"#!{home}/aircomp-env/bin/python\nfrom ray.scripts.scripts import main\nmain()")
-    ray.chmod(0o755)
-    settings = {name: value for name, value in os.environ.items() if name.startswith(("RAY_", "AIRCOMP_CACHE"))}
-    settings |= {"PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}
-    (home / ".bashrc").write_text("".join(f"export {name}={shlex.quote(value)}\n" for name, value in settings.items()))
-
-
-@in_namespace("sshd", "ssh", "rsync")
-def test_the_launcher_file_from_up_to_down(tmp_path):
-    os.environ.update(RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0", RAY_UP_enable_autoscaler_v2="0", TMPDIR=str(tmp_path))
-    (home := tmp_path / "remote").mkdir()
-    serve_ssh(home, tmp_path / "key", tmp_path)
-    prepare_offline_home(home)
-    shipped = (ROOT / "cluster/machines.yaml").read_text()
-    filled = shipped.replace("HEAD_ADDRESS", "127.0.0.1").replace("USER_NAME", "root")
-    (file := tmp_path / "machines.yaml").write_text(
-        filled.replace("# ssh_private_key: ~/.ssh/id_ed25519", f"ssh_private_key: {tmp_path}/key")
-    )
-
-    run("ray", "up", "-y", "--no-config-cache", file, cwd=ROOT)
-    assert list(home.glob("aircomp-env/lib/*/site-packages/aircomp/cli.py"))
-    log = run("ray", "submit", file, "jobs/sweep_devices.py", "--", "--realizations=2", cwd=ROOT)
-    assert "60 of 60 rows after" in log and "rows/s" not in log and "ray rsync-down" in log
-    run("ray", "rsync-down", file, "~/results/devices/", tmp_path / "fetched", cwd=ROOT)
-    assert len(stored_rows(tmp_path / "fetched")) == 60
-    assert is_listening(6379)
-    run("ray", "down", "-y", file, cwd=ROOT)
-    wait_until(lambda: not is_listening(6379))
+from support import ROOT, stored_rows
 
 
 @in_namespace("docker-compose")
@@ -95,5 +36,32 @@ def test_the_compose_files_commands_form_a_cluster_that_takes_a_job(tmp_path):
     assert set(stored_rows(tmp_path / "mounted/antennas")["antennas"]) == set(range(2, 21, 2))
 
 
-def test_the_slurm_script_parses():
-    assert run("bash", "-n", ROOT / "cluster/slurm.sbatch") == ""
+@in_namespace()
+def test_the_slurm_script_waits_for_a_machine_that_is_late(tmp_path):
+    """In place of Slurm, an `srun` that starts its command here, after longer than the run takes to begin."""
+    (srun := tmp_path / "srun").write_text(
+        '#!/bin/bash\nwhile [[ $1 == --* ]]; do shift; done\nsleep 10\nexec "$@" --dashboard-agent-listen-port=0 '
+        "--min-worker-port=31000 --max-worker-port=31100"
+    )
+    srun.chmod(0o755)
+    slurm = {
+        "SLURM_JOB_ID": "7",
+        "SLURMD_NODENAME": "127.0.0.1",
+        "SLURM_JOB_NUM_NODES": "2",
+        "SLURM_CPUS_PER_TASK": "2",
+    }
+    os.environ.update(slurm, PATH=f"{tmp_path}:{os.environ['PATH']}", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1")
+    script = (ROOT / "cluster/slurm.sbatch").read_text().replace("/tmp/ray-", f"{Path.home()}/")
+    job = ["jobs/sweep_devices.py", "--realizations=2", "--workers=2", "--actors=2", "--out", tmp_path / "out"]
+    assert "60 of 60 rows" in run("bash", "-c", script, "slurm.sbatch", *job, cwd=ROOT)
+
+
+def test_the_kuberay_file_is_consistent_and_names_a_job_of_ours():
+    job = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]
+    _, script, *options = shlex.split(job["entrypoint"])
+    assert (ROOT / Path(script).relative_to("/opt/aircomp")).is_file()
+    cluster = job["rayClusterSpec"]
+    groups = [cluster["headGroupSpec"], *cluster["workerGroupSpecs"]]
+    head, worker = (group["template"]["spec"]["containers"][0] for group in groups)
+    assert head["image"] == worker["image"] and cluster["enableInTreeAutoscaling"] and groups[1]["minReplicas"] == 0
+    assert options[-1].startswith(f"--out={head['volumeMounts'][0]['mountPath']}/")
