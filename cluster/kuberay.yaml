@@ -1,5 +1,5 @@
 # One sweep on Kubernetes, on workers that come and go with the work. NOT RUN: it has never met a real cluster.
-# It needs the KubeRay operator, and the image of cluster/Dockerfile in a registry. Fill in the values marked EDIT:
+# It needs KubeRay 1.6 or newer, and the image of cluster/Dockerfile in a registry. Fill in the values marked EDIT:
 #
 #   kubectl apply -f cluster/kuberay.yaml
 #   kubectl logs --follow job/aircomp

@@ -11,9 +11,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from aircomp._runner.plan import shard_seconds
 from aircomp._runner.pool import Backlog, Lost, Pool, Worker
-from aircomp._runner.shard import Shard
-from aircomp._runner.shared_search import BatchTask, SharedSearch
+from aircomp._runner.shard import SHARD_SECONDS, Shard
+from aircomp._runner.shared_search import SearchTask, SharedSearch
 from aircomp._runner.sweep import Sweep
 
 _PATIENCE_SECONDS = 20.0
@@ -104,7 +105,7 @@ class Scheduler:
         self._last_active, self._is_stalled = time.monotonic(), False
         if self._sweep:
             self._sweep.report_loss(outcome)
-        if isinstance(task, BatchTask):
+        if isinstance(task, SearchTask):
             task.shared.receive(task.batch, outcome)
             self._heard_from[task.shared.machine] = None
         else:
@@ -145,7 +146,7 @@ class Scheduler:
             spare = self._pool.layout.actors is None and not self._rows_waiting()
             if wanting and (wanting.busy < self._actors or spare):
                 others = len(machine.idle)
-                wanting.submit(self._pool, worker, others if spare else min(others, self._actors - wanting.busy - 1))
+                self._submit_search(wanting, worker, others if spare else min(others, self._actors - wanting.busy - 1))
                 if worker.task is not None and wanting in self._homeless:
                     self._homeless.remove(wanting)
                     machine.searches.append(wanting)
@@ -157,6 +158,15 @@ class Scheduler:
                 machine.idle.append(worker)
                 return
             self._calls_out += 1
+
+    def _submit_search(self, shared: SharedSearch, worker: Worker, helpers: int) -> None:
+        if self._actors == 1 and worker.is_remote and not helpers and not shared.busy and shared.most_busy == 1:
+            seconds = shard_seconds(self._shards_at_once)
+            if self._pool.layout.actors is None and not self._rows_waiting():  # others will soon be free to help
+                seconds = max(seconds / 4, SHARD_SECONDS / 2)
+            shared.send_whole(self._pool, worker, seconds)
+        else:
+            shared.submit(self._pool, worker, helpers)
 
     def _submit_shard(self, sweep: Sweep, worker: Worker) -> None:
         shard = sweep.plan.take(self._shards_at_once)

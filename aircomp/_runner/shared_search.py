@@ -1,5 +1,6 @@
-"""One search, spread over the workers of one machine."""
+"""One search that has outlasted its shard: on one worker, or spread over those of one machine."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from aircomp._search.batches import Batch, Expansion, expand
 from aircomp._search.search import Search
 
 _MOST_CRASHES_IN_A_ROW = 8
+_SECONDS_PER_OPEN_NODE = 5e-5  # a search stays away long enough that its journey does not count
 
 
 @dataclass(eq=False)
@@ -20,6 +22,7 @@ class SharedSearch:
     busy: int = 0
     most_busy: int = 1
     crashes: int = 0
+    is_away: bool = False
 
     @property
     def has_failed(self) -> bool:
@@ -27,27 +30,35 @@ class SharedSearch:
 
     @property
     def has_work(self) -> bool:
-        return self.search.has_work() and not self.has_failed
+        return not self.is_away and self.search.has_work() and not self.has_failed
 
     @property
     def is_done(self) -> bool:
         return self.busy == 0 and not self.has_work
+
+    def send_whole(self, pool: Pool, worker: Worker, seconds: float) -> None:
+        """While nobody could help. It then takes the very steps that it would in one process, and few calls."""
+        seconds = max(seconds, _SECONDS_PER_OPEN_NODE * self.search.open_count())
+        longest = seconds + (self.search.settings.time_limit or math.inf)
+        self.machine, self.busy, self.is_away = worker.machine, 1, True
+        pool.submit(worker, SearchTask(self, None, worker), longest, _continued, self.search, seconds)
 
     def submit(self, pool: Pool, worker: Worker, others_idle: int) -> None:
         """Give `worker` some open nodes, and keep some for the others that are idle or may soon be."""
         if batch := self.search.take(shares=1 + others_idle + (self.busy > 0), is_sent=worker.is_remote):
             self.machine, self.busy = worker.machine, self.busy + 1
             self.most_busy = max(self.most_busy, self.busy)
-            pool.submit(worker, BatchTask(self, batch, worker), 0, expand, self.search.instance.fields, batch)
+            pool.submit(worker, SearchTask(self, batch, worker), 0, expand, self.search.instance.fields, batch)
 
-    def receive(self, batch: Batch, outcome: Expansion | Lost) -> None:
-        self.busy -= 1
-        if isinstance(outcome, Lost):
+    def receive(self, batch: Batch | None, outcome: Expansion | Search | Lost) -> None:
+        self.busy, self.is_away = self.busy - 1, False
+        self.crashes = self.crashes + outcome.crashed if isinstance(outcome, Lost) else 0
+        if isinstance(outcome, Search):
+            self.search = outcome
+        elif batch and isinstance(outcome, Lost):
             self.search.give_back(batch)
-            self.crashes += outcome.crashed
-        else:
+        elif batch and not isinstance(outcome, Lost):
             self.search.merge(batch, outcome)
-            self.crashes = 0
         self.write_proof()
 
     def solution(self) -> Solution:
@@ -63,7 +74,12 @@ class SharedSearch:
             self.proof.append(self.search.drain_proof())
 
 
-class BatchTask(NamedTuple):
+class SearchTask(NamedTuple):
     shared: SharedSearch
-    batch: Batch
+    batch: Batch | None  # None is the whole search
     worker: Worker
+
+
+def _continued(search: Search, seconds: float) -> Search:
+    search.run(seconds)
+    return search

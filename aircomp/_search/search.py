@@ -125,7 +125,7 @@ class Search:
 
     def run(self, seconds: float = math.inf, until_worth_sharing: bool = False) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
-        if not self._open_count():
+        if not self.open_count():
             return not self._out
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
@@ -142,7 +142,7 @@ class Search:
     def has_work(self) -> bool:
         # The root is solved whatever the time limit, so that there is a bound to report.
         in_time = self._batches == 0 or self.clock.seconds_left() > 0
-        return (self._open_count() > 0 or self._has_spare_work()) and in_time and self._iterations_to_give() > 0
+        return (self.open_count() > 0 or self._has_spare_work()) and in_time and self._iterations_to_give() > 0
 
     def is_over(self) -> bool:
         return not self._out and not self.has_work()
@@ -194,7 +194,7 @@ class Search:
         """And its budget."""
         if self._effort is None:
             return Kind.DEPTH_FIRST, FIRST_WORK * (1 + bool(self._batches))
-        has_nodes = self._open_count() > 0
+        has_nodes = self.open_count() > 0
         return self._effort.next_batch(
             has_nodes, has_nodes and self._can_raise_bound(), shares + len(self._out), is_sent
         )
@@ -223,7 +223,7 @@ class Search:
         effort, is_open = self._effort, any(len(batch.nodes) for batch in self._out.values())
         return bool(effort and is_open and effort.distance > 0 and not effort.patience.has_settled)
 
-    def _open_count(self) -> int:
+    def open_count(self) -> int:
         return len(self._open) + (len(self._frontier) if self._effort else 0)
 
     def give_back(self, batch: Batch) -> None:
@@ -268,7 +268,7 @@ class Search:
         return Answer(
             direction=self.instance.direction(self._best),
             lower_bound=self.instance.lower_bound(self._bound()),
-            limit=self.clock.limit_reached(self._iterations) if self._open_count() else None,
+            limit=self.clock.limit_reached(self._iterations) if self.open_count() else None,
             iterations=self._iterations,
             nodes=self._nodes,
             trace=self._whole_trace() if self.settings.trace else None,

@@ -112,3 +112,12 @@ def test_actors_share_a_selection(tmp_path):
     assert (shared.status, shared.actors) == ("optimal", 2)
     assert aircomp.check_proof(hard, tmp_path / "proof.npy", problem) == shared.lower_bound
     assert_brackets(shared, aircomp.solve(hard, problem=problem).objective, 1e-5)
+
+
+@pytest.mark.parametrize("layout", [{"workers": 1}, {"actors": 1}])
+def test_a_long_search_that_is_not_shared_takes_the_steps_of_a_plain_solve(tmp_path, layout):
+    long = rayleigh(8, 40)
+    alone = aircomp.solve(long)
+    (row,) = aircomp.sweep(channels=long, methods="bnb", proofs=True, out=tmp_path, **layout).itertuples()
+    assert (row.nodes, row.objective, row.lower_bound) == (alone.nodes, alone.objective, alone.lower_bound)
+    assert aircomp.check_proof(long, *tmp_path.glob("proofs/*")) == row.lower_bound

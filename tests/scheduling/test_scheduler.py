@@ -16,7 +16,7 @@ from aircomp._problems.settings import Settings
 from aircomp._results.proofs import new_proof, proof_path
 from aircomp._runner.placement import Layout
 from aircomp._runner.scheduler import Scheduler
-from aircomp._runner.shared_search import BatchTask, SharedSearch
+from aircomp._runner.shared_search import SearchTask, SharedSearch
 
 STACK = np.stack([rayleigh(4, 14, seed) for seed in range(5)])
 LAYOUTS = [
@@ -53,8 +53,8 @@ def now_and_then(seed):
     generator, struck = random.Random(seed), set()
 
     def crashes(task):
-        key = id(task) if isinstance(task, BatchTask) else (task.shard.index, *task.shard.rows.tolist())
-        if generator.random() < 0.1 and (isinstance(task, BatchTask) or key not in struck):
+        key = id(task) if isinstance(task, SearchTask) else (task.shard.index, *task.shard.rows.tolist())
+        if generator.random() < 0.1 and (isinstance(task, SearchTask) or key not in struck):
             struck.add(key)
             return True
         return False
@@ -78,8 +78,8 @@ def run(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("layout, cpus", LAYOUTS)
 def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, layout, cpus):
-    events = Counter()
-    for seed in range(16):
+    events, fates = Counter(), [f"{fate} {task}Task" for fate in ("crashed", "lost") for task in ("Shard", "Search")]
+    for seed in itertools.takewhile(lambda seed: seed < 10 or not all(map(events.get, fates)), range(60)):
         pool = SimulatedPool(layout, cpus, seed, now_and_then(seed), machine_loss=0.04)
         for row in run(pool, str(seed)).itertuples():
             expected = alone[row.method][row.realization]
@@ -91,7 +91,7 @@ def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path
                 proof = proof_path(tmp_path / str(seed), (row.point, row.method, row.realization))
                 assert aircomp.check_proof(STACK[row.realization], proof) == row.lower_bound
         events += pool.events
-    assert all(events[f"{fate} {task}"] for fate in ("crashed", "lost") for task in ("ShardTask", "BatchTask"))
+    assert all(map(events.get, fates))
 
 
 def test_a_seed_repeats_its_run(run):
@@ -103,14 +103,14 @@ def test_a_seed_repeats_its_run(run):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_row_that_always_crashes_its_worker_fails_alone(run, seed):
     def crashes(task):
-        return not isinstance(task, BatchTask) and task.shard.index == 1 and 7 in task.shard.rows
+        return not isinstance(task, SearchTask) and task.shard.index == 1 and 7 in task.shard.rows
 
     failed = run(SimulatedPool(Layout(), (2, 2), seed, crashes, machine_loss=0.04)).query("status == 'error'")
     assert failed[["noise_dbm", "method", "realization"]].to_numpy().tolist() == [[-100, "sdr", 3]]
 
 
 def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run):
-    rows = run(SimulatedPool(Layout(actors=2), crashes=lambda task: isinstance(task, BatchTask)))
+    rows = run(SimulatedPool(Layout(actors=2), crashes=lambda task: isinstance(task, SearchTask)))
     failed = rows.query("status == 'error'")
     assert set(failed["method"]) == {"bnb"} and failed["error"].str.contains("again and again").all()
 
