@@ -2,8 +2,9 @@
 PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
+LOWEST := .venv/lowest
 
-.PHONY: install reproduce test test-cluster lint stress bench bench-solvers bench-runner bench-actors bench-search bench-stopped bench-release bench-power-control bench-selection
+.PHONY: install reproduce test test-lowest test-cluster lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped bench-release bench-power-control bench-selection
 
 install: .venv/.installed
 
@@ -14,8 +15,11 @@ export OUT
 test: .venv/.installed-dev
 	$(BIN)/pytest -m 'not cluster' -n 2 --dist loadgroup
 
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -m 'not cluster' -n 2 --dist loadgroup
+
 test-cluster: .venv/.installed-dev
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster -n 2 --dist loadgroup
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -33,7 +37,7 @@ bench: .venv/.installed-peers
 bench-selection: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.selection
 
-bench-solvers bench-runner bench-actors bench-search bench-stopped bench-release bench-power-control: bench-%: .venv/.installed
+bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped bench-release bench-power-control: bench-%: .venv/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$*)
 
 $(BIN)/pip:
@@ -42,6 +46,15 @@ $(BIN)/pip:
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+# The oldest versions that pyproject.toml allows. mat-io, which only writes test files, asks for newer ones.
+$(LOWEST)/.installed: pyproject.toml | .venv/.installed-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
+	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt hypothesis openpyxl psutil pytest pytest-xdist pyyaml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps mat-io
 	touch $@
 
 .venv/.installed-%: pyproject.toml | $(BIN)/pip
