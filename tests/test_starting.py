@@ -115,13 +115,14 @@ import sys, aircomp
 from aircomp._runner import in_process, scheduler
 def sweep(name, **how):
     kinds = ["uniform-forcing", "power-control"]
-    aircomp.sweep(devices=[4, 9], problem=kinds, realizations=60, out=f"{sys.argv[1]}/{name}", **how)
-    aircomp.sweep(antennas=48, devices=128, methods="sdr,sca", realizations=1, out=f"{sys.argv[1]}/{name}", **how)
+    aircomp.sweep(devices=[4, 9], problem=kinds, realizations=60, out=f"{sys.argv[1]}/{name}")
+    large = {"antennas": 64, "devices": 500, "problem": "power-control", "methods": "alternating", "realizations": 1}
+    aircomp.sweep(**large, out=f"{sys.argv[1]}/{name}", **how)
 in_process._TRIAL_SECONDS = 1e9
 sweep("alone")
 assert "ray" not in sys.modules
 in_process._TRIAL_SECONDS, in_process._START_SECONDS, scheduler._COUNT_SECONDS = 0.05, 0.0, 0.0
-sweep("changing")
+sweep("changing", workers=1)  # a worker has one BLAS thread, and this process several
 assert not sys.modules["ray"].is_initialized()
 """
     said = python(code, tmp_path, RAY_TMPDIR=str(tmp_path))[1]

@@ -2,6 +2,7 @@
 
 import gc
 import math
+import threading
 import time
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from aircomp._experiments.experiment import Method
 from aircomp._experiments.point import Point
@@ -23,6 +25,7 @@ from aircomp._user_code.calling import run_own_method
 SHARD_SECONDS = 0.25
 
 _methods: tuple[Method, ...] = ()
+_thread_limit_lock = threading.Lock()  # the limit is the whole process's
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +73,22 @@ def run_sent_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seco
     return run_shard(shard, _methods, search_seconds)
 
 
-def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
-    """A search is paused after `search_seconds`."""
+def run_drivers_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
+    """With one BLAS thread, as in a worker, since several round a large product differently."""
+    _load(methods)  # they may bring a BLAS of their own
+    with _thread_limit_lock, threadpool_limits(1):
+        return run_shard(shard, methods, search_seconds)
+
+
+def _load(methods: tuple[Method, ...]) -> None:
     for method in methods:
         if method.fingerprint is None:
             loaded(method.solver)
+
+
+def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
+    """A search is paused after `search_seconds`."""
+    _load(methods)
     start = time.perf_counter()
     rows, proofs, paused = Rows(shard.point, shard.seed), [], None
     in_hand, proof_bytes = -1, 0

@@ -16,7 +16,7 @@ from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._runner.progress import Progress
 from aircomp._runner.rows import Failure, Rows, failure_of
-from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_sent_shard, run_shard
+from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_drivers_shard, run_sent_shard
 from aircomp._runner.shared_search import SharedSearch
 from aircomp._user_code.time_limit import GRACE_SECONDS
 
@@ -54,7 +54,7 @@ class Sweep:
     def submit(self, pool: Pool, worker: Worker, task: object, shard: Shard, rows_at_once: int) -> None:
         unsent, worker.sent_methods = (None if worker.sent_methods is self._methods else self._methods), self._methods
         search_seconds = _EAGER_SEARCH_SECONDS if (pool.layout.actors or 1) > 1 else SHARD_SECONDS / 2
-        call = (run_sent_shard, shard, unsent) if worker.is_remote else (run_shard, shard, self._methods)
+        call = (run_sent_shard, shard, unsent) if worker.is_remote else (run_drivers_shard, shard, self._methods)
         self._rows_at_once = rows_at_once
         pool.submit(worker, task, shard.seconds + 2 * self._longest_row, *call, search_seconds)
 
