@@ -53,8 +53,8 @@ def _start_ray_pool(cleanup: contextlib.ExitStack, address: str | None, layout: 
     from aircomp._runner.ray.pool import RayPool
     from aircomp._runner.shard import warm_up
 
-    pool = cleanup.enter_context(contextlib.closing(RayPool(layout, warm_up)))
-    if (layout.workers or 0) > pool.cpus > 0 and not has_autoscaler():
+    pool = cleanup.enter_context(contextlib.closing(RayPool(layout, warm_up, may_grow=not embedded)))
+    if (layout.workers or 0) > pool.cpus > 0 and (embedded or not has_autoscaler()):
         note(f"{layout.workers} workers were asked for, but there are {pool.cpus} CPUs, so {pool.cpus} will run")
     if not embedded:
         pool.check_versions()

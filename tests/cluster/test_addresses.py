@@ -3,7 +3,7 @@ from nodes import ADDRESS, allow_clusters, start_node
 from support import python
 
 AFTER_A_SHARED_SEARCH = f"""
-import os, aircomp, ray
+import os, aircomp, pytest, ray
 
 def on_the_cluster(H):
     assert os.environ.get("WHERE") == "cluster"
@@ -21,6 +21,12 @@ assert statuses(address="ray://127.0.0.1:10001") == {{"feasible"}}
 
 ray.init("{ADDRESS}")
 assert statuses(address="127.0.0.1:1") == {{"feasible"}} and ray.is_initialized()
+ray.shutdown()
+
+ray.init("ray://127.0.0.1:10001")
+assert statuses(address="{ADDRESS}") == {{"feasible"}}
+with pytest.raises(aircomp.InputError, match="this program's Ray is remote"):
+    aircomp.solve(H, actors=2)
 """
 
 
@@ -30,4 +36,4 @@ def test_an_address_is_used_after_a_shared_search_or_else_its_neglect_is_reporte
     start_node(0, "--ray-client-server-port=10001")
     start_node(1, WHERE="cluster")
     said = python(AFTER_A_SHARED_SEARCH)[1]
-    assert said.count("this program has connected") == 1 and "the address 127.0.0.1:1 is not" in said
+    assert said.count("this program has connected") == 1 and "not the address 127.0.0.1:1" in said

@@ -82,10 +82,9 @@ def connected(address: str | None, note: Callable[[str], None] | None = None) ->
         import ray
 
     if ray.is_initialized():
-        current = ray.get_runtime_context().gcs_address
-        if note and address not in (None, "auto", "local", current):
+        if note and address and address not in ("auto", "local") and address != ray.get_runtime_context().gcs_address:
             note(
-                f"this program has connected to the Ray at {current}, so that is used and the address {address} is not"
+                f"this program has connected to Ray already, so that connection is used, and not the address {address}"
             )
         yield False
         return

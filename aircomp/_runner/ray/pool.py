@@ -53,9 +53,11 @@ class _Death(NamedTuple):
 
 
 class RayPool(Pool):
-    def __init__(self, layout: Layout, warm_up: Callable[[], None], beside_driver: bool = False) -> None:
+    def __init__(
+        self, layout: Layout, warm_up: Callable[[], None], may_grow: bool = False, beside_driver: bool = False
+    ) -> None:
         """Workers `beside_driver` reserve no CPUs, so that they can be kept without starving other Ray work."""
-        self.layout, self._beside_driver = layout, beside_driver
+        self.layout, self._may_grow, self._beside_driver = layout, may_grow, beside_driver
         self._session, self._own_machine = session(), own_machine()
         self.workers: list[_Actor] = []
         self._warm_up = pickle.dumps((warm_up, ()))
@@ -68,7 +70,7 @@ class RayPool(Pool):
         self._released: set[str] = set()
         self._failed_starts = FailedStarts()
         self._refresh_machines()
-        if not beside_driver and (layout.actors or 1) > 1 and not has_autoscaler():
+        if not beside_driver and (layout.actors or 1) > 1 and not (may_grow and has_autoscaler()):
             layout.check(list(self._cpus.values()))
         self._start_workers()
 
@@ -96,7 +98,7 @@ class RayPool(Pool):
                 deadline = min(deadline, time.monotonic() + 3)
 
     def expect(self, backlog: Backlog) -> float:
-        if self._beside_driver:
+        if not self._may_grow:
             return 0.0
         self._demand.set(lacking_groups(self.layout, backlog, len(self.workers)))
         if backlog.waiting:
