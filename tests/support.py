@@ -23,6 +23,7 @@ def refuse(*_):
 fcntl.flock = refuse
 """
 
+needs_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs Unix")
 needs_two_cpus = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
 
 

@@ -5,10 +5,11 @@ import subprocess
 import sys
 
 import pytest
-from support import WITHOUT_FLOCK, assert_same_rows, python, stored_rows
+from support import WITHOUT_FLOCK, assert_same_rows, needs_unix, python, stored_rows
 
 import aircomp
 
+pytestmark = needs_unix
 SHORT_LEASE = "from aircomp import _locks; _locks.LEASE_SECONDS, _locks._HEARTBEAT_SECONDS = 3.0, 0.2\n"
 ELSEWHERE = "import socket; socket.gethostname = lambda: 'another-machine'\n"
 # It stops in the middle of a run, with the folder locked, until it is given a line.

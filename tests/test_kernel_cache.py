@@ -6,7 +6,7 @@ import sys
 import numba
 import pytest
 from llvmlite import binding
-from support import WITHOUT_FLOCK, python
+from support import WITHOUT_FLOCK, needs_unix, python
 
 from aircomp._cache import CACHE_VARIABLE
 from aircomp._numerics import kernel_cache
@@ -68,6 +68,7 @@ def test_two_kinds_of_processor_and_two_installs_share_a_home(use_toy, tmp_path)
     assert use_toy(NUMBA_ENABLE_AVX="1") == ""
 
 
+@needs_unix
 def test_without_flock_the_cache_is_filled_and_used(use_toy):
     assert use_toy(WITHOUT_FLOCK).count("\n") == 1 and use_toy(WITHOUT_FLOCK) == ""
     assert python(f"{WITHOUT_FLOCK}\nimport aircomp; print(aircomp.solve([[2]]).status)")[0] == "optimal\n"

@@ -1,9 +1,9 @@
 """Each run has an embedded Ray of its own, in another process."""
 
 import os
-import resource
 import signal
 import subprocess
+import sys
 
 import psutil
 import pytest
@@ -59,13 +59,13 @@ def is_gone(process):
         return True
 
 
-@pytest.mark.parametrize("send, number, status", [(os.kill, signal.SIGKILL, -9), (os.killpg, signal.SIGINT, 130)])
+@pytest.mark.parametrize("send, number, status", [("kill", "SIGKILL", -9), ("killpg", "SIGINT", 130)])
 def test_a_stopped_driver_leaves_no_worker_and_resumes(start, methods, tmp_path, undisturbed, send, number, status):
     driver = start()
     wait_until(lambda: row_count(tmp_path))
     family = psutil.Process(driver.pid).children(recursive=True)
     agents = [child for child in family if "Agent" in child.name() or "agent" in child.name()]
-    send(driver.pid, number)
+    getattr(os, send)(driver.pid, getattr(signal, number))
     assert driver.wait(60) == status
     wait_until(lambda: all(map(is_gone, set(family) - set(agents))))
     for agent in agents:  # Ray's agents end by themselves, but only after a minute
@@ -87,8 +87,10 @@ def test_a_killed_worker_costs_nothing(start, tmp_path, undisturbed):
     assert_same_rows(stored_rows(tmp_path), undisturbed)
 
 
-@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 def test_a_write_that_fails_stops_the_run_with_the_rows_intact(start, methods, tmp_path, undisturbed):
+    import resource
+
     driver = start()
     wait_until(lambda: row_count(tmp_path))
     resource.prlimit(driver.pid, resource.RLIMIT_FSIZE, (20_000, 20_000))

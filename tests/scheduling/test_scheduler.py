@@ -79,7 +79,9 @@ def run(monkeypatch, tmp_path):
 @pytest.mark.parametrize("layout, cpus", LAYOUTS)
 def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, layout, cpus):
     events, fates = Counter(), [f"{fate} {task}Task" for fate in ("crashed", "lost") for task in ("Shard", "Search")]
-    for seed in itertools.takewhile(lambda seed: seed < 10 or not all(map(events.get, fates)), range(60)):
+    for seed in range(60):
+        if seed >= 10 and all(map(events.get, fates)):
+            break
         pool = SimulatedPool(layout, cpus, seed, now_and_then(seed), machine_loss=0.04)
         for row in run(pool, str(seed)).itertuples():
             expected = alone[row.method][row.realization]
