@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from aircomp._errors import InputError, whole_number
+from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
 from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, misfit, names, run_built_in
 from aircomp._model.matrix import Complex
 from aircomp._model.transceiver import Transceiver
@@ -78,16 +78,20 @@ def solve(
     is_own = is_function(method)
     if not is_own and not abilities(check_name(method)).fits(type(problem)):
         raise misfit(str(method), [type(problem)])
-    if whole_number("actors", actors, 1) > 1 or proof is not None:
-        from aircomp._runner.single_search import run_search
+    try:
+        if whole_number("actors", actors, 1) > 1 or proof is not None:
+            from aircomp._runner.single_search import run_search
 
-        if not abilities(method).is_resumable:
-            able = " and ".join(names(lambda method: method.is_resumable))
-            raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
-        return run_search(str(method), problem, channels, settings, actors, None if proof is None else Path(proof))
-    if is_own:
-        return _own(method, problem, channels, settings)
-    return run_built_in(str(method), problem, channels, settings)
+            if not abilities(method).is_resumable:
+                able = " and ".join(names(lambda method: method.is_resumable))
+                raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
+            return run_search(str(method), problem, channels, settings, actors, None if proof is None else Path(proof))
+        if is_own:
+            return _own(method, problem, channels, settings)
+        return run_built_in(str(method), problem, channels, settings)
+    except SystemError as error:
+        raise_hidden_interrupt(error)
+        raise
 
 
 def _own(method: Any, problem: Problem, channels: Complex, settings: Settings) -> Solution:

@@ -17,6 +17,14 @@ class RunError(RuntimeError):
     """A run could not go on. What it had stored is intact."""
 
 
+def raise_hidden_interrupt(error: BaseException) -> None:
+    """Ctrl-C while compiled code returns its result comes out of Numba as the cause of a SystemError."""
+    while isinstance(error, SystemError) and error.__cause__:
+        error = error.__cause__
+    if not isinstance(error, Exception):
+        raise error from None
+
+
 def whole_number(name: str, value: object, lowest: int, highest: int = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, _WHOLE):
         raise InputError(f"{name} must be a whole number, not {value!r}")

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 from simulated_pool import SimulatedPool
-from support import ROOT, assert_same_rows, needs_two_cpus, python, rayleigh, reference, stored_rows
+from support import ROOT, assert_same_rows, needs_two_cpus, needs_unix, python, rayleigh, reference, stored_rows
 
 import aircomp
 from aircomp._runner import in_process, starting
@@ -128,3 +128,23 @@ assert not sys.modules["ray"].is_initialized()
     said = python(code, tmp_path, RAY_TMPDIR=str(tmp_path))[1]
     assert "starting workers" in said and "goes on in this process" not in said
     assert_same_rows(stored_rows(tmp_path / "changing"), stored_rows(tmp_path / "alone"))
+
+
+@needs_unix
+def test_ctrl_c_in_compiled_code_stops_the_run_and_fails_no_row(tmp_path):
+    code = """
+import os, signal, sys, threading, aircomp, pytest
+from aircomp._runner import in_process
+in_process._TRIAL_SECONDS = 1e9
+H = aircomp.Scenario(antennas=32, devices=64, channel_model="rayleigh").channels()
+aircomp.sweep(realizations=1)
+def sweep():
+    aircomp.sweep(devices=30, methods="bnb", realizations=100_000, out=sys.argv[1])
+for attempt in range(8):
+    for call in (sweep, lambda: aircomp.solve(H)):
+        threading.Timer(0.2 + 0.013 * attempt, os.kill, (os.getpid(), signal.SIGINT)).start()
+        with pytest.raises(KeyboardInterrupt):
+            call()
+"""
+    python(code, tmp_path, RAY_TMPDIR=str(tmp_path))
+    assert "error" not in set(stored_rows(tmp_path)["status"])

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from aircomp._errors import raise_hidden_interrupt
 from aircomp._runner.plan import shard_seconds
 from aircomp._runner.pool import Backlog, Lost, Pool, Worker
 from aircomp._runner.shard import SHARD_SECONDS, Shard
@@ -50,6 +51,13 @@ class Scheduler:
         self._is_stalled = False
 
     def run(self) -> None:
+        try:
+            self._run()
+        except SystemError as error:
+            raise_hidden_interrupt(error)
+            raise
+
+    def _run(self) -> None:
         while self._rows_waiting() or self._searches or self._calls_out:
             if time.monotonic() > self._counted + _COUNT_SECONDS:
                 self._count_workers()

@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from aircomp._errors import raise_hidden_interrupt
 from aircomp._experiments.experiment import Method
 from aircomp._experiments.point import Point
 from aircomp._methods.compiled import load_kernels
@@ -117,6 +118,7 @@ def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) 
             else:
                 outcome = run_built_in(method.solver, problem, channels, method.settings)
         except Exception as error:
+            raise_hidden_interrupt(error)
             outcome = failure_of(error, time.perf_counter() - began if method.designs is None else math.nan)
         rows.append(method, realization, outcome)
         if time.perf_counter() - start > shard.seconds or proof_bytes > 2**23:
