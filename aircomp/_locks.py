@@ -7,6 +7,7 @@ lease is always taken too: a file that its holder keeps touching, and that lapse
 
 import contextlib
 import errno
+import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -15,8 +16,8 @@ from pathlib import Path
 from filelock import FileLock, SoftFileLease, Timeout
 
 LEASE_SECONDS, _HEARTBEAT_SECONDS = 15.0, 1.0
-_KERNELS_ENOTSUPP = 524  # which has no name outside Linux's kernel
-_UNSUPPORTED = {_KERNELS_ENOTSUPP, errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
+_ENOTSUPP = 524  # which only Linux's own source names
+_UNSUPPORTED = {_ENOTSUPP, errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL}
 
 
 class Taken(Exception):
@@ -59,13 +60,14 @@ def _take_system_lock(held: contextlib.ExitStack, path: Path, wait: bool) -> Non
 def _heartbeat_watch(path: Path, on_doubt: Callable[[], None]) -> Callable[[], bool]:
     """A test of whether the file has been touched since the first call. No two machines' clocks are compared."""
     stamps: set[int] = set()
-    doubt_at = [time.monotonic() + 3 * _HEARTBEAT_SECONDS]
+    doubt_at = time.monotonic() + 3 * _HEARTBEAT_SECONDS
 
     def has_been_touched() -> bool:
+        nonlocal doubt_at
         with contextlib.suppress(OSError), open(path, "rb") as file:  # NFS may answer a bare stat from its cache
             stamps.add(os.fstat(file.fileno()).st_mtime_ns)
-        if len(stamps) < 2 and doubt_at and time.monotonic() > doubt_at[0]:
-            doubt_at.clear()
+        if len(stamps) < 2 and time.monotonic() > doubt_at:
+            doubt_at = math.inf
             on_doubt()
         return len(stamps) > 1
 

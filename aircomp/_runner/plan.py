@@ -50,16 +50,10 @@ class _PointRows:
                 for method, flags in enumerate(self.flags)
                 if flags is not None
             ]
-            self.listed, self.next_realization = (
-                np.concatenate([self.listed, np.sort(np.concatenate(found))]),
-                span.stop,
-            )
+            self.listed = np.concatenate([self.listed, np.sort(np.concatenate(found))])
+            self.next_realization = span.stop
         rows, self.listed = self.listed[:count].copy(), self.listed[count:]
         return rows
-
-    @property
-    def seconds_left(self) -> float:
-        return self.waiting * (self.seconds / self.done if self.done else _GUESSED_ROW_SECONDS)
 
 
 class Plan:
@@ -75,12 +69,19 @@ class Plan:
         self._queue: list[tuple[float, int, int]] = []  # once for each point that has rows waiting
         self._suspects: list[tuple[int, Numbers]] = []
         self._order = itertools.count()
-        self.waiting, self.seconds_left = 0, 0.0
+        self.waiting = self._done = self._waiting_untimed = 0
+        self._seconds = self._seconds_left_timed = 0.0
         for index, point in enumerate(experiment.points):
             flags = [missing.get((point.id, method.name)) for method in experiment.methods]
             total = sum(np.count_nonzero(one) for one in flags if one is not None)
             self._points.append(_PointRows(flags, int(total), 0, np.empty(0, np.int64)))
             self._add_waiting(index, int(total))
+
+    @property
+    def seconds_left(self) -> float:
+        """For one CPU. A point without a finished row is taken to be like the others."""
+        usual = self._seconds / self._done if self._done else _GUESSED_ROW_SECONDS
+        return max(self._seconds_left_timed, 0.0) + self._waiting_untimed * usual
 
     def put_back(self, point: int, rows: Numbers, suspect: bool = False) -> None:
         """`suspect` rows go out at once in small parts, so that a second crash tells which row is at fault."""
@@ -105,9 +106,10 @@ class Plan:
 
     def learn(self, point: int, rows: int, seconds: float, in_shard: bool = True) -> None:
         part = self._points[point]
-        self.seconds_left -= part.seconds_left
+        self._count_towards_estimate(part, -part.waiting)
         part.done, part.seconds = part.done + rows, part.seconds + seconds
-        self.seconds_left += part.seconds_left
+        self._done, self._seconds = self._done + rows, self._seconds + seconds
+        self._count_towards_estimate(part, part.waiting)
         if in_shard:
             part.done_in_shards += rows
             part.seconds_in_shards += max(seconds, 1e-6)
@@ -117,7 +119,7 @@ class Plan:
 
     def _next_size(self, index: int, workers: int) -> tuple[int, float]:
         """In rows, and in seconds."""
-        part, left = self._points[index], max(self.seconds_left, 0.0)
+        part, left = self._points[index], self.seconds_left
         if not part.seconds_in_shards:
             size, seconds = min(_FIRST_ROWS, self.waiting // (2 * workers)), SHARD_SECONDS
         else:
@@ -132,13 +134,18 @@ class Plan:
         row_bytes = sum(stack[0].nbytes for stack in self._experiment.points[index].stacks.values())
         return max(1, min(size, _MOST_STACK_BYTES // max(row_bytes, 1))), seconds
 
+    def _count_towards_estimate(self, part: _PointRows, rows: int) -> None:
+        if part.done:
+            self._seconds_left_timed += rows * part.seconds / part.done
+        else:
+            self._waiting_untimed += rows
+
     def _add_waiting(self, index: int, count: int) -> None:
         """A point that loses rows has just been taken from the queue."""
         part = self._points[index]
         is_queued = part.waiting > 0 and count > 0
-        self.seconds_left -= part.seconds_left
         part.waiting += count
-        self.seconds_left += part.seconds_left
         self.waiting += count
+        self._count_towards_estimate(part, count)
         if part.waiting and not is_queued:
             heapq.heappush(self._queue, (-part.waiting / part.total, next(self._order), index))

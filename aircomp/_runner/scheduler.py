@@ -41,7 +41,7 @@ class Scheduler:
         self._pool, self._sweep = pool, sweep
         self._actors = pool.layout.actors or 1  # for each search, before any are spare
         self._searches = dict.fromkeys(searches)
-        self._homeless: list[SharedSearch] = []  # the searches whose machine has no worker
+        self._unplaced: list[SharedSearch] = []  # the searches whose machine has no worker
         self._machines: defaultdict[str | None, _Machine] = defaultdict(_Machine)
         self._heard_from: dict[str | None, None] = {}
         self._short_of_rows: dict[str | None, None] = {}  # the machines that had room when no rows were waiting
@@ -85,11 +85,10 @@ class Scheduler:
             if worker.task is None:
                 self._make_idle(worker)
         self._shards_at_once = max(sum(machine.started for machine in self._machines.values()) // self._actors, 1)
-        self._homeless = []
+        self._unplaced = []
         for shared in self._searches:
-            (self._machines[shared.machine].searches if shared.machine in self._machines else self._homeless).append(
-                shared
-            )
+            machine = self._machines.get(shared.machine)
+            (machine.searches if machine else self._unplaced).append(shared)
         self._heard_from, self._short_of_rows = dict.fromkeys(self._machines), {}
         self._counted = time.monotonic()
         self._is_stalled = not self._calls_out and self._counted > self._last_active + _PATIENCE_SECONDS
@@ -98,8 +97,8 @@ class Scheduler:
             self._sweep.progress.note_once(f"waiting for the cluster to have {wanted}")
 
     def _announce_backlog(self, sweep: Sweep) -> None:
-        waiting = self._rows_waiting() + sum(not shared.busy for shared in self._homeless)
-        running = self._shards_out.total() + len(self._searches) - (waiting - self._rows_waiting())
+        unserved = sum(not shared.busy for shared in self._unplaced)
+        waiting, running = self._rows_waiting() + unserved, self._shards_out.total() + len(self._searches) - unserved
         if pause := self._pool.expect(Backlog(waiting, running, sweep.seconds_left())):
             for shared in self._searches:
                 shared.search.clock.leave_out(pause)
@@ -126,7 +125,7 @@ class Scheduler:
             self._make_idle(task.worker)
 
     def _dispatch(self) -> None:
-        self._retire(self._homeless)
+        self._retire(self._unplaced)
         names, self._heard_from = self._heard_from, {}
         for name in names:
             self._employ(name)
@@ -145,7 +144,7 @@ class Scheduler:
         machine = self._machines[name]
         self._retire(machine.searches)
         while machine.idle:
-            worker, here = machine.idle.pop(), machine.searches + self._homeless
+            worker, here = machine.idle.pop(), machine.searches + self._unplaced
             if worker.machine is None:  # the pool has given it up since the count
                 continue
             wanting = min((shared for shared in here if shared.has_work), key=lambda shared: shared.busy, default=None)
@@ -155,8 +154,8 @@ class Scheduler:
             if wanting and (wanting.busy < self._actors or spare):
                 others = len(machine.idle)
                 self._submit_search(wanting, worker, others if spare else min(others, self._actors - wanting.busy - 1))
-                if worker.task is not None and wanting in self._homeless:
-                    self._homeless.remove(wanting)
+                if worker.task is not None and wanting in self._unplaced:
+                    self._unplaced.remove(wanting)
                     machine.searches.append(wanting)
             elif self._sweep and self._rows_waiting() and room > 0:
                 self._submit_shard(self._sweep, worker)

@@ -61,7 +61,7 @@ class Sweep:
     def seconds_left(self) -> float:
         """For one CPU. A search under way is taken to be half done, and as typical as each row before it."""
         searching = Counter(pending.shard.index for pending in self._pending.values())
-        return max(self.plan.seconds_left, 0.0) + sum(
+        return self.plan.seconds_left + sum(
             min(shared.search.clock.elapsed(), max(shared.search.clock.seconds_left(), 0.0))
             + shared.search.clock.elapsed() * self.plan.waiting_per_row_seen(shard.index, searching[shard.index])
             for shared, (shard, _) in self._pending.items()

@@ -109,6 +109,12 @@ def test_the_pool_is_told_how_much_work_is_left(run):
     assert pool.backlogs[30].seconds == pytest.approx(300, rel=0.1) and pool.backlogs[-1] == (0, 0, 0)
 
 
+def test_points_of_one_row_each_are_judged_by_those_that_are_done():
+    plan = Plan(*everything(1, devices=range(1, 102), methods="bnb"))
+    plan.learn(plan.take(1).index, 1, 3.0)
+    assert plan.seconds_left == pytest.approx(300)
+
+
 def test_the_plan_of_ten_million_rows_takes_little_memory():
     experiment, missing = everything(2_500_000)
     tracemalloc.start()
