@@ -1,5 +1,6 @@
 """A worker's side of a run: compute some rows of one point, for a limited time."""
 
+import contextlib
 import gc
 import math
 import threading
@@ -77,7 +78,9 @@ def run_sent_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seco
 def run_drivers_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
     """With one BLAS thread, as in a worker, since several round a large product differently."""
     _load(methods)  # they may bring a BLAS of their own
-    with _thread_limit_lock, threadpool_limits(1):
+    with _thread_limit_lock, contextlib.ExitStack() as limit:
+        with contextlib.suppress(Exception):  # it searches the loaded libraries, which not every system allows
+            limit.enter_context(threadpool_limits(1))
         return run_shard(shard, methods, search_seconds)
 
 
