@@ -33,6 +33,14 @@ def pytest_runtest_makereport():
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _default_pandas():
+    """Importing mat-io changes an option of pandas for the whole process."""
+    import pandas as pd
+
+    pd.reset_option("future.infer_string")
+
+
 @pytest.fixture(scope="session")
 def embedded_ray():
     """One embedded Ray for all the runs made in this process."""
