@@ -1,5 +1,7 @@
 """The `aircomp` command."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -35,6 +37,9 @@ def _aircomp() -> None:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command line, by default this process's, and exit with its status."""
+    if arguments is None:  # the process is ours. Searching the libraries for garbage took a fifth of a small job
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     # On Windows a pipe or a file gets a code page that lacks most scripts, and some of our signs.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
         sys.stdout.reconfigure(errors="backslashreplace")
