@@ -35,7 +35,7 @@ from aircomp._runner.sweep import Sweep
 from benchmarks.common import say
 
 _CORES_PER_MACHINE = 50
-_RAY_CALL_SECONDS = 0.001  # of the driver's CPU. `benchmarks.runner growth` measures it on a real Ray
+_RAY_CALL_SECONDS = 0.00125  # of the driver's CPU, as measured on a real Ray for an answer of 200 kB
 _SAMPLE_ROWS = 4200  # more than any shard has, so that no beamformer repeats within one
 
 
@@ -57,7 +57,7 @@ class SimulatedWorkers(Pool):
         pickle.dumps((function, arguments), protocol=4)
         _spend(_RAY_CALL_SECONDS)
         start, shard = time.thread_time(), arguments[0]
-        ends = np.cumsum(self._random.exponential(self._row_seconds, len(shard.rows)))
+        ends = np.cumsum(self._row_seconds * self._random.uniform(0.2, 1.8, len(shard.rows)))
         done = min(int(np.searchsorted(ends, shard.seconds)) + 1, len(ends))
         took, worker.task = float(ends[done - 1]), task
         heapq.heappush(self._running, (time.monotonic() + took, next(self._order), worker, shard, done, took))
@@ -126,20 +126,20 @@ def measured(cores: int, row_seconds: float, seconds: float, before: str = "") -
 
 
 def busy() -> None:
-    short, long = (measured(1000, 0.01, seconds) for seconds in (60, 240))
-    say(f"four times the rows: memory {long['peak'] / short['peak'] - 1:+.1%}")
+    short, long = (measured(1000, 0.01, seconds) for seconds in (60, 180))
+    say(f"three times the rows: memory {long['peak'] / short['peak'] - 1:+.1%}")
 
 
 def cost() -> None:
     """Rows so slow that a shard is one row on either cluster, and as many of them a second."""
     one_row = "from aircomp._runner import plan; plan._FIRST_ROWS = plan._MOST_ROWS = 1; "
-    rounds = [[measured(cores, cores / 200, 15, one_row) for cores in (50, 1000)] for _ in range(3)]
+    rounds = [[measured(cores, cores / 400, 8, one_row) for cores in (50, 1000)] for _ in range(3)]
     few, many = (median(1000 * run["cpu"] / run["shards"] for run in runs) for runs in zip(*rounds, strict=True))
     say(f"a shard costs the driver {few:.2f} ms with 50 workers and {many:.2f} ms with 1,000: {many / few:.2f} times")
 
 
 def limit() -> None:
-    for cores in (50, 75, 100, 150):
+    for cores in (75, 100, 150):
         measured(cores, 0.0005, 30)
 
 

@@ -1,9 +1,10 @@
-"""What the runner costs, and how it scales. Ray's start and the workers' are not timed.
+"""What the runner costs, and how it scales. Only `start` times the start of Ray and the workers.
 
-python -m benchmarks.runner [efficiency] [workers] [automatic] [growth]
+python -m benchmarks.runner [start] [efficiency] [workers] [automatic] [growth]
 """
 
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -13,14 +14,16 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from aircomp._experiments.definition import define
 from aircomp._experiments.paper import STUDIES
 from aircomp._runner.placement import Layout
 from aircomp._runner.ray.connection import connected, local_cpus
+from aircomp._runner.ray.environment import for_embedded_ray
 from aircomp._runner.run import RunOptions, run
-from benchmarks.common import say, timed
+from benchmarks.common import draws, say, timed
 
 _ROUNDS = 3
 
@@ -32,6 +35,33 @@ def sweep(layout: Layout, names: tuple[str, ...] = ("antennas", "devices")) -> t
             {Path(folder, name): define(STUDIES[name]) for name in names}, RunOptions(layout=layout, progress=False)
         )
         return wall, sum(pd.read_parquet(Path(folder, name, "results"))["seconds"].sum() for name in names)
+
+
+def start() -> None:
+    """Our whole process, in turns with only what a default `ray.init` and `ray.shutdown` take within theirs."""
+    bare = (
+        "import time, ray; t = time.perf_counter(); ray.init('local'); ray.shutdown(); print(time.perf_counter() - t)"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        on_loopback = os.environ | for_embedded_ray(Path(folder)) | {"RAY_TMPDIR": folder}
+        np.save(file := Path(folder, "h.npy"), draws(10, 10, 100))
+        solve = [sys.executable, "-m", "aircomp", "solve", str(file), "--axes=realizations,antennas,devices", "--out"]
+
+        def job(*options: str) -> float:
+            command = [*solve, tempfile.mkdtemp(dir=folder), *options]
+            return timed(subprocess.run, command, check=True, capture_output=True)[0]
+
+        def bare_ray() -> float:
+            done = subprocess.run([sys.executable, "-c", bare], env=on_loopback, check=True, capture_output=True)
+            return float(done.stdout.splitlines()[-1])
+
+        job()  # which may compile
+        rounds, on_ray = [(job(), bare_ray()) for _ in range(7)], job("--ray")
+    alone, ray_alone = map(median, zip(*rounds, strict=True))
+    say(
+        f"100 matrices with their report: {alone:.1f} s, or {on_ray:.1f} s with --ray. Ray's start and end alone take "
+        f"{ray_alone:.1f} s: a ratio of {median(ours / rays for ours, rays in rounds):.2f}"
+    )
 
 
 def efficiency() -> None:
@@ -93,15 +123,13 @@ def growth() -> None:
         f"ten times the rows: {large['wall'] / small['wall']:.1f} times the time, "
         f"memory {large['peak'] / small['peak'] - 1:+.1%}"
     )
-    cost = large["cpu"] / large["shards"]
-    say(
-        f"driver: {1000 * cost:.1f} ms of CPU a shard, "
-        f"so it can feed {local_cpus() * large['wall'] / large['cpu']:.0f} cores"
-    )
+    say(f"driver: {1000 * large['cpu'] / large['shards']:.1f} ms of CPU a shard")
 
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["efficiency", "workers", "automatic", "growth"]
+    chosen = sys.argv[1:] or ["start", "efficiency", "workers", "automatic", "growth"]
+    if "start" in chosen:
+        start()
     for benchmark in (efficiency, workers, automatic):
         if benchmark.__name__ in chosen:
             with connected("local"):
