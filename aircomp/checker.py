@@ -7,6 +7,7 @@ This file needs NumPy and nothing else, so it can be read, copied and run alone:
 
 import argparse
 import os
+import sys
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -347,7 +348,8 @@ if __name__ == "__main__":
     given = parser.parse_args()
     if given.snr_db is not None:
         given.noise_dbm = np.max(given.power_dbm) - given.snr_db
+    sign = "≥" if "utf" in sys.stdout.encoding.lower() else ">="  # a pipe on Windows cannot take the first
     try:
-        print("proved: objective ≥", check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))
+        print("proved: objective", sign, check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))
     except ProofError as error:
         parser.exit(1, f"not proved: {error}\n")

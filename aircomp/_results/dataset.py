@@ -129,7 +129,7 @@ class Dataset:
         try:
             write_file(self._newest.path, table, patient=False)
         except InUse:  # it stays as it is, and what it lacks begins the next file
-            rest = table.slice(len(read_file(self._newest.path, self.schema, ["realization"])))
+            rest = table.slice(len(read_file(self._newest.path, self.schema, self.schema.names[:1])))
             self._newest, self._bytes = self._fresh()._replace(tables=[rest]), rest.nbytes
             write_file(self._newest.path, rest)
         self._unsaved = False

@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import subprocess
+import sys
 
 import matio
 import numpy as np
@@ -53,8 +54,14 @@ def refusal(path, *arguments, **options):
     return str(error.value)
 
 
+def require_unix_shell():
+    if sys.platform == "win32":
+        pytest.skip("needs a Unix shell")
+
+
 def printed_readings(message):
     """What each `aircomp solve` in a message reads, after a shell has split it."""
+    require_unix_shell()
     readings = []
     for line in message.splitlines():
         if line.startswith("    aircomp solve "):

@@ -12,13 +12,13 @@ import matio
 import numpy as np
 import pandas as pd
 import pytest
-from files import assert_first_way_out, needs_octave, octave, printed_readings, refusal
+from files import assert_first_way_out, needs_octave, octave, printed_readings, refusal, require_unix_shell
 from support import ROOT
 
 from aircomp import load_channels
 
 DATA = ROOT / "tests/data/awkward"
-CASES = list(csv.DictReader((DATA / "cases.tsv").read_text().splitlines(), delimiter="\t"))
+CASES = list(csv.DictReader((DATA / "cases.tsv").read_text("utf-8").splitlines(), delimiter="\t"))
 CONVERTED = {"parts_json.json": ".npz", "two_sheets.xlsx": ".csv"}
 
 
@@ -36,6 +36,7 @@ def copy_of(name, folder):
 
 
 def run_last_line(message, folder):
+    require_unix_shell()
     path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
     subprocess.run(message.splitlines()[-1], shell=True, check=True, cwd=folder, env=os.environ | {"PATH": path})
 

@@ -103,7 +103,7 @@ def with_entry(index, value):
 )
 def test_faults_are_placed(tmp_path, variables, arguments, message):
     save_mat(tmp_path / "a.mat", **variables)
-    with pytest.raises(InputError, match=f"{re.escape(str(tmp_path))}/a.mat.*{message}"):
+    with pytest.raises(InputError, match=f"{re.escape(str(tmp_path / 'a.mat'))}.*{message}"):
         load_channels(tmp_path / "a.mat", **arguments)
 
 

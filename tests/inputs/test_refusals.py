@@ -52,7 +52,7 @@ def test_unwritable_folder(tmp_path, command, no_ray, out):
     (tmp_path / "file").write_text("mine")
     status, _, errors = command("reproduce", "--out", tmp_path / out)
     assert status == 2 and "cannot write results to" in errors
-    assert (tmp_path / "file").read_text() == "mine"
+    assert (tmp_path / "file").read_text("utf-8") == "mine"
 
 
 def test_a_folder_with_other_work_is_left_alone(tmp_path, command, no_ray):

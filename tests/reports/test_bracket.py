@@ -36,7 +36,7 @@ def test_the_range_follows_from_the_rows_and_holds_the_true_excess(tmp_path, com
         assert list(summary.loc[method, ENDS]) == pytest.approx([least, most]) and least - 1e-4 <= truth < most
         shown = re.search(rf"{method} .* ((\S+) to (\S+))", output)
         assert least - 1e-3 < float(shown[2]) <= least and most <= float(shown[3]) < most + 1e-3
-        assert all(shown[1] in (tmp_path / name).read_text() for name in ("report.html", "summary.tex"))
+        assert all(shown[1] in (tmp_path / name).read_text("utf-8") for name in ("report.html", "summary.tex"))
     assert summary["excess_db_mean"].isna().all() and (summary["paired"] == 0).all()
 
 
@@ -44,7 +44,7 @@ def test_where_all_is_proved_the_range_is_the_excess_and_is_not_shown(tmp_path, 
     summary, output = reported(tmp_path, command, methods="bnb,sdr")
     for end in ENDS:
         assert list(summary[end]) == pytest.approx(list(summary["excess_db_mean"]), abs=5e-5)
-    assert "range" not in output and "range" not in (tmp_path / "summary.tex").read_text()
+    assert "range" not in output and "range" not in (tmp_path / "summary.tex").read_text("utf-8")
 
 
 def test_the_released_columns_stay_with_the_proved_rows(folder, rewrite):

@@ -44,14 +44,14 @@ def test_names_stay_text_on_a_page_that_needs_no_other_file(reported):
         def handle_data(self, data):
             texts.add(data)
 
-    Reader().feed((reported / "report.html").read_text())
+    Reader().feed((reported / "report.html").read_text("utf-8"))
     assert {"<b>a_b&c%", "=1+1"} <= texts and not tags & {"b", "script", "link"}
     assert len(sources) == 3 and all(source.startswith("data:image/png") for source in sources)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_latex_table_compiles(reported, tmp_path):
-    assert r"\textless{}b\textgreater{}a\_b\&c\%" in (reported / "summary.tex").read_text()
+    assert r"\textless{}b\textgreater{}a\_b\&c\%" in (reported / "summary.tex").read_text("utf-8")
     shutil.copy(reported / "summary.tex", tmp_path)
     (tmp_path / "paper.tex").write_text(r"\documentclass{article}\begin{document}\input{summary}\end{document}")
     latex = subprocess.run(
@@ -88,7 +88,7 @@ def test_failed_unproved_and_missing_rows_are_declared(folder, rewrite):
 def test_partial_runs_are_reported(folder, rewrite, command, kept, note):
     rewrite(lambda rows: rows.query(kept))
     status, output, _ = command("report", folder)
-    assert status == 0 and note in output and note in (folder / "report.html").read_text()
+    assert status == 0 and note in output and note in (folder / "report.html").read_text("utf-8")
 
 
 def test_a_run_without_bnb_says_so(tmp_path, command, simulated_pool):

@@ -8,7 +8,7 @@ from ray._private import ray_constants, services, utils
 from ray.experimental import internal_kv
 
 import aircomp
-from aircomp._runner.ray import failed_starts, internals
+from aircomp._runner.ray import connection, failed_starts, internals
 
 
 def test_each_answer_is_right_today_and_has_a_fallback(monkeypatch):
@@ -42,3 +42,12 @@ def test_failed_starts_end_a_run_only_if_no_worker_can_be_had(monkeypatch, capsy
         fail_often(started=0, is_one_machine=False)
     fail_often(started=1, is_one_machine=False)
     assert capsys.readouterr().err.count("the run goes on with the other 1") == 1
+
+
+def test_a_ray_that_cannot_signal_its_processes_does_not_fail_the_run(monkeypatch, capsys):
+    def refuse():
+        raise OSError(6, "The handle is invalid")
+
+    monkeypatch.setattr("ray.shutdown", refuse)
+    connection._end_embedded()
+    assert "did not end cleanly" in capsys.readouterr().err

@@ -83,7 +83,7 @@ def test_too_much_code_in_all_is_refused(tmp_path):
 
 
 def test_the_source_fingerprint_is_the_same_under_every_python(tmp_path):
-    (tmp_path / "rich.py").write_text((ROOT / "tests/data/rich-code.txt").read_text())
+    (tmp_path / "rich.py").write_text((ROOT / "tests/data/rich-code.txt").read_text("utf-8"))
     assert (
         packed(f"{tmp_path}/rich.py:design").source_fingerprint == "c28d1de5ad309d8e"
     )  # as 3.11, 3.12 and 3.13 give it
@@ -99,7 +99,7 @@ def test_any_edit_in_a_script_changes_the_source_fingerprint(tmp_path, old, new)
         exec(compile(text, str(tmp_path / "script.py"), "exec"), namespace := {"__name__": "__main__"})
         return packed(namespace["design"]).source_fingerprint
 
-    text = (ROOT / "tests/data/rich-code.txt").read_text()
+    text = (ROOT / "tests/data/rich-code.txt").read_text("utf-8")
     assert in_a_script(text) == in_a_script(f"UNUSED = 1\n{text}") != in_a_script(f"\n{text.replace(old, new)}")
 
 

@@ -133,9 +133,9 @@ def test_results_of_torch():
 def test_under_another_python_only_an_edit_counts(tmp_path, monkeypatch, capsys, name, edit):
     """The folder is made to say that another Python, with other bytecode, wrote it."""
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text((ROOT / "tests/data/own-code.txt").read_text().replace("H[:, 0]", edit))
+    (tmp_path / "mine.py").write_text((ROOT / "tests/data/own-code.txt").read_text("utf-8").replace("H[:, 0]", edit))
     folder = shutil.copytree(ROOT / "tests/data" / name, tmp_path / "out")
-    stored = json.loads((folder / "manifest.json").read_text())
+    stored = json.loads((folder / "manifest.json").read_text("utf-8"))
     method = stored["experiment"]["methods"]["mine.py:design"]
     if name == "format-4":
         method["code"] |= {"python": "3.99.0", "bytecode": "other"}

@@ -10,7 +10,7 @@ import sys
 import pandas as pd
 import pytest
 import scipy.io
-from support import KEY, ROOT, stored_rows
+from support import KEY, ROOT, needs_unix, stored_rows
 
 import aircomp
 from aircomp._results.reading import ordered_rows
@@ -81,7 +81,7 @@ def test_it_is_extended_and_pandas_then_gives_every_column(folder, name, command
     assert rows["problem"].value_counts().to_dict() == {"uniform-forcing": 12, "power-control": 6}
     for part, schema in (("traces", TRACES), ("superseded", RESULTS)):
         assert all(list(pd.read_parquet(path).columns) == schema.names for path in folder.glob(f"{part}/*"))
-    assert json.loads((folder / "manifest.json").read_text())["format_version"] == 4
+    assert json.loads((folder / "manifest.json").read_text("utf-8"))["format_version"] == 4
     assert command("verify", folder, "--sample=0")[0] == 0
 
 
@@ -96,6 +96,7 @@ def die_after_replacing(count):
     os.replace = lambda *paths: replace(*paths) if next(calls) < count else os.kill(os.getpid(), signal.SIGKILL)
 
 
+@needs_unix
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("name", ["format-1"])
 def test_an_upgrade_that_is_killed_at_any_write_loses_nothing(folder, name, command, tmp_path):

@@ -1,4 +1,5 @@
 import shutil
+import sys
 import threading
 
 import pandas as pd
@@ -105,4 +106,5 @@ def test_a_reader_always_sees_a_whole_dataset(tmp_path, monkeypatch):
         numbers = pd.read_parquet(tmp_path)["number"]
         assert numbers.is_unique and len(numbers) % 100 == 0
         counts.append(len(numbers))
-    assert counts == sorted(counts) and counts[-1] == 30_000 and len(list(tmp_path.iterdir())) == 6
+    assert counts == sorted(counts) and counts[-1] == 30_000
+    assert len(list(tmp_path.iterdir())) == 6 or sys.platform == "win32"  # where a file that is open stays as it is

@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import pytest
-from support import assert_brackets, rayleigh, reference
+from support import assert_brackets, needs_unix, rayleigh, reference
 
 import aircomp
 
@@ -50,6 +50,7 @@ def test_an_unreachable_tolerance_is_not_called_optimal():
     assert solution.status == "feasible" and 1e-16 < solution.gap < 1e-8
 
 
+@needs_unix
 @pytest.mark.parametrize(
     "method, problem",
     [("bnb", None), ("bnb-paper", None), ("dc", None), ("local-search", None), ("bnb", "learning-bound")],

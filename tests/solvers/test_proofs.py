@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -155,7 +156,12 @@ def test_a_proof_on_the_papers_tangent_cut_is_rejected(cut, proof):
 def test_the_checker_runs_alone(table, proof, tmp_path):
     shutil.copy(ROOT / "aircomp/checker.py", tmp_path)
     np.save(tmp_path / "H.npy", H)
-    output = subprocess.check_output([sys.executable, "checker.py", "H.npy", proof], cwd=tmp_path, text=True)
+    output = subprocess.check_output(
+        [sys.executable, "checker.py", "H.npy", proof],
+        cwd=tmp_path,
+        text=True,
+        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
+    )
     assert float(output.split()[-1]) == table[CLAIM]
 
 

@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 from aircomp._errors import InputError, RunError
 from aircomp._runner.ray.environment import FOR_ANY_CLUSTER, for_embedded_ray, temporarily
 from aircomp._runner.ray.internals import cpus_in_container, forget_settings, has_local_node
+from aircomp._text import printable
 
 # Ray puts sockets some 70 characters below its folder, and their paths may have 103.
 _LONGEST_TEMPORARY_PATH = 16
@@ -125,7 +126,7 @@ def _start_embedded(cleanup: contextlib.ExitStack) -> None:
     home = _private_folder()
     cleanup.callback(shutil.rmtree, home, ignore_errors=True)
     forget_settings(cleanup)
-    cleanup.callback(ray.shutdown)
+    cleanup.callback(_end_embedded)
     try:
         with temporarily(FOR_ANY_CLUSTER | for_embedded_ray(home)):
             ray.init(
@@ -139,6 +140,16 @@ def _start_embedded(cleanup: contextlib.ExitStack) -> None:
             )
     except Exception as error:
         raise RunError(f"Ray did not start: {error}") from error
+
+
+def _end_embedded() -> None:
+    """On Windows without a console Ray cannot signal its processes. That must not cost a finished run its report."""
+    import ray
+
+    try:
+        ray.shutdown()
+    except (OSError, SystemError) as error:
+        print(f"aircomp: Ray did not end cleanly: {printable(str(error))}", file=sys.stderr)
 
 
 def _private_folder() -> Path:
