@@ -38,7 +38,8 @@ def _default_pandas():
     """Importing mat-io changes an option of pandas for the whole process."""
     import pandas as pd
 
-    pd.reset_option("future.infer_string")
+    if pd.__version__.startswith("2."):
+        pd.reset_option("future.infer_string")
 
 
 @pytest.fixture(scope="session")

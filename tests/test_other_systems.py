@@ -84,6 +84,20 @@ def test_rows_go_to_a_new_file_while_a_reader_holds_the_last(simulated_pool, hel
     pd.testing.assert_frame_equal(*(one.sort_values([*KEY, "iteration"], ignore_index=True) for one in traces))
 
 
+def test_a_file_that_is_being_replaced_is_read_a_moment_later(tmp_path, monkeypatch):
+    refusals = [PermissionError(13, "It is being used by another process")] * 2
+
+    def open_at_last(*arguments):
+        if refusals:
+            raise refusals.pop()
+        return open(*arguments)
+
+    (tmp_path / "rows").write_bytes(b"whole")
+    monkeypatch.setattr(files, "open", open_at_last, raising=False)
+    with files.open_to_read(tmp_path / "rows") as file:
+        assert file.read() == b"whole"
+
+
 def test_a_retry_names_the_file_that_it_cannot_replace(simulated_pool, held_open, tmp_path):
     arguments = {"devices": 20, "realizations": 3, "methods": "bnb", "out": tmp_path}
     stopped = aircomp.sweep(**arguments, max_iterations=1)

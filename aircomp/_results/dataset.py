@@ -14,7 +14,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from aircomp._results.files import InUse, atomic_file
+from aircomp._results.files import InUse, atomic_file, open_to_read
 from aircomp._results.schema import LATER_COLUMNS, Key, keys_of
 
 _FULL_BYTES = 12 * 2**20
@@ -33,7 +33,7 @@ def parquet_files(folder: Path) -> list[Path]:
 def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
     """A file of an older format gets the columns that it lacks."""
     try:
-        with open(path, "rb") as source:
+        with open_to_read(path) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True)
             lacking = set(schema.names) - set(file.schema_arrow.names)
             if missing := lacking - LATER_COLUMNS.keys():

@@ -76,6 +76,15 @@ def atomic_file(path: Path, patient: bool = True) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
+def open_to_read(path: Path) -> BinaryIO:
+    """Windows refuses a file for the moment in which it is being replaced."""
+    for _ in range(5):
+        with contextlib.suppress(PermissionError):
+            return open(path, "rb")
+        time.sleep(0.02)
+    return open(path, "rb")
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode())

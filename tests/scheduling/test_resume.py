@@ -103,7 +103,11 @@ def test_a_reader_always_sees_a_whole_dataset(tmp_path, monkeypatch):
     is_last = False
     while not is_last:
         is_last = not thread.is_alive()
-        numbers = pd.read_parquet(tmp_path)["number"]
+        try:
+            numbers = pd.read_parquet(tmp_path)["number"]
+        except PermissionError:
+            assert sys.platform == "win32" and not is_last
+            continue
         assert numbers.is_unique and len(numbers) % 100 == 0
         counts.append(len(numbers))
     assert counts == sorted(counts) and counts[-1] == 30_000
