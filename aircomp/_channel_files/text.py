@@ -34,4 +34,5 @@ def read_text(path: Path, largest_bytes: int, code_page: str | None = None) -> s
         text = data.decode(code_page, errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
+    text = text.replace("\r\r\n", "\n")  # as Python's CSV writers leave it on Windows, in a file opened as text
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -121,6 +121,13 @@ def test_blocks_are_never_taken_for_one_matrix_unasked(written, text, axes):
     assert any(np.array_equal(reading, STACK.reshape(1, 12, 3)) for reading in readings)
 
 
+def test_doubled_carriage_returns_do_not_hide_the_blocks(tmp_path):
+    text = "".join(frame(one).to_csv(lineterminator="\r\r\n") for one in STACK)
+    (path := tmp_path / "a.csv").write_bytes(text.encode())
+    assert "3 blocks" in refusal(path, axes="antennas,devices")
+    np.testing.assert_array_equal(load_channels(path, axes="realizations,antennas,devices"), STACK)
+
+
 def test_the_titles_of_blocks_overrule_a_first_axis_that_contradicts_them(written):
     path = written("".join(savetxt(one, header=f"Realization {number}") for number, one in enumerate(STACK)))
     assert_first_way_out(refusal(path, axes="antennas,devices,realizations"), STACK)

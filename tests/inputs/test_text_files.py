@@ -151,6 +151,6 @@ def test_toml_as_people_save_it(tmp_path, encoding, line_end):
     ],
 )
 def test_toml_mistakes_are_named(tmp_path, command, no_ray, text, message):
-    (tmp_path / "a.toml").write_text(text)
+    (tmp_path / "a.toml").write_text(text, "utf-8")
     status, _, errors = command("sweep", tmp_path / "a.toml", "--out", tmp_path / "out")
     assert status == 2 and message in errors
