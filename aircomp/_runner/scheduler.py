@@ -58,13 +58,13 @@ class Scheduler:
             raise
 
     def _run(self) -> None:
-        while self._rows_waiting() or self._searches or self._calls_out:
+        while self._has_work():
             if time.monotonic() > self._counted + _COUNT_SECONDS:
                 self._count_workers()
             self._dispatch()
             if self._sweep:
                 self._sweep.save_and_show()
-            if not (self._rows_waiting() or self._searches or self._calls_out):
+            if not self._has_work():
                 break
             ended = self._pool.outcomes(timeout=0.2)
             for task, outcome in ended:
@@ -72,6 +72,9 @@ class Scheduler:
             if not ended or any(isinstance(outcome, Lost) for _, outcome in ended):
                 self._counted = -math.inf
         self._pool.expect(Backlog(0, 0, 0.0))
+
+    def _has_work(self) -> bool:
+        return bool(self._rows_waiting() or self._searches or self._calls_out)
 
     def _rows_waiting(self) -> int:
         return self._sweep.plan.waiting if self._sweep else 0

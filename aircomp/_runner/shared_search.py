@@ -53,11 +53,12 @@ class SharedSearch:
     def receive(self, batch: Batch | None, outcome: Expansion | Search | Lost) -> None:
         self.busy, self.is_away = self.busy - 1, False
         self.crashes = self.crashes + outcome.crashed if isinstance(outcome, Lost) else 0
-        if isinstance(outcome, Search):
+        if isinstance(outcome, Lost):
+            if batch:
+                self.search.give_back(batch)
+        elif isinstance(outcome, Search):
             self.search = outcome
-        elif batch and isinstance(outcome, Lost):
-            self.search.give_back(batch)
-        elif batch and not isinstance(outcome, Lost):
+        elif batch:
             self.search.merge(batch, outcome)
         self.write_proof()
 
