@@ -1,8 +1,8 @@
 # Build from the repository's root: docker build -f cluster/Dockerfile -t aircomp .
 FROM python:3.11-slim
 
-# `ray job stop` and Ray's own clean-up call ps.
-RUN apt-get update && apt-get install -y --no-install-recommends procps && rm -rf /var/lib/apt/lists/*
+# `ray job stop` and Ray's own clean-up call ps, and KubeRay's health probes may call wget.
+RUN apt-get update && apt-get install -y --no-install-recommends procps wget && rm -rf /var/lib/apt/lists/*
 
 WORKDIR /opt/aircomp
 COPY pyproject.toml README.md ./
