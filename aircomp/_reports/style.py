@@ -71,9 +71,10 @@ def add_legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> None:
     names = ["\n".join(textwrap.wrap(printable(name), 48, max_lines=3)) for name in looks]
     columns = max(1, min(3, 54 // (max(map(len, names), default=0) + 8)))
     handles = [Line2D([], [], **style) for style in looks.values()]
-    legend = figure.legend(handles, names, loc="outside upper center", ncols=columns, frameon=False, handlelength=2.6)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    blanks = [" "] * len(names)  # Matplotlib 3.9 would leave out a name that begins with an underscore
+    legend = figure.legend(handles, blanks, loc="outside upper center", ncols=columns, frameon=False, handlelength=2.6)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
     lines = sum(name.count("\n") + 1 for name in names)
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-lines // columns))
 

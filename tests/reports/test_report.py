@@ -21,6 +21,14 @@ def reported(finished_sweep, tmp_path_factory):
     return folder
 
 
+def test_a_legend_shows_every_name_as_it_is():
+    from aircomp._reports.style import add_legend, look, new_figure
+
+    figure, names = new_figure(2)[0], ["_private", "$x$", "bnb"]
+    add_legend(figure, {name: look(index) for index, name in enumerate(names)})
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == names
+
+
 def test_the_statistics_follow_from_the_rows(reported):
     mse = stored_rows(reported).query("devices == 12").pivot(index="realization", columns="method", values="mse")
     excess = 10 * np.log10(mse["=1+1"] / mse["bnb"])
