@@ -8,7 +8,7 @@ from aircomp._runner.in_process import DeferredPool
 from aircomp._runner.placement import Layout
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import note
-from aircomp._runner.ray.connection import cluster_to_join, connected, is_connected, local_cpus
+from aircomp._runner.ray.connection import cluster_to_join, connected, is_connected, local_cpus, may_be_elsewhere
 from aircomp._runner.ray.kept_pool import end_unless_on, is_kept
 
 
@@ -48,7 +48,9 @@ def _start_ray_pool(cleanup: contextlib.ExitStack, address: str | None, layout: 
         note("starting workers")
     if is_kept():
         end_unless_on(cluster_to_join(address))
-    embedded = cleanup.enter_context(connected(address, note if _has_own_ray() else None))
+    elif is_connected() and may_be_elsewhere(address):
+        note(f"this program has connected to Ray already, so that connection is used, and not the address {address}")
+    embedded = cleanup.enter_context(connected(address))
     from aircomp._runner.ray.internals import has_autoscaler
     from aircomp._runner.ray.pool import RayPool
     from aircomp._runner.shard import warm_up

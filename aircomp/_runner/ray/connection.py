@@ -10,14 +10,14 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from aircomp._errors import InputError, RunError
+from aircomp._runner.progress import note
 from aircomp._runner.ray.environment import FOR_ANY_CLUSTER, for_embedded_ray, temporarily
 from aircomp._runner.ray.internals import cpus_in_container, forget_settings, has_local_node
-from aircomp._text import printable
 
 # Ray puts sockets some 70 characters below its folder, and their paths may have 103.
 _LONGEST_TEMPORARY_PATH = 16
@@ -73,20 +73,20 @@ def is_client() -> bool:
     return client.ray.is_connected()
 
 
-@contextlib.contextmanager
-def connected(address: str | None, note: Callable[[str], None] | None = None) -> Iterator[bool]:
-    """Ray is up within the block. Yields whether it is an embedded one.
+def may_be_elsewhere(address: str | None) -> bool:
+    """Whether the address may be that of another cluster than the one that this process is connected to."""
+    import ray
 
-    A connection that was open is used and stays open. If `address` may be another's, `note` is told.
-    """
+    return bool(address) and address not in ("auto", "local", ray.get_runtime_context().gcs_address)
+
+
+@contextlib.contextmanager
+def connected(address: str | None) -> Iterator[bool]:
+    """Ray is up within the block. Yields whether it is an embedded one. A connection that was open stays open."""
     with temporarily(FOR_ANY_CLUSTER):
         import ray
 
     if ray.is_initialized():
-        if note and address and address not in ("auto", "local") and address != ray.get_runtime_context().gcs_address:
-            note(
-                f"this program has connected to Ray already, so that connection is used, and not the address {address}"
-            )
         yield False
         return
     cluster = cluster_to_join(address)
@@ -149,7 +149,7 @@ def _end_embedded() -> None:
     try:
         ray.shutdown()
     except (OSError, SystemError) as error:
-        print(f"aircomp: Ray did not end cleanly: {printable(str(error))}", file=sys.stderr)
+        note(f"Ray did not end cleanly: {error}")
 
 
 def _private_folder() -> Path:
