@@ -4,11 +4,12 @@ import contextlib
 import faulthandler
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 
 GRACE_SECONDS = 2.0
-_LONGEST_SECONDS = 1e6  # Windows cannot wait for much longer
+_LONGEST_SECONDS = 1e6 if sys.platform == "win32" else 1e8  # the timers take little more
 
 
 class OutOfTime(BaseException):
