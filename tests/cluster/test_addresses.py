@@ -12,7 +12,7 @@ def on_the_cluster(H):
 def statuses(**how):
     return set(aircomp.sweep(methods=[on_the_cluster], realizations=2, **how)["status"])
 
-H = aircomp.Scenario(antennas=7, devices=26, channel_model="rayleigh").channels(0, 0)
+H = aircomp.Scenario(antennas=7, devices=30, channel_model="rayleigh").channels(0, 0)
 os.environ["RAY_ADDRESS"] = "local"
 assert aircomp.solve(H, actors=2).actors == 2
 assert statuses(address="{ADDRESS}") == {{"feasible"}}

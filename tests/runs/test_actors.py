@@ -9,6 +9,7 @@ from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_u
 import aircomp
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.table import DEFAULT_PROBLEM
+from aircomp._search import effort
 from aircomp._search.batches import expand
 from aircomp._search.search import Search
 
@@ -24,7 +25,7 @@ def actors():
 
 
 def test_a_shared_search_is_proved_and_its_actors_are_reused(tmp_path):
-    medium = rayleigh(7, 26)
+    medium = rayleigh(7, 30)  # a search is shared after 60 ms of counted work at the latest, and this has 110
     alone, shared = aircomp.solve(medium), aircomp.solve(medium, actors=2, proof=tmp_path / "proof.npy")
     assert (shared.status, shared.actors) == ("optimal", 2)
     assert_brackets(shared, alone.objective, 1e-5)
@@ -106,7 +107,9 @@ def test_actors_share_power_control_alone_and_in_a_sweep(tmp_path, command):
     assert command("verify", tmp_path / "out", "--sample=0")[0] == 0
 
 
-def test_actors_share_a_selection(tmp_path):
+def test_actors_share_a_selection(tmp_path, monkeypatch):
+    for name in ("_ALONE_WORK", "_WORTH_SHARING"):  # a proof long enough to be shared unasked takes long to check
+        monkeypatch.setattr(effort, name, 0)
     hard, problem = rayleigh(6, 26) * (np.arange(26) != 3), aircomp.BestSubset(served=18)
     shared = aircomp.solve(hard, problem=problem, actors=2, proof=tmp_path / "proof.npy")
     assert (shared.status, shared.actors) == ("optimal", 2)
@@ -115,9 +118,11 @@ def test_actors_share_a_selection(tmp_path):
 
 
 @pytest.mark.parametrize("layout", [{"workers": 1}, {"actors": 1}])
-def test_a_long_search_that_is_not_shared_takes_the_steps_of_a_plain_solve(tmp_path, layout):
-    long = rayleigh(8, 40)
-    alone = aircomp.solve(long)
-    (row,) = aircomp.sweep(channels=long, methods="bnb", proofs=True, out=tmp_path, **layout).itertuples()
+def test_a_long_search_that_is_not_shared_takes_the_steps_of_a_plain_solve(tmp_path, monkeypatch, layout):
+    for module in ("plan", "sweep"):
+        monkeypatch.setattr(f"aircomp._runner.{module}.SHARD_SECONDS", 0.02)
+    long = rayleigh(8, 30)
+    alone = aircomp.solve(long, proof=tmp_path / "alone.npy")
+    (row,) = aircomp.sweep(channels=long, methods="bnb", proofs=True, out=tmp_path / "out", **layout).itertuples()
     assert (row.nodes, row.objective, row.lower_bound) == (alone.nodes, alone.objective, alone.lower_bound)
-    assert aircomp.check_proof(long, *tmp_path.glob("proofs/*")) == row.lower_bound
+    np.testing.assert_array_equal(np.load(*tmp_path.glob("out/proofs/*")), np.load(tmp_path / "alone.npy"))
