@@ -49,6 +49,7 @@ $(BIN)/pip:
 	touch $@
 
 # The oldest versions that pyproject.toml allows. mat-io, which only writes test files, asks for newer ones.
+$(LOWEST)/.installed: export UV_COMPILE_BYTECODE = 1
 $(LOWEST)/.installed: pyproject.toml | .venv/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .

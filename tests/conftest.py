@@ -7,6 +7,9 @@ from hypothesis import settings
 # A shell that runs us in the background ignores Ctrl-C, and the processes that we start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# Two processes of tests fill two cores, where BLAS threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -73,6 +76,13 @@ def command(capsys):
         return end.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """They are most of a small command's time."""
+    for name in ("convergence_plots", "sweep_plots", "method_plots"):
+        monkeypatch.setattr(f"aircomp._reports.report.{name}", lambda *_: ())
 
 
 @pytest.fixture

@@ -84,7 +84,7 @@ def test_a_search_under_way_is_handed_over_and_loses_none_of_its_time(ray_starts
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + jump[0])
     monkeypatch.setattr(starting, "_start_ray_pool", lambda *arguments: (jump.insert(0, 1000), start(*arguments))[1])
     (row,) = aircomp.sweep(channels=HARD, methods="bnb", time_limit=500).itertuples()
-    assert ray_starts == ["local"] and row.status == "optimal" and row.seconds < 500
+    assert ray_starts == ["local"] and (row.status, row.actors) == ("optimal", 2) and row.seconds < 500
     assert row.objective == pytest.approx(OPTIMUM, rel=1e-5)
 
 
@@ -108,8 +108,10 @@ def test_two_threads_sweep_with_their_own_methods(ray_starts):
             assert_same_rows(rows, sweep(method))
 
 
+@pytest.mark.cluster
 @needs_two_cpus
-def test_rows_are_the_same_in_this_process_on_ray_and_across_the_change(tmp_path):
+def test_rows_are_the_same_in_this_process_on_ray_and_across_the_change(tmp_path, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS")
     code = """
 import sys, aircomp
 from aircomp._runner import in_process, scheduler
