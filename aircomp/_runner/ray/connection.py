@@ -23,6 +23,7 @@ from aircomp._runner.ray.internals import cpus_in_container, forget_settings, ha
 _LONGEST_TEMPORARY_PATH = 16
 _SHORT_TEMPORARY_FOLDERS = "/tmp", "/var/tmp", "/dev/shm"
 _NODE_START_SECONDS = 3.0
+_CLIENT_RETRIES = 3
 
 
 def cluster_to_join(address: str | None) -> str | None:
@@ -115,9 +116,21 @@ def _join(cleanup: contextlib.ExitStack, cluster: str) -> None:
     cleanup.callback(ray.shutdown)
     try:
         with temporarily(FOR_ANY_CLUSTER):
-            ray.init(address=cluster, logging_level=logging.ERROR)
+            _connect_to(cluster)
     except Exception as error:
         raise InputError(f"cannot join the Ray cluster at {cluster}: {str(error).rstrip('. ')}{advice}") from error
+
+
+def _connect_to(cluster: str) -> None:
+    """The process that a head forks for each ray:// client now and then dies at once, of a race in gRPC."""
+    import ray
+
+    for _ in range(_CLIENT_RETRIES):
+        with contextlib.suppress(ConnectionAbortedError):
+            ray.init(address=cluster, logging_level=logging.ERROR)
+            return
+        ray.shutdown()
+    ray.init(address=cluster, logging_level=logging.ERROR)
 
 
 def _start_embedded(cleanup: contextlib.ExitStack) -> None:
