@@ -4,7 +4,7 @@ OUT ?= results/paper
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: install reproduce test test-lowest test-cluster lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped bench-release bench-power-control bench-selection
+.PHONY: install reproduce test test-lowest test-slow test-cluster lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped bench-release bench-power-control bench-selection
 
 install: .venv/.installed
 
@@ -13,13 +13,16 @@ reproduce: .venv/.installed
 export OUT
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -m 'not cluster' -n 2 --dist loadgroup
+	$(BIN)/pytest -m 'not slow' -n 2 --dist loadgroup
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m 'not cluster' -n 2 --dist loadgroup
+	$(LOWEST)/bin/pytest -m 'not slow' -n 2 --dist loadgroup
+
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest -m slow -n 2 --dist loadgroup
 
 test-cluster: .venv/.installed-dev
-	$(BIN)/pytest -m cluster -n 2 --dist loadgroup
+	$(BIN)/pytest tests/cluster -n 2 --dist loadgroup
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -21,8 +21,8 @@ def pytest_addoption(parser):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.parent.name == "cluster":
-            item.add_marker(pytest.mark.cluster)
+        if item.path.parent.name in ("cluster", "kernels"):
+            item.add_marker(pytest.mark.slow)
         # One process takes all the tests of Ray, and one all those of the kernels, so that each is set up once.
         group = item.path.parent.name if item.path.parent.name in ("runs", "kernels") else item.path.stem
         item.add_marker(pytest.mark.xdist_group(group))

@@ -108,7 +108,7 @@ def test_two_threads_sweep_with_their_own_methods(ray_starts):
             assert_same_rows(rows, sweep(method))
 
 
-@pytest.mark.cluster
+@pytest.mark.slow
 @needs_two_cpus
 def test_rows_are_the_same_in_this_process_on_ray_and_across_the_change(tmp_path, monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS")

@@ -55,7 +55,7 @@ def test_every_way_to_fail_gives_error_rows_and_spares_the_others():
     assert rows.loc[("vandal", 2), "objective"] == pytest.approx(np.vdot(m, m).real / np.abs(m.conj() @ H).min() ** 2)
 
 
-@pytest.mark.cluster
+@pytest.mark.slow
 @pytest.mark.parametrize("fault, reason", [("crash", "crashed its worker"), ("native hang", "time limit")])
 def test_one_instance_that_takes_its_worker_down_gives_one_error_row(tmp_path, fault, reason):
     marked, cure = aircomp.Scenario(antennas=3, devices=4).channels(0, 2)[0, 0], str(tmp_path / "cure")

@@ -41,6 +41,7 @@ def test_the_bound_never_trails_the_relaxation(shape, problem, tmp_path):
         assert stopped.lower_bound >= relaxed * (1 - 1e-6) or stopped.status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(8, 100), (16, 48), (12, 220)])
 def test_the_bound_keeps_rising_and_is_proved(shape, tmp_path):
     from aircomp._results.proofs import new_proof
