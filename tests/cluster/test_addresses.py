@@ -41,7 +41,8 @@ if "--mode=specific-server" in sys.orig_argv and not os.path.exists(mark := os.p
 def test_an_address_is_used_after_a_shared_search_or_else_its_neglect_is_reported(tmp_path):
     allow_clusters()
     (tmp_path / "sitecustomize.py").write_text(FIRST_CLIENTS_SERVER_DIES)
-    start_node(0, "--ray-client-server-port=10001", PYTHONPATH=str(tmp_path))
+    # With gRPC's fork handlers, a busy machine would add deaths of its own.
+    start_node(0, "--ray-client-server-port=10001", PYTHONPATH=str(tmp_path), GRPC_ENABLE_FORK_SUPPORT="0")
     start_node(1, WHERE="cluster")
     said = python(AFTER_A_SHARED_SEARCH)[1]
     assert said.count("this program has connected") == 1 and "not the address 127.0.0.1:1" in said
