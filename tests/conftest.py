@@ -25,6 +25,8 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
         # One process takes all the tests of Ray, and one all those of the kernels, so that each is set up once.
         group = item.path.parent.name if item.path.parent.name in ("runs", "kernels") else item.path.stem
+        if group in ("test_failing_nodes", "test_launcher"):  # side by side, they would starve each other
+            group = "many nodes"
         item.add_marker(pytest.mark.xdist_group(group))
 
 

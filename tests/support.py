@@ -30,7 +30,7 @@ needs_two_cpus = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two
 def python(code, *arguments, **environment):
     """Runs a program that must succeed, and gives its stdout and stderr."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    result = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=280)
+    result = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout, result.stderr
 
@@ -68,7 +68,7 @@ def assert_same_rows(first, second):
     pd.testing.assert_frame_equal(*(rows[alone].drop(columns="seconds") for rows in (first, second)), check_exact=True)
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=300):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"

@@ -41,7 +41,7 @@ def in_namespace(*programs):
                 # The shell stays as process 1, to reap orphans.
                 script = ["bash", "-c", 'ip link set lo up && "$@"; exit $?', "bash", *inner]
                 result = subprocess.run(
-                    [*_UNSHARE, *script], cwd=ROOT, env=environment, capture_output=True, text=True, timeout=500
+                    [*_UNSHARE, *script], cwd=ROOT, env=environment, capture_output=True, text=True, timeout=900
                 )
             assert result.returncode == 0, result.stdout + result.stderr
 

@@ -47,6 +47,14 @@ def running(node, words):
     return found
 
 
+def hold_batches(node):
+    """Once a search is shared, stops the workers that have a batch, so that it cannot end. Returns their number."""
+    busy = running(node, "Worker.call")
+    for worker in busy if len(busy) > 1 else ():
+        worker.suspend()
+    return len(busy)
+
+
 @in_namespace()
 def test_a_large_machine_dies_while_it_compiles_and_another_while_it_searches(tmp_path):
     allow_clusters()
@@ -72,9 +80,10 @@ def test_a_large_machine_dies_while_it_compiles_and_another_while_it_searches(tm
     warm = start_node(3, cpus=8)
     solve = [*AIRCOMP, "solve", "hard.npy", "--methods=bnb", "--actors=8", "--time-limit=inf", "--out=b"]
     driver = subprocess.Popen([*solve, "--address", ADDRESS], cwd=tmp_path, stderr=subprocess.PIPE, text=True)
-    wait_until(lambda: len(running(warm, "Worker.call")) >= 6)
+    wait_until(lambda: driver.poll() is not None or hold_batches(warm) >= 6)
+    assert driver.poll() is None, driver.communicate()[1]
     signal_node(warm, signal.SIGKILL)
     start_node(4, cpus=8)
-    errors = driver.communicate(timeout=240)[1]
+    errors = driver.communicate(timeout=400)[1]
     assert driver.returncode == 0 and "its machine was lost" in errors, errors
     assert_brackets(stored_rows(tmp_path / "b").iloc[0], optimum, 1e-5)
