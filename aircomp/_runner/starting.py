@@ -48,7 +48,7 @@ def _start_ray_pool(cleanup: contextlib.ExitStack, address: str | None, layout: 
         note("starting workers")
     if is_kept():
         end_unless_on(cluster_to_join(address))
-    elif is_connected() and may_be_elsewhere(address):
+    if _has_own_ray() and may_be_elsewhere(address):
         note(f"this program has connected to Ray already, so that connection is used, and not the address {address}")
     embedded = cleanup.enter_context(connected(address))
     from aircomp._runner.ray.internals import has_autoscaler
