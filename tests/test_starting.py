@@ -22,7 +22,10 @@ def ray_starts(monkeypatch, tmp_path):
 
     def start(cleanup, address, layout, say):
         starts.append(address)
-        return SimulatedPool(layout)
+        pool = SimulatedPool(layout)
+        while len(pool.started()) < (layout.workers or 2):  # as the real one is awaited
+            pool.outcomes(0)
+        return pool
 
     monkeypatch.setenv("RAY_TMPDIR", str(tmp_path))
     monkeypatch.delenv("RAY_ADDRESS", raising=False)
@@ -83,6 +86,7 @@ def test_a_search_under_way_is_handed_over_and_loses_none_of_its_time(ray_starts
     start, clock, jump = starting._start_ray_pool, time.perf_counter, [0]
     monkeypatch.setattr(time, "perf_counter", lambda: clock() + jump[0])
     monkeypatch.setattr(starting, "_start_ray_pool", lambda *arguments: (jump.insert(0, 1000), start(*arguments))[1])
+    monkeypatch.setattr("aircomp._runner.sweep.SHARD_SECONDS", 0.02)  # so that most of it is left on any machine
     (row,) = aircomp.sweep(channels=HARD, methods="bnb", time_limit=500).itertuples()
     assert ray_starts == ["local"] and (row.status, row.actors) == ("optimal", 2) and row.seconds < 500
     assert row.objective == pytest.approx(OPTIMUM, rel=1e-5)
