@@ -3,16 +3,17 @@
 import itertools
 import math
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from aircomp._channel_files.formats.arrays import joined
 from aircomp._channel_files.values import size_text
 from aircomp._errors import InputError, unknown
 
 REALIZATIONS, ANTENNAS, DEVICES, COMPLEX, SINGLETON = "realizations", "antennas", "devices", "complex", "1"
 STACK_AXES = (REALIZATIONS, ANTENNAS, DEVICES)
 CHANNEL_AXES = (*STACK_AXES, COMPLEX)
+LEADING = "leading"  # stands for the first name in --axes
 _ALIASES = {"realisations": REALIZATIONS, "batch": REALIZATIONS, "cells": REALIZATIONS, "users": DEVICES}
 
 Axes = tuple[str, ...]
@@ -42,7 +43,8 @@ def default_axes(shape: Sequence[int], named: Collection[str | None]) -> Axes:
     return axes
 
 
-def label_axes(shape: Sequence[int], axes: Axes, may_drop_first: bool) -> Axes:
+@lru_cache(maxsize=64)  # a cell may hold millions of arrays of one shape
+def label_axes(shape: tuple[int, ...], axes: Axes, may_drop_first: bool) -> Axes:
     """A name for every axis. Those of length 1 need not be named, where that leaves one reading."""
     place = f"with the axes {','.join(axes) or 'that are left'}, its shape {size_text(shape)}"
     if len(axes) > len(shape):
@@ -89,4 +91,6 @@ def as_stack(array: np.ndarray, labels: Axes) -> np.ndarray:
 def from_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
     if np.iscomplexobj(real) or np.iscomplexobj(imag):
         raise InputError("these cannot be a real and an imaginary part, since one is complex")
-    return joined(real, imag)
+    array = real.astype(complex)
+    array.imag = imag
+    return array

@@ -10,12 +10,11 @@ import numpy as np
 
 from aircomp._channel_files.axes import ANTENNAS, COMPLEX, DEVICES, REALIZATIONS, Axes
 from aircomp._channel_files.formats.conversions import BY_SUFFIX
-from aircomp._channel_files.names import in_natural_order
+from aircomp._channel_files.names import by_number
 from aircomp._channel_files.opening import SUFFIXES, blamed_on, opened
-from aircomp._channel_files.outline import listing, outline, with_pairs
 from aircomp._channel_files.values import NUMBERS, Contents, size_text
 from aircomp._channel_files.variable_path import Gathered, Selection, first_route
-from aircomp._channel_files.variables import choose
+from aircomp._channel_files.variables import choose, listing, outline, with_pairs
 from aircomp._channel_files.vectors import dense, in_order, orders_that_fit, with_axes
 from aircomp._errors import InputError
 
@@ -78,8 +77,8 @@ def _part_names(contents: Contents, variable: str, points: int) -> dict[str, str
     variable = variable or _only_variable(contents, points)
     numbered = [name for name in contents.variables if re.fullmatch(rf"{re.escape(variable)}_?\d+", name)]
     if numbered and variable not in contents.variables:
-        return {BEAMFORMER: f"{{{','.join(in_natural_order(numbered))}}}"}
-    fields = first_route(choose(contents, variable, _AXES).selection)[1].field_names()
+        return {BEAMFORMER: f"{{{','.join(by_number(numbered))}}}"}
+    fields = first_route(choose(contents, variable, _AXES).selection)[1].fields
     if fields and BEAMFORMER not in fields:
         raise InputError(f"{variable} is a struct without a field {BEAMFORMER}. Name one of: {', '.join(fields)}")
     return {key: f"{variable}.{key}" for key in _ENTRIES if key in fields} or {BEAMFORMER: variable}

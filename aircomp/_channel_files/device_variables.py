@@ -8,7 +8,7 @@ from aircomp._channel_files.axes import DEVICES, REALIZATIONS, Axes
 from aircomp._channel_files.loader import Reading
 from aircomp._channel_files.opening import blamed_on, opened
 from aircomp._channel_files.values import size_text
-from aircomp._channel_files.variable_path import Gathered, Selection, check_projected_size, first_route
+from aircomp._channel_files.variable_path import Selection, first_route
 from aircomp._channel_files.variables import choose
 from aircomp._channel_files.vectors import Dense, dense, in_order, orders_that_fit, with_axes
 from aircomp._errors import InputError
@@ -32,13 +32,9 @@ def read_device_variable(path: Path, text: str, channels: Reading) -> tuple[obje
 
 def _values(selection: Selection, name: str, named: Axes | None, channels: Reading) -> tuple[object, str]:
     count, devices = len(channels.channels), channels.channels[0].shape[1]
-    if (
-        isinstance(selection, Gathered)
-        and selection.axis in (None, REALIZATIONS)
-        and first_route(selection)[1].size > 1
-    ):
-        check_projected_size(selection)
-        vectors = [dense(selection.member(index)).array for index in range(selection.length)]
+    route, first = first_route(selection)
+    if route and route[0].axis in (None, REALIZATIONS) and first.size > 1:
+        vectors = [dense(route[0].member(index)).array for index in range(route[0].length)]
         return (_cut(vectors, channels) if len(vectors) == channels.stored_shape[0] else vectors), _EACH
     values = dense(selection)
     if values.array.size == devices and values.array.ndim < 2:

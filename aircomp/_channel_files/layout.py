@@ -1,8 +1,8 @@
-"""Settle what every axis of a variable counts before anything is loaded, or refuse to guess."""
+"""Settle what every axis of a variable counts before anything is loaded, or refuse to guess. Then load it so."""
 
 import contextlib
 import itertools
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,41 +10,34 @@ from aircomp._channel_files.axes import (
     ANTENNAS,
     COMPLEX,
     DEVICES,
+    LEADING,
     REALIZATIONS,
     SINGLETON,
+    STACK_AXES,
     Axes,
+    as_stack,
     default_axes,
+    from_parts,
     label_axes,
     stack_shape,
 )
-from aircomp._channel_files.names import counted_by, differences, names_magnitude, names_phase, pattern_of
-from aircomp._channel_files.polar import look_polar, polar_advice
-from aircomp._channel_files.values import BLOCKS, NUMBERS, STRUCT, Call, Contents, Doubt, Value, size_text
-from aircomp._channel_files.variable_path import (
-    LEADING,
-    Gathered,
-    Selection,
-    arrays_of,
-    check_projected_size,
-    first_route,
-)
+from aircomp._channel_files.names import MAGNITUDE, PHASE, counted_by, each_says, pattern_of, polar_advice
+from aircomp._channel_files.stacks import check_entries
+from aircomp._channel_files.values import BLOCKS, CELL, NUMBERS, STRUCT, Call, Contents, Doubt, Value, size_text
+from aircomp._channel_files.variable_path import Gathered, Selection, arrays_of, first_route
 from aircomp._channel_files.variables import Chosen
 from aircomp._errors import InputError
+from aircomp._model.matrix import check_size, numeric_array
 
 _SAMPLED_ARRAYS = 16
 
 
-@dataclass
 class Layout:
-    selection: Selection
-    axes: Axes | None  # of the arrays, without their containers
-    leading: str | None  # what a list of variables or a text file's blocks count
-    drops_axes: bool
-    _labels: dict[tuple[int, ...], Axes] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.route, self.first = first_route(self.selection)
-        self.outer = tuple(self.axis_of(gathered) for gathered in self.route)
+    def __init__(self, selection: Selection, axes: Axes | None, leading: str | None, drops_axes: bool) -> None:
+        """`axes` are those of the arrays, and `leading` is what a list of variables or a text file's blocks count."""
+        self.selection, self.axes, self.leading, self.drops_axes = selection, axes, leading, drops_axes
+        self.route, self.first = first_route(selection)
+        self.outer, self._entries = tuple(map(self.axis_of, self.route)), 0
 
     def axis_of(self, gathered: Gathered) -> str:
         return (self.leading if gathered.axis == LEADING else gathered.axis) or REALIZATIONS
@@ -53,13 +46,10 @@ class Layout:
         if array.size == 0 and array.shape:
             raise InputError(f"it is empty: its shape is {size_text(array.shape)}")
         if array.kind != NUMBERS:
-            array.field_names()  # which refuses a struct that is past the size limit
+            _ = array.fields  # which refuses a struct that is past the size limit
             raise InputError(f"it must hold numbers, not {array.kind}")
-        if array.shape not in self._labels:
-            axes = default_axes(array.shape, self.outer) if self.axes is None else self.axes
-            may_drop_first = not self.drops_axes or REALIZATIONS in self.outer
-            self._labels[array.shape] = label_axes(array.shape, axes, may_drop_first)
-        return self._labels[array.shape]
+        axes = default_axes(array.shape, self.outer) if self.axes is None else self.axes
+        return label_axes(array.shape, axes, may_drop_first=not self.drops_axes or REALIZATIONS in self.outer)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,6 +62,37 @@ class Layout:
         arrays = itertools.islice(arrays_of(self.selection), _SAMPLED_ARRAYS)
         return {stack_shape(array.shape, self.labels(array)) for array in arrays}
 
+    def stacks(self, group_size: int | None) -> list[np.ndarray]:
+        """One for each run of matrices of one shape. A pool that is to be cut into groups may be of any size."""
+        check_size(self.shape[1], group_size or self.shape[2])
+        return self._stacks(self.selection, 0, group_size)
+
+    def _stacks(self, selection: Selection, depth: int, group_size: int | None) -> list[np.ndarray]:
+        if isinstance(selection, Value):
+            self._entries += selection.size
+            check_entries(self._entries)
+            labels = self.labels(selection)
+            if depth != len(self.route) and set(self.outer[depth:]) != {REALIZATIONS}:
+                raise InputError("it is an array, where the first element is a container")
+            _, antennas, devices = stack_shape(selection.shape, labels)
+            check_size(antennas, group_size or devices)
+            return [as_stack(numeric_array("it", selection.load()).reshape(selection.shape), labels)]
+        if depth == len(self.route):
+            raise InputError("it is a container, where the first element is an array")
+        axis, parts = self.axis_of(selection), []
+        for index in range(selection.length):
+            try:
+                parts.append(self._stacks(selection.member(index), depth + 1, group_size))
+            except InputError as error:
+                raise InputError(f"element {index + 1}: {error}") from error
+        if axis == REALIZATIONS:
+            return _in_runs([stack for part in parts for stack in part])
+        if len(counts := {sum(map(len, part)) for part in parts}) > 1:
+            raise InputError(f"its elements differ in the number of realizations, from {min(counts)} to {max(counts)}")
+        if any(len(part) > 1 for part in parts):
+            parts = [[matrix[None] for stack in part for matrix in stack] for part in parts]
+        return _in_runs([_joined(stacks, axis) for stacks in zip(*parts, strict=True)])
+
     def __str__(self) -> str:
         outer = [
             f"{gathered.length} {_elements(gathered)} as {'real and imaginary part' if axis == COMPLEX else axis}"
@@ -81,15 +102,39 @@ class Layout:
         return ", each ".join([*outer, inner])
 
 
+def _in_runs(stacks: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [np.concatenate(list(run)) for _, run in itertools.groupby(stacks, lambda stack: stack.shape[1:])]
+
+
+def _joined(stacks: Sequence[np.ndarray], axis: str) -> np.ndarray:
+    kept = [name != axis for name in STACK_AXES]
+    for number, stack in enumerate(stacks, 1):
+        if np.not_equal(stack.shape, stacks[0].shape)[kept].any():
+            raise InputError(
+                f"elements 1 and {number} do not fit together: as antennas × devices they are "
+                f"{size_text(stacks[0].shape[1:])} and {size_text(stack.shape[1:])}"
+            )
+    return from_parts(*stacks) if axis == COMPLEX else np.concatenate(stacks, STACK_AXES.index(axis))
+
+
 def _elements(gathered: Gathered) -> str:
     kind = gathered.container.kind if gathered.container else "variable"
     return kind if kind == BLOCKS else f"{kind}s"
 
 
 def layout_of(contents: Contents, chosen: Chosen, axes: Axes | None) -> Layout:
-    check_projected_size(chosen.selection)
-    if axes is None and contents.against_default and isinstance(chosen.selection, Value):
-        raise Doubt(f"{contents.against_default[0]}, so give --axes", Call(axes=contents.against_default[1]))
+    route, first = first_route(chosen.selection)
+    saved = route[0].container if route else None
+    if saved and route[0].axis is None and saved.kind == CELL and not saved.reads_as_cell:
+        raise InputError(f"{saved.size} arrays were saved in it, one after another, so say what they count")
+    if axes is None and first.doubt and all(one.axis != LEADING for one in route[bool(chosen.possible_parts) :]):
+        raise first.doubt
+    if first.doubt and first.unfolded and axes and not route:
+        unfolded, called = first.unfolded
+        if len(axes) == len(called) and all(one in (None, axis) for one, axis in zip(called, axes, strict=True)):
+            chosen = chosen._replace(selection=unfolded)
+        elif len(axes) == len(called) or {ANTENNAS, DEVICES} <= {*called}:
+            raise first.doubt
     layout = _two_arrays(contents, chosen, axes) if chosen.possible_parts else _plain(contents, chosen.selection, axes)
     _check_unnamed_containers(layout, chosen.name)
     _check_names(layout)
@@ -97,21 +142,22 @@ def layout_of(contents: Contents, chosen: Chosen, axes: Axes | None) -> Layout:
 
 
 def _plain(contents: Contents, selection: Selection, axes: Axes | None) -> Layout:
-    route, leading = first_route(selection)[0], None
-    if route and route[0].axis == LEADING:
-        if axes is None or (leading := axes[0]) == SINGLETON:
-            raise InputError(f"say what its {route[0].length} {_elements(route[0])} count, as the first of --axes")
+    route = first_route(selection)[0]
+    if axes and route and route[0].axis == axes[0] == COMPLEX:
+        axes = axes[1:]
+    listed, leading = next((gathered for gathered in route if gathered.axis == LEADING), None), None
+    if listed:
+        if not axes or (leading := axes[0]) == SINGLETON:
+            raise InputError(f"say what its {listed.length} {_elements(listed)} count, as the first of --axes")
         if contents.blocks_count not in (None, leading):
             raise InputError(f"by their titles its blocks are {contents.blocks_count}, which must be first in --axes")
-        axes = axes[1:]
-    elif axes and route and route[0].axis == axes[0] == COMPLEX:
         axes = axes[1:]
     layout = Layout(selection, axes, leading, contents.drops_axes)
     try:
         layout.labels(layout.first)
     except InputError as error:
-        if leading:
-            error.args = (f"the first of --axes names its {route[0].length} {_elements(route[0])}. Then {error}",)
+        if listed:
+            error.args = (f"the first of --axes names its {listed.length} {_elements(listed)}. Then {error}",)
         raise
     return layout
 
@@ -121,8 +167,9 @@ def _two_arrays(contents: Contents, chosen: Chosen, axes: Axes | None) -> Layout
     assert isinstance(listed := chosen.selection, Gathered)
     first, second = chosen.possible_parts
     as_list = None
-    with contextlib.suppress(InputError):
-        as_list = _plain(contents, listed, axes)
+    if not contents.chosen:  # in a text file, the name to spare is for its blocks
+        with contextlib.suppress(InputError):
+            as_list = _plain(contents, listed, axes)
     is_series = pattern_of(first) == pattern_of(second)
     if as_list and (is_series or as_list.leading == COMPLEX):
         return as_list
@@ -144,12 +191,20 @@ def _two_arrays(contents: Contents, chosen: Chosen, axes: Axes | None) -> Layout
 
 def _refuse_polar(chosen: Chosen, layout: Layout) -> None:
     assert isinstance(layout.selection, Gathered)
-    names = differences(*chosen.possible_parts)
-    is_named = any(map(names_phase, names)) or any(map(names_magnitude, names))
+    is_named = any(each_says(chosen.possible_parts[0], chosen.possible_parts[1], PHASE, MAGNITUDE))
     arrays = [first_route(layout.selection.member(index))[1] for index in range(2)]
-    if is_named or (arrays[1].kind == NUMBERS and look_polar(*(np.ravel(array.load()) for array in arrays))):
+    if is_named or (arrays[1].kind == NUMBERS and _look_polar(*(np.ravel(array.load()) for array in arrays))):
         as_parts = [] if is_named else [Call(axes=",".join([COMPLEX, *layout.labels(layout.first)]))]
         raise Doubt(polar_advice(*chosen.possible_parts), *as_parts)
+
+
+def _look_polar(magnitudes: np.ndarray, phases: np.ndarray) -> bool:
+    """Values of one sign, beside values that fill a turn and keep within it."""
+    if len(phases) < 8 or not ((magnitudes >= 0).all() or (magnitudes < 0).all()):
+        return False
+    low, high = float(phases.min()), float(phases.max())
+    turns = [turn for turn in (2 * np.pi, 360) if high - low > 0.6 * turn]
+    return any(max(-low, high) <= 0.501 * turn or (low >= 0 and high <= 1.001 * turn) for turn in turns)
 
 
 def _check_unnamed_containers(layout: Layout, name: str) -> None:
@@ -161,7 +216,7 @@ def _check_unnamed_containers(layout: Layout, name: str) -> None:
         raise InputError("it has containers within containers, so say what each counts")
     container, axes = unnamed[0], layout.axes
     question = f"so say what the elements of its {size_text(container.shape)} {container.kind} count"
-    if container.kind == STRUCT and not container.reads_as_cell:
+    if not container.reads_as_cell:
         raise InputError(f"it is a struct array, {question}")
     if container.element(0).kind == STRUCT and counted_by(name.rpartition(".")[0]) == DEVICES:
         raise InputError(f"its name speaks of devices, {question}")

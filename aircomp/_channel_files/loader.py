@@ -2,25 +2,29 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aircomp._channel_files.axes import CHANNEL_AXES, DEVICES, REALIZATIONS, parse_axes
-from aircomp._channel_files.gathering import Gathering
+from aircomp._channel_files.axes import ANTENNAS, DEVICES, REALIZATIONS, parse_axes
+from aircomp._channel_files.inspection import shape_text, ways_out
 from aircomp._channel_files.layout import Layout, layout_of
-from aircomp._channel_files.names import counted_by, names_magnitude, names_phase
+from aircomp._channel_files.names import MAGNITUDE, PHASE, counted_by, says
+from aircomp._channel_files.oddities import not_all_channels, oddities, summary
 from aircomp._channel_files.opening import blamed_on, opened
 from aircomp._channel_files.stacks import check_stack
-from aircomp._channel_files.suggestions import command, likely_commands, shape_text
 from aircomp._channel_files.values import Call, Contents, Doubt
-from aircomp._channel_files.variables import choose, is_one_part, only_candidate
+from aircomp._channel_files.variable_path import picking
+from aircomp._channel_files.variables import choose, is_one_part, only_candidate, outline
 from aircomp._errors import InputError, flag, whole_number
-from aircomp._model.matrix import MAX_SIDE, Complex
+from aircomp._model.matrix import MAX_ENTRIES, MAX_SIDE, Complex
 from aircomp._text import indented
+
+Stacks = list[np.ndarray]
+Sources = NDArray[np.intp]
 
 
 class Reading(NamedTuple):
@@ -30,7 +34,7 @@ class Reading(NamedTuple):
     warnings: list[str]  # the part of the account that nobody should miss
     call: Call
     stored_shape: tuple[int, int]  # realizations and devices, before any were cut into groups or skipped
-    sources: NDArray[np.intp]  # for each realization: which of those it is, and its first device there
+    sources: Sources  # for each realization: which of those it is, and its first device there
 
 
 def read_channels(path: Path, call: Call, allow_blocked: bool, others: Collection[str] = ()) -> Reading:
@@ -51,33 +55,24 @@ def read_channels(path: Path, call: Call, allow_blocked: bool, others: Collectio
             raise InputError(indented(str(error), *lines)) from error.__cause__
 
 
-def ways_out(path: Path, contents: Contents | None, call: Call, error: InputError) -> list[str]:
-    if isinstance(error, Doubt):
-        changes = ({name: value for name, value in one._asdict().items() if value} for one in error.calls)
-        return [command(path, call._replace(**change)) for change in changes]
-    with contextlib.suppress(Exception):  # advice is no reason to hide the fault
-        return likely_commands(path, contents, call) if contents else []
-    return []
-
-
 def _read(path: Path, contents: Contents, call: Call, allow_blocked: bool, others: Collection[str]) -> Reading:
     with blamed_on(str(path)):
         name = contents.chosen or (only_candidate(contents, others) if call.variable is None else call.variable)
-        chosen = choose(contents, name, CHANNEL_AXES)
+        chosen = choose(contents, name)
     place = str(path) if contents.chosen else f"{path}, variable {chosen.name}"
     warnings = list(contents.warnings)
     with blamed_on(place):
         layout = layout_of(contents, chosen, parse_axes(call.axes))
-        stacks = Gathering(layout, call.devices).stacks()
+        stacks = layout.stacks(call.devices)
+        warnings += _signs_of_other_content(contents, layout, stacks[0], chosen.name)
         stored_shape = sum(map(len, stacks)), stacks[0].shape[2]
         stacks, sources = _in_groups(stacks, call.devices, warnings)
         if call.skip_blocked:
             stacks, sources = _unblocked(stacks, sources, warnings)
         stacks = [np.ascontiguousarray(stack, complex) for stack in stacks]
         _check(stacks, allow_blocked)
-        if is_real := not any(stack.imag.any() for stack in stacks):
-            warnings += _signs_of_a_part(contents, chosen.name)
-        warnings += _signs_of_another_axis(layout, chosen.name, is_real)
+        is_real = not any(stack.imag.any() for stack in stacks)
+        warnings += _signs_in_the_name(contents, layout, chosen.name, is_real)
     shapes = Counter[tuple[int, ...]]()
     for stack in stacks:
         shapes[stack.shape[1:]] += len(stack)
@@ -90,9 +85,7 @@ def _read(path: Path, contents: Contents, call: Call, allow_blocked: bool, other
     return Reading(channels, "" if contents.chosen else chosen.name, account, warnings, call, stored_shape, sources)
 
 
-def _in_groups(
-    stacks: list[np.ndarray], size: int | None, warnings: list[str]
-) -> tuple[list[np.ndarray], NDArray[np.intp]]:
+def _in_groups(stacks: Stacks, size: int | None, warnings: list[str]) -> tuple[Stacks, Sources]:
     groups, sources, done = [], [], 0
     for stack in stacks:
         count, antennas, pool = stack.shape
@@ -112,9 +105,7 @@ def _is_blocked(stack: np.ndarray) -> NDArray[np.bool_]:
     return np.asarray(~np.all(stack.any(axis=1), axis=1))
 
 
-def _unblocked(
-    stacks: list[np.ndarray], sources: NDArray[np.intp], warnings: list[str]
-) -> tuple[list[np.ndarray], NDArray[np.intp]]:
+def _unblocked(stacks: Stacks, sources: Sources, warnings: list[str]) -> tuple[Stacks, Sources]:
     kept = [~_is_blocked(stack) for stack in stacks]
     left = sources[np.concatenate(kept)]
     if not len(left):
@@ -136,20 +127,29 @@ def _check(stacks: list[Complex], allow_blocked: bool) -> None:
         done += len(stack)
 
 
-def _signs_of_a_part(contents: Contents, name: str) -> list[str]:
-    if is_one_part(contents, name):
-        return ["WARNING: this is one of a real and an imaginary part; name both, with a comma, to join them"]
-    if names_magnitude(name) or names_phase(name):
-        return ["WARNING: by its name this is a magnitude or a phase, and not the channel"]
-    return []
+def _signs_of_other_content(contents: Contents, layout: Layout, stack: np.ndarray, name: str) -> list[str]:
+    """A clear one is refused where a subscript can leave it out, and the user has given none."""
+    odd = oddities(stack[: MAX_ENTRIES // stack[0].size + 1, :, : 4 * MAX_SIDE])  # a sample, if it is large
+    names, labels, shape = (ANTENNAS, DEVICES), layout.labels(layout.first), layout.first.shape
+    reasons = [f"{names[one.axis][:-1]} {one.place + 1} has {one.kind}" for one in odd]
+    clear = {(names[one.axis], one.place) for one in odd if one.is_clear}
+    if clear and not contents.chosen and not layout.route and all(labels.count(label) == 1 for label, _ in clear):
+        kept = {axis: [one for one in range(n) if (labels[axis], one) not in clear] for axis, n in enumerate(shape)}
+        variables = {"leave that out": picking(name, shape, kept), "take all as channels": picking(name, shape, {})}
+        # A cell of one array would take the subscript for itself.
+        if any(entry.path(()) == name for entry in outline(contents) if not entry.containers):
+            raise not_all_channels(reasons, variables)
+    return [f"WARNING: all was taken for channels, although {summary(reasons)} (counting from 1)"] if odd else []
 
 
-def _signs_of_another_axis(layout: Layout, name: str, is_real: bool) -> list[str]:
-    """A cell of matrices counts realizations, which programs rely on, so these are no reason to refuse."""
-    if len(layout.route) != 1 or layout.route[0].axis is not None:
-        return []
-    if counted_by(name) == DEVICES:
-        return [f"WARNING: its cells were taken for realizations; if they are devices, write {name}{{devices}}"]
-    if is_real and layout.route[0].length == 2:
-        return [f"WARNING: if its two cells are a real and an imaginary part, write {name}{{complex}}"]
-    return []
+def _signs_in_the_name(contents: Contents, layout: Layout, name: str, is_real: bool) -> Iterator[str]:
+    if is_real and is_one_part(contents, name):
+        yield "WARNING: this is one of a real and an imaginary part; name both, with a comma, to join them"
+    elif is_real and says(name, MAGNITUDE, PHASE):
+        yield "WARNING: by its name this is a magnitude or a phase, and not the channel"
+    # A cell of matrices counts realizations, which programs rely on, so these are no reason to refuse.
+    is_cell = len(layout.route) == 1 and layout.route[0].axis is None
+    if is_cell and counted_by(name) == DEVICES:
+        yield f"WARNING: its cells were taken for realizations; if they are devices, write {name}{{devices}}"
+    elif is_cell and is_real and layout.route[0].length == 2:
+        yield f"WARNING: if its two cells are a real and an imaginary part, write {name}{{complex}}"

@@ -1,6 +1,7 @@
 """Checked stacks of channel matrices."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,8 @@ def check_stack(stack: Complex, allow_blocked: bool, first: int = 0) -> None:
     peaks = np.abs(stack).max(axis=1)
     if allow_blocked:
         peaks[peaks == 0] = 1
-    for realization in np.flatnonzero(~((peaks >= MIN_MAGNITUDE) & (peaks <= MAX_MAGNITUDE)).all(axis=1))[:1]:
-        _checked(stack[realization], first + realization, allow_blocked)
+    if (faulty := np.flatnonzero(~((peaks >= MIN_MAGNITUDE) & (peaks <= MAX_MAGNITUDE)).all(axis=1))).size:
+        _checked(stack[faulty[0]], first + faulty[0], allow_blocked)
 
 
 def _checked(matrix: np.ndarray, realization: int, allow_blocked: bool) -> Complex:
@@ -45,7 +46,12 @@ def _checked(matrix: np.ndarray, realization: int, allow_blocked: bool) -> Compl
 def grouped_by_shape(channels: object, allow_blocked: bool) -> list[Group]:
     """A matrix, a stack or a list of matrices."""
     if isinstance(channels, list | tuple) and channels and numeric_array("the channels", channels[0]).ndim == 2:
-        return _grouped(_checked(matrix, realization, allow_blocked) for realization, matrix in enumerate(channels))
+        groups, entries = defaultdict[tuple[int, ...], dict[int, Complex]](dict), 0
+        for position, given in enumerate(channels):
+            matrix = _checked(given, position, allow_blocked)
+            check_entries(entries := entries + matrix.size)
+            groups[matrix.shape][position] = matrix
+        return [Group(np.stack(list(group.values())), list(group)) for group in groups.values()]
     array = numeric_array("the channels", channels)
     if array.ndim not in (2, 3):
         raise InputError(f"the channels must be (realizations, antennas, devices), but their shape is {array.shape}")
@@ -53,12 +59,3 @@ def grouped_by_shape(channels: object, allow_blocked: bool) -> list[Group]:
     stack = np.ascontiguousarray(array if array.ndim == 3 else array[None], complex)
     check_stack(stack, allow_blocked)
     return [Group(stack, range(len(stack)))]
-
-
-def _grouped(matrices: Iterable[Complex]) -> list[Group]:
-    groups: dict[tuple[int, ...], dict[int, Complex]] = {}
-    entries = 0
-    for position, matrix in enumerate(matrices):
-        check_entries(entries := entries + matrix.size)
-        groups.setdefault(matrix.shape, {})[position] = matrix
-    return [Group(np.stack(list(group.values())), list(group)) for group in groups.values()]

@@ -1,8 +1,10 @@
 """What a file holds, in MATLAB's terms whatever the format: arrays, cells and structs, each known by its shape."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,44 +12,38 @@ import numpy as np
 from aircomp._errors import InputError
 
 NUMBERS, LOGICAL, TEXT, CELL, STRUCT, BLOCKS = "numbers", "logical", "text", "cell", "struct", "blocks"
+TABLE = "table"  # the one variable of a text file
 
 
 class Value:
-    """By itself, a value of which nothing can be read. Each format has subclasses."""
+    """A cell or a struct array has `elements`, a struct has `fields`, and of any other nothing can be read."""
 
     is_complex = False
-    # Whether a struct array counts realizations when it has no subscript, as a cell does.
-    reads_as_cell = False
+    doubt: "Doubt | None" = None  # why the default axes will not do, if the file says so
+    # If each heading has two numbers, as ant0_user3: the array with an axis for each, and what those are called.
+    unfolded: "tuple[Value, Sequence[str | None]] | None" = None
 
-    def __init__(self, kind: str, shape: Sequence[int] = ()) -> None:
-        self.kind, self.shape = kind, tuple(map(int, shape))
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @property
-    def long_axes(self) -> tuple[int, ...]:
-        return tuple(length for length in self.shape if length != 1)
+    def __init__(self, kind: str, shape: Sequence[int] = (), elements: Callable[[int], "Value"] | None = None) -> None:
+        self.kind, self.shape, self._elements = kind, tuple(map(int, shape)), elements
+        self.size, self.long_axes = math.prod(self.shape), tuple(length for length in self.shape if length != 1)
+        self.reads_as_cell = kind == CELL  # so its elements count realizations, unless the path says otherwise
+        self._fields: Mapping[str, Callable[[], Value]] = {}
 
     def load(self) -> np.ndarray:
         raise NotImplementedError
 
     def element(self, index: int) -> "Value":
-        """Of a cell or a struct array. The first axis runs fastest."""
-        return self
+        """The first axis runs fastest."""
+        return self._elements(index) if self._elements else self
 
-    def field_names(self) -> Sequence[str]:
-        return ()
-
-    def field(self, name: str) -> "Value":
-        raise KeyError(name)
+    @property
+    def fields(self) -> Mapping[str, Callable[[], "Value"]]:
+        """Each is opened when it is called."""
+        return self._fields
 
 
 class Array(Value):
-    def __init__(
-        self, shape: Sequence[int], is_complex: bool, load: Callable[[], np.ndarray], kind: str = NUMBERS
-    ) -> None:
+    def __init__(self, shape: Sequence[int], is_complex: bool, load: Callable[[], np.ndarray], kind: str = NUMBERS):
         super().__init__(kind, shape)
         self.is_complex, self._load = is_complex, load
 
@@ -55,34 +51,27 @@ class Array(Value):
         return self._load()
 
 
-class Container(Value):
-    """A cell, a struct array, or the blocks of a text file."""
-
-    def __init__(self, kind: str, shape: Sequence[int], element: Callable[[int], Value]) -> None:
-        super().__init__(kind, shape)
-        self._element = element
-
-    def element(self, index: int) -> Value:
-        return self._element(index)
-
-
-class Struct(Value):
-    def __init__(self, names: Sequence[str], member: Callable[[str], Value]) -> None:
-        super().__init__(STRUCT, (1, 1))
-        self._names, self._member = names, member
-
-    def field_names(self) -> Sequence[str]:
-        return self._names
-
-    def field(self, name: str) -> Value:
-        return self._member(name)
-
-
 def struct_array(shape: Sequence[int], names: Sequence[str], member: Callable[[str, int], Value]) -> Value:
     def element(index: int) -> Value:
-        return Struct(names, lambda name: member(name, index))
+        struct = Value(STRUCT, (1, 1))
+        struct._fields = {name: partial(member, name, index) for name in names}
+        return struct
 
-    return element(0) if math.prod(shape) == 1 else Container(STRUCT, shape, element)
+    return element(0) if math.prod(shape) == 1 else Value(STRUCT, shape, element)
+
+
+def by_name(saved: Iterable[tuple[str, Value]]) -> dict[str, Value]:
+    """A name that was saved again and again stands for all its values, and the user must say what they count."""
+    groups = defaultdict[str, list[Value]](list)
+    for name, value in saved:
+        groups[name].append(value)
+    return {name: in_turn(CELL, values) for name, values in groups.items()}
+
+
+def in_turn(kind: str, values: Sequence[Value]) -> Value:
+    container = Value(kind, (len(values),), values.__getitem__)
+    container.reads_as_cell = False
+    return container if len(values) > 1 else values[0]
 
 
 class Call(NamedTuple):
@@ -107,11 +96,9 @@ class Contents:
     variables: Mapping[str, Value]
     # MATLAB and Octave drop trailing axes of length 1, so there a matrix may be a stack with one device.
     drops_axes: bool = False
-    chosen: str | None = None  # the one variable of a text file, whose rows and columns are picked already
+    chosen: str | None = None  # what is read of a text file, whose rows and columns are picked already
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # Why the default axes would be wrong, if the file says so, and the likely ones.
-    against_default: tuple[str, str] | None = None
     blocks_count: str | None = None  # the axis that the titles of a text file's blocks name
 
 

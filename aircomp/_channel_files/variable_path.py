@@ -1,6 +1,5 @@
 """Paths in MATLAB's spelling, such as `data{1}.user(devices).h`, and the arrays to which they lead."""
 
-import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -8,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aircomp._channel_files.axes import axis_name
+from aircomp._channel_files.axes import LEADING, axis_name
 from aircomp._channel_files.stacks import check_entries
 from aircomp._channel_files.values import BLOCKS, CELL, LOGICAL, NUMBERS, STRUCT, Array, Value, size_text
 from aircomp._errors import InputError, unknown
 
-LEADING = "leading"  # stands for the first name in --axes
 _STEP = re.compile(r"[./]([^./({]+)|\{([^{}()]*)\}|\(([^{}()]*)\)")
 _RANGE = re.compile(r"(\d{1,18}|end)(?::(?:([1-9]\d{0,17}):)?(\d{1,18}|end))?")
 _DEEPEST = 32
@@ -33,18 +31,19 @@ class Gathered(NamedTuple):
 Selection = Gathered | Value
 
 
-def parse_path(text: str, roots: Collection[str]) -> tuple[str, list[Step]] | None:
+def select_path(variables: Mapping[str, Value], text: str, axes: Collection[str]) -> Selection | None:
     """None if it starts with no variable. A variable's own name may hold any character."""
+    text = text if text in variables else text.lstrip("/")
     ends = [len(text), *reversed([match.start() for match in re.finditer(r"[./({]", text)])]
-    if (end := next((end for end in ends if text[:end] in roots), None)) is None:
+    if (end := next((end for end in ends if text[:end] in variables), None)) is None:
         return None
-    root, steps = text[:end], list[Step]()
+    root, steps = variables[text[:end]], list[Step]()
     while end < len(text):
         if not (match := _STEP.match(text, end)):
             raise InputError(f"cannot read {text!r} as a path such as h{{devices}} or sim(realizations).H")
         steps.append(match[1] or split_outside_brackets(match[2] or match[3] or ""))
         end = match.end()
-    return root, steps
+    return follow(root, steps, axes)
 
 
 def without_subscripts(text: str) -> str:
@@ -78,14 +77,19 @@ def indices_of(subscript: str, length: int) -> Sequence[int]:
     return ranges[0] if len(ranges) == 1 else [index for one in ranges for index in one]
 
 
+def picking(name: str, shape: Sequence[int], indices: Mapping[int, Sequence[int]]) -> str:
+    """The path to these `indices` of some of an array's axes."""
+    return f"{name}({','.join(subscript_of(indices.get(axis, range(n)), n) for axis, n in enumerate(shape))})"
+
+
 def subscript_of(indices: Sequence[int], length: int) -> str:
     """The inverse of `indices_of`."""
     if len(indices) == length:
         return ":"
-    runs = [
-        [one + 1 for _, one in run] for _, run in itertools.groupby(enumerate(indices), lambda pair: pair[1] - pair[0])
-    ]
-    words = [f"{run[0]}:{run[-1]}" if run[1:] else str(run[0]) for run in runs]
+    if len(indices) > 3 and set(np.diff(indices)) == {2}:
+        return f"{indices[0] + 1}:2:{indices[-1] + 1}"
+    runs = np.split(np.add(indices, 1), np.flatnonzero(np.diff(indices) != 1) + 1)
+    words = [f"{run[0]}:{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     return words[0] if len(words) == 1 else f"[{' '.join(words)}]"
 
 
@@ -110,9 +114,9 @@ def follow(value: Value, steps: Sequence[Step], axes: Collection[str], depth: in
         return value
     if isinstance(step, list):
         return follow(_sliced(value, step), steps[1:], axes, depth + 1)
-    if step not in (names := value.field_names()):
+    if step not in (names := list(value.fields)):
         raise unknown("field", step, names) if names else InputError(f"it has no field {step!r}: it holds {value.kind}")
-    return follow(value.field(step), steps[1:], axes, depth + 1)
+    return follow(value.fields[step](), steps[1:], axes, depth + 1)
 
 
 def _lengths(value: Value, subscripts: Sequence[str]) -> tuple[int, ...]:
@@ -150,8 +154,11 @@ def _sliced(value: Value, subscripts: Sequence[str]) -> Value:
     check_entries(value.size)
     lengths = _lengths(value, subscripts)
     picked = [indices_of(subscript, length) for subscript, length in zip(subscripts, lengths, strict=True)]
-    shape = list(map(len, picked))
-    return Array(shape, value.is_complex, lambda: value.load().reshape(lengths)[np.ix_(*picked)], value.kind)
+    part = Array(
+        [*map(len, picked)], value.is_complex, lambda: value.load().reshape(lengths)[np.ix_(*picked)], value.kind
+    )
+    part.doubt = value.doubt if len(part.shape) == len(value.shape) else None
+    return part
 
 
 def first_route(selection: Selection) -> tuple[list[Gathered], Value]:
@@ -169,20 +176,3 @@ def arrays_of(selection: Selection) -> Iterator[Value]:
             yield from arrays_of(selection.member(index))
     else:
         yield selection
-
-
-def check_projected_size(selection: Selection) -> None:
-    """From a few elements of each container, since opening millions would take minutes."""
-
-    def entries(part: Selection, samples: int) -> int:
-        if isinstance(part, Value):
-            return max(part.size, 1)
-        indices = {part.length * sample // samples for sample in range(samples - 1)} | {part.length - 1}
-        return part.length * min(entries(part.member(index), max(samples - 1, 1)) for index in indices)
-
-    check_entries(entries(selection, 5))
-
-
-def select_path(variables: Mapping[str, Value], text: str, axes: Collection[str]) -> Selection | None:
-    path = parse_path(text.lstrip("/") if text not in variables else text, variables)
-    return path and follow(variables[path[0]], path[1], axes)

@@ -7,17 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aircomp._channel_files.axes import COMPLEX, Axes, axis_name, from_parts
+from aircomp._channel_files.axes import COMPLEX, LEADING, Axes, axis_name, from_parts
 from aircomp._channel_files.stacks import check_entries
 from aircomp._channel_files.values import LOGICAL, NUMBERS, Contents, Value, size_text
-from aircomp._channel_files.variable_path import (
-    LEADING,
-    Selection,
-    check_projected_size,
-    first_route,
-    is_name,
-    select_path,
-)
+from aircomp._channel_files.variable_path import Selection, first_route, is_name, select_path
 from aircomp._errors import InputError
 
 
@@ -33,14 +26,13 @@ def with_axes(contents: Contents, text: str, known: Collection[str]) -> tuple[st
     """`w(devices,realizations)` as `w` and the names of its axes."""
     if (match := re.fullmatch(r"(.+)\(([^()]*)\)", text)) and text not in contents.variables:
         words, holder = [word.strip() for word in match[2].split(",")], select_path(contents.variables, match[1], known)
-        is_struct = holder is not None and first_route(holder)[1].field_names()
+        is_struct = holder is not None and first_route(holder)[1].fields
         if all(map(is_name, words)) and not is_struct:
             return match[1], tuple(axis_name(word, known) for word in words)
     return text, None
 
 
 def dense(selection: Selection) -> Dense:
-    check_projected_size(selection)
     entries = 0
 
     def load(part: Selection) -> Dense:

@@ -1,9 +1,12 @@
 """Channel files as other programs write them, and the commands that a refusal prints."""
 
+import io
+import os
 import shlex
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import matio
 import numpy as np
@@ -75,3 +78,14 @@ def printed_readings(message):
 
 def assert_first_way_out(message, expected):
     np.testing.assert_allclose(printed_readings(message)[0], expected, rtol=1e-14, strict=True)
+
+
+def run_last_line(message, folder):
+    require_unix_shell()
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    subprocess.run(message.splitlines()[-1], shell=True, check=True, cwd=folder, env=os.environ | {"PATH": path})
+
+
+def savetxt(matrix, **options):
+    np.savetxt(text := io.StringIO(), matrix, **{"delimiter": ","} | options)
+    return text.getvalue()

@@ -1,8 +1,8 @@
 """Layouts that researchers really use, from tests/data/awkward."""
 
 import csv
+import importlib.util
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -12,14 +12,16 @@ import matio
 import numpy as np
 import pandas as pd
 import pytest
-from files import assert_first_way_out, needs_octave, octave, printed_readings, refusal, require_unix_shell
+from files import assert_first_way_out, needs_octave, octave, printed_readings, refusal, run_last_line
 from support import ROOT
 
 from aircomp import load_channels
 
 DATA = ROOT / "tests/data/awkward"
 CASES = list(csv.DictReader((DATA / "cases.tsv").read_text("utf-8").splitlines(), delimiter="\t"))
-CONVERTED = {"parts_json.json": ".npz", "two_sheets.xlsx": ".csv"}
+CONVERTED = {"nested_dict.npy": ".npz", "parts_json.json": ".npz", "two_sheets.xlsx": ".csv"}
+# It is not imported here, since the reader must do that.
+needs_filters = pytest.mark.skipif(not importlib.util.find_spec("hdf5plugin"), reason="needs hdf5plugin")
 
 
 def expected_of(name):
@@ -35,15 +37,9 @@ def copy_of(name, folder):
     return folder / name
 
 
-def run_last_line(message, folder):
-    require_unix_shell()
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    subprocess.run(message.splitlines()[-1], shell=True, check=True, cwd=folder, env=os.environ | {"PATH": path})
-
-
 def cases(must):
     chosen = [case for case in CASES if case["must"] == must]
-    marks = {"magnitude_phase.mat": needs_octave}
+    marks = {"magnitude_phase.mat": needs_octave, "hdf5_filter.h5": needs_filters}
     return [pytest.param(case, id=case["file"], marks=marks.get(case["file"], ())) for case in chosen]
 
 
@@ -67,14 +63,18 @@ def test_it_is_refused_and_the_first_way_out_reads_it(case, tmp_path):
     elif name in CONVERTED:
         run_last_line(message, tmp_path)
         converted = path.with_suffix(CONVERTED[name])
-        reading = load_channels(converted) if name.endswith("json") else printed_readings(refusal(converted))[0]
+        reading = (
+            load_channels(converted, **arguments(case))
+            if converted.suffix == ".npz"
+            else printed_readings(refusal(converted))[0]
+        )
     else:
         reading = printed_readings(message)[0]
     np.testing.assert_allclose(reading, expected_of(name), rtol=1e-14, strict=True)
 
 
 def test_no_case_is_left_out():
-    assert len(cases("read")) + len(cases("read or refuse")) == len(CASES) == 33
+    assert len(cases("read")) + len(cases("read or refuse")) == len(CASES) == 50
 
 
 @pytest.mark.parametrize(
@@ -93,6 +93,11 @@ def test_no_case_is_left_out():
         "user_id_column.csv",
         "real_imag_last_axis.npy",
         "real_imag_second_axis.npy",
+        "appended_arrays.npy",
+        "named_dimensions.nc",
+        "number_heading.csv",
+        "parts_per_device.h5",
+        "row_per_realization.csv",
     ],
 )
 def test_the_first_command_of_inspect_is_right(name, tmp_path, command, no_ray):
@@ -101,6 +106,13 @@ def test_the_first_command_of_inspect_is_right(name, tmp_path, command, no_ray):
     status, output, _ = command("inspect", copy_of(name, folder))
     assert status == 0
     assert_first_way_out(output, expected_of(name))
+
+
+def test_inspect_has_commands_for_mixed_cells_and_for_a_pool(command):
+    assert len(printed_readings(command("inspect", DATA / "inspect_mixed_cells.mat")[1])) == 4
+    groups, others = printed_readings(command("inspect", DATA / "inspect_pool.csv")[1])
+    assert (groups.shape, others.shape) == ((100, 66, 10), (6, 1000, 10))
+    np.testing.assert_array_equal(groups[:1, :, :6], expected_of("inspect_pool.csv"))
 
 
 def test_inspect_lists_all_and_loads_no_ray(tmp_path):
@@ -131,7 +143,7 @@ def save_with_octave(option):
 @pytest.mark.parametrize(
     "name, save, converted",
     [
-        ("a.pt", save_with_torch, "a.npz"),
+        pytest.param("a.pt", save_with_torch, "a.npz", marks=pytest.mark.slow),
         ("a.json", save_as_json, "a.npz"),
         ("a.xlsx", lambda path, H: pd.DataFrame(H.astype(str)).to_excel(path), "a.csv"),
         ("a.pkl", lambda path, H: pd.to_pickle(H, path), "a.npz"),

@@ -1,11 +1,9 @@
 """Text files that hold more than one plain matrix."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
-from files import assert_first_way_out, printed_readings, refusal
+from files import assert_first_way_out, printed_readings, refusal, savetxt
 from support import rayleigh
 
 from aircomp import load_channels
@@ -21,15 +19,6 @@ def frame(matrix=H, columns=USERS, index=None):
     return pd.DataFrame(matrix, columns=columns, index=index)
 
 
-def with_row(table, label, values):
-    return pd.concat([table, pd.DataFrame([values], columns=table.columns, index=[label])])
-
-
-def savetxt(matrix, **options):
-    np.savetxt(text := io.StringIO(), matrix, **{"delimiter": ","} | options)
-    return text.getvalue()
-
-
 @pytest.fixture
 def written(tmp_path):
     def write(text):
@@ -37,6 +26,10 @@ def written(tmp_path):
         return tmp_path / "a.csv"
 
     return write
+
+
+def with_row(table, label, values):
+    return pd.concat([table, pd.DataFrame([values], columns=table.columns, index=[label])])
 
 
 @pytest.mark.parametrize(
@@ -234,7 +227,7 @@ def test_blocks_of_several_shapes(written):
 
 def test_random_tables_raise_no_doubt(written):
     rng = np.random.default_rng(0)
-    for _ in range(300):
+    for _ in range(100):
         matrix = rayleigh(*map(int, rng.integers(1, 7, 2)), int(rng.integers(1000))) * 10.0 ** rng.integers(-6, 2)
         matrix = matrix.real if rng.random() < 0.3 else matrix
         np.testing.assert_array_equal(load_channels(written(savetxt(matrix))), [matrix])

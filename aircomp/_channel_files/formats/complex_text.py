@@ -1,9 +1,9 @@
-"""Complex numbers as MATLAB, NumPy and spreadsheets write them."""
+"""Complex numbers as MATLAB, NumPy, Julia, C++, Fortran and spreadsheets write them."""
 
 import re
 
 _NUMBER = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?|nan|inf(?:inity)?)"
-_SIGN, _UNIT = r"[+-] ?", r" ?\*? ?[ij]"
+_SIGN, _UNIT = r"[+-] ?", r" ?\*? ?(?:im?|j)"
 _FORMS = (
     # Older NumPy writes 1+-2j.
     re.compile(
@@ -12,6 +12,15 @@ _FORMS = (
     re.compile(rf"(?P<real>)(?P<imag>(?:{_SIGN})?{_NUMBER}|{_SIGN}){_UNIT}"),
 )
 _LONGEST = 200
+_PAIR = re.compile(rf"(?<!\w)\( *([+-]?{_NUMBER}) *, *([+-]?{_NUMBER}) *\)", re.IGNORECASE)
+_ACCOUNTING = re.compile(r"\(\d+,(\d+|\d{3}\.\d+)\)")  # to a spreadsheet, (1,5) and (1,234.5) are negative numbers
+
+
+def with_pairs_joined(text: str) -> str:
+    """(1.5,2) as (1.5+2j), so that its comma divides no cells."""
+    if all(_ACCOUNTING.fullmatch(pair[0]) for pair in _PAIR.finditer(text)):
+        return text
+    return _PAIR.sub(lambda pair: f"({pair[1]}+{pair[2].lstrip('+')}j)", text)
 
 
 def parse_complex(text: str) -> complex | None:

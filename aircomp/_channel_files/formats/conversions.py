@@ -23,36 +23,37 @@ def _python(what: str, suffix: str, code: str) -> Conversion:
     return Conversion(what, suffix, f"python -c {quoted} {{source}} {{target}}")
 
 
-_SAVE = 'numpy.savez(sys.argv[2], **(x if isinstance(x, dict) else {"H": x}))'
-_TRUSTED = "which are never unpickled, since that can run any code. If you trust the file"
-TORCH = _python(
+def _objects(what: str, modules: str, loaded: str) -> Conversion:
+    """Dictionaries become names such as a/b. A list becomes an axis if its elements are alike, and else more names."""
+    return _python(
+        what,
+        ".npz",
+        f'import sys, numpy{modules}; s = open(sys.argv[1], "rb"); x = {loaded}; '
+        'f = lambda v: {f"{i}/{k}".strip("/"): a for i, w in v.items() for k, a in f(w).items()} '
+        'if hasattr(v, "items") else g([*map(f, v)]) if isinstance(v, (list, tuple)) '
+        'else f(v.tolist()) if getattr(v, "dtype", 0) == object '
+        'else {"": v.numpy(force=True) if hasattr(v, "detach") else numpy.asarray(v)}; '
+        "g = lambda p: {k: numpy.stack([q[k] for q in p]) for k in p[0]} "
+        "if len({str([(k, a.shape) for k, a in q.items()]) for q in p}) == 1 else f(dict(enumerate(p, 1))); "
+        'numpy.savez(sys.argv[2], **{k or "H": a for k, a in f(x if x[1:] else x[0]).items()})',
+    )
+
+
+_TRUSTED = "it holds Python objects, which are never unpickled, since that can run any code. If you trust the file"
+_EACH = 'for _ in iter(s.peek, b"")'  # more may have been appended
+TORCH = _objects(
     "it is a PyTorch file, which is not read. Where torch is installed",
-    ".npz",
-    'import sys, numpy, torch; x = torch.load(sys.argv[1], "cpu", weights_only=True); '
-    'x = x if isinstance(x, dict) else {"H": x if torch.is_tensor(x) else torch.stack(list(x))}; '
-    "numpy.savez(sys.argv[2], **{k: v.numpy(force=True) for k, v in x.items() if torch.is_tensor(v)})",
+    ", torch",
+    '[torch.load(s, "cpu", weights_only=True)]',
 )
-PICKLE = _python(
-    f"it holds pickled Python objects, {_TRUSTED}",
-    ".npz",
-    f'import sys, numpy, pickle; x = pickle.load(open(sys.argv[1], "rb")); {_SAVE}',
-)
-OBJECT_NPY = _python(
-    f"it holds Python objects, {_TRUSTED}",
-    ".npz",
-    f"import sys, numpy; x = numpy.load(sys.argv[1], allow_pickle=True).tolist(); {_SAVE}",
-)
-OBJECT_NPZ = _python(
-    f"it holds Python objects, {_TRUSTED}",
-    ".npz",
-    "import sys, numpy; x = numpy.load(sys.argv[1], allow_pickle=True); "
-    "numpy.savez(sys.argv[2], **{k: v.tolist() for k, v in x.items()})",
-)
-JSON = _python(
+PICKLE = _objects(_TRUSTED, ", pickle", f"[pickle.load(s) {_EACH}]")
+OBJECT_NPY = _objects(_TRUSTED, "", f"[numpy.load(s, allow_pickle=True) {_EACH}]")
+OBJECT_NPZ = _objects(_TRUSTED, "", "[numpy.load(s, allow_pickle=True)]")
+JSON = _objects(
     "it is JSON, which is not read. For nested lists of numbers or of {re, im}, or an object of such lists",
-    ".npz",
-    'import sys, numpy, json; x = json.load(open(sys.argv[1], "rb"), object_hook=lambda d: next((d[a] + 1j * '
-    f'numpy.array(d[b]) for a, b in [("re", "im"), ("real", "imag")] if set(d) == {{a, b}}), d)); {_SAVE}',
+    ", json",
+    "[json.load(s, object_hook=lambda d: next((d[a] + 1j * numpy.array(d[b]) "
+    'for a, b in [("re", "im"), ("real", "imag")] if set(d) == {a, b}), d))]',
 )
 SPREADSHEET = _python(
     "it is a spreadsheet, which is not read. Save it as CSV. Or, with openpyxl installed and a block for each sheet",

@@ -5,19 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from aircomp._channel_files.formats.column_pairs import column_pairs, names_part
 from aircomp._channel_files.formats.complex_text import parse_complex
-from aircomp._channel_files.formats.csv_doubts import counted_by_all, odd_by_name
-from aircomp._channel_files.formats.csv_lines import (
-    Line,
-    are_whole,
-    counts_up,
-    is_heading,
-    is_numbering,
-    is_word,
-    split_cells,
-)
-from aircomp._channel_files.names import pattern_of
+from aircomp._channel_files.formats.csv_lines import Line, are_whole, counts_up, is_heading, is_word, split_cells
+from aircomp._channel_files.names import all_pairs, counted_by, names_part, odd_by_name, pattern_of
 from aircomp._errors import InputError
 
 
@@ -25,10 +15,14 @@ class Table(NamedTuple):
     """One block below its headings."""
 
     lines: list[Line]
-    names: list[str] | None  # of all columns
+    names: list[str]  # of all columns, or of none
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.lines), len(self.lines[0].cells)
 
 
-def table_of(lines: list[Line], delimiter: str, earlier_names: list[str] | None, remarks: list[str]) -> Table:
+def table_of(lines: list[Line], delimiter: str, earlier_names: list[str], remarks: list[str]) -> Table:
     headers, lines = _split_headers(lines, remarks)
     width = len(lines[0].cells)
     for line in lines:
@@ -41,9 +35,9 @@ def table_of(lines: list[Line], delimiter: str, earlier_names: list[str] | None,
         raise InputError(f"line {last.number} names {len(last.cells)} columns, but only {width} have values")
     rows = [header.cells for header in headers]
     for names in (_joined_names(rows, width, delimiter), _commented_names(lines[0], delimiter), earlier_names):
-        if names and len(names) == width:
+        if len(names) == width:
             return Table(lines, names)
-    return Table(lines, None)
+    return Table(lines, [])
 
 
 def _split_headers(lines: list[Line], remarks: list[str]) -> tuple[list[Line], list[Line]]:
@@ -54,15 +48,15 @@ def _split_headers(lines: list[Line], remarks: list[str]) -> tuple[list[Line], l
     headers, lines = lines[:start], lines[start:]
     if not lines:
         raise InputError("it holds no numbers below a heading")
-    if counts_up(lines[0].cells[1:], 1) and not lines[0].cells[0] and len(lines) > 1:
+    (corner, *above), below = lines[0].cells, [line.cells[0] for line in lines[1:]]
+    # pandas leaves the corner above its labels empty, or has neither but writes its complex numbers in brackets.
+    has_labels = (are_whole(below) or all(map(is_word, below))) and not are_whole(last)
+    is_index_name = is_word(corner) and are_whole(below) and are_whole(above) and not are_whole(last)
+    if below and (is_index_name or (not corner and (counts_up(list(filter(None, above)), 1) or has_labels))):
         headers.append(lines.pop(0))
         remarks.append(f"skipped line {headers[-1].number} as column numbers")
-    elif not headers and is_numbering(lines[0].cells, [line.cells for line in lines[1:]]):
-        if lines[0].cells[0] != "0" or not any(cell.startswith("(") for cell in lines[1].cells):
-            raise InputError(
-                f"line {lines[0].number} may be column numbers. Delete it, or if it is data write 1.0 for 1"
-            )
-        remarks.append(f"skipped line {lines.pop(0).number} as column numbers")  # as pandas writes them
+    elif below and not headers and corner == "0" and counts_up([corner, *above], 2) and "(" in "".join(lines[1].cells):
+        remarks.append(f"skipped line {lines.pop(0).number} as column numbers")
     return headers, lines
 
 
@@ -95,26 +89,26 @@ def _joined_names(rows: Sequence[list[str]], width: int, delimiter: str) -> list
         return names
     for row in reversed(rows[:-1]):
         is_merged = "" in row[1:] and len(row) - row.count("") > 1
-        is_prose = delimiter == " " and len(set(map(pattern_of, row))) == len(row) and not column_pairs(row)
+        is_prose = delimiter == " " and len(set(map(pattern_of, row))) == len(row) and not all_pairs(row)
         if is_prose or not (len(row) == width or is_merged):
             continue
         upper = _spread(row, width)
         names_parts = _pair_up(upper) or any(map(names_part, upper))
-        names_axis = counted_by_all(upper[1:]) and not counted_by_all(names)
-        if names_parts or names_axis or odd_by_name(upper, True) or len(names) < width:
+        names_axis = counted_by(*upper[1:]) and not counted_by(*names)
+        if names_parts or names_axis or odd_by_name(upper, True) or len(set(names)) < width:
             names = [" ".join(pair).strip() for pair in zip(upper, [*names, *[""] * width], strict=False)]
     return names
 
 
 def _pair_up(names: Sequence[str]) -> bool:
     """As real and imaginary parts, perhaps after a column of labels."""
-    return bool(column_pairs(names[1:]) or column_pairs(names))
+    return bool(all_pairs(names[1:]) or all_pairs(names))
 
 
-def _commented_names(line: Line, delimiter: str) -> list[str] | None:
+def _commented_names(line: Line, delimiter: str) -> list[str]:
     """`numpy.savetxt` writes its header as a comment. One that is prose has neither numbered names nor pairs."""
     comment = (line.comment or "").strip()
     names = split_cells(line.number, comment, delimiter) if re.fullmatch(r"[\w\s,;|()\[\].-]+", comment) else []
     numbered = sum(re.search(r"[^\W\d].*\d", name) is not None for name in names)
-    is_header = numbered >= 2 or column_pairs(names) or (delimiter != " " and ", " not in comment and len(names) > 1)
-    return names if is_header and all(map(is_word, names)) else None
+    is_header = numbered >= 2 or all_pairs(names) or (delimiter != " " and ", " not in comment and len(names) > 1)
+    return names if is_header and all(map(is_word, names)) else []

@@ -2,16 +2,20 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from aircomp._channel_files.formats.complex_text import parse_complex
+from aircomp._channel_files.formats.complex_text import parse_complex, with_pairs_joined
 from aircomp._errors import InputError
 
-INTEGER = re.compile(r"-?[0-9]{1,9}")
+_INTEGER = re.compile(r"-?[0-9]{1,9}")
 _MISSING = re.compile(r"#\S*[!?]|#?n/?a|#nv|null|none|missing|err(or|:\d+)?|true|false|[ij]", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t ])"(?:[^"]|"")*$')
+_COMMENT = re.compile(r"# |%|>>|\d+×\d+ ")  # the last two are MATLAB's prompt and Julia's title
 _RULE = re.compile(r"[-=_*#]{3,}\s*")
+# MATLAB and Octave print a common factor above a matrix, and break a wide one into pieces.
+_FACTOR = re.compile(r"(?:.*=)?\s*(1(?:\.0*)?e[+-]\d+) *\*\s*|\s*Common scale factor is (1[0.]*e[+-]\d+)\s*")
+_PIECE = re.compile(r"\s*Columns? (\d+)(?: (?:through|and) \d+)?:?\s*")
 _MOST_LINES_IN_A_CELL = 10
 
 
@@ -20,27 +24,36 @@ class Line(NamedTuple):
     cells: list[str]
     follows_gap: bool = False
     comment: str | None = None  # the last one between it and the line before
+    factor: float = 1.0  # for all its numbers
 
 
 def split_lines(text: str) -> tuple[list[Line], str]:
     """The lines that hold anything, and the delimiter."""
-    numbered = [(number, line) for number, line in _whole_lines(text) if not re.fullmatch(r'"?sep=."?\s*', line)]
+    numbered = [one for one in _whole_lines(with_pairs_joined(text)) if not re.fullmatch(r'"?sep=."?\s*', one[1])]
     # The last line of numbers is the one least likely to be a heading.
-    last = next((line for _, line in reversed(numbered) if re.search(r"[0-9]", line) and not _is_comment(line)), "")
-    delimiter, lines, gap, comment = _delimiter(last), [], False, None
+    last = next((line for _, line in reversed(numbered) if re.search(r"[0-9]", line) and not _COMMENT.match(line)), "")
+    delimiter, lines, gap, comment, factor = _delimiter(last), list[Line](), False, None, 1.0
+    first_piece, continued = 0, list[Line]()
     for number, line in numbered:
-        if _is_comment(line):
+        if _COMMENT.match(line):
             comment = line[1:]
+        elif common := _FACTOR.fullmatch(line):
+            factor = float(common[1] or common[2])
+        elif piece := _PIECE.fullmatch(line):
+            first_piece = len(lines) if piece[1] == "1" else first_piece
+            continued = lines[first_piece:][::-1]
         elif not _RULE.fullmatch(line) and (cells := split_cells(number, line, delimiter)):
-            lines.append(Line(number, cells, gap, comment))
+            factor = 1.0 if cells[-1].endswith("=") else factor
+            if continued:
+                continued.pop().cells.extend(cells)
+            else:
+                lines.append(Line(number, cells, gap, comment, factor))
             gap, comment = False, None
             continue
+        elif lines and not gap and not lines[-1].follows_gap:  # a matrix ends here, and is not just double-spaced
+            factor = 1.0
         gap = True
     return lines, delimiter
-
-
-def _is_comment(line: str) -> bool:
-    return line.startswith(("# ", "%"))
 
 
 def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
@@ -48,7 +61,11 @@ def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
     lines, start = text.split("\n"), 0
     while start < len(lines):
         end = start + 1
-        if lines[start].count('"') % 2 and _OPEN_QUOTE.search(lines[start][-1000:]) and not _is_comment(lines[start]):
+        if (
+            lines[start].count('"') % 2
+            and _OPEN_QUOTE.search(lines[start][-1000:])
+            and not _COMMENT.match(lines[start])
+        ):
             later = range(end, min(end + _MOST_LINES_IN_A_CELL, len(lines)))
             end = next((index + 1 for index in later if lines[index].count('"') % 2), end)
         yield start + 1, " ".join(lines[start:end])
@@ -96,13 +113,5 @@ def counts_up(cells: Sequence[str], shortest: int) -> bool:
     return any(all(cell == str(start + step) for step, cell in enumerate(cells)) for start in starts)
 
 
-def are_whole(cells: Sequence[str]) -> bool:
-    return all(map(INTEGER.fullmatch, cells))
-
-
-def is_numbering(cells: list[str], others: list[list[str]]) -> bool:
-    """0, 1, 2, … or 1, 2, 3, … beside values that are mostly not whole numbers."""
-    if not counts_up(cells, 2):
-        return False
-    whole = [bool(INTEGER.fullmatch(cell)) for other in others for cell in other]
-    return bool(whole) and sum(whole) < len(whole) / 5
+def are_whole(cells: Iterable[str]) -> bool:
+    return all(map(_INTEGER.fullmatch, cells))

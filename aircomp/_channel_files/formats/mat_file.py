@@ -3,13 +3,11 @@
 The headers are read here, since SciPy's `whosmat` fails on a file that holds a string, a date or any other object.
 """
 
-import contextlib
 import io
 import struct
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -19,7 +17,7 @@ from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
 from aircomp._channel_files.formats.arrays import from_columns, typed_array
 from aircomp._channel_files.stacks import MAX_STORED_ENTRIES
-from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Container, Contents, Value, struct_array
+from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Contents, Value, by_name, struct_array
 from aircomp._errors import InputError
 
 _HEADER_BYTES, _COMPRESSED, _OPAQUE = 128, 15, 17
@@ -46,33 +44,27 @@ class _Variable(Value):
     def element(self, index: int) -> Value:
         return self._decoded.element(index)
 
-    def field_names(self) -> Sequence[str]:
-        return self._decoded.field_names()
-
-    def field(self, name: str) -> Value:
-        return self._decoded.field(name)
+    @property
+    def fields(self) -> Mapping[str, Callable[[], Value]]:
+        return self._decoded.fields
 
 
-@contextlib.contextmanager
-def mat_contents(path: Path) -> Iterator[Contents]:
-    with open(path, "rb") as file:
-        header = file.read(_HEADER_BYTES)
-        if 0 in header[:4]:  # v4, which has only matrices
-            variables = {name: _v4_variable(path, name, *rest) for name, *rest in scipy.io.whosmat(file)}
-        elif header[126:] in (b"IM", b"MI"):
-            variables = dict(_variables(file, header, path.stat().st_size))
-        else:
-            raise EOFError("it lacks the header of a MAT file")
-        yield Contents(variables, drops_axes=True)
+def mat_contents(file: BinaryIO) -> Contents:
+    header = file.read(_HEADER_BYTES)
+    if 0 in header[:4]:
+        return Contents(_v4_variables(file), drops_axes=True)
+    if header[126:] not in (b"IM", b"MI"):
+        raise EOFError("it lacks the header of a MAT file")
+    return Contents(by_name(_variables(file, header, file.seek(0, io.SEEK_END))), drops_axes=True)
 
 
-def _v4_variable(path: Path, name: str, shape: Sequence[int], matlab_class: str) -> Value:
-    def decode() -> Any:
-        return scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
-
-    variable = _Variable(TEXT if matlab_class == "char" else NUMBERS, shape, 0, decode)
-    variable.is_complex = variable.size <= MAX_STORED_ENTRIES and _value(decode()).is_complex
-    return variable
+def _v4_variables(file: BinaryIO) -> dict[str, Value]:
+    """It has only matrices. One that is too large is known by its shape alone."""
+    shapes = {name: shape for name, shape, _ in scipy.io.whosmat(file)}
+    if len(shapes) < len(scipy.io.whosmat(file)):
+        raise InputError("it holds several arrays of one name. Save each under its own, or all as one stack")
+    small = scipy.io.loadmat(file, variable_names=[one for one in shapes if np.prod(shapes[one]) <= MAX_STORED_ENTRIES])
+    return {name: _value(small[name]) if name in small else Value(NUMBERS, shape) for name, shape in shapes.items()}
 
 
 def _variables(file: BinaryIO, header: bytes, length: int) -> Iterator[tuple[str, Value]]:
@@ -133,4 +125,4 @@ def _value(decoded: Any) -> Value:
     flat = decoded.ravel(order="F")
     if decoded.dtype.names:
         return struct_array(decoded.shape, decoded.dtype.names, lambda name, index: _value(flat[index][name]))
-    return Container(CELL, decoded.shape, lambda index: _value(flat[index]))
+    return Value(CELL, decoded.shape, lambda index: _value(flat[index]))

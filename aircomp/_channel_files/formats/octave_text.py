@@ -2,24 +2,13 @@
 
 import math
 import re
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from aircomp._channel_files.formats.octave_types import kind_of_type, range_array
-from aircomp._channel_files.values import (
-    CELL,
-    LOGICAL,
-    NUMBERS,
-    STRUCT,
-    TEXT,
-    Array,
-    Container,
-    Contents,
-    Struct,
-    Value,
-    struct_array,
-)
+from aircomp._channel_files.formats.arrays import octave_kind, octave_range
+from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Array, Value, by_name, struct_array
 
 START = re.compile(rb"^[#%] name: (.*?)[ \t\r]*\n[#%] type: (?:global )?(.*?)[ \t\r]*\n", re.MULTILINE)
 _KEYWORD = re.compile(rb"\s*^[#%] (?!name:)([\w, ]+)(?:: *(.*))?\n", re.MULTILINE)
@@ -28,19 +17,17 @@ _CAPTURED = re.compile(rb"[#%] length: (\d+)\s*\Z")
 _PUNCTUATION = bytes.maketrans(b"(),", b"   ")
 
 
-def octave_text_contents(text: str) -> Contents:
-    parser, variables = _Parser(text.encode() + b"\n"), {}
-    while parser.has_more():
-        name, variables[name] = parser.variable()
-    return Contents(variables, drops_axes=True)
+def variables(text: str) -> dict[str, Value]:
+    return by_name(_Parser(text.encode() + b"\n").variables())
 
 
 class _Parser:
     def __init__(self, data: bytes) -> None:
         self._data, self._position = data, 0
 
-    def has_more(self) -> bool:
-        return START.search(self._data, self._position) is not None
+    def variables(self) -> Iterator[tuple[str, Value]]:
+        while START.search(self._data, self._position):
+            yield self.variable()
 
     def variable(self) -> tuple[str, Value]:
         if not (start := START.search(self._data, self._position)):
@@ -49,15 +36,15 @@ class _Parser:
         return start[1].decode(), self._value(start[2].decode())
 
     def _value(self, type_name: str) -> Value:
-        if (kind := kind_of_type(type_name)) == TEXT:
+        if (kind := octave_kind(type_name)) == TEXT:
             return self._string()
         keywords, shape = self._sizes()
         if kind == CELL:
-            return Container(CELL, shape, [self.variable()[1] for _ in range(math.prod(shape))].__getitem__)
+            return Value(CELL, shape, [self.variable()[1] for _ in range(math.prod(shape))].__getitem__)
         if kind == STRUCT:
             fields = dict(self.variable() for _ in range(int(keywords["length"])))
             if type_name == "scalar struct":
-                return Struct(list(fields), fields.__getitem__)
+                return struct_array((), list(fields), lambda name, _: fields[name])
             shape = next((cell.shape for cell in fields.values()), shape)
             return struct_array(shape, list(fields), lambda name, index: fields[name].element(index))
         following = START.search(self._data, self._position)
@@ -70,7 +57,7 @@ class _Parser:
                 self.variable()
             return Value(kind)
         if "range" in type_name:
-            return range_array(*map(float, self._data[body].split()[:3]))
+            return octave_range(*map(float, self._data[body].split()[:3]))
         return Array(shape, "complex" in type_name, partial(self._array, body, type_name, keywords, shape), kind)
 
     def _match(self, pattern: re.Pattern[bytes]) -> re.Match[bytes] | None:
