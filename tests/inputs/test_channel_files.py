@@ -135,7 +135,8 @@ def test_huge_arrays_are_refused_from_their_headers(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("H", (16, 16, 10**9), complex, compression="gzip")
     save_mat(tmp_path / "a.mat", H=np.zeros((16, 16, 140_000), np.int8))
-    save_mat(tmp_path / "cell.mat", H=[np.zeros((16, 16, 140_000))])
+    save_mat(tmp_path / "cell.mat", H=[np.zeros((16, 16, 140))])
+    monkeypatch.setattr("aircomp._channel_files.formats.mat_file._LARGEST_CONTAINER_BYTES", 2**18)
     monkeypatch.setattr(scipy.io, "loadmat", lambda *_, **__: pytest.fail("loaded"))
     for name in ("a.npz", "a.h5", "a.mat", "cell.mat"):
         with pytest.raises(InputError, match="size limit"):

@@ -248,7 +248,8 @@ def test_size_limits_hold_inside_containers_before_anything_is_loaded(tmp_path, 
     header = "# name: {}\n# type: {}\n# rows: {}\n# columns: {}\n".format
     (tmp_path / "a.txt").write_text(header("h", "cell", 1, 1) + header("<cell-element>", "matrix", 10**6, 10**6))
     save_mat(tmp_path / "sparse.mat", s={"h": [scipy.sparse.csc_array((10**6, 100))] * 2})
-    save_mat(tmp_path / "deep.mat", s={"h": [[np.zeros((16, 16, 140_000))]]}, H=H)
+    save_mat(tmp_path / "deep.mat", s={"h": [[np.zeros((16, 16, 140))]]}, H=H)
+    monkeypatch.setattr("aircomp._channel_files.formats.mat_file._LARGEST_CONTAINER_BYTES", 2**18)
     equal(load_channels(tmp_path / "deep.mat"), STACK[:1])
     monkeypatch.setattr("aircomp._channel_files.values.Array.load", lambda _: pytest.fail("loaded"))
     for name, variable, axes in [

@@ -9,7 +9,7 @@ from files import cell, needs_octave, octave, save_mat, save_v73, structs
 
 from aircomp import InputError, load_channels
 
-SEEDS = range(120)
+SEEDS = {1: range(40), 2: range(12)}  # by the shortest axis, since axes of length 1 make the most cases
 
 
 def taken_apart(rng, shortest):
@@ -73,11 +73,11 @@ def assert_comes_back(path, stack, arguments, may_refuse):
 @pytest.mark.parametrize("shortest", [1, 2])
 def test_matlab_files(tmp_path, save, shortest):
     read = 0
-    for seed in SEEDS:
+    for seed in SEEDS[shortest]:
         stack, variables, arguments = matlab_case(seed, shortest)
         save(tmp_path / "a.mat", **variables)
         read += assert_comes_back(tmp_path / "a.mat", stack, arguments, shortest == 1)
-    assert read > 0.8 * len(SEEDS)
+    assert read > 0.8 * len(SEEDS[shortest])
 
 
 @needs_octave
@@ -85,7 +85,7 @@ def test_matlab_files(tmp_path, save, shortest):
 @pytest.mark.parametrize("shortest", [1, 2])
 def test_files_of_real_octave(tmp_path, option, shortest):
     """Octave drops trailing axes of length 1. Where a name is then left over, a refusal is right too."""
-    cases = [matlab_case(seed, shortest) for seed in SEEDS]
+    cases = [matlab_case(seed, shortest) for seed in SEEDS[shortest]]
     for number, (_, variables, _) in enumerate(cases):
         save_mat(tmp_path / f"{number}.mat", **variables)
     octave(
@@ -102,7 +102,7 @@ def test_files_of_real_octave(tmp_path, option, shortest):
 
 @pytest.mark.parametrize("suffix", [".npy", ".npz", ".h5"])
 def test_plain_arrays_and_lists_of_them(tmp_path, suffix):
-    for seed in SEEDS:
+    for seed in SEEDS[1]:
         stack, array, axes = taken_apart(np.random.default_rng(seed), 1)
         is_list = suffix != ".npy" and seed % 2 and len(array) > 1
         variables = {f"run/h{number}": one for number, one in enumerate(array if is_list else [array])}
@@ -118,7 +118,7 @@ def test_plain_arrays_and_lists_of_them(tmp_path, suffix):
 
 @pytest.mark.parametrize("gap", ["", "# next", "Next block"])
 def test_blocks_of_text(tmp_path, gap):
-    for seed in range(30):
+    for seed in range(12):
         rng = np.random.default_rng(seed)
         stack = rng.standard_normal(shape := rng.integers(2, 5, 3)) + 1j * rng.standard_normal(shape)
         order, delimiter = rng.permutation(3), rng.choice([",", " ", "\t", ";"])

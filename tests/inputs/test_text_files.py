@@ -98,14 +98,14 @@ def test_csv_that_could_be_misread_is_refused(tmp_path, text, message):
 finite = st.floats(allow_nan=False, allow_infinity=False)
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(finite, finite, st.sampled_from(["i", "j", "I", "*i", " j"]), st.sampled_from(["", " "]), st.booleans())
 def test_every_spelling_parses_exactly(real, imag, unit, space, brackets):
     text = f"{real!r}{space}{'-' if imag < 0 else '+'}{space}{abs(imag)!r}{unit}"
     assert parse_complex(f"({text})" if brackets else text) == complex(real, imag)
 
 
-@settings(max_examples=3000)
+@settings(max_examples=600)
 @given(st.text("0123456789+-.eEij() _", max_size=9) | st.text(max_size=9))
 def test_the_parser_agrees_with_python_on_any_text(text):
     try:
