@@ -6,6 +6,9 @@ This file needs NumPy and nothing else, so it can be read, copied and run alone:
 """
 
 import argparse
+import decimal
+import math
+import numbers
 import os
 import sys
 from collections.abc import Iterator
@@ -16,58 +19,119 @@ from numpy.typing import ArrayLike
 
 __all__ = ["ProofError", "check_proof"]
 
-_CIRCLE = 2 * np.pi
+_CIRCLE, _EPSILON = 2 * np.pi, 2.0**-52
 _ANGLE_ROUNDING = 4e-15
 _FREE, _DROPPED = (0.0, _CIRCLE), (0.0, -1.0)  # the arcs of a device that may be served or not, and of one that is not
 _SELECTIONS = "best-subset", "most-devices", "learning-bound"
 _OTHER_SHAPE = "it is for channels of another shape, or another problem"
+
+# aircomp's own limits. Within them, no norm, radius or softness underflows when it is squared.
+_MAGNITUDES, _WEIGHTS, _DBM, _TARGETS = (1e-60, 1e60), (1e-30, 1e30), (-300, 300), (1e-60, 1e60)
+# aircomp accepts a design that passes its target by 4.04e-10 of it. The rest is for rounding.
+_TARGET_ALLOWANCE = 4.05e-10
+# No device is served by so short an m. A shorter reach is raised to it, so that its square does not underflow.
+_LEAST_REACH = 1e-100
 
 
 class ProofError(ValueError):
     """The file does not prove its claim for these channels."""
 
 
+class _Levels(NamedTuple):
+    weights: np.ndarray
+    power_dbm: np.ndarray  # of each device
+    noise_dbm: float
+
+
+def _name(problem: Any) -> str:
+    return getattr(problem, "name", problem or "uniform-forcing")
+
+
+def _checked(name: str, values: Any, limits: tuple[float, float], *shapes: tuple[int, ...]) -> np.ndarray:
+    array = np.asarray(values)
+    _require(array.shape in shapes, "give one weight and power per device" if shapes[0] else f"give one {name}")
+    is_within = array.dtype.kind in "iuf" and ((limits[0] <= array) & (array <= limits[1])).all()
+    _require(is_within, f"a {name} must be a real number from {limits[0]:g} to {limits[1]:g}")
+    return array.astype(float)
+
+
+def _levels(problem: Any, devices: int) -> _Levels:
+    weights, noise, snr = (getattr(problem, name, None) for name in ("weights", "noise_dbm", "snr_db"))
+    weights = _checked("weight", np.ones(devices) if weights is None else weights, _WEIGHTS, (devices,))
+    power = _checked("power", getattr(problem, "power_dbm", 30), _DBM, (devices,), ()) + np.zeros(devices)
+    implied = -100.0
+    if snr is not None:
+        implied = power.max() - _checked("snr_db", snr, (power.max() - _DBM[1], power.max() - _DBM[0]), ())
+    noise = float(implied if noise is None else _checked("noise power", noise, _DBM, ()))
+    _require(snr is None or abs(noise - implied) < 1e-9, "noise_dbm and snr_db contradict each other")
+    return _Levels(weights, power, noise)
+
+
+def _amplitude(level_db: float, reference_db: float) -> float:
+    """To the last place. In doubles, the exponent's rounding would be multiplied by up to 70."""
+    with decimal.localcontext(decimal.Context(prec=25)):
+        return float(10 ** ((decimal.Decimal(level_db) - decimal.Decimal(reference_db)) / 20))
+
+
 def constraint_matrix(H: ArrayLike, problem: Any) -> np.ndarray:
     """C such that device k is served if |mᴴcₖ| ≥ 1. Without selection, the objective is ‖m‖² and all must be."""
-    channels, name = np.asarray(H, complex), getattr(problem, "name", problem or "uniform-forcing")
-    _require(channels.ndim == 2 and channels.size and np.isfinite(channels).all(), "H must be a finite matrix")
-    devices, weights = channels.shape[1], getattr(problem, "weights", None)
-    weights = np.ones(devices) if weights is None else np.asarray(weights, float)
-    power = np.asarray(getattr(problem, "power_dbm", 30), float)
-    _require(weights.shape == (devices,) and power.shape in ((), (devices,)), "give one weight and power per device")
-    _require((weights > 0).all(), "the weights must be positive")
-    if name in ("uniform-forcing", *_SELECTIONS):
-        return channels * (10 ** ((power - power.max()) / 20) / weights)
-    _require(name == "power-control", f"there is no rule for the problem {name!r}")
-    stacked = np.vstack([channels * 10 ** ((power - getattr(problem, "noise_dbm", -100)) / 20), np.eye(devices)])
-    return stacked / weights
+    channels, name = np.asarray(H), _name(problem)
+    _require(name in ("uniform-forcing", "power-control", *_SELECTIONS), f"there is no rule for the problem {name!r}")
+    is_matrix = channels.dtype.kind in "iufc" and channels.ndim == 2 and channels.size
+    _require(is_matrix and np.isfinite(channels).all(), "H must be a finite matrix")
+    has_channel, (weights, power, noise) = channels.any(axis=0), _levels(problem, channels.shape[1])
+    _require(has_channel.all() or name != "uniform-forcing", "H has an all-zero column")
+
+    def in_range(matrix: np.ndarray) -> np.ndarray:
+        peaks = np.abs(matrix).max(axis=0)[has_channel]
+        _require(
+            ((peaks >= _MAGNITUDES[0] * (1 - 1e-13)) & (peaks <= _MAGNITUDES[1] * (1 + 1e-13))).all(),
+            f"a device's largest entry must be from {_MAGNITUDES[0]:g} to {_MAGNITUDES[1]:g}, also once it is scaled",
+        )
+        return matrix
+
+    channels, reference = in_range(channels).astype(complex), noise if name == "power-control" else power.max()
+    distinct, which = np.unique(power, return_inverse=True)
+    amplitudes = np.array([_amplitude(level, reference) for level in distinct.tolist()])[which]
+    if name != "power-control":
+        return in_range(channels * (amplitudes / weights))
+    return np.vstack([in_range(in_range(channels * amplitudes) / weights), np.diag(1 / weights)])
 
 
 class Selection:
-    """For a set of devices, the ‖m‖² below which it would beat a claim."""
+    """For a set of devices, the ‖m‖² below which it would beat a claim. It is rounded up."""
 
     def __init__(self, problem: Any, devices: int) -> None:
-        self._name, weights = getattr(problem, "name", problem), getattr(problem, "weights", None)
-        noise = 10 ** ((getattr(problem, "noise_dbm", -100) - np.max(getattr(problem, "power_dbm", 30))) / 10)
-        self._sizes = np.ones(devices)
+        self._name, (weights, power, noise_dbm) = _name(problem), _levels(problem, devices)
+        noise, self._sizes = _amplitude(noise_dbm, power.max()) ** 2, np.ones(devices)
+        served, target = getattr(problem, "served", None), getattr(problem, "mse_target", None)
         if self._name == "best-subset":
-            self._parameter = getattr(problem, "served", None) or 0
+            _require(isinstance(served, numbers.Real), "give the problem's served")
+            self._parameter = self.fewest = float(_checked("count to serve", served, (1, devices), ()))
+            _require(self.fewest.is_integer(), "served must be a whole number")
         elif self._name == "most-devices":
-            self._parameter = (getattr(problem, "mse_target", None) or 0) / noise
+            _require(target is not None, "give the problem's mse_target")
+            self._parameter, self.fewest = float(_checked("target", target, _TARGETS, ())) / noise, 0
         else:
-            self._parameter, self._sizes = noise, self._sizes if weights is None else np.asarray(weights, float)
-        _require(self._parameter > 0, "give the problem's served or mse_target")
+            self._parameter, self.fewest, self._sizes = noise, 1, weights
         self.signature = np.append(np.log(self._sizes), [_SELECTIONS.index(self._name), np.log(self._parameter)])
+
+    def _size(self, chosen: np.ndarray) -> np.ndarray:
+        """To the last place, however many are chosen."""
+        if self._name != "learning-bound":
+            return chosen.sum(axis=-1, keepdims=True)
+        rows = (chosen * self._sizes).reshape(-1, len(self._sizes)).tolist()
+        return np.reshape([math.fsum(row) for row in rows], (*chosen.shape[:-1], 1))
 
     def limit(self, claim: float, dropped: np.ndarray, further: Any = 0.0) -> np.ndarray:
         """For all the devices but those `dropped`, and less a `further` size. No smaller set has a higher limit."""
-        served, left_out = (~dropped @ self._sizes)[..., None], (dropped @ self._sizes)[..., None] + further
-        served = served - further + 4e-13 * served * (further > 0)  # rounded up
+        served, left_out = self._size(~dropped) * (1 + 4 * _EPSILON) - further, self._size(dropped) + further
         if self._name == "best-subset":
             return np.where(served >= self._parameter, claim, 0)
         if self._name == "most-devices":
-            return np.where(left_out < claim, self._parameter, 0)
-        room = claim * (1 + 1e-14) - 4 * (left_out / self._sizes.sum()) ** 2
+            return np.where(left_out < claim, self._parameter * (1 + _TARGET_ALLOWANCE), 0)
+        # The term that is taken off errs by under 5ε of itself, and the factors below by under 5ε together.
+        room = claim * (1 + 16 * _EPSILON) - 4 * (left_out / math.fsum(self._sizes)) ** 2
         return np.where(served >= self._sizes.min(), np.maximum(room, 0) * served**2 / self._parameter, 0)
 
     def served(self, claim: float, arcs: np.ndarray) -> np.ndarray:
@@ -86,13 +150,22 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
             and the problem's parameters as attributes.
 
     Raises:
-        ProofError: If the proof is wrong, damaged, or for other channels or parameters.
+        ProofError: If the proof is wrong, damaged, or for other channels or parameters. Also if those are past
+            aircomp's limits, or if the check would overflow.
     """
+    try:
+        with np.errstate(all="raise", under="ignore"):  # each test has a margin for underflow
+            return _check(H, path, problem)
+    except FloatingPointError as error:
+        raise ProofError(f"its numbers are out of range: {error}") from error
+
+
+def _check(H: ArrayLike, path: str | os.PathLike[str], problem: Any) -> float:
     channels = constraint_matrix(H, problem)
     antennas, devices = channels.shape
-    selection = Selection(problem, devices) if getattr(problem, "name", problem) in _SELECTIONS else None
-    norms = np.linalg.norm(channels, axis=0) + (~channels.any(axis=0) if selection else 0)
-    _require(norms.min() > 0 and norms.max() < np.inf, "H has an all-zero column, or a parameter is out of range")
+    selection = Selection(problem, devices) if _name(problem) in _SELECTIONS else None
+    _require(not selection or channels.any(axis=0).sum() >= selection.fewest, "too few devices have a channel")
+    norms = np.linalg.norm(channels, axis=0) + ~channels.any(axis=0)
     expected = np.append(signature(channels), selection.signature if selection else [])
     blocks = _read(path, 5 + len(expected))
     version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
@@ -108,12 +181,12 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     # cost of tₖ²/κₖ. A device with no channel always pays in full, so it leaves both the claim and the constraints.
     top, bottom = np.vsplit(channels / norms, [len(np.asarray(H)) if version == 2 else antennas])
     softness, blocked = np.linalg.norm(bottom, axis=0) ** 2, ~top.any(axis=0)
-    rest = max(claim - (norms[blocked] ** -2.0).sum(), 0)
+    paid = math.fsum(_levels(problem, devices).weights[blocked] ** 2) * (1 - 2 * _EPSILON)  # rounded down
 
     # Every leaf must refute that some m with ‖m‖² + Σtₖ²/κₖ < reach² has |xₖ| ≥ rₖ − tₖ, where xₖ = ĉₖᴴm.
     units = np.linalg.qr(top).R.T  # the ĉₖ, in a basis of their span
     scale = 1.0 if selection else min(norms[~blocked], default=1.0)
-    radii, allowance = ~blocked * scale / norms, 1e-14 + 4 * np.finfo(float).eps * (antennas + (~blocked).sum())
+    radii, allowance = ~blocked * scale / norms, 1e-14 + 4 * _EPSILON * (antennas + (~blocked).sum())
     root = np.where(np.c_[blocked] & bool(selection), _DROPPED, _FREE)
     _require(not selection or anchor < 0 or selection.served(claim, root)[int(anchor)], "its anchor may be dropped")
     tree = _Tree(root, int(anchor))
@@ -129,7 +202,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
         if selection:
             reach, justified = _reduce(selection, claim, radii, bounds, arcs, rows[:, 4].astype(int), drops, covers)
         else:
-            reach, justified = np.full(len(rows), np.sqrt(rest) * scale), np.ones(len(rows), bool)
+            reach, justified = _reach(np.full(len(rows), claim - paid), scale), np.ones(len(rows), bool)
         _require(reach.max() < 1e140, "its claim is out of range")
         refuted = _refutes(bounds, powers, reach)
         if version == 4:
@@ -161,6 +234,11 @@ class _Bounds(NamedTuple):
     q: np.ndarray
 
 
+def _reach(limit: np.ndarray, scale: float = 1.0) -> np.ndarray:
+    """From a limit on ‖m‖². It is 0 only if there is no such m."""
+    return np.where(limit > 0, np.maximum(np.sqrt(np.maximum(limit, 0)) * scale, _LEAST_REACH), 0)
+
+
 def _slopes(arcs: np.ndarray, weights: np.ndarray, angles: np.ndarray) -> np.ndarray:
     """Re(exp(−jθₖ)xₖ) is least at the arc's far end. A dropped device may have any phase."""
     middle, half_width = arcs.mean(axis=2), (arcs[..., 1] - arcs[..., 0]) / 2
@@ -188,7 +266,7 @@ def _refutes(bounds: _Bounds, powers: np.ndarray, reach: np.ndarray) -> np.ndarr
         quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * power) @ units.conj()
         linear = -q[node, None] / reach[node]
         form = np.block([[quadratic, linear.T], [linear.conj(), least / reach[node] ** 2 - 1 - 3 * margin]])
-        refuted[node] = np.isfinite(form).all() and np.linalg.eigvalsh(form)[0] > 0
+        refuted[node] = np.linalg.eigvalsh(form)[0] > 0
     return refuted
 
 
@@ -221,7 +299,7 @@ def _reduce(
     widths, gains = arcs[..., 1] - arcs[..., 0], bounds.q @ bounds.units.conj().T
     free, dropped, count = (arcs == _FREE).all(axis=2), widths < 0, -1
     while count < (count := dropped.sum()):  # drops lower the reach, which shrinks the discs
-        reach = np.sqrt(selection.limit(claim, dropped)[:, 0])
+        reach = _reach(selection.limit(claim, dropped)[:, 0])
         disc = _disc(bounds, reach)
         dropped |= free & (np.abs(gains) + disc[:, None] < radii)
 
@@ -350,13 +428,14 @@ if __name__ == "__main__":
     parser.add_argument("--mse-target", type=float)
     parser.add_argument("--weights", type=_numbers)
     parser.add_argument("--power-dbm", type=lambda text: _numbers(text).squeeze(), default=30.0)
-    parser.add_argument("--noise-dbm", type=float, default=-100.0)
-    parser.add_argument("--snr-db", type=float, help="in place of the noise")
-    given = parser.parse_args()
-    if given.snr_db is not None:
-        given.noise_dbm = np.max(given.power_dbm) - given.snr_db
+    noise = parser.add_mutually_exclusive_group()
+    noise.add_argument("--noise-dbm", type=float, help="by default -100")
+    noise.add_argument("--snr-db", type=float, help="in place of the noise")
     sign = "≥" if "utf" in sys.stdout.encoding.lower() else ">="  # a pipe on Windows cannot take the first
     try:
+        given = parser.parse_args()
+        _require(given.served is None or given.name == "best-subset", "--served is for best-subset")
+        _require(given.mse_target is None or given.name == "most-devices", "--mse-target is for most-devices")
         print("proved: objective", sign, check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))
-    except ProofError as error:
+    except (OSError, ValueError, EOFError) as error:
         parser.exit(1, f"not proved: {error}\n")
