@@ -7,7 +7,6 @@ lease is always taken too: a file that its holder keeps touching, and that lapse
 
 import contextlib
 import errno
-import math
 import os
 import time
 from collections.abc import Callable, Iterator
@@ -25,17 +24,17 @@ class Taken(Exception):
 
 
 @contextlib.contextmanager
-def exclusive(folder: Path, wait: bool, on_doubt: Callable[[], None] = lambda: None) -> Iterator[Callable[[], bool]]:
+def exclusive(folder: Path, say: Callable[[str], None]) -> Iterator[Callable[[], bool]]:
     """Yields a test of whether the folder is still ours: a process that was suspended may have lost its lease.
 
-    `on_doubt` is called if another's lease is silent, and must be watched until it lapses.
+    The only wait is for another's lease to show life or to lapse.
     """
     lease_path = folder / ".lease"
     lease = SoftFileLease(lease_path, lease_duration=LEASE_SECONDS, heartbeat_interval=_HEARTBEAT_SECONDS)
     with contextlib.ExitStack() as held:
         try:
-            _take_system_lock(held, folder / ".lock", wait)
-            held.enter_context(lease.acquire(cancel_check=None if wait else _heartbeat_watch(lease_path, on_doubt)))
+            _take_system_lock(held, folder / ".lock")
+            held.enter_context(lease.acquire(cancel_check=_LeaseWatch(lease_path, say).has_been_touched))
         except Timeout:
             raise Taken from None
         token = str(lease.token).encode()
@@ -49,26 +48,51 @@ def exclusive(folder: Path, wait: bool, on_doubt: Callable[[], None] = lambda: N
         yield is_held
 
 
-def _take_system_lock(held: contextlib.ExitStack, path: Path, wait: bool) -> None:
+def _take_system_lock(held: contextlib.ExitStack, path: Path) -> None:
     try:
-        held.enter_context(FileLock(path, timeout=-1 if wait else 0, fallback_to_soft=False))
+        held.enter_context(FileLock(path, timeout=0, fallback_to_soft=False))
     except OSError as error:
         if error.errno not in _UNSUPPORTED:
             raise
 
 
-def _heartbeat_watch(path: Path, on_doubt: Callable[[], None]) -> Callable[[], bool]:
-    """A test of whether the file has been touched since the first call. No two machines' clocks are compared."""
-    stamps: set[int] = set()
-    doubt_at = time.monotonic() + 3 * _HEARTBEAT_SECONDS
+class _LeaseWatch:
+    """Watches another's lease, and removes one that stays silent. No two machines' clocks are compared.
 
-    def has_been_touched() -> bool:
-        nonlocal doubt_at
-        with contextlib.suppress(OSError), open(path, "rb") as file:  # NFS may answer a bare stat from its cache
-            stamps.add(os.fstat(file.fileno()).st_mtime_ns)
-        if len(stamps) < 2 and time.monotonic() > doubt_at:
-            doubt_at = math.inf
-            on_doubt()
-        return len(stamps) > 1
+    filelock would leave an empty lease for ever, and any lease where the file system cannot exchange two names, as
+    NFS cannot. Should two of us remove it at once, one then fails its test of the lock before it writes.
+    """
 
-    return has_been_touched
+    def __init__(self, path: Path, say: Callable[[str], None]) -> None:
+        self._path, self._say, self._has_spoken = path, say, False
+        self._stamps: set[int] = set()
+        self._start = time.monotonic()
+
+    def has_been_touched(self) -> bool:
+        silence = time.monotonic() - self._start
+        with contextlib.suppress(FileNotFoundError):
+            self._stamps.add(self._stamp())
+        if len(self._stamps) > 1:
+            return True
+        if silence > 3 * _HEARTBEAT_SECONDS and not self._has_spoken:
+            self._has_spoken = True
+            self._say(
+                f"another run was writing to {self._path.parent}. "
+                f"If it stays silent for {LEASE_SECONDS:g} s, this one takes over"
+            )
+        if silence > LEASE_SECONDS + _HEARTBEAT_SECONDS:  # filelock's own way is atomic, so it has the first turn
+            self._remove(is_last_try=silence > 2 * LEASE_SECONDS)
+        return False
+
+    def _stamp(self) -> int:
+        with contextlib.suppress(OSError), open(self._path, "rb") as file:  # NFS may answer a bare stat from its cache
+            return os.fstat(file.fileno()).st_mtime_ns
+        return self._path.lstat().st_mtime_ns
+
+    def _remove(self, is_last_try: bool) -> None:
+        try:
+            self._path.unlink()
+        except OSError as error:
+            if is_last_try or not isinstance(error, FileNotFoundError):
+                reason = f"{self._path} has lapsed, but cannot be replaced ({error.strerror}). Remove it"
+                raise OSError(error.errno, reason) from error

@@ -1,5 +1,6 @@
 import csv
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -13,6 +14,10 @@ import aircomp
 
 ROOT = Path(__file__).parents[1]
 AIRCOMP = [sys.executable, "-m", "aircomp"]
+NO_FIGURES = """
+from aircomp._reports import report
+report.convergence_plots = report.sweep_plots = report.method_plots = lambda *_: ()
+"""
 KEY = ["point", "method", "realization"]
 
 # As on some supercomputers' file systems.
@@ -22,9 +27,15 @@ def refuse(*_):
     raise OSError(524, "Unknown error 524")
 fcntl.flock = refuse
 """
+SHORT_LEASE = "from aircomp import _locks; _locks.LEASE_SECONDS, _locks._HEARTBEAT_SECONDS = 1.0, 0.1\n"
 
 needs_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs Unix")
 needs_two_cpus = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
+
+
+def aircomp_after(code=""):
+    """The command, without the figures that are most of a small one's time."""
+    return [sys.executable, "-c", f"{NO_FIGURES}{code}\nfrom aircomp.cli import main; main()"]
 
 
 def run(*command, **options):
@@ -33,9 +44,16 @@ def run(*command, **options):
     return result.stdout
 
 
-def python(code, *arguments, **environment):
+def without_renameat2():
+    """A command under which that system call fails as it does on NFS, Lustre and Ceph."""
+    if not shutil.which("strace"):
+        pytest.skip("needs strace")
+    return ["strace", "-f", "--seccomp-bpf", "-o", os.devnull, "-etrace=renameat2", "-einject=renameat2:error=EINVAL"]
+
+
+def python(code, *arguments, under=(), **environment):
     """Runs a program that must succeed, and gives its stdout and stderr."""
-    command = [sys.executable, "-c", code, *map(str, arguments)]
+    command = [*under, sys.executable, "-c", code, *map(str, arguments)]
     result = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout, result.stderr

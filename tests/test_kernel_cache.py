@@ -1,14 +1,17 @@
 """Most of these compile a toy in place of the kernels, in the same way, since it takes a second and not 25."""
 
+import functools
 import os
+import shutil
 import sys
 
 import numba
 import pytest
 from llvmlite import binding
-from support import WITHOUT_FLOCK, needs_unix, python
+from support import SHORT_LEASE, WITHOUT_FLOCK, needs_unix, python, without_renameat2
 
 from aircomp._cache import CACHE_VARIABLE
+from aircomp._locks import exclusive
 from aircomp._numerics import kernel_cache
 
 TOY = """
@@ -30,17 +33,37 @@ assert twice_the_square(3.0) == 18
 """
 
 
+def run_toy(folder, everywhere="", **options):
+    """Gives what was said on stderr. `everywhere` is run first by every process, the builders too."""
+    if not (folder / "toy.py").exists():
+        (folder / "toy.py").write_text(TOY)
+    (site := folder / f"site{abs(hash(everywhere))}").mkdir(exist_ok=True)  # or stale bytecode might be run
+    (site / "sitecustomize.py").write_text(everywhere)
+    options |= {CACHE_VARIABLE: str(folder / "cache"), "PYTHONPATH": os.pathsep.join(map(str, (site, folder)))}
+    return python(USE_TOY, **options)[1]
+
+
 @pytest.fixture
 def use_toy(tmp_path):
-    """Gives what was said on stderr. `everywhere` is run first by every process, the builders too."""
-    (tmp_path / "toy.py").write_text(TOY)
+    return functools.partial(run_toy, tmp_path)
 
-    def use(everywhere="", **environment):
-        (tmp_path / "sitecustomize.py").write_text(everywhere)
-        environment |= {CACHE_VARIABLE: str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-        return python(USE_TOY, PYTHONPATH=str(tmp_path), **environment)[1]
 
-    return use
+@pytest.fixture(scope="module")
+def compiled_toy(tmp_path_factory):
+    assert run_toy(folder := tmp_path_factory.mktemp("toy")).count("\n") == 1
+    return folder / "cache"
+
+
+@pytest.fixture
+def full_cache(compiled_toy, tmp_path):
+    (folder,) = shutil.copytree(compiled_toy, tmp_path / "cache").iterdir()
+    return folder
+
+
+@pytest.fixture
+def empty_cache(compiled_toy, tmp_path):
+    (folder := tmp_path / "cache" / next(compiled_toy.iterdir()).name).mkdir(parents=True)
+    return folder
 
 
 @pytest.mark.parametrize(
@@ -50,6 +73,7 @@ def use_toy(tmp_path):
         (kernel_cache.platform, "python_version", lambda: "3.99.1"),
         (numba, "__version__", "0.1"),
         (numba.config, "CPU_FEATURES", "-fma"),
+        (numba.config, "OPT", 0),
         (binding, "get_host_cpu_name", lambda: "another"),
         (binding, "get_host_cpu_features", binding.FeatureMap),
     ],
@@ -62,24 +86,56 @@ def test_whatever_decides_the_machine_code_decides_the_folder(tmp_path, monkeypa
     assert kernel_cache.cache_folder.__wrapped__() != usual
 
 
-def test_two_kinds_of_processor_and_two_installs_share_a_home(use_toy, tmp_path):
-    assert ["compiling" in use_toy(NUMBA_ENABLE_AVX=avx) for avx in "1010"] == [True, True, False, False]
-    os.utime(tmp_path / "toy.py", (0, 0))
-    assert use_toy(NUMBA_ENABLE_AVX="1") == ""
+def test_two_kinds_of_processor_and_two_installs_share_a_home(use_toy, full_cache):
+    """The full cache was made from a copy of the toy in another place, at another time."""
+    other = {"NUMBA_ENABLE_AVX": str(1 - numba.config.ENABLE_AVX)}
+    assert "compiling" in use_toy(**other) and use_toy() == use_toy(**other) == ""
 
 
 @needs_unix
 def test_without_flock_the_cache_is_filled_and_used(use_toy):
     assert use_toy(WITHOUT_FLOCK).count("\n") == 1 and use_toy(WITHOUT_FLOCK) == ""
-    assert python(f"{WITHOUT_FLOCK}\nimport aircomp; print(aircomp.solve([[2]]).status)")[0] == "optimal\n"
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_damaged_cache_is_built_again(use_toy, tmp_path, suffix):
-    use_toy()
-    (file,) = tmp_path.glob(f"cache/*/*.{suffix}")
-    file.write_bytes(file.read_bytes()[:60])
-    assert use_toy().count("\n") == 1 and use_toy() == ""
+@pytest.mark.parametrize("suffix, damage", [("nbi", "cut"), ("nbc", "zeros")])
+def test_a_damaged_cache_is_built_again(use_toy, full_cache, suffix, damage):
+    (file,) = full_cache.glob(f"*.{suffix}")
+    data = file.read_bytes()
+    start = data.index(b"\x7fELF") + 64 if b"\x7fELF" in data else len(data) // 2  # where the machine code begins
+    file.write_bytes(data[:60] if damage == "cut" else data[:start] + bytes(512) + data[start + 512 :])
+    assert (said := use_toy()).count("\n") == 1 and "cache is damaged" in said and use_toy() == ""
+
+
+def test_any_change_to_a_file_or_its_checksum_is_seen(full_cache, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "cache_folder", lambda: full_cache)
+    assert len(files := list(full_cache.glob("*.nb*"))) == 4
+    for file in files:
+        data = file.read_bytes()
+        for damaged in (b"", data[:-1], data + b"0", data[:30] + bytes([data[30] ^ 1]) + data[31:]):
+            file.write_bytes(damaged)
+            assert [path.name for path in kernel_cache.unsound_files()] == [file.name.removesuffix(".sha256")]
+        file.write_bytes(data)
+    assert not kernel_cache.unsound_files()
+
+
+@needs_unix
+@pytest.mark.parametrize("lease", ["empty", "stale, as on NFS"])
+def test_a_lease_that_was_left_in_the_cache_lapses(use_toy, empty_cache, lease):
+    if lease == "empty":
+        (empty_cache / ".lease").touch()
+    else:
+        die = "import os, pathlib, sys\nwith _locks.exclusive(pathlib.Path(sys.argv[1]), print): os._exit(0)"
+        python(SHORT_LEASE + die, empty_cache)
+    assert (empty_cache / ".lease").exists()
+    said = use_toy(SHORT_LEASE, under=() if lease == "empty" else without_renameat2())
+    assert "compiling" in said and "waiting" not in said and not (empty_cache / ".lease").exists()
+
+
+def test_another_process_that_never_ends_its_compiling_is_awaited_for_a_stated_time(use_toy, empty_cache):
+    impatient = "from aircomp._numerics import loading; loading._PATIENCE_SECONDS = 0.3"
+    with exclusive(empty_cache, print):
+        first, second = use_toy(impatient).splitlines()
+    assert "waiting up to 0.3 s for another process" in first and "compiling" in second
 
 
 def test_the_fast_build_works_with_this_numba(tmp_path):

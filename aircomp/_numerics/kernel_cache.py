@@ -4,6 +4,7 @@ Numba keys its cache on one file's path and stamp. It would miss a change to a f
 again for every copy of the package, so ours is keyed on all the kernels' source.
 """
 
+import contextlib
 import hashlib
 import platform
 import sys
@@ -42,8 +43,39 @@ def _toolchain() -> tuple[object, ...]:
         features = ""
     python = sys.implementation.cache_tag, platform.python_version(), getattr(sys, "abiflags", "")
     processor = binding.get_process_triple(), binding.get_host_cpu_name(), features
-    settings = [getattr(numba.config, name, None) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK")]
+    names = "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK", "OPT"
+    settings = [getattr(numba.config, name, None) for name in names]
     return python, numba.__version__, llvmlite.__version__, processor, settings
+
+
+def cached_files() -> list[Path]:
+    return list(cache_folder().glob("*.nb[ic]"))
+
+
+def unsound_files() -> list[Path]:
+    """Those that lack their checksum, or differ from it. Numba would run damaged machine code without a word."""
+    unsound = []
+    for path in cached_files():
+        with contextlib.suppress(OSError):
+            if _checksum(path) == _checksum_path(path).read_bytes():
+                continue
+        unsound.append(path)
+    return unsound
+
+
+def write_checksums() -> None:
+    """For files that have just been compiled."""
+    for path in unsound_files():
+        with contextlib.suppress(OSError):  # it is then compiled again next time
+            _checksum_path(path).write_bytes(_checksum(path))
+
+
+def _checksum(path: Path) -> bytes:
+    return hashlib.sha256(path.read_bytes()).hexdigest().encode()
+
+
+def _checksum_path(path: Path) -> Path:
+    return path.with_name(f"{path.name}.sha256")
 
 
 def keep_on_disk(dispatcher: Any) -> bool:

@@ -6,7 +6,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,13 @@ import numba
 
 from aircomp._cache import CACHE_VARIABLE, cache_root
 from aircomp._numerics.compiler import SIGNATURES
-from aircomp._numerics.kernel_cache import cache_folder
+from aircomp._numerics.kernel_cache import cache_folder, cached_files, unsound_files, write_checksums
 from aircomp._numerics.numba_internals import event, unsupported
 from aircomp._text import printable
 
 Groups = Sequence[Sequence[Any]]
+
+_PATIENCE_SECONDS = 180.0  # with another process that is compiling. It may have been suspended
 
 
 class _NotCached(Exception):
@@ -38,40 +41,70 @@ def load(*groups: Sequence[Any]) -> None:
     if not all(function.stats.cache_path for function in itertools.chain(*groups)):
         _say(f"Numba {numba.__version__} will not use our cache, so each process compiles the kernels (about 2 min)")
         return _compile(groups)
-    if not _cache_faults(groups):
+    if _load_cached(groups):
         return
-    from aircomp._locks import exclusive
-
-    with exclusive(cache_folder(), wait=True):
-        if not (faults := _cache_faults(groups)):
+    with _turn_to_compile():
+        if _load_cached(groups):
             return
-        _say("compiling the solver kernels, once for each kind of machine (about 25 s)")
-        if not all(isinstance(fault, _NotCached) for fault in faults):
-            for damaged in cache_folder().glob("*.nb[ic]"):
-                damaged.unlink(missing_ok=True)
+        damaged = unsound_files()
+        what = "the kernel cache is damaged or incomplete; " * bool(damaged)
+        _say(f"{what}compiling the solver kernels, once for each kind of machine (about 25 s)")
+        _remove(damaged)
         failure = _build(groups)
-        if _cache_faults(groups):
+        write_checksums()
+        if not _load_cached(groups):
             _say(
                 f"the fast build failed with Numba {numba.__version__} ({failure or 'it left nothing to load'}). "
                 "Compiling in the ordinary way (about 2 min)"
             )
+            _remove(cached_files())
             _compile(groups)
+            write_checksums()
+
+
+@contextlib.contextmanager
+def _turn_to_compile() -> Iterator[None]:
+    """The lock only saves work, as Numba swaps its files in whole. So where it cannot be had, we go on without."""
+    from aircomp._locks import Taken, exclusive
+
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    with contextlib.ExitStack() as held:
+        for attempt in itertools.count():
+            try:
+                held.enter_context(exclusive(cache_folder(), _say))
+                break
+            except OSError as error:
+                _say(f"cannot lock the kernel cache: {error.strerror}")
+                break
+            except Taken:
+                if not attempt:
+                    _say(f"waiting up to {_PATIENCE_SECONDS:g} s for another process to compile the solver kernels")
+                if time.monotonic() > deadline:
+                    break
+                time.sleep(0.1)
+        yield
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)
 
 
 def _say(message: str) -> None:
     print(f"aircomp: {printable(message)}", file=sys.stderr, flush=True)
 
 
-def _cache_faults(groups: Groups) -> list[Exception]:
-    """Load what is in the cache. Returns why the rest could not be loaded."""
-    faults = []
-    for function in itertools.chain(*groups):
-        try:
-            with event.install_listener("numba:compile", _CacheOnly()):
+def _load_cached(groups: Groups) -> bool:
+    """Whether the cache is sound, and has them all."""
+    if unsound_files():
+        return False
+    try:
+        with event.install_listener("numba:compile", _CacheOnly()):
+            for function in itertools.chain(*groups):
                 _make_ready(function)
-        except Exception as fault:  # a cache file that is damaged may fail in any way
-            faults.append(fault)
-    return faults
+    except Exception:  # if it is more than a miss, the build names it
+        return False
+    return True
 
 
 def _compile(groups: Groups) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from aircomp._errors import InputError
-from aircomp._locks import LEASE_SECONDS, Taken, exclusive
+from aircomp._locks import Taken, exclusive
 from aircomp._results import manifest
 from aircomp._results.files import guarded, remove_partial_files
 
@@ -32,10 +32,9 @@ def locked(folder: Path, note: Callable[[str], None] = lambda _: None) -> Iterat
         raise InputError(
             f"{folder} already has {taken[0]!r} but no {manifest.NAME}, so it may be other work. Use another folder"
         )
-    doubt = f"another run was writing to {folder}. If it stays silent for {LEASE_SECONDS:g} s, this one takes over"
     with contextlib.ExitStack() as held:
         try:
-            is_held = held.enter_context(exclusive(folder, wait=False, on_doubt=lambda: note(doubt)))
+            is_held = held.enter_context(exclusive(folder, note))
         except Taken:
             raise InputError(f"another run is writing to {folder}. Wait for it, or choose another folder") from None
         except OSError as error:
