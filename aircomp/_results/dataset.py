@@ -6,6 +6,7 @@ within the file that holds it. No file is ever removed or merged, so no reader s
 
 import contextlib
 import itertools
+import re
 import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -18,6 +19,7 @@ from aircomp._results.files import InUse, atomic_file, open_to_read
 from aircomp._results.schema import LATER_COLUMNS, Key, keys_of
 
 _FULL_BYTES = 12 * 2**20
+_OUR_NAME = re.compile(r"part-\d+-[0-9a-f]+\.parquet")
 
 
 class DamagedFile(Exception):
@@ -25,8 +27,8 @@ class DamagedFile(Exception):
 
 
 def parquet_files(folder: Path) -> list[Path]:
-    """What pandas would read."""
-    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    """What pandas would read. Ours come first, since of two rows with one key the first is the one that counts."""
+    paths = sorted(folder.iterdir() if folder.is_dir() else (), key=lambda p: (not _OUR_NAME.fullmatch(p.name), p))
     return [path for path in paths if path.is_file() and not path.name.startswith((".", "_"))]
 
 
@@ -52,7 +54,7 @@ def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -
 
 def write_file(path: Path, table: pa.Table, patient: bool = True) -> None:
     words = [field.name for field in table.schema if field.type == pa.string()]
-    with atomic_file(path, patient) as file:
+    with atomic_file(path, patient, outside=True) as file:  # Polars reads even hidden files
         pq.write_table(table, file, write_page_checksum=True, use_dictionary=words, row_group_size=8192)
 
 

@@ -1,6 +1,7 @@
 """Files that are either whole or absent."""
 
 import contextlib
+import errno
 import os
 import secrets
 import time
@@ -21,7 +22,6 @@ class InUse(RunError):
 
 
 def partial_path(path: Path) -> Path:
-    # Parquet readers pass over names that start with a dot.
     return path.with_name(f".{path.name}.{secrets.token_hex(4)}{_PARTIAL}")
 
 
@@ -59,16 +59,25 @@ def put_in_place(partial: Path, path: Path, patient: bool = True) -> None:
 
 
 @contextlib.contextmanager
-def atomic_file(path: Path, patient: bool = True) -> Iterator[BinaryIO]:
-    """What is written appears under `path` at once when the block ends, or not at all."""
-    partial = partial_path(path)
+def atomic_file(path: Path, patient: bool = True, outside: bool = False) -> Iterator[BinaryIO]:
+    """What is written appears under `path` at once when the block ends, or not at all.
+
+    With `outside`, the unfinished file lies beside the folder and not in it.
+    """
+    partial = partial_path(path.parent if outside else path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(partial, "wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        put_in_place(partial, path, patient)
+        try:
+            put_in_place(partial, path, patient)
+        except OSError as error:
+            if not outside or error.errno != errno.EXDEV:
+                raise
+            with atomic_file(path, patient) as file:  # the folder is on another file system
+                file.write(partial.read_bytes())
     except OSError as error:
         raise write_failure(path, error) from error
     finally:
@@ -92,12 +101,10 @@ def write_text(path: Path, text: str) -> None:
 
 def remove_partial_files(folder: Path) -> None:
     """Only for the holder of the folder's lock: these are what a killed run left."""
-    for pattern in (
-        f".manifest*{_PARTIAL}",
-        *(f"{name}/.*{_PARTIAL}" for name in ("results", "traces", "proofs", "superseded", "channels")),
-    ):
+    names = "manifest", "results", "traces", "proofs", "superseded", "copies", "channels"
+    for pattern in (f"{start}*{_PARTIAL}" for name in names for start in (f".{name}.", f"{name}/.")):
         for path in folder.glob(pattern):
-            with contextlib.suppress(FileNotFoundError, PermissionError):  # readers pass over it anyway
+            with contextlib.suppress(FileNotFoundError, PermissionError):  # it does no harm
                 path.unlink()
 
 

@@ -6,8 +6,9 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from tokenize import TokenError
 
-from numpy.lib.format import write_array_header_1_0
+from numpy.lib.format import read_array_header_1_0, read_magic, write_array_header_1_0
 
 from aircomp._errors import InputError, RunError
 from aircomp._model.matrix import Real
@@ -19,6 +20,19 @@ def proof_path(folder: Path, key: tuple[str, str, int]) -> Path:
     if not re.fullmatch(r"[a-z0-9_-]{1,40}", method):
         method = hashlib.sha256(method.encode()).hexdigest()[:12]
     return folder / "proofs" / f"{point}-{method}-{realization}.npy"
+
+
+def is_whole(path: Path) -> bool:
+    """Whether the file has all the rows that its header counts, and the last is more than the zeros of a crash."""
+    try:
+        with open(path, "rb") as file:
+            read_magic(file)
+            (rows, width), _, _ = read_array_header_1_0(file)
+            file.seek(8 * width * (rows - 1), os.SEEK_CUR)
+            claim = file.read(8 * width)
+    except (FileNotFoundError, ValueError, TokenError):
+        return False
+    return len(claim) == 8 * width and any(claim[:8]) and any(claim[40:])
 
 
 class ProofWriter:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from aircomp._errors import InputError
 from aircomp._results import manifest
 from aircomp._results.dataset import DamagedFile, parquet_files, read_file
-from aircomp._results.schema import RESULTS, TRACES
+from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES
 
 
 def result_folders(folder: Path) -> list[Path]:
@@ -52,7 +52,7 @@ def first_rows(folder: Path, realizations: int) -> pd.DataFrame:
 
 
 def ordered_rows(folder: Path) -> pd.DataFrame:
-    """Every row, by point, method and realization. Points and methods are in the order first asked for."""
+    """Every row once, by point, method and realization. Points and methods are in the order first asked for."""
     damage: list[str] = []
     contents, rows = manifest.read_manifest(folder), read_frame(folder, None, damage)
     if damage:
@@ -61,8 +61,8 @@ def ordered_rows(folder: Path) -> pd.DataFrame:
         "point": {point: rank for rank, point in enumerate(contents.points)},
         "method": {method: rank for rank, method in enumerate(contents.methods)},
     }
-    return rows.sort_values(
-        ["point", "method", "realization"],
+    return rows.drop_duplicates(KEY_COLUMNS).sort_values(
+        KEY_COLUMNS,
         key=lambda column: column.map(ranks[column.name]) if column.name in ranks else column,
         ignore_index=True,
     )

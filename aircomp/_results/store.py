@@ -13,9 +13,11 @@ from numpy.typing import NDArray
 from aircomp._results.dataset import DamagedFile, Dataset, parquet_files, read_file, upgrade_files, write_file
 from aircomp._results.files import InUse, unused_path, write_failure
 from aircomp._results.manifest import Manifest
+from aircomp._results.proofs import is_whole, proof_path
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, UNFINISHED, Key, keys_of
 
-Missing = dict[tuple[str, str], NDArray[np.bool_]]  # by point and method: a flag for each realization
+Mask = NDArray[np.bool_]
+Missing = dict[tuple[str, str], Mask]  # by point and method: a flag for each realization
 
 _SAVE_SECONDS = 1.0
 
@@ -32,11 +34,15 @@ class Store:
         missing = {cell: np.ones(count, bool) for cell, count in wanted.items()}
         trace_paths = {key: path for path, table in self._sound_files(self._traces) for key in _distinct_keys(table)}
         traced = [name for name, method in manifest.methods.items() if method["trace"]]
+        lost_proofs = 0
         for path, table in self._sound_files(self._results):
             again = np.isin(table["status"].to_numpy(), UNFINISHED if retry else ())
             if traced:
                 needs_trace = np.isin(table["method"].to_numpy(), traced) & (table["status"].to_numpy() != "error")
                 again |= needs_trace & np.array([key not in trace_paths for key in keys_of(table)], bool)
+            if any(manifest.methods[method]["proofs"] for _, method in wanted):
+                lacks_proof = self._lacks_proof(table, manifest, wanted)
+                again, lost_proofs = again | lacks_proof, lost_proofs + lacks_proof.sum()
             self._results.expect_again(keys_of(table.filter(again)), path)
             self._worth_keeping.update(keys_of(table.filter(again).filter(pc.field("status") != "error")))
             done = table.filter(~again).group_by(["point", "method"]).aggregate([("realization", "list")])
@@ -44,11 +50,20 @@ class Store:
                 if (flags := missing.get((point.as_py(), method.as_py()))) is not None:
                     found = realizations.values.to_numpy()
                     flags[found[found < len(flags)]] = False
+        if lost_proofs:
+            self._note(f"the proofs of {lost_proofs} rows are missing or cut off, so those rows are computed again")
         # Traces are saved first, so a killed run may have left some whose rows are missing.
         for (point, method, realization), path in trace_paths.items():
             if missing.get((point, method), np.empty(0))[realization : realization + 1].any():
                 self._traces.expect_again([(point, method, realization)], path)
         return missing
+
+    def _lacks_proof(self, table: pa.Table, manifest: Manifest, wanted: dict[tuple[str, str], int]) -> Mask:
+        def lacks(key: Key, status: str) -> bool:
+            is_due = status != "error" and key[2] < wanted.get(key[:2], 0) and manifest.methods[key[1]]["proofs"]
+            return is_due and not is_whole(proof_path(self.folder, key))
+
+        return np.array(list(map(lacks, keys_of(table), table["status"].to_pylist())), bool)
 
     def prepare_to_add(self) -> None:
         """Call once, after `find_missing`. It finishes an upgrade that was killed, too."""
@@ -99,17 +114,41 @@ class Store:
         self._next_save = time.monotonic() + min(max(_SAVE_SECONDS, 30 * (time.monotonic() - start)), 30)
 
     def _sound_files(self, dataset: Dataset) -> Iterator[tuple[Path, pa.Table]]:
+        """Files that are damaged are moved away, and so are those that repeat the rows of others."""
+        seen: dict[tuple[str, str], NDArray[np.int64]] = {}
         for path in parquet_files(dataset.folder):
             try:
-                yield path, read_file(path, dataset.schema)
+                table = read_file(path, dataset.schema)
             except DamagedFile as damage:
-                target = unused_path(self.folder / "damaged", path.name)
-                try:
-                    target.parent.mkdir(exist_ok=True)
-                    path.rename(target)
-                except OSError as error:
-                    raise write_failure(target, error) from error
+                _move(path, target := unused_path(self.folder / "damaged", path.name))
                 self._note(f"{path} is damaged ({damage}). It was moved to {target}; its rows will be computed again")
+                continue
+            if (repeated := _repeated_rows(table, seen)).any():
+                target = unused_path(self.folder / "copies", path.name)
+                self._note(f"{path} repeats {repeated.sum()} rows of other files. Those are moved to {target}")
+                if repeated.all():
+                    _move(path, target)
+                    continue
+                write_file(target, table.filter(repeated))
+                write_file(path, table := table.filter(~repeated))
+            yield path, table
+
+
+def _move(path: Path, target: Path) -> None:
+    try:
+        target.parent.mkdir(exist_ok=True)
+        path.rename(target)
+    except OSError as error:
+        raise write_failure(target, error) from error
+
+
+def _repeated_rows(table: pa.Table, seen: dict[tuple[str, str], NDArray[np.int64]]) -> Mask:
+    """Those that earlier tables had too. `seen` has their realizations by point and method, and gains this one's."""
+    repeated, realizations = np.zeros(len(table), bool), table["realization"].to_numpy()
+    for cell, rows in table.select(["point", "method"]).to_pandas().groupby(["point", "method"]).indices.items():
+        earlier = seen.get(cell, realizations[:0])
+        repeated[rows], seen[cell] = np.isin(realizations[rows], earlier), np.union1d(earlier, realizations[rows])
+    return repeated
 
 
 def _distinct_keys(table: pa.Table) -> list[Key]:

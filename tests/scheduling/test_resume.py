@@ -1,6 +1,9 @@
+import errno
+import os
 import shutil
 import sys
 import threading
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
@@ -81,6 +84,65 @@ def test_a_damaged_file_is_named_and_its_rows_recomputed(folder, finished, capsy
     assert f"{path} is damaged" in capsys.readouterr().err and (folder / "damaged" / path.name).exists()
     assert_same_rows(stored_rows(folder), stored_rows(finished))
     pd.testing.assert_frame_equal(traces(folder), traces(finished))
+
+
+@pytest.mark.parametrize("name", ["{} (conflicted copy).parquet", "{}.sync-conflict-1.parquet", "Copy of {}.parquet"])
+def test_a_copied_file_doubles_nothing_and_is_set_aside(folder, finished, command, capsys, no_ray, name):
+    copies = []
+    for part in ("results", "traces"):
+        (path,) = (folder / part).iterdir()
+        copies.append(shutil.copy(path, path.with_name(name.format(path.stem))))
+    assert "Wrote 40 rows" in command("export", folder, folder / "rows.csv")[1]
+    assert "doubled" in command("verify", folder, "--sample=0")[1]
+    assert len(aircomp.sweep(**BASE, out=folder)) == 40 and "repeats 40 rows" in capsys.readouterr().err
+    assert {path.name for path in (folder / "copies").iterdir()} == {path.name for path in copies}
+    pd.testing.assert_frame_equal(stored_rows(folder), stored_rows(finished))
+    pd.testing.assert_frame_equal(traces(folder), traces(finished))
+
+
+def test_rows_that_only_the_copy_has_are_kept_and_of_the_others_the_originals(folder, finished, tmp_path, no_ray):
+    (path,) = (folder / "results").iterdir()
+    rows = pd.read_parquet(path)
+    rows[:30].to_parquet(path, index=False)
+    rows[20:].assign(seconds=7.0).to_parquet(path.with_name("a copy.parquet"), index=False)
+    assert sorted(aircomp.sweep(**BASE, out=folder)["seconds"]) == [*sorted(rows["seconds"][:30]), *[7] * 10]
+    assert_same_rows(stored_rows(folder), stored_rows(finished))
+    assert list(pd.read_parquet(folder / "copies")["seconds"]) == [7] * 10
+
+
+@pytest.mark.parametrize("left", ["nothing", "no byte", "half a header", "all but a byte", "half", "zeros"])
+def test_a_lost_proof_is_made_again(tmp_path, command, capsys, left):
+    arguments = {"antennas": 3, "devices": 9, "realizations": 3, "proofs": True, "out": tmp_path}
+    before = aircomp.sweep(**arguments)
+    (proof,) = tmp_path.glob("proofs/*-1.npy")
+    whole = proof.read_bytes()
+    length = {"half a header": 40, "all but a byte": -1, "half": len(whole) // 2, "zeros": 128}.get(left, 0)
+    proof.write_bytes(whole[:length].ljust(len(whole) * (left == "zeros"), b"\0"))
+    if left == "nothing":
+        proof.unlink()
+    after = aircomp.sweep(**arguments)
+    assert "proofs of 1 rows are missing or cut off" in capsys.readouterr().err and proof.read_bytes() == whole
+    assert after[after["seconds"] != before["seconds"]][KEY[1:]].to_numpy().tolist() == [["bnb", 1]]
+    assert command("verify", tmp_path, "--sample=0")[0] == 0
+
+
+def test_no_unfinished_file_ever_lies_among_the_finished(tmp_path, monkeypatch):
+    """Polars reads every file of a folder, hidden or not."""
+    seen, replace = set(), os.replace
+    monkeypatch.setattr(os, "replace", lambda *paths: (seen.update(tmp_path.glob("*/*")), replace(*paths)))
+    aircomp.sweep(**BASE, out=tmp_path)
+    assert {(path.parent.name, path.suffix) for path in seen} == {("results", ".parquet"), ("traces", ".parquet")}
+
+
+def test_the_rows_may_lie_on_another_file_system(finished, tmp_path, monkeypatch):
+    def replace_within_a_folder(source, target, replace=os.replace):
+        if Path(source).parent != Path(target).parent:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace_within_a_folder)
+    assert_same_rows(aircomp.sweep(**BASE, out=tmp_path), stored_rows(finished))
+    assert not list(tmp_path.rglob("*.partial"))
 
 
 def test_two_runs_cannot_share_a_folder(folder):
