@@ -10,6 +10,7 @@ from typing import Any
 
 from aircomp._errors import InputError
 from aircomp._results.files import write_text
+from aircomp._results.manifest_keys import check_keys, format_version
 from aircomp._version import __version__
 
 NAME = "manifest.json"
@@ -56,33 +57,28 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / NAME
     try:
         stored = json.loads(path.read_bytes())
-        if stored["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{folder} has format version {stored['format_version']}, and this aircomp reads up to "
-                f"{FORMAT_VERSION}. Install a newer aircomp"
-            )
-        manifest = Manifest(**stored["experiment"], format_version=stored["format_version"])
-        for parameters in manifest.points.values():
-            parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
-            parameters.update(LATER_PARAMETERS | parameters)
-        for method in manifest.methods.values():
-            method.setdefault("normalize", False)
-            if method["fingerprint"]:  # before format 4, all were of bytecode
-                python = stored.get("versions", {}).get("python", "")
-                method.setdefault("code", {"python": python, "bytecode": method["fingerprint"], "source": None})
-        for point, counts in manifest.realizations.items():
-            if point not in manifest.points or not counts.keys() <= manifest.methods.keys():
-                raise KeyError(point)
-    except InputError:
-        raise
+        if (version := format_version(stored)) <= FORMAT_VERSION:
+            check_keys(stored)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} holds no aircomp results: there is no {NAME} in it") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}. The rows in {folder / 'results'} are untouched") from error
+    if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} is damaged ({type(error).__name__}: {error}). The rows in {folder / 'results'} are untouched"
-        ) from error
+            f"{folder} has format version {version}, and this aircomp reads up to {FORMAT_VERSION}. "
+            "Install a newer aircomp"
+        )
+    manifest = Manifest(**stored["experiment"], format_version=version)
+    for parameters in manifest.points.values():
+        parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
+        parameters.update(LATER_PARAMETERS | parameters)
+    for method in manifest.methods.values():
+        method.setdefault("normalize", False)
+        if method["fingerprint"]:  # before format 4, all were of bytecode
+            python = stored.get("versions", {}).get("python", "")
+            method.setdefault("code", {"python": python, "bytecode": method["fingerprint"], "source": None})
     return manifest
 
 

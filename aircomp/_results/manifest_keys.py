@@ -1,0 +1,140 @@
+"""What each key of a manifest must hold. People edit the file by hand, so a fault is told with its key."""
+
+import json
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+from aircomp._errors import InputError, flag, real_number, whole_number
+from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS
+from aircomp._problems.device_values import DBM_RANGE, check_length, checked_device_powers, checked_weights
+from aircomp._problems.settings import checked_settings
+from aircomp._problems.table import OWN_PARAMETERS, PROBLEMS
+
+MAX_ROWS = 50_000_000
+_EXPERIMENT = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
+_POINT = (*PARAMETERS, *OWN_PARAMETERS, "channel_model", "problem", "snr_db", "weights", "device_power_dbm")
+_SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
+_REQUIRED = object()
+
+
+class _Key:
+    """A value, and the keys that lead to it."""
+
+    def __init__(self, value: Any, path: str = "") -> None:
+        self.value, self.path = value, path
+
+    def __getitem__(self, name: str) -> "_Key":
+        return self.get(name, _REQUIRED)
+
+    def get(self, name: str, default: Any = None) -> "_Key":
+        key = _Key(self._table().get(name, default), f"{self.path}.{name}".removeprefix("."))
+        if key.value is _REQUIRED:
+            raise InputError(f"the key {key.path} is missing")
+        return key
+
+    def _table(self) -> dict[str, Any]:
+        if not isinstance(self.value, dict):
+            raise self.fault("an object, in braces")
+        return self.value
+
+    def names(self, known: Collection[str] | None = None) -> list[str]:
+        if stray := [name for name in self._table() if known is not None and name not in known]:
+            raise InputError(
+                f"the key {self[stray[0]].path} is not known. {self.path} may have: {', '.join(known or ())}"
+            )
+        return list(self.value)
+
+    def text(self, choices: Collection[str] = (), may_be_null: bool = False) -> Any:
+        is_text = isinstance(self.value, str) and (not choices or self.value in choices)
+        if not is_text and not (may_be_null and self.value is None):
+            raise self.fault(" or ".join(map(json.dumps, choices)) or "text")
+        return self.value
+
+    def check(self, check: Callable[..., Any], *limits: float) -> Any:
+        return check(self.path, math.inf if self.value == "inf" else self.value, *limits)
+
+    def check_with(self, check: Callable[[], object]) -> None:
+        """`check` knows the key by its last name alone."""
+        try:
+            check()
+        except InputError as error:
+            raise InputError(f"at {self.path}, {error}") from error
+
+    def fault(self, wanted: str) -> InputError:
+        return InputError(f"{self.path or 'its content'} must be {wanted}, not {json.dumps(self.value):.60}")
+
+
+def format_version(stored: Any) -> int:
+    return _Key(stored)["format_version"].check(whole_number, 1)
+
+
+def check_keys(stored: Any) -> None:
+    """A key that an older format lacks may be left out."""
+    _Key(stored).get("versions", {}).get("python", "").text()
+    experiment = _Key(stored)["experiment"]
+    experiment.names(_EXPERIMENT)
+    experiment["seed"].check(whole_number, 0)
+    experiment.get("uses_snr", False).check(flag)
+    channels, points, methods = experiment["channels"], experiment["points"], experiment["methods"]
+    model = channels["model"].text()
+    for name in methods.names():
+        _check_method(methods[name])
+    if not points.names():
+        raise points.fault("an object with at least one point")
+    for point in points.names():
+        if points[point]["channel_model"].value != model:
+            raise points[point]["channel_model"].fault(f"{json.dumps(model)}, as {channels.path}.model is")
+        stacked = _check_point(points[point])
+        counts, stacks = experiment["realizations"][point], experiment.get("device_stacks", {}).get(point, {})
+        if not counts.names(methods.value):
+            raise counts.fault("an object with at least one method")
+        for method in counts.names():
+            counts[method].check(whole_number, 1, MAX_ROWS)
+        for name in {*stacked, *stacks.names(stacked)}:
+            _check_stack(stacks[name])
+        if model not in CHANNEL_MODELS or channels.get("stacks", {}).names():
+            _check_stack(channels["stacks"][point])
+    experiment["realizations"].names(points.value)
+
+
+def _check_stack(stack: _Key) -> None:
+    stack["realizations"].check(whole_number, 1)
+    stack["digest"].text()
+
+
+def _check_method(method: _Key) -> None:
+    method["solver"].text()
+    method["fingerprint"].text(may_be_null=True)
+    if (code := method.get("code")).value is not None:
+        for name in ("python", "bytecode", "source"):
+            code[name].text(may_be_null=name == "source")
+    settings = {name: method[name].value for name in _SETTINGS} | {"normalize": method.value.get("normalize", False)}
+    method.check_with(lambda: checked_settings(**settings))
+
+
+def _check_point(point: _Key) -> list[str]:
+    """Returns the parameters that differ between realizations, and so need a stack."""
+    point.names(_POINT)
+    stacked = [name for name in ("weights", "device_power_dbm") if isinstance(point.value.get(name), str)]
+    # Powers of that kind leave `power_dbm` null, and an SNR beside them leaves the noise null.
+    has_snr = point.get("snr_db").value is not None
+    nulls = {"power_dbm": "device_power_dbm" in stacked, "noise_dbm": has_snr}
+    is_given = point["channel_model"].value == "given"
+    for name in ("antennas", "devices", *nulls) if is_given else PARAMETERS:
+        if point[name].value is not None or not nulls.get(name):
+            point[name].check(
+                whole_number if PARAMETERS[name].type is int else real_number, *PARAMETERS[name].metadata["range"]
+            )
+    if has_snr:
+        point["snr_db"].check(real_number, 2 * DBM_RANGE[0], 2 * DBM_RANGE[1])
+    for name, check in (("weights", checked_weights), ("device_power_dbm", checked_device_powers)):
+        if (values := point.get(name)).value is not None and name not in stacked:
+            values.check_with(lambda: check_length(name, check(values.value), point.value["devices"]))  # noqa: B023
+    kind = PROBLEMS[point.get("problem", "uniform-forcing").text(PROBLEMS)]
+    for name in OWN_PARAMETERS.keys() - kind._own_parameters().keys():
+        if point.get(name).value is not None:
+            raise point[name].fault(f"null for the problem {kind.name}")
+    if own := {name: point[name].value for name in kind._own_parameters()}:
+        point.check_with(lambda: kind(**own))
+    return stacked
