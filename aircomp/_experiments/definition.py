@@ -14,15 +14,15 @@ from aircomp._experiments.experiment import Experiment, Method
 from aircomp._experiments.grid import SWEPT, listed
 from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
 from aircomp._experiments.point_list import drawn_points, given_points
-from aircomp._methods.table import default_methods, misfit
+from aircomp._methods.table import check_method_size, default_methods, misfit
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.problem import Problem
 from aircomp._problems.table import OWN_PARAMETERS, lacks_parameter, problem_kind
+from aircomp._results.manifest_keys import MAX_ROWS
 from aircomp._results.stacks import stack_digest
 
 DEFAULT_REALIZATIONS = 500
 DEFAULT_TIME_LIMIT = 60.0
-MAX_ROWS = 50_000_000
 KEYS = ("methods", "realizations", "seed", "channel_model", *SETTING_NAMES, "proofs", *SWEPT)
 
 
@@ -72,6 +72,8 @@ def define(
     methods = tuple(one if one.designs is None else with_designs(one, base, points, seed, folder) for one in methods)
     uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
     experiment = Experiment(points, methods, seed, source, uses_snr)
+    for point, method in experiment.cells():
+        check_method_size(method.solver, point.kind, point.parameters["antennas"], point.parameters["devices"])
     if (rows := sum(point.realizations for point, _ in experiment.cells())) > MAX_ROWS:
         raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
     return experiment

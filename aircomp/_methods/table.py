@@ -1,6 +1,7 @@
 """The built-in methods, and what each can do. Each is imported at its first use, since CVXPY takes a second to load."""
 
 import itertools
+import math
 import pkgutil
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -33,6 +34,9 @@ class Abilities:
     is_resumable: bool = False
     # Whether `verify` uses it as a second solver, for a given rank and number of devices.
     cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
+    # CVXPY hears no time limit while it compiles a problem. Past these that takes many seconds, and gigabytes.
+    most_dimensions: float = math.inf  # min(N, K), and K more if the constraints are soft
+    most_coefficients: float = math.inf  # K·min(N, K)²
 
     def fits(self, kind: type[Problem]) -> bool:
         return not self.problems or issubclass(kind, self.problems)
@@ -55,15 +59,22 @@ _BUILT_IN = {
             _SERVING_ALL,
             is_exact=True,
             cross_checks=lambda rank, devices: devices <= 6 or (rank <= 4 and devices <= 10),
+            most_dimensions=512,
         ),
     ),
     "sdr": _Method("SDR", "_methods.baselines:sdr", Abilities(_SERVING_ALL)),
     "sdr-scs": _Method(
-        "SDR (SCS)", "_methods.sdr_scs:sdr_scs", Abilities(_SERVING_ALL, cross_checks=lambda rank, devices: rank <= 32)
+        "SDR (SCS)",
+        "_methods.sdr_scs:sdr_scs",
+        Abilities(
+            _SERVING_ALL, cross_checks=lambda rank, devices: rank <= 32, most_dimensions=256, most_coefficients=2**21
+        ),
     ),
     "sca": _Method("SCA", "_methods.baselines:sca", Abilities(_SERVING_ALL)),
     "local-search": _Method("Local search", "_methods.local_search:local_search", Abilities()),
-    "dc": _Method("DC", "_methods.dc:dc", Abilities((*_SERVING_ALL, MostDevices))),
+    "dc": _Method(
+        "DC", "_methods.dc:dc", Abilities((*_SERVING_ALL, MostDevices), most_dimensions=128, most_coefficients=2**21)
+    ),
     "alternating": _Method(
         "Alternating", "_methods.alternating:alternating", Abilities((PowerControl, DeviceSelection))
     ),
@@ -110,6 +121,20 @@ def misfit(name: str, kinds: Collection[type[Problem]]) -> InputError:
     return InputError(f"{name} is a method for {own}, not for {given}. Choose from: {', '.join(fitting)}")
 
 
+def check_method_size(name: str, kind: type[Problem], antennas: int, devices: int) -> None:
+    method, rank = abilities(name), min(antennas, devices)
+    for formula, size, most in (
+        ("min(N, K)" + " + K" * kind._is_soft, rank + devices * kind._is_soft, method.most_dimensions),
+        ("K·min(N, K)²", devices * rank**2, method.most_coefficients),
+    ):
+        if size > most:
+            others = names(lambda other: other.fits(kind) and other.most_dimensions == math.inf)
+            raise InputError(
+                f"{antennas} antennas and {devices} devices are past the size limit of {name} for {kind.name}: "
+                f"{formula} is {size}, and may be at most {most}. These methods take that size: {', '.join(others)}"
+            )
+
+
 @cache
 def loaded(name: str) -> Any:
     """The method, with its imports done and the kernels compiled, so that neither is timed."""
@@ -129,5 +154,6 @@ def run_built_in(name: str, problem: Problem, channels: Complex, settings: Setti
         search = start_search(name, problem, channels, settings)
         search.run()
         return search.solution()
+    check_method_size(name, type(problem), *channels.shape)
     method, clock = loaded(name), Clock(settings)
     return scored(problem, channels, method(problem._reduce(channels), settings, clock), settings, clock)

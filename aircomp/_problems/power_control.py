@@ -31,7 +31,7 @@ class PowerControl(Problem):
     """
 
     name = "power-control"
-    _allows_blocked = True
+    _allows_blocked = _is_soft = True
     _design_keys = ("beamformer", "transmit_scalars")
     _mse_per_objective = 1.0
 

@@ -78,6 +78,7 @@ class _UnknownParameter(InputError, TypeError):
 class Problem(ABC):
     name: ClassVar[str]
     _allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
+    _is_soft: ClassVar[bool] = False  # its `Reduction` has softness
     _selects: ClassVar[bool] = False  # which devices are served
     _design_keys: ClassVar[tuple[str, ...]] = ("beamformer",)  # of a dictionary that a method returns
     _measure: ClassVar[Measure] = MSE

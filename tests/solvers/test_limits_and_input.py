@@ -1,12 +1,13 @@
 import math
+import select
 import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
+import psutil
 import pytest
-from support import assert_brackets, needs_unix, rayleigh, reference
+from support import assert_brackets, needs_unix, rayleigh, reference, wait_until
 
 import aircomp
 
@@ -50,24 +51,38 @@ def test_an_unreachable_tolerance_is_not_called_optimal():
     assert solution.status == "feasible" and 1e-16 < solution.gap < 1e-8
 
 
+INTERRUPTED = """
+import sys, aircomp
+H = aircomp.Scenario(antennas=48, devices=128, channel_model="rayleigh").channels()
+for method, problem in map(str.split, sys.argv[1:]):
+    aircomp.solve(H[:2, :2], method)
+    try:
+        print("started", flush=True)
+        aircomp.solve(H, method, problem=problem, max_iterations=10**12)
+    except KeyboardInterrupt:
+        print("interrupted", flush=True)
+"""
+
+
 @needs_unix
 @pytest.mark.parametrize(
-    "method, problem",
-    [("bnb", None), ("bnb-paper", None), ("dc", None), ("local-search", None), ("bnb", "learning-bound")],
+    "cases",
+    [
+        ["bnb uniform-forcing", "local-search uniform-forcing", "bnb learning-bound", "bnb-paper uniform-forcing"],
+        ["dc uniform-forcing"],
+    ],
 )
-def test_ctrl_c_stops_a_method_that_would_run_for_long(method, problem):
-    code = (
-        "import aircomp; H = aircomp.Scenario(antennas=48, devices=128, channel_model='rayleigh').channels();"
-        f"aircomp.solve(H[:2, :2], {method!r}); print(flush=True); aircomp.solve(H, {method!r}, problem={problem!r})"
-    )
-    with subprocess.Popen(
-        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as child:
+@pytest.mark.slow
+def test_ctrl_c_stops_a_method_that_would_run_for_long(cases):
+    with psutil.Popen([sys.executable, "-c", INTERRUPTED, *cases], stdout=subprocess.PIPE, text=True) as child:
         try:
-            child.stdout.readline()
-            time.sleep(1.5)
-            child.send_signal(signal.SIGINT)
-            assert "KeyboardInterrupt" in child.communicate(timeout=20)[1]
+            for case in cases:
+                assert child.stdout.readline() == "started\n"
+                worked = child.cpu_times().user + (1.5 if case.startswith("dc") else 0.5)  # past any setting up
+                wait_until(lambda: child.cpu_times().user > worked)  # noqa: B023
+                child.send_signal(signal.SIGINT)
+                wait_until(lambda: select.select([child.stdout], [], [], 0)[0], 60)
+                assert child.stdout.readline() == "interrupted\n"
         finally:
             child.kill()
 
@@ -109,3 +124,32 @@ def test_sdr_scs_stops_at_its_iteration_limit_with_a_valid_bound(steps, problem)
     assert_brackets(stopped, aircomp.solve(H, problem=problem).objective, 1e-5)
     unlimited, ample = (aircomp.solve(H, "sdr-scs", max_iterations=n, problem=problem) for n in (None, 10**12))
     assert (ample.objective, ample.status) == (unlimited.objective, unlimited.status)
+
+
+@pytest.mark.parametrize(
+    "method, problem, largest, larger",
+    [
+        ("dc", aircomp.MostDevices(mse_target=1), (128, 128), (256, 256)),
+        ("dc", aircomp.PowerControl(), (8, 120), (8, 121)),
+        ("dc", aircomp.UniformForcing(), (45, 1024), (46, 1024)),
+        ("sdr-scs", aircomp.UniformForcing(), (128, 128), (256, 256)),
+        ("sdr-scs", aircomp.PowerControl(), (8, 248), (8, 249)),
+        ("bnb-paper", aircomp.PowerControl(), (8, 504), (8, 505)),
+    ],
+)
+def test_what_cvxpy_cannot_compile_is_refused_before_any_work(monkeypatch, tmp_path, method, problem, largest, larger):
+    class Started(Exception):
+        pass
+
+    def start(*_):
+        raise Started
+
+    monkeypatch.setattr("aircomp._methods.table.loaded", start)
+    with pytest.raises(Started):
+        aircomp.solve(np.ones(largest), method, problem=problem)
+    with pytest.raises(aircomp.InputError, match=f"size limit of {method} for {problem.name}.* take that size: bnb"):
+        aircomp.solve(np.ones(larger), method, problem=problem)
+    with pytest.raises(aircomp.InputError, match=f"size limit of {method}"):
+        sizes = {"antennas": larger[0], "devices": [2, larger[1]]}
+        aircomp.sweep(**sizes, methods=["bnb", method], problem=problem, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
