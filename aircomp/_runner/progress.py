@@ -34,8 +34,9 @@ class Progress:
     def advance(self, rows: pa.Table) -> None:
         self._done += len(rows)
         if rows["error"].null_count < len(rows):
-            for row in rows.select(["method", "realization", "error"]).drop_null().to_pylist():
-                self.note_once("{method} failed on realization {realization}: {error}".format(**row), row["method"])
+            for row in rows.select(["method", "realization", "status", "error"]).drop_null().to_pylist():
+                what = f"{row['method']}{' failed' * (row['status'] == 'error')}"
+                self.note_once(f"{what} on realization {row['realization']}: {row['error']}", what)
 
     def refresh(self) -> None:
         if self._bar is not None:

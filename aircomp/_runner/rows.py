@@ -17,6 +17,7 @@ from aircomp._results.schema import RESULTS, TRACES, table_of
 _FROM_SOLUTION = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
 _FROM_METHOD = ("solver", "fingerprint", "tolerance", "time_limit", "max_iterations", "randomizations", "normalize")
 _LONGEST_ERROR = 2000
+_MANY_ORDERS = 6  # of magnitude. The squares of such channels differ by most of a double's digits
 
 
 class Failure(NamedTuple):
@@ -70,7 +71,7 @@ class Rows:
             "mse_lower_bound": np.multiply(factors, columns["lower_bound"]),
             **_parts("beamformer", [outcome.beamformer for outcome in outcomes]),
             **_parts("transmit", [outcome.transmit_scalars for outcome in outcomes]),
-            "error": [outcome.error if isinstance(outcome, Failure) else None for outcome in outcomes],
+            "error": list(map(self._error, self._methods, self._realizations, outcomes)),
         }
         if self._point.has_own_problems:
             own = [self._point.columns(problems[realization]) for realization in self._realizations]
@@ -81,6 +82,22 @@ class Rows:
             asked if outcome.served is None else np.count_nonzero(outcome.served) for outcome in outcomes
         ]
         return table_of(RESULTS, len(outcomes), columns, self._constant())
+
+    def _error(self, method: Method, realization: int, outcome: Solution | Failure) -> str | None:
+        """Also why a search that ran to its end has no proof."""
+        if isinstance(outcome, Failure):
+            return outcome.error
+        if outcome.status != "feasible" or not method.abilities.is_exact:
+            return None
+        columns = self._point.problem(realization)._reduce(self._point.channels(self._seed, realization)).columns
+        norms = np.linalg.norm(columns[:, columns.any(axis=0)], axis=0)
+        orders = np.ptp(np.log10(norms)) if len(norms) else 0
+        reason = f"not proved: rounding ended the search at a gap of {outcome.gap:.2g}"
+        if orders > _MANY_ORDERS:
+            return (
+                f"{reason}. With their weights and powers, the devices' channels span {orders:.0f} orders of magnitude"
+            )
+        return f"{reason}, above the tolerance of {method.settings.tolerance:g}"
 
     def _constant(self) -> dict[str, Any]:
         point = self._point

@@ -24,6 +24,7 @@ from aircomp._search.kernels.tree_state import (
     WHILE_WORTHWHILE,
 )
 from aircomp._search.local_search import LONGEST_ROUND, patience_for, search_locally
+from aircomp._search.margin import with_margin
 from aircomp._search.proof import ProofRows, open_node_records, relaxation_record
 from aircomp._search.start import searched_instance, start, suits_sets_first
 
@@ -277,7 +278,10 @@ class Search:
 
     def solution(self, actors: int = 1) -> Solution:
         """For a search that is over. This also ends its proof."""
-        solution = scored(self._problem, self._channels, self.answer(actors), self.settings, self.clock)
+        solution = scored(self._problem, self._channels, answer := self.answer(actors), self.settings, self.clock)
+        if solution.status == "feasible":
+            answer = answer._replace(direction=with_margin(self._problem, self._channels, answer.direction))
+            solution = scored(self._problem, self._channels, answer, self.settings, self.clock)
         if self._proof:
             self._open = np.concatenate([self._frontier.take_lowest(len(self._frontier)), self._open])
             self._proof.add(open_node_records(self._open, self._batches * NUMBERS_PER_BATCH, self.instance.devices))
