@@ -161,7 +161,8 @@ def sweep(
 
     Args:
         **experiment: The arguments above.
-        out: The result folder. Rows that it has are not computed again. Without it, nothing is kept on disk.
+        out: The result folder. Rows that it has are not computed again, and a report that it has is kept up to
+            date. Without it, nothing is kept on disk.
         channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
             (antennas, devices) matrices. `load_channels` gives either.
         address: A Ray cluster: "HOST:PORT" from within it, "ray://HOST:10001" from outside, or "local" for an embedded
@@ -185,7 +186,10 @@ def sweep(
     with tempfile.TemporaryDirectory(prefix="aircomp-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
         wanted = define(experiment, channels=channels, folder=folder)
-        run({folder: wanted}, options)
+        if run({folder: wanted}, options) and (folder / "summary.csv").exists():
+            from aircomp._reports.report import write_report
+
+            write_report(folder)  # or it would speak of other rows than the folder has
         return rows_asked_for(folder, wanted)
 
 

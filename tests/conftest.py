@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -12,6 +13,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # At Ray's low priority, a worker beside other tests takes over a minute to start, and Ray gives it up.
 os.environ.setdefault("RAY_worker_niceness", "0")  # noqa: SIM112
 
+# Searching the libraries' objects for garbage would take a tenth of the time, and more while Numba compiles.
+gc.set_threshold(200_000)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -21,16 +25,26 @@ def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="run the commands of the manual as they are written")
 
 
+def group_of(item):
+    """One process takes each group, so that Ray is set up, and the kernels' callers are compiled, once."""
+    if marker := item.get_closest_marker("xdist_group"):
+        return marker.args[0]
+    if item.path.stem in ("test_failing_nodes", "test_launcher"):  # side by side, they would starve each other
+        return "many nodes"
+    return item.path.parent.name if item.path.parent.name in ("runs", "kernels") else item.path.stem
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name in ("cluster", "kernels", "manual"):
             item.add_marker(pytest.mark.slow)
-        # One process takes all the tests of Ray, and one all those of the kernels, so that each is set up once.
-        group = item.path.parent.name if item.path.parent.name in ("runs", "kernels") else item.path.stem
-        if group in ("test_failing_nodes", "test_launcher"):  # side by side, they would starve each other
-            group = "many nodes"
-        item.add_marker(pytest.mark.xdist_group(group))
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(group_of(item)))
+    # The longest groups first, so that no process is left with one at the end.
+    items.sort(
+        key=lambda item: (group_of(item) not in ("many nodes", "kernels", "runs"), item.path.parent.name != "cluster")
+    )
 
 
 @pytest.hookimpl(wrapper=True)
@@ -83,9 +97,14 @@ def command(capsys):
     return run
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    """They are most of a small command's time."""
+@pytest.fixture(autouse=True)
+def _figures(request, monkeypatch):
+    """They are most of a small command's time. So a report has none, unless the test is marked."""
+    if request.node.get_closest_marker("figures"):
+        return
+    if request.node.get_closest_marker("unrendered_figures"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+        return
     for name in ("convergence_plots", "sweep_plots", "method_plots"):
         monkeypatch.setattr(f"aircomp._reports.report.{name}", lambda *_: ())
 

@@ -1,6 +1,7 @@
 """Every check of one result folder."""
 
 import itertools
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -18,12 +19,13 @@ from aircomp._results.proofs import proof_path
 from aircomp._results.reading import read_frame
 from aircomp._verification.rows import bound_faults, row_faults
 from aircomp._verification.sample import sample_faults
+from aircomp._verification.summary import summary_faults
 from aircomp.checker import ProofError, check_proof
 
 
 class Verification:
-    def __init__(self, folder: Path, sample: int) -> None:
-        self._folder, self._sample = folder, sample
+    def __init__(self, folder: Path, sample: int, seed: int) -> None:
+        self._folder, self._sample, self._seed = folder, sample, seed
         self._manifest = read_manifest(folder)
         self._labels = point_labels(self._manifest, always=("antennas", "devices"))
         self.counts: Counter[str] = Counter()
@@ -32,15 +34,19 @@ class Verification:
         """One line for each. `counts` says afterwards what was checked."""
         damage: list[str] = []
         frame = read_frame(self._folder, None, damage).sort_values(["point", "realization"])
+        read_frame(self._folder, None, damage, part="traces", compact=True)
         yield from damage
         instances = frame.groupby(["point", "realization"]).ngroups
-        sampled = set(np.random.default_rng(0).permutation(instances)[: self._sample].tolist())
+        sampled = set(np.random.default_rng(self._seed).permutation(instances)[: self._sample].tolist())
         numbers, points = itertools.count(), set()
         for point, rows in itertools.groupby(frame.itertuples(index=False), lambda row: row.point):
             points.add(point)
             yield from self._point_faults(point, list(rows), lambda: next(numbers) in sampled)
         for point in self._manifest.points.keys() - points:
             yield from self._count_faults(point, [])
+        if (self._folder / "summary.csv").exists():
+            yield from summary_faults(self._folder)
+            self.counts["summary"] += 1
 
     def _name(self, row: Any) -> str:
         return f"{self._labels.get(row.point, row.point)}, method {row.method}, realization {row.realization}"
@@ -80,8 +86,9 @@ class Verification:
         for row in rows:
             method = self._manifest.methods[row.method]
             faults = list(row_faults(row, problem, channels, expected | {"tolerance": method["tolerance"]}))
-            if not faults and method["proofs"]:
-                faults = list(self._stored_proof_faults(row, problem, channels))
+            proof = proof_path(self._folder, (row.point, row.method, row.realization))
+            if not faults and (method["proofs"] or os.path.lexists(proof)):
+                faults = list(self._stored_proof_faults(row, proof, problem, channels))
             yield from ((row, fault) for fault in faults)
             sound += [] if faults else [row]
             self.counts["rows"] += 1
@@ -91,10 +98,10 @@ class Verification:
             if sampled:
                 yield from sample_faults(sound, problem, channels, self.counts)
 
-    def _stored_proof_faults(self, row: Any, problem: Problem, channels: Complex) -> Iterator[str]:
+    def _stored_proof_faults(self, row: Any, proof: Path, problem: Problem, channels: Complex) -> Iterator[str]:
         self.counts["stored proofs"] += 1
         try:
-            proved = check_proof(channels, proof_path(self._folder, (row.point, row.method, row.realization)), problem)
+            proved = check_proof(channels, proof, problem)
         except ProofError as error:
             yield f"its stored proof was rejected: {error}"
         else:
