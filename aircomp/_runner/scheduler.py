@@ -39,7 +39,6 @@ class _Machine:
 class Scheduler:
     def __init__(self, pool: Pool, sweep: Sweep | None = None, searches: Iterable[SharedSearch] = ()) -> None:
         self._pool, self._sweep = pool, sweep
-        self._actors = pool.layout.actors or 1  # for each search, before any are spare
         self._searches = dict.fromkeys(searches)
         self._unplaced: list[SharedSearch] = []  # the searches whose machine has no worker
         self._machines: defaultdict[str | None, _Machine] = defaultdict(_Machine)
@@ -49,6 +48,11 @@ class Scheduler:
         self._calls_out = self._shards_at_once = 0
         self._counted, self._last_active = -math.inf, time.monotonic()
         self._is_stalled = False
+
+    @property
+    def _actors(self) -> int:
+        """For each search, before any are spare. The pool may lower it."""
+        return self._pool.layout.actors or 1
 
     def run(self) -> None:
         try:
@@ -95,9 +99,9 @@ class Scheduler:
         self._heard_from, self._short_of_rows = dict.fromkeys(self._machines), {}
         self._counted = time.monotonic()
         self._is_stalled = not self._calls_out and self._counted > self._last_active + _PATIENCE_SECONDS
-        if self._is_stalled and not self._machines and self._sweep:
+        if self._is_stalled and not self._machines and self._pool.workers and self._sweep:
             wanted = "a free CPU" if self._actors == 1 else f"a machine with {self._actors} free CPUs"
-            self._sweep.progress.note_once(f"waiting for the cluster to have {wanted}")
+            self._sweep.progress.note_once(f"waiting for the cluster to have {wanted}, as other work holds them")
 
     def _announce_backlog(self, sweep: Sweep) -> None:
         unserved = sum(not shared.busy for shared in self._unplaced)

@@ -51,13 +51,13 @@ def _start_ray_pool(cleanup: contextlib.ExitStack, address: str | None, layout: 
     if _has_own_ray() and may_be_elsewhere(address):
         note(f"this program has connected to Ray already, so that connection is used, and not the address {address}")
     embedded = cleanup.enter_context(connected(address))
-    from aircomp._runner.ray.internals import has_autoscaler
     from aircomp._runner.ray.pool import RayPool
     from aircomp._runner.shard import warm_up
 
     pool = cleanup.enter_context(contextlib.closing(RayPool(layout, warm_up, may_grow=not embedded)))
-    if (layout.workers or 0) > pool.cpus > 0 and (embedded or not has_autoscaler()):
-        note(f"{layout.workers} workers were asked for, but there are {pool.cpus} CPUs, so {pool.cpus} will run")
+    if (layout.workers or 0) > (room := len(pool.workers) // (layout.actors or 1)) > 0:
+        unless = " unless the cluster grows" * (not embedded)
+        note(f"{layout.workers} workers were asked for, but there are {pool.cpus} CPUs, so {room} will run{unless}")
     if not embedded:
         pool.check_versions()
     pool.await_start()

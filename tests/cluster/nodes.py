@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -26,6 +27,7 @@ def start_node(number, *options, cpus=1, **environment):
     role += [f"--num-cpus={cpus}"] * (number > 0)
     ports = [f"--min-worker-port={20000 + 100 * number}", f"--max-worker-port={20099 + 100 * number}"]
     common = ["--node-ip-address=127.0.0.1", "--dashboard-agent-listen-port=0", "--object-store-memory=100000000"]
+    common.append("--include-log-monitor=false")
     node = subprocess.Popen(
         ["ray", "start", "--block", *role, *ports, *common, *options],
         env=os.environ | {"PYTHONUNBUFFERED": "1"} | environment,
@@ -35,6 +37,21 @@ def start_node(number, *options, cpus=1, **environment):
     )
     assert any("Ray runtime started" in line for line in node.stdout)
     return node
+
+
+def status():
+    """What `ray status` prints. That command takes a second to start."""
+    from ray._raylet import GcsClient
+    from ray.autoscaler._private.commands import debug_status
+    from ray.experimental import internal_kv
+
+    internal_kv._initialize_internal_kv(GcsClient(address=ADDRESS))
+    return debug_status(internal_kv._internal_kv_get("__autoscaling_status"), None, address=ADDRESS)
+
+
+def cpus_and_demand():
+    cpus, demand = re.search(r"/(\d+)\.0 CPU", text := status()), re.search(r"\{'CPU': [\d.]+\}: (\d+)", text)
+    return tuple(int(found[1]) if found else 0 for found in (cpus, demand))
 
 
 def processes_of(node):

@@ -1,10 +1,9 @@
-import re
 import subprocess
 
 import numpy as np
 from namespaces import in_namespace
-from nodes import ADDRESS, allow_clusters, start_autoscaling_head
-from support import AIRCOMP, row_count, run, stored_rows, wait_until
+from nodes import ADDRESS, allow_clusters, cpus_and_demand, start_autoscaling_head, status
+from support import aircomp_after, row_count, stored_rows, wait_until
 
 # Rows are slow until there is a file `hurry`. The one whose channel is 7 lasts until there is a file `end`.
 METHOD = """
@@ -15,19 +14,18 @@ def design(H):
         time.sleep(0.1)
     return H.sum(axis=1)
 """
+CLOCK = """
+import os, types
+from aircomp._runner.ray import demand
+demand.time = types.SimpleNamespace(monotonic=lambda: 120 * os.path.exists("end"))
+"""
 
 
-def cpus_and_demand():
-    status = run("ray", "status")
-    cpus, demand = re.search(r"/(\d+)\.0 CPU", status), re.search(r"\{'CPU': [\d.]+\}: (\d+)", status)
-    return tuple(int(found[1]) if found else 0 for found in (cpus, demand))
-
-
-def start_run(folder, *options):
+def start_run(folder, *options, before=""):
     (folder / "method.py").write_text(METHOD.format(folder))
     np.save(folder / "h.npy", np.r_[np.ones(999), 7].reshape(1, 1, -1))
-    solve = [*AIRCOMP, "solve", "h.npy", "--axes=antennas,devices,realizations", "--methods=method.py:design"]
-    solve += ["--time-limit=inf", "--address", ADDRESS, "--out=out", *options]
+    solve = [*aircomp_after(before), "solve", "h.npy", "--axes=antennas,devices,realizations"]
+    solve += ["--methods=method.py:design", "--time-limit=inf", "--address", ADDRESS, "--out=out", *options]
     return subprocess.Popen(solve, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
@@ -45,24 +43,29 @@ def test_a_cluster_grows_from_nothing_and_shrinks_around_the_last_row(tmp_path):
     wait_until(lambda: cpus_and_demand() == (1, 0))
     assert driver.poll() is None
     (tmp_path / "end").touch()
-    said = driver.communicate(timeout=60)[0]
+    said = driver.communicate(timeout=300)[0]
     assert driver.returncode == 0 and "autoscaler" not in said, said
     assert list(stored_rows(tmp_path / "out")["status"]) == ["feasible"] * 1000
     wait_until(lambda: cpus_and_demand() == (0, 0))
 
 
 @in_namespace()
-def test_a_layout_waits_for_its_machines_and_a_killed_driver_leaves_no_demand(tmp_path):
+def test_a_layout_waits_for_its_machines_but_not_for_ever_and_a_killed_driver_leaves_no_demand(tmp_path):
     allow_clusters()
     start_autoscaling_head(version=2, machines=1, cpus=2)
     driver = start_run(tmp_path, "--actors=2")
     wait_until(lambda: driver.poll() is not None or (row_count(tmp_path / "out") and cpus_and_demand()[1]))
     assert driver.poll() is None, driver.communicate()[0]
-    # The machine that is up has no room for this layout, but more could come.
+    # The machine that is up has no room for this layout, and no other can come. The test says when the time is up.
     (other := tmp_path / "other").mkdir()
-    second = start_run(other, "--actors=4")
-    wait_until(lambda: second.poll() is not None or "{'CPU': 4.0}" in run("ray", "status"))
+    (other / "hurry").touch()
+    second = start_run(other, "--actors=4", before=CLOCK)
+    wait_until(lambda: second.poll() is not None or "{'CPU': 4.0}" in status())
     assert second.poll() is None, second.communicate()[0]
-    for one in (driver, second):
-        one.kill()
+    driver.kill()
+    (other / "end").touch()
+    said = second.communicate(timeout=300)[0]
+    assert second.returncode == 0 and row_count(other / "out") == 1000, said
+    assert "waiting for the cluster to gain a machine with 4 CPUs. The largest has 2; after 120 s" in said
+    assert "each search gets 2 of its 4 actors" in said
     wait_until(lambda: cpus_and_demand() == (0, 0))

@@ -24,7 +24,8 @@ def test_each_answer_is_right_today_and_has_a_fallback(monkeypatch):
 
 def test_a_ray_that_cannot_be_kept_to_loopback_is_not_started(monkeypatch):
     monkeypatch.delattr(ray_constants, "ENABLE_RAY_CLUSTER")
-    with contextlib.ExitStack() as cleanup, pytest.raises(aircomp.RunError, match="ENABLE_RAY_CLUSTER.*pip install"):
+    advice = "ENABLE_RAY_CLUSTER.*`ray get-auth-token --generate` and then `ray start --head`.*pip install"
+    with contextlib.ExitStack() as cleanup, pytest.raises(aircomp.RunError, match=advice):
         internals.forget_settings(cleanup)
 
 

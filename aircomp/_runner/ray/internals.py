@@ -30,7 +30,8 @@ def forget_settings(cleanup: contextlib.ExitStack) -> None:
     except _CHANGED as error:
         raise RunError(
             f"Ray {ray.__version__} cannot be kept to this machine in the way that aircomp knows ({error}). "
-            f'Start it yourself with `ray start --head`, or run: pip install "ray[default]<{_FIRST_UNTESTED}"'
+            "Start it yourself with `ray get-auth-token --generate` and then `ray start --head`, "
+            f'or run: pip install "ray[default]<{_FIRST_UNTESTED}"'
         ) from error
 
 
@@ -61,7 +62,7 @@ def has_local_node() -> bool:
 
 
 def has_autoscaler() -> bool:
-    """In doubt there is none, and a layout is judged by the machines that are up."""
+    """It may still be unable to add a machine. In doubt there is none, and a layout is judged by those that are up."""
     import ray
 
     try:

@@ -21,7 +21,7 @@ from aircomp._errors import RunError
 from aircomp._identity import identity
 from aircomp._runner.placement import Layout
 from aircomp._runner.pool import Backlog, Lost, Pool, Worker
-from aircomp._runner.ray.demand import Demand, lacking_groups
+from aircomp._runner.ray.demand import Demand, MachineWait, lacking_groups
 from aircomp._runner.ray.failed_starts import FailedStarts
 from aircomp._runner.ray.internals import has_autoscaler
 from aircomp._runner.ray.remote import actor_class, checked_machine, empty_task, introduction_task
@@ -68,7 +68,7 @@ class RayPool(Pool):
         self._alive: set[str] = set()
         self._cpus: dict[str, int] = {}
         self._released: set[str] = set()
-        self._failed_starts = FailedStarts()
+        self._failed_starts, self._machine_wait = FailedStarts(), MachineWait()
         self._refresh_machines()
         if not beside_driver and (layout.actors or 1) > 1 and not (may_grow and has_autoscaler()):
             layout.check(list(self._cpus.values()))
@@ -222,6 +222,9 @@ class RayPool(Pool):
         if self._beside_driver:
             places: list[str | None] = [self._own_machine] * (self.layout.actors or 1)
         else:
+            if (fitted := self._machine_wait.fitted(self.layout, self._cpus.values())) != self.layout:
+                self._demand.set(0)
+                self.layout, self._demand = fitted, Demand(fitted.actors or 1)
             places = self.layout.places({name: cpus for name, cpus in self._cpus.items() if name not in self._released})
         lacking = Counter(places) - Counter(worker.place for worker in self.workers)
         for place in list(lacking.elements())[: max(0, len(places) - len(self.workers))]:
