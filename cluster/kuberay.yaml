@@ -4,7 +4,8 @@
 #   kubectl apply -f cluster/kuberay.yaml
 #   kubectl logs --follow job/aircomp
 #
-# The results stay in the volume. To resume, delete the RayJob and apply the file again.
+# The results stay in the volume: docs/clusters.md says how to fetch them. To resume, delete the RayJob and
+# apply the file again.
 apiVersion: ray.io/v1
 kind: RayJob
 metadata:
@@ -22,6 +23,7 @@ spec:
         num-cpus: "0"  # its CPUs are for the driver
       template:
         spec:
+          securityContext: {fsGroup: 1000}  # the image's user is not root, and must be able to write to the volume
           containers:
             - name: head
               image: &image IMAGE_NAME  # EDIT

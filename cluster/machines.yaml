@@ -1,4 +1,4 @@
-# A Ray cluster on your own machines. Each needs ssh access by key, rsync, and the same Python 3.11+ with venv.
+# A Ray cluster on your own machines. Each needs ssh access by key, rsync, and the same Python (3.11 to 3.14) with venv.
 # Fill in the three values marked EDIT, and run from the repository's root (docs/clusters.md has more):
 #
 #   RAY_UP_enable_autoscaler_v2=0 ray up -y cluster/machines.yaml

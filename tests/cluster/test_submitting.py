@@ -13,12 +13,16 @@ from support import ROOT, run, stored_rows
 
 @in_namespace("docker-compose")
 def test_the_compose_files_commands_form_a_cluster_that_takes_a_job(tmp_path):
-    assert subprocess.run(["docker-compose", "config", "-q"], cwd=ROOT, capture_output=True).returncode != 0
+    # Without a token the file can be read, as `down` needs, but no head starts.
+    head = yaml.safe_load(run("docker-compose", "config", cwd=ROOT))["services"]["head"]
+    environment = os.environ | head["environment"]
+    refused = subprocess.run(shlex.split(head["command"]), env=environment, capture_output=True, text=True, timeout=300)
+    assert refused.returncode and "no authentication token was found" in refused.stderr, refused.stderr
     os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
     services = yaml.safe_load(run("docker-compose", "config", cwd=ROOT))["services"]
     assert "127.0.0.1:8265" in str(services["head"]["ports"]) and "ports" not in services["worker"]
     overlay("/etc/hosts", f"127.0.0.1 localhost head {socket.gethostname()}\n", tmp_path)
-    for name in ("head", "worker", "worker"):
+    for name in ("head", "worker"):
         # A folder of the test's stands in for the mounted one.
         environment = services[name]["environment"] | {"AIRCOMP_RESULTS_DIR": str(tmp_path / "mounted")}
         environment = os.environ | environment | {"PYTHONUNBUFFERED": "1"}
@@ -33,18 +37,18 @@ def test_the_compose_files_commands_form_a_cluster_that_takes_a_job(tmp_path):
     stranger = subprocess.run(submit, cwd=ROOT, env=os.environ | {"RAY_AUTH_TOKEN": "0" * 64}, capture_output=True)
     assert stranger.returncode != 0 and not (tmp_path / "mounted").exists()
     log = run(*submit, cwd=ROOT)
-    assert "60 of 60 rows after" in log and f"{tmp_path}/mounted/antennas/" in log and "Fetch them with" in log
+    assert "60 of 60 rows after" in log and "in ./results/antennas" in log and "rsync" not in log
     assert set(stored_rows(tmp_path / "mounted/antennas")["antennas"]) == set(range(2, 21, 2))
     run(*from_outside, cwd=ROOT)
     assert len(stored_rows(tmp_path / "mounted/devices")) == 60
 
 
 @in_namespace()
-def test_the_slurm_script_waits_for_a_machine_that_is_late(tmp_path):
-    """In place of Slurm, an `srun` that starts its command here, after longer than the run takes to begin."""
+def test_the_slurm_script_waits_for_a_machine_that_is_late_and_needs_no_fixed_port(tmp_path):
+    """In place of Slurm, an `srun` that starts its command here, once the script has said that it waits."""
     (srun := tmp_path / "srun").write_text(
-        '#!/bin/bash\nwhile [[ $1 == --* ]]; do shift; done\nsleep 10\nexec "$@" --dashboard-agent-listen-port=0 '
-        "--min-worker-port=31000 --max-worker-port=31100"
+        f"#!/bin/bash\nwhile [[ $1 == --* ]]; do shift; done\n"
+        f'until grep -q "1 of 2 are up" {tmp_path}/log; do sleep 0.1; done\nexec "$@"'
     )
     srun.chmod(0o755)
     slurm = {
@@ -57,7 +61,21 @@ def test_the_slurm_script_waits_for_a_machine_that_is_late(tmp_path):
     ((_, file, *job),) = cluster_commands("sbatch", {"5000": 2})
     script = (ROOT / file).read_text().replace("/tmp/ray-", f"{Path.home()}/")
     job += ["--workers=2", "--actors=2", "--out", tmp_path / "out"]
-    assert "60 of 60 rows" in run("bash", "-c", script, "slurm.sbatch", *job, cwd=ROOT)
+    taken = [socket.create_server(("", port)) for port in (6379, 8265, 10001, 10002, 20007, 52365)]
+    with open(tmp_path / "log", "w") as log:
+        status = subprocess.call(["bash", "-c", script, "slurm.sbatch", *job], cwd=ROOT, stdout=log, stderr=log)
+    assert status == 0 and "60 of 60 rows" in (tmp_path / "log").read_text(), (tmp_path / "log").read_text()
+    for server in taken:
+        server.close()
+
+
+def test_the_image_does_not_run_as_root_and_its_user_can_write_the_results():
+    lines = (ROOT / "cluster/Dockerfile").read_text().splitlines()
+    assert [line for line in lines if line.startswith(("ARG", "USER"))] == ["ARG USER_ID=1000", "USER $USER_ID"]
+    assert any("aircomp.solve" in line for line in lines[lines.index("USER $USER_ID") :])  # so the cache is theirs
+    assert "USER_ID" in yaml.safe_load((ROOT / "docker-compose.yml").read_text())["x-node"]["build"]["args"]
+    job = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]
+    assert job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]["securityContext"]["fsGroup"] == 1000
 
 
 def test_the_kuberay_file_is_consistent_and_names_a_job_of_ours():

@@ -6,6 +6,7 @@ import socket
 from pathlib import Path
 
 RESULTS_VARIABLE = "AIRCOMP_RESULTS_DIR"
+_MOUNT_VARIABLE = "AIRCOMP_RESULTS_MOUNT"  # the folder of the container's host that is mounted there
 
 
 def _by_jobs_server() -> bool:
@@ -32,11 +33,23 @@ def lasting_folder(out: Path) -> Path:
 
 
 def how_to_fetch(folder: Path) -> str | None:
-    source, target = f"{folder.resolve()}/", f"./{folder.resolve().name}"
-    if _by_jobs_server():
-        command = ["rsync", "-as", f"{socket.gethostname()}:{source}", target]
-    elif _by_launcher():
-        command = ["ray", "rsync-down", "CLUSTER.yaml", source, target]
-    else:
+    """A container has no ssh server, so rsync cannot reach it."""
+    folder, host = folder.resolve(), socket.gethostname()
+    source, target = f"{folder}/", f"./{folder.name}"
+    if not was_submitted():
         return None
+    if not _by_jobs_server():
+        command = ["ray", "rsync-down", "CLUSTER.yaml", source, target]
+    elif mount := os.environ.get(_MOUNT_VARIABLE):
+        if folder.is_relative_to(mounted := lasting_folder(Path()).resolve()):
+            return f"The results are on the machine that runs the containers, in {mount}/{folder.relative_to(mounted)}"
+        command = ["docker", "cp", f"{host}:{folder}", target]
+    elif "KUBERNETES_SERVICE_HOST" in os.environ:
+        command = ["kubectl", "cp", f"{host}:{folder}", target]
+        return (
+            "The results are in the head's pod, and outlast it only on a volume. While it runs, or from another pod "
+            f"that mounts the volume, fetch them with: {shlex.join(command)}"
+        )
+    else:
+        command = ["rsync", "-as", f"{host}:{source}", target]
     return f"The results are on the cluster's head. Fetch them with: {shlex.join(command)}"
