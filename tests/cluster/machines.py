@@ -10,13 +10,15 @@ import sysconfig
 from pathlib import Path
 
 from namespaces import overlay
-from support import ROOT, run, wait_until
+from support import run, wait_until
 
 from aircomp._cache import CACHE_VARIABLE
 from aircomp._numerics.kernel_cache import cache_folder
 
 HOME = "/mnt"  # each machine mounts a folder of its own here
 _NETWORK = "10.77.0"
+# All but the first two decide how numbers are rounded, and rows are compared bit for bit.
+_INHERITED = ("RAY_USAGE", "RAY_worker", "OPENBLAS_", "MKL_", "OMP_", "NPY_", "NUMBA_", "GLIBC_TUNABLES")
 
 
 def is_listening(address, port):
@@ -44,10 +46,12 @@ class Machine:
         _prepare_home(self.home, key)
         options = [f"AuthorizedKeysFile={HOME}/key.pub", "StrictModes=no", "UsePAM=no", "UseDNS=no"]
         sshd = [shutil.which("sshd"), "-D", "-f", "/dev/null", "-h", f"{HOME}/host_key"]
-        # The temporary folders hide the other machines' homes, and the test's own files.
+        libraries, home = shlex.quote(sysconfig.get_path("purelib")), shlex.quote(str(self.home))
+        # The temporary folders hide the other machines' homes, the test's own files, and perhaps the checkout.
         script = f"""
             set -e
-            mount --bind {shlex.quote(str(self.home))} {HOME}
+            mount --bind {libraries} {home}/libraries
+            mount --rbind {home} {HOME}
             for folder in /tmp /run /dev/shm; do mount -t tmpfs tmpfs $folder; done
             mkdir /run/sshd; hostname machine{number}; echo; read
             ip link set lo up; ip address add {self.address}/24 dev eth0; ip link set eth0 up
@@ -72,10 +76,10 @@ class Machine:
 
 def _prepare_home(home, key):
     """There is no package index, so the environment that the launcher installs into borrows our dependencies."""
-    assert not ROOT.is_relative_to("/tmp") and not Path(sys.prefix).is_relative_to("/tmp"), "the machines hide /tmp"
     run(sys.executable, "-m", "venv", "--without-pip", home / "aircomp-env")
     (site,) = home.glob("aircomp-env/lib/*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (home / "libraries").mkdir()
+    (site / "borrowed.pth").write_text(f"{HOME}/libraries")
     for name, module in (("ray", "ray.scripts.scripts"), ("pip", "pip._internal.cli.main")):
         script = home / "aircomp-env/bin" / name
         script.write_text(f"#!{HOME}/aircomp-env/bin/python\nfrom {module} import main\nraise SystemExit(main())")
@@ -84,7 +88,7 @@ def _prepare_home(home, key):
     run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", home / "host_key")
     shutil.copytree(cache_folder(), home / "cache" / cache_folder().name)  # or each would compile for 25 s
     (home / "ray_bootstrap_config.yaml").write_text("{}")  # or Ray would try the cloud providers' addresses
-    settings = {name: value for name, value in os.environ.items() if name.startswith(("RAY_USAGE", "RAY_worker"))}
+    settings = {name: value for name, value in os.environ.items() if name.startswith(_INHERITED)}
     settings |= {CACHE_VARIABLE: f"{HOME}/cache", "PIP_NO_INDEX": "1", "PIP_NO_BUILD_ISOLATION": "0"}
     settings["RAY_OVERRIDE_RESOURCES"] = '{"CPU": 1}'
     (home / ".bashrc").write_text("".join(f"export {name}={shlex.quote(value)}\n" for name, value in settings.items()))

@@ -7,6 +7,7 @@ import sysconfig
 from support import ROOT, row_count
 
 import aircomp
+from aircomp._numerics.kernel_cache import cache_folder
 
 
 def test_a_wheel_runs_outside_the_checkout_and_compiles_once(tmp_path):
@@ -19,6 +20,10 @@ def test_a_wheel_runs_outside_the_checkout_and_compiles_once(tmp_path):
     )
     shutil.unpack_archive(source / f"dist/aircomp-{aircomp.__version__}-py3-none-any.whl", site, "zip")
     installed = sorted(site.rglob("*"))
+    # It has our sources, so our cache serves it. One small kernel is left for it to compile.
+    aircomp.solve([[1]])
+    ignore = shutil.ignore_patterns("*entry_objective*", ".*")
+    shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name, ignore=ignore)
     # The wheel comes first on the path, and nothing may be written into it.
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")]),
@@ -44,4 +49,4 @@ def test_a_wheel_runs_outside_the_checkout_and_compiles_once(tmp_path):
     second = python("-c", "import aircomp; aircomp.solve([[1]]); print(aircomp.__file__)")
     assert second.stdout.startswith(str(site)) and "compiling" not in second.stderr
     assert sorted(site.rglob("*")) == installed
-    assert python("-m", "aircomp", "verify", "out", "--sample=1").returncode == 0
+    assert python("-m", "aircomp", "verify", "out/antennas", "--sample=1").returncode == 0

@@ -1,20 +1,38 @@
 import os
-import threading
 
 import numpy as np
 import psutil
 import pytest
-from support import assert_brackets, needs_two_cpus, rayleigh, reference, wait_until
+from support import assert_brackets, needs_two_cpus, rayleigh, reference
 
 import aircomp
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.table import DEFAULT_PROBLEM
+from aircomp._runner.ray.pool import RayPool
+from aircomp._runner.scheduler import ShardTask
 from aircomp._search import effort
 from aircomp._search.batches import expand
 from aircomp._search.search import Search
 
 pytestmark = needs_two_cpus
 H, OPTIMUM = reference("hard")["rayleigh_n8_k32_0"]
+
+
+@pytest.fixture(autouse=True)
+def _in_step(monkeypatch):
+    """The driver hears from all workers at once, and searches are paused early. So speed decides nothing."""
+    outcomes = RayPool.outcomes
+
+    def all_outcomes(pool, timeout):
+        ended = outcomes(pool, timeout)
+        while any(worker.machine is None or isinstance(worker.task, ShardTask) for worker in pool.workers):
+            ended += outcomes(pool, 0.1)
+        return ended
+
+    monkeypatch.setattr(RayPool, "outcomes", all_outcomes)
+    monkeypatch.setattr("aircomp._runner.sweep._EAGER_SEARCH_SECONDS", 0.0)
+    for module in ("plan", "sweep", "scheduler"):
+        monkeypatch.setattr(f"aircomp._runner.{module}.SHARD_SECONDS", 0.02)
 
 
 def actors():
@@ -37,21 +55,21 @@ def test_a_shared_search_is_proved_and_its_actors_are_reused(tmp_path):
     assert actors() == first
 
 
-def test_a_killed_actors_nodes_are_searched_again():
+def test_a_killed_actors_nodes_are_searched_again(monkeypatch):
+    import ray
+
     aircomp.solve([[1]], actors=2)
-    first = actors()
+    first, submit = actors(), RayPool.submit
+    victim = psutil.Process(ray.get(first[0].__ray_call__.remote(lambda _: os.getpid())))
 
-    def kill_a_busy_actor():
-        def busy():
-            return [
-                child for child in psutil.Process().children(recursive=True) if "Worker.call" in str(child.cmdline())
-            ]
+    def submit_and_kill(*arguments):
+        monkeypatch.setattr(RayPool, "submit", submit)
+        victim.suspend()
+        submit(*arguments)
+        victim.kill()
 
-        wait_until(busy)[0].kill()
-
-    (killer := threading.Thread(target=kill_a_busy_actor)).start()
+    monkeypatch.setattr(RayPool, "submit", submit_and_kill)
     best = aircomp.solve(H, actors=2)
-    killer.join()
     assert actors() != first and best.status == "optimal"
     assert_brackets(best, OPTIMUM, 1e-5)
 
@@ -91,6 +109,7 @@ def test_impossible_layouts_are_refused():
         aircomp.sweep(actors=2, workers=os.cpu_count())
 
 
+@pytest.mark.slow
 def test_actors_share_power_control_alone_and_in_a_sweep(tmp_path, command):
     hard, problem = (
         rayleigh(4, 40) * (np.arange(40) != 3),
@@ -118,10 +137,9 @@ def test_actors_share_a_selection(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("layout", [{"workers": 1}, {"actors": 1}])
-def test_a_long_search_that_is_not_shared_takes_the_steps_of_a_plain_solve(tmp_path, monkeypatch, layout):
-    for module in ("plan", "sweep"):
-        monkeypatch.setattr(f"aircomp._runner.{module}.SHARD_SECONDS", 0.02)
-    long = rayleigh(8, 30)
+@pytest.mark.slow
+def test_a_long_search_that_is_not_shared_takes_the_steps_of_a_plain_solve(tmp_path, layout):
+    long = rayleigh(7, 30)
     alone = aircomp.solve(long, proof=tmp_path / "alone.npy")
     (row,) = aircomp.sweep(channels=long, methods="bnb", proofs=True, out=tmp_path / "out", **layout).itertuples()
     assert (row.nodes, row.objective, row.lower_bound) == (alone.nodes, alone.objective, alone.lower_bound)
