@@ -15,6 +15,12 @@ import aircomp
 
 # tests/cluster runs the first on clusters of its own, and test_site.py builds the second.
 FOLLOWED = [page for page in PAGES if blocks(page) and page not in ("docs/clusters.md", "docs/api.md")]
+# What each target that the manual names must end in.
+STEPS = {"reproduce": [".venv/bin/aircomp", "reproduce", "--out"], "test": [".venv/bin/pytest", "-m", "not slow"]}
+
+
+def last_step_of(*arguments):
+    return shlex.split(run("make", "--dry-run", "--no-print-directory", *arguments, cwd=ROOT).splitlines()[-1])
 
 
 class Reader:
@@ -42,14 +48,13 @@ class Reader:
                 run(sys.executable, *arguments)
             # The rest would install aircomp or start these tests, so they are rehearsed.
             elif program == "make":
-                assert ".venv/bin/" in run("make", "--dry-run", *arguments, cwd=ROOT)
+                assert last_step_of(*arguments)[: len(STEPS[arguments[0]])] == STEPS[arguments[0]]
             elif program == "pip":
                 rehearsal = ["--dry-run", "--no-deps", "--no-index", "--no-build-isolation"]
                 assert "does not provide" not in run(sys.executable, "-m", "pip", *arguments, *rehearsal)
             else:
                 assert program == "pytest"
-                recipe = run("make", "--dry-run", "--no-print-directory", "test", cwd=ROOT).splitlines()[-1]
-                assert shlex.split(recipe)[1:] == arguments
+                assert last_step_of("test")[1:] == arguments
 
     def aircomp(self, *arguments):
         if self._is_full_size:
@@ -77,7 +82,6 @@ def reader(request, command, clone, monkeypatch):
     is_full_size = request.config.getoption("--full-size")
     if not is_full_size:
         request.getfixturevalue("simulated_pool")
-        request.getfixturevalue("no_figures")
     monkeypatch.chdir(clone)
     return Reader(command, is_full_size)
 
@@ -112,6 +116,7 @@ def test_the_clusters_page_has_only_commands_that_the_cluster_tests_know():
         "ray job submit",
         "sbatch",
         "export",
+        "mkdir -p results",
         "docker compose",
     )
     assert all(" ".join(line).startswith(known) for _, code in blocks("docs/clusters.md") for line in commands(code))

@@ -68,13 +68,22 @@ def selection(seed, H):
     return H, aircomp.MostDevices(mse_target=np.clip(mse, 1e-60, 1e60), **levels)
 
 
-# With many devices at a low SNR, power control's nodes are slow and many. Selection has many where N is large.
+# Of the first instances, only these may reach the iteration limit; they need at least half of it. With many devices at
+# a low SNR, power control's nodes are slow and many. Selection has many where N is large too.
+LISTED = 250
+MAY_STOP = {"power control": {55, 115, 125, 135, 155, 175, 555}, "selection": {115, 122, 135, 166, 175, 192}}
+
+
 @pytest.mark.parametrize(
-    "posed, baseline, limit",
-    [(lambda _, H: (H, None), "sca", 20_000), (power_control, "sca", 400), (selection, "greedy", 3000)],
+    "kind, posed, baseline, limit",
+    [
+        ("uniform forcing", lambda _, H: (H, None), "sca", 20_000),
+        ("power control", power_control, "sca", 400),
+        ("selection", selection, "greedy", 3000),
+    ],
     ids=["uniform forcing", "power control", "selection"],
 )
-def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, posed, baseline, limit):
+def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, kind, posed, baseline, limit):
     statuses = Counter()
     for seed in sorted({*range(request.config.getoption("--stress-instances")), *STUCK_SOLVES}):
         family, H, tolerance = instance(seed)
@@ -92,6 +101,8 @@ def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, p
         assert np.isfinite(local.beamformer).all() and np.isfinite(local.objective), (seed, family)
         assert highest <= lowest * (1 + 1e-12), (seed, family)
         assert (best.status == "optimal") == (best.objective - best.lower_bound <= tolerance * best.lower_bound)
+        may_stop = seed in MAY_STOP.get(kind, ()) or (seed >= LISTED and seed not in STUCK_SOLVES)
+        assert best.status == "optimal" or (best.status == "iteration_limit" and may_stop), (seed, family)
         statuses["optimal" if best.status == "optimal" else f"{best.status}, {family}"] += 1
     print(dict(statuses))
-    assert statuses["optimal"] > 0.9 * statuses.total()
+    assert statuses["optimal"] > 0.96 * statuses.total()
