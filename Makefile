@@ -1,4 +1,4 @@
-# Every target sets up what it needs in .venv. PYTHON must be 3.11 or newer.
+# Every target sets up what it needs in .venv. PYTHON must be 3.11 to 3.14.
 PYTHON ?= python3
 OUT ?= results/paper
 BIN := .venv/bin
@@ -20,16 +20,22 @@ tutorial: .venv/.installed-dev
 	$(BIN)/python tests/manual/tutorial.py
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -m 'not slow' -n 2 --dist loadgroup
+	$(BIN)/pytest -m 'not slow' -n 2
+
+# Between them, these use every dependency in each way that the product does.
+COMPATIBILITY := inputs reports runs/test_sweeps.py runs/test_ray_internals.py test_folder_lock.py test_kernel_cache.py \
+	$(addprefix scheduling/test_,designs.py judging_methods.py old_folders.py resume.py) \
+	$(addprefix solvers/test_,known_optima.py limits_and_input.py problems.py selection_proofs.py)
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m 'not slow' -n 2 --dist loadgroup
+	$(LOWEST)/bin/pytest -m 'not slow' -n 2 $(addprefix tests/,$(COMPATIBILITY))
 
+# The cluster tests wait much of the time, so a third process fills two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs
-	$(BIN)/pytest -m slow -n 2 --dist loadgroup
+	$(BIN)/pytest -m slow -n 3
 
 test-cluster: .venv/.installed-dev
-	$(BIN)/pytest tests/cluster -n 2 --dist loadgroup
+	$(BIN)/pytest tests/cluster -n 3
 
 test-manual: .venv/.installed-dev .venv/.installed-docs
 	$(BIN)/pytest tests/manual --full-size
@@ -51,6 +57,7 @@ bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped 
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "aircomp needs Python 3.11 or newer: set PYTHON")'
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 15) or print("The dependencies may lack wheels for this Python. If the install fails, set PYTHON to 3.11 to 3.14")'
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
@@ -58,7 +65,6 @@ $(BIN)/pip:
 	touch $@
 
 # The oldest versions that pyproject.toml allows. mat-io, which only writes test files, asks for newer ones.
-$(LOWEST)/.installed: export UV_COMPILE_BYTECODE = 1
 $(LOWEST)/.installed: pyproject.toml | .venv/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .

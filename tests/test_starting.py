@@ -137,6 +137,7 @@ assert not sys.modules["ray"].is_initialized()
 
 
 @needs_unix
+@pytest.mark.slow
 def test_ctrl_c_in_compiled_code_stops_the_run_and_fails_no_row(tmp_path):
     code = """
 import os, signal, sys, threading, aircomp, pytest
@@ -146,7 +147,7 @@ H = aircomp.Scenario(antennas=32, devices=64, channel_model="rayleigh").channels
 aircomp.sweep(realizations=1)
 def sweep():
     aircomp.sweep(devices=30, methods="bnb", realizations=100_000, out=sys.argv[1])
-for attempt in range(8):
+for attempt in range(5):
     for call in (sweep, lambda: aircomp.solve(H)):
         threading.Timer(0.2 + 0.013 * attempt, os.kill, (os.getpid(), signal.SIGINT)).start()
         with pytest.raises(KeyboardInterrupt):

@@ -10,6 +10,7 @@ def _bounds_checks():
     load_kernels()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NUMBA_BOUNDSCHECK", "1")
+        patch.setenv("NUMBA_OPT", "0")  # optimising takes far longer than these calls do
         numba.config.reload_config()
         yield
     numba.config.reload_config()

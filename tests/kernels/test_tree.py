@@ -174,6 +174,7 @@ def test_free_devices_out_of_reach_are_dropped_and_the_deepest_other_is_chosen(a
     assert device == (scores.argmax() if scores.max() > 0 else -1)
 
 
+@pytest.mark.xdist_group("bounds checks")
 def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
     """The root, the visits and the stack of open nodes, as the product compiles them but with the checks on."""
     path = os.pathsep.join(map(str, (ROOT / "tests", ROOT / "tests/kernels")))

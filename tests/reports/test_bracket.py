@@ -13,7 +13,7 @@ from aircomp._reports.summary import summarise
 from aircomp._reports.sweep_plots import sweep_plots
 from aircomp._reports.tables import text_table
 
-pytestmark = pytest.mark.usefixtures("simulated_pool")
+pytestmark = [pytest.mark.usefixtures("simulated_pool"), pytest.mark.unrendered_figures]
 STACK = np.stack([rayleigh(5, 24, seed) for seed in range(6)])
 ENDS = ["excess_db_at_least", "excess_db_at_most"]
 

@@ -93,12 +93,14 @@ def test_failed_unproved_and_missing_rows_are_declared(folder, rewrite):
     "kept, note",
     [("method != 'bnb'", "the excess range is over all rows"), ("realization < 0", "40 of 40 rows are missing")],
 )
+@pytest.mark.figures
 def test_partial_runs_are_reported(folder, rewrite, command, kept, note):
     rewrite(lambda rows: rows.query(kept))
     status, output, _ = command("report", folder)
     assert status == 0 and note in output and note in (folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.unrendered_figures
 def test_a_run_without_bnb_says_so(tmp_path, command, simulated_pool):
     status, output, _ = command(
         "sweep", "--methods=sca", "--rician-factor=0,inf", "--realizations=1", "--out", tmp_path

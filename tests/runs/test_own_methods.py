@@ -12,7 +12,7 @@ from support import assert_same_rows, needs_two_cpus, rayleigh, stored_rows
 import aircomp
 from aircomp._experiments.definition import define
 
-SMALL = {"antennas": 3, "devices": 4, "realizations": 4}
+SMALL = {"antennas": 3, "devices": 4, "realizations": 4, "workers": 1}  # each takes two seconds to start
 
 
 def fingerprint(method):
@@ -91,6 +91,7 @@ def test_an_edited_file_is_run_again_and_failures_set_the_exit_status(tmp_path, 
     (tmp_path / "mine.py").write_text("def design(H):\n from weights_of_mine import column\n return H[:, column()]")
     out = tmp_path / "out"
     sweep = ["sweep", "--devices=4", "--realizations=3", f"--methods=bnb,{tmp_path}/mine.py:design", "--out", out]
+    sweep.append("--workers=1")
     assert command(*sweep)[0] == 0
     first = stored_rows(out)
     assert "6 of 6 rows are already" in command(*sweep)[2]

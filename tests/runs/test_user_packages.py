@@ -14,7 +14,7 @@ import aircomp
 from aircomp._experiments.definition import define
 from aircomp._user_code import sources
 
-SMALL = {"antennas": 3, "devices": 4, "realizations": 4}
+SMALL = {"antennas": 3, "devices": 4, "realizations": 4, "workers": 1}  # each takes two seconds to start
 
 
 def packed(spec):
@@ -111,6 +111,7 @@ def design(H): return NET(torch.tensor(H).conj()).conj()
 """
 
 
+@pytest.mark.slow
 @needs("torch")
 @needs_two_cpus
 def test_torch_is_seeded_even_in_the_call_that_imports_it():
@@ -125,6 +126,7 @@ def test_torch_is_seeded_even_in_the_call_that_imports_it():
     assert_same_rows(rows, aircomp.sweep(**arguments, workers=2))
 
 
+@pytest.mark.slow
 @needs("torch")
 def test_a_network_is_known_by_its_weights(tmp_path):
     (tmp_path / "net.py").write_text(NETWORK)
@@ -139,6 +141,7 @@ def test_a_network_is_known_by_its_weights(tmp_path):
     assert packed(design).fingerprint != before
 
 
+@pytest.mark.slow
 @needs("jax")
 def test_results_of_jax():
     def design(H):

@@ -15,7 +15,7 @@ BEST = np.stack([aircomp.solve(H).beamformer for H in STACK])
 
 
 @pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch, no_figures):
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 

@@ -114,6 +114,7 @@ def test_the_wrapper_in_the_message_works(definition):
     )
 
 
+@pytest.mark.slow
 def test_results_of_torch():
     torch = pytest.importorskip("torch")
     m, problem = np.array([1, 2j, -0.5, 1 + 1j]), aircomp.BestSubset(served=2)

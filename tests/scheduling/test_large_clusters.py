@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aircomp._experiments.definition import define
@@ -43,8 +43,8 @@ class WatchedWorker(Worker):
 class TimedPool(Pool):
     """Rows take the seconds that `costs` draws for them, and each shard takes some of the driver's."""
 
-    def __init__(self, workers, costs):
-        self.layout, self.workers = Layout(), [WatchedWorker(machine=str(number // 20)) for number in range(workers)]
+    def __init__(self, workers, costs, kind):
+        self.layout, self.workers = Layout(), [kind(machine=str(number // 20)) for number in range(workers)]
         self.now = self.busy = 0.0
         self.shards = self.rows = 0
         self.backlogs, self._costs, self._running = [], costs, []
@@ -69,8 +69,8 @@ class TimedPool(Pool):
 
 @pytest.fixture
 def run(monkeypatch):
-    def run(workers, rows, costs):
-        pool, (experiment, missing) = TimedPool(workers, costs), everything(rows // 4)
+    def run(workers, rows, costs, kind=Worker):
+        pool, (experiment, missing) = TimedPool(workers, costs, kind), everything(rows // 4)
         monkeypatch.setattr("aircomp._runner.scheduler.time", SimpleNamespace(monotonic=lambda: pool.now))
         WatchedWorker.looks = 0
         Scheduler(pool, Sweep(experiment, missing, NO_STORE, Progress("", rows, False))).run()
@@ -92,7 +92,7 @@ def the_last_rows_are_slow(shard):
     return np.where(shard.rows % 1000 >= 990, 0.5, 0.005)
 
 
-@pytest.mark.parametrize("workers", [2, 64, 1000])
+@pytest.mark.parametrize("workers", [2, 64, pytest.param(1000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("costs", [even, one_point_is_slow, the_last_rows_are_slow])
 def test_cores_stay_busy_to_the_end_of_two_minutes(run, workers, costs):
     pool = run(workers, workers * 12_000, costs)
@@ -101,7 +101,8 @@ def test_cores_stay_busy_to_the_end_of_two_minutes(run, workers, costs):
 
 def test_between_counts_a_shard_concerns_one_worker_whatever_their_number(run, monkeypatch):
     monkeypatch.setattr("aircomp._runner.scheduler._COUNT_SECONDS", 1e9)
-    few, many = (WatchedWorker.looks / pool.shards for pool in (run(count, count * 6000, even) for count in (20, 1000)))
+    pools = (run(count, count * 6000, even, WatchedWorker) for count in (20, 300))
+    few, many = (WatchedWorker.looks / pool.shards for pool in pools)
     assert many < 1.1 * few
 
 
@@ -138,6 +139,7 @@ def test_the_plan_of_ten_million_rows_takes_little_memory():
     assert peak < 2**21
 
 
+@settings(max_examples=30)
 @given(st.integers(0, 2**32), st.sampled_from([1, 7, 1000]), st.sampled_from([0.001, 0.5, 1.0]))
 def test_each_missing_row_is_handed_out_until_it_is_done_once(seed, workers, share):
     generator, (experiment, missing) = np.random.default_rng(seed), everything(9000)

@@ -39,7 +39,7 @@ def test_a_run_that_is_about_to_end_is_not_warned():
     assert not any(warnings([("a", "time_limit")] * 4, rows=4))
 
 
-def test_a_sweep_warns_and_its_advice_works(tmp_path, command, no_figures):
+def test_a_sweep_warns_and_its_advice_works(tmp_path, command):
     errors = command(*RAYLEIGH, "--devices=100", "--time-limit=0.2", "--out", tmp_path)[2]
     assert errors.count("rows of bnb hit the time limit of 0.2 s") == 1
     status, _, errors = command(*RAYLEIGH, "--devices=100", "--time-limit=0.1", "--retry", "--out", tmp_path)

@@ -50,6 +50,7 @@ def assert_old_rows_are_kept(folder, name):
 
 
 @pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3", "format-4", "proof-format-4"])
+@pytest.mark.unrendered_figures
 def test_it_reports_verifies_and_exports(folder, name, command):
     before, count = contents(folder), len(stored_rows(folder))
     status, output, _ = command("verify", folder, "--sample=1")

@@ -23,6 +23,7 @@ def assert_rows_solve(rows, problems, channels=STACK):
     assert list(rows["noise_dbm"]) == [problem.noise_dbm for problem in problems]
 
 
+@pytest.mark.unrendered_figures
 def test_one_sweep_draws_both_problems_in_one_figure(tmp_path, command):
     sweep = ["sweep", BOTH, "--antennas=3", "--devices=6", "--channel-model=rayleigh", "--snr-db=-10:10.1:10.2"]
     sweep += ["--methods=bnb,alternating", "--realizations=5", "--proofs", "--out", tmp_path]

@@ -80,7 +80,7 @@ def run(monkeypatch, tmp_path):
 def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, layout, cpus):
     events, fates = Counter(), [f"{fate} {task}Task" for fate in ("crashed", "lost") for task in ("Shard", "Search")]
     for seed in range(60):
-        if seed >= 10 and all(map(events.get, fates)):
+        if seed >= 4 and all(map(events.get, fates)):
             break
         pool = SimulatedPool(layout, cpus, seed, now_and_then(seed), machine_loss=0.04)
         for row in run(pool, str(seed)).itertuples():

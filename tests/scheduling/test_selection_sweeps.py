@@ -17,6 +17,7 @@ from aircomp._results.schema import RESULTS
 SMALL = {"antennas": 3, "devices": 9, "channel_model": "rayleigh", "snr_db": 0, "realizations": 4}
 
 
+@pytest.mark.unrendered_figures
 def test_each_problem_gets_its_parameter_its_methods_its_figure_and_its_unit(tmp_path, command):
     sweep = ["sweep", "--problem=uniform-forcing,best-subset,most-devices,learning-bound", "--served=3:3:9"]
     sweep += ["--mse-target=0.01,0.6,30", "--antennas=3", "--devices=9", "--channel-model=rayleigh", "--snr-db=0"]
@@ -107,6 +108,8 @@ def test_a_misfit_is_refused_before_any_work(arguments, message, tmp_path, no_ra
 @pytest.mark.parametrize(
     "name, figure", [("most_devices", "served_vs_mse_target"), ("learning_bound", "j_vs_power_dbm")]
 )
+@pytest.mark.unrendered_figures
+@pytest.mark.slow
 def test_the_examples(name, figure, tmp_path, command):
     assert command("sweep", ROOT / f"examples/{name}.toml", "--realizations=1", "--out", tmp_path)[0] == 0
     rows = stored_rows(tmp_path)

@@ -35,6 +35,7 @@ def test_rounds_repeat_and_beat_the_usual_heuristic(problem):
 
 
 @each_problem
+@pytest.mark.slow
 def test_a_stopped_search_has_run_it_too_and_repeats(problem):
     H = rayleigh(12, 100)
     first, again = (aircomp.solve(H, problem=problem, max_iterations=12_000, time_limit=None) for _ in range(2))

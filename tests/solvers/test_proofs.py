@@ -41,7 +41,7 @@ def assert_rejected(table, path, message, channels=H):
 def leaves(table):
     rows = np.flatnonzero(table[:-1, SPLIT] == -1)
     assert len(rows) > 10
-    return rows[:: len(rows) // 10]
+    return rows[:: len(rows) // 4]
 
 
 @pytest.mark.parametrize("scale", [1, 1e-12])

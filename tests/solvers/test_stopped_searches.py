@@ -66,6 +66,7 @@ def test_the_local_search_comes_before_a_relaxation_that_takes_all_the_time(shap
     assert aircomp.solve(H, time_limit=1e-3).objective < 1.1 * one_round.objective
 
 
+@pytest.mark.slow
 def test_a_full_frontier_is_searched_to_the_end(monkeypatch, tmp_path):
     H = rayleigh(7, 36)
     optimum = aircomp.solve(H).objective
