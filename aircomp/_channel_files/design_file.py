@@ -21,9 +21,8 @@ from aircomp._errors import InputError
 BEAMFORMER, POINTS = "beamformer", "points"
 _ENTRIES = {BEAMFORMER: ANTENNAS, "served": DEVICES, "transmit_scalars": DEVICES}
 _AXES = (POINTS, REALIZATIONS, ANTENNAS, DEVICES, COMPLEX)
-_SPEC = re.compile(
-    rf"(.+?(?:{'|'.join(map(re.escape, [*SUFFIXES, *BY_SUFFIX]))}))(?::(.*))?", re.IGNORECASE | re.DOTALL
-)
+_SUFFIX = "|".join(map(re.escape, [*SUFFIXES, *BY_SUFFIX]))
+_SPEC = re.compile(rf"(.+?(?:{_SUFFIX}))(?::(.*))?", re.IGNORECASE | re.DOTALL)
 
 Parts = dict[str, np.ndarray]  # each with a row for every realization
 
@@ -57,9 +56,8 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
             variable, named = with_axes(contents, contents.chosen or variable or "", _AXES)
             names = _part_names(contents, variable, len(needs))
             if stray := [key for key in names if not any(key in need.parts for need in needs)]:
-                raise InputError(
-                    f"it has {stray[0]}, which is no part of this problem. Name {file}:{names[BEAMFORMER]}"
-                )
+                advice = f"Name {file}:{names[BEAMFORMER]}"
+                raise InputError(f"it has {stray[0]}, which is no part of this problem. {advice}")
         designs: list[Parts] = [{} for _ in needs]
         for key, name in names.items():
             with blamed_on(f"{path}, variable {name}"):

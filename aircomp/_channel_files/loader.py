@@ -101,12 +101,8 @@ def _in_groups(stacks: Stacks, size: int | None, warnings: list[str]) -> tuple[S
     return groups, np.concatenate(sources)
 
 
-def _is_blocked(stack: np.ndarray) -> NDArray[np.bool_]:
-    return np.asarray(~np.all(stack.any(axis=1), axis=1))
-
-
 def _unblocked(stacks: Stacks, sources: Sources, warnings: list[str]) -> tuple[Stacks, Sources]:
-    kept = [~_is_blocked(stack) for stack in stacks]
+    kept = [np.all(stack.any(axis=1), axis=1) for stack in stacks]
     left = sources[np.concatenate(kept)]
     if not len(left):
         raise Doubt(f"each of its {len(sources)} realizations has a device with no channel, so none is left")
@@ -120,7 +116,7 @@ def _check(stacks: list[Complex], allow_blocked: bool) -> None:
         try:
             check_stack(stack, allow_blocked, done)
         except InputError as error:
-            blocked = np.concatenate(list(map(_is_blocked, stacks)))
+            blocked = ~np.concatenate([np.all(one.any(axis=1), axis=1) for one in stacks])
             can_skip = "all-zero" in str(error) and not blocked.all()
             hint = f". --skip-blocked leaves out such realizations, here {blocked.sum()} of {len(blocked)}"
             raise Doubt(f"{error}{hint * can_skip}", *[Call(skip_blocked=True)] * can_skip) from error

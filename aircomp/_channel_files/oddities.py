@@ -24,28 +24,34 @@ def oddities(stack: np.ndarray, is_plain: np.ndarray | bool = False) -> list[Odd
     """`is_plain` marks the entries that a text writes without an imaginary part."""
     if not np.abs(stack := stack.astype(complex)).max() < 1e100:  # the check of the channels names that fault
         return []
-    plain, found = np.broadcast_to(is_plain, stack.shape), {one[:2]: one for one in _scales(stack[0])}
+    plain, found = np.broadcast_to(is_plain, stack.shape), list(_evenly_spaced(stack[0]))
     for kind, has_kind in _kinds(stack):
-        suspects = [np.asarray(has_kind.all(axis=across)) for across in ((0, 2), (0, 1))]
-        others: tuple[np.ndarray, ...] = np.ix_(np.arange(len(stack)), ~suspects[0], ~suspects[1])
-        if stack[others].size in (0, stack.size) or has_kind[others].mean() > 0.1:
-            continue
-        for axis, is_suspect in enumerate(suspects):
-            lines, rest = (np.moveaxis(one, axis + 1, 0) for one in (stack, stack[others]))
-            are_parts, verdicts = plain[others].all() and 2 * is_suspect.sum() > len(rest), {}
-            # Among many short lines some are of any kind by chance, and only the first means anything.
-            by_chance = len(rest) * has_kind[others].mean() ** rest[0].size > 0.01
-            for place in np.flatnonzero(is_suspect[:1] if by_chance else is_suspect)[:MAX_SIDE].tolist():
-                is_text = bool(are_parts if kind == IMAGINARY else plain.take(place, axis + 1).all())
-                line = lines[place][:, ~suspects[1 - axis]]
-                verdicts[place] = _is_clear(kind, line, rest, is_text, axis == place == 0)
-            # Neighbours of one kind go together, as a fixed height does with two coordinates.
-            runs = np.cumsum(~is_suspect)
-            clear_runs = {runs[place] for place, is_clear in verdicts.items() if is_clear and place}
-            for place, is_clear in verdicts.items():
-                if is_clear is not None or runs[place] in clear_runs:
-                    found.setdefault((axis, place), Oddity(axis, place, kind, is_clear or runs[place] in clear_runs))
-    return sorted(found.values())
+        found += _lines_of_kind(stack, kind, has_kind, plain)
+    return sorted({(one.axis, one.place): one for one in reversed(found)}.values())  # each with its first kind
+
+
+def _lines_of_kind(stack: np.ndarray, kind: str, has_kind: np.ndarray, is_plain: np.ndarray) -> Iterator[Oddity]:
+    """The rows and columns that are all of this kind, if few of the other entries are."""
+    suspects = [np.asarray(has_kind.all(axis=across)) for across in ((0, 2), (0, 1))]
+    others: tuple[np.ndarray, ...] = np.ix_(np.arange(len(stack)), ~suspects[0], ~suspects[1])
+    if stack[others].size in (0, stack.size) or (share := has_kind[others].mean()) > 0.1:
+        return
+    for axis, is_suspect in enumerate(suspects):
+        lines, rest = (np.moveaxis(one, axis + 1, 0) for one in (stack, stack[others]))
+        are_parts = is_plain[others].all() and 2 * is_suspect.sum() > len(rest)
+        # Among many short lines some are of any kind by chance, and only the first means anything.
+        places = np.flatnonzero(is_suspect[: 1 if len(rest) * share ** rest[0].size > 0.01 else None])[:MAX_SIDE]
+        odd, clear = set(), set()
+        for place in places.tolist():
+            line, is_first = lines[place][:, ~suspects[1 - axis]], axis == place == 0
+            is_text = bool(are_parts if kind == IMAGINARY else is_plain.take(place, axis + 1).all())
+            if not _is_usual(kind, line, rest, is_text, is_first):
+                clear |= {place} if _is_clear(kind, line, rest, is_text, is_first) else set()
+                odd |= {place} if line.size > 2 or _is_long(line, rest) else set()
+        # Neighbours of one kind go together, as a fixed height does with two coordinates.
+        runs = np.cumsum(~is_suspect)
+        clear |= set(places[np.isin(runs[places], runs[list(clear - {0})])].tolist())
+        yield from (Oddity(axis, place, kind, place in clear) for place in odd | clear)
 
 
 def _kinds(stack: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -63,27 +69,41 @@ def _kinds(stack: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         yield LARGE, has_one_sign & (sizes > 10 * np.sort(sizes[sizes > 0])[np.count_nonzero(sizes) // 4])
 
 
-def _is_clear(kind: str, line: np.ndarray, rest: np.ndarray, is_text: bool, is_first: bool) -> bool | None:
-    """Whether `line` is clearly no channel, beside the lines of the `rest`. None if channels are often like that."""
-    is_large = np.abs(line).max() > 10 * np.abs(rest).max() and (is_text or line.size > 1)
+def _is_usual(kind: str, line: np.ndarray, rest: np.ndarray, is_text: bool, is_first: bool) -> bool:
+    """Whether channels are often like `line`, beside the lines of the `rest`."""
+    is_large = _is_large(line, rest, is_text)
     # A line of sight gives all antennas one magnitude, a real first antenna, and a real device at broadside.
     is_steered = np.allclose(np.abs(line), np.abs(rest), rtol=1e-3, atol=0)
     is_steered |= _is_level(line) and (not is_text or (kind != WHOLE and not is_large and _is_level(rest)))
-    # The antenna to which the others refer has ones, or real numbers that are as ragged as any.
+    # The antenna to which the others refer has ones, or real numbers of many digits in no order.
     is_unit = np.isin(line.round(12), (0, 1, -1)).all() and np.count_nonzero(line) in (0, 1, line.size)
-    is_ragged = kind == REAL and not is_large and not _is_round(line, 3).all()
-    is_reference = is_unit or (is_ragged and is_first and len(np.unique(np.diff(line.real) > 0)) > 1)
-    if is_steered or is_reference or (kind == LARGE and not (is_large and line.size > 2)):
-        return None
-    is_typed_in = rest.size < 16 and _is_round(rest, 1).all() and np.abs(rest).max() < 10  # so it may be chance
-    is_long = not is_typed_in and (line.size > 2 or (line.size == 2 and rest.size >= 6))
+    is_ragged = kind == REAL and not _is_round(line, 3).all() and len(np.unique(np.diff(line.real) > 0)) > 1
+    is_near_device = kind == LARGE and not (is_large and line.size > 2)
+    return bool(is_steered or is_unit or (is_ragged and is_first and not is_large) or is_near_device)
+
+
+def _is_clear(kind: str, line: np.ndarray, rest: np.ndarray, is_text: bool, is_first: bool) -> bool:
+    if kind == IMAGINARY:
+        return is_text and (len(rest) > 1 or not _is_typed_in(rest))
+    if kind == LARGE:
+        return is_first and _is_long(line, rest)  # anywhere else, a near device is likelier
+    if kind == REAL:
+        return _is_large(line, rest, is_text) or (is_text and _is_long(line, rest) and bool(_is_round(line, 3).all()))
     could_number = is_text and line.size > 2 and len(np.unique(line[line.real >= 0])) == line.size
-    is_clear = {
-        REAL: is_large or (is_long and is_text and not is_ragged),
-        IMAGINARY: is_text and (len(rest) > 1 or not is_typed_in),
-        LARGE: is_long and is_first,  # anywhere else, a near device is likelier
-    }.get(kind, is_large or is_long or could_number)
-    return bool(is_clear) if is_clear or line.size > 2 or is_long else None
+    return _is_large(line, rest, is_text) or _is_long(line, rest) or could_number
+
+
+def _is_large(line: np.ndarray, rest: np.ndarray, is_text: bool) -> bool:
+    return bool(np.abs(line).max() > 10 * np.abs(rest).max()) and (is_text or line.size > 1)
+
+
+def _is_long(line: np.ndarray, rest: np.ndarray) -> bool:
+    """Too long for chance."""
+    return not _is_typed_in(rest) and (line.size > 2 or (line.size == 2 and rest.size >= 6))
+
+
+def _is_typed_in(values: np.ndarray) -> bool:
+    return bool(values.size < 16 and _is_round(values, 1).all() and np.abs(values).max() < 10)
 
 
 def _is_round(values: np.ndarray, decimals: int) -> np.ndarray:
@@ -94,7 +114,7 @@ def _is_level(lines: np.ndarray) -> bool:
     return lines.size > 1 and np.allclose(np.abs(lines), np.abs(lines).max(axis=-1, keepdims=True), rtol=1e-3, atol=0)
 
 
-def _scales(matrix: np.ndarray) -> Iterator[Oddity]:
+def _evenly_spaced(matrix: np.ndarray) -> Iterator[Oddity]:
     """A first row or column that steps evenly, as times or frequencies do, beside numbers of many digits."""
     for axis, lines in enumerate((matrix, matrix.T)):
         if len(lines) > 1 and lines.shape[1] > 2 and _is_round(lines[1:], 2).mean() < 0.5:

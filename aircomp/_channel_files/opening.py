@@ -15,7 +15,7 @@ from aircomp._channel_files.formats.csv_file import csv_contents
 from aircomp._channel_files.formats.hdf5_file import hdf5_contents
 from aircomp._channel_files.formats.mat_file import mat_contents
 from aircomp._channel_files.text import read_text
-from aircomp._channel_files.values import NUMBERS, Contents
+from aircomp._channel_files.values import NUMBERS, Contents, by_name
 from aircomp._errors import InputError
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -51,7 +51,8 @@ def _contents(path: Path, variable: str | None, is_one_matrix: bool, cleanup: co
     if conversion := conversions.conversion_for(path, head):
         raise conversions.refusal(path, conversion)
     if octave_text.START.search(b"\n".join(head.replace(b"\0", b"").lstrip(_BYTE_ORDER_MARKS).splitlines())):
-        return Contents(octave_text.variables(read_text(path, _LARGEST_OCTAVE_BYTES, "latin1")), drops_axes=True)
+        parser = octave_text.Parser(read_text(path, _LARGEST_OCTAVE_BYTES, "latin1"))
+        return Contents(by_name(parser.variables()), drops_axes=True)
     # `save -ascii` writes plain numbers, whatever the file is called.
     if suffix in _TEXT_SUFFIXES or (suffix == ".mat" and not head.translate(None, b"0123456789+-.eE \t\r\n")):
         return csv_contents(read_text(path, _LARGEST_CSV_BYTES, code_page="cp1252"), variable, is_one_matrix)

@@ -154,10 +154,9 @@ def _sliced(value: Value, subscripts: Sequence[str]) -> Value:
     check_entries(value.size)
     lengths = _lengths(value, subscripts)
     picked = [indices_of(subscript, length) for subscript, length in zip(subscripts, lengths, strict=True)]
-    part = Array(
-        [*map(len, picked)], value.is_complex, lambda: value.load().reshape(lengths)[np.ix_(*picked)], value.kind
-    )
-    part.doubt = value.doubt if len(part.shape) == len(value.shape) else None
+    shape = list(map(len, picked))
+    part = Array(shape, value.is_complex, lambda: value.load().reshape(lengths)[np.ix_(*picked)], value.kind)
+    part.doubt = value.doubt if len(shape) == len(value.shape) else None
     return part
 
 

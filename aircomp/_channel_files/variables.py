@@ -222,6 +222,5 @@ def only_candidate(contents: Contents, others: Collection[str]) -> str:
 
 def _could_be_channels(entry: Entry) -> bool:
     value = entry.value
-    if value.kind == CELL:  # it could not be opened, or is empty
-        return value.size > 0
-    return value.kind == NUMBERS and (bool(entry.containers) or (len(value.shape) > 1 and value.size > 1))
+    is_array = value.kind == NUMBERS and (bool(entry.containers) or (len(value.shape) > 1 and value.size > 1))
+    return is_array or (value.kind == CELL and value.size > 0)  # such a cell could not be opened

@@ -59,9 +59,7 @@ def dense(selection: Selection) -> Dense:
 
 
 def orders_that_fit(values: Dense, lengths: Mapping[str, int], named: Axes | None) -> list[Axes]:
-    """The ways to name its axes. The last of `lengths` counts a vector's entries, so it is no container's if it can
-    be an array's.
-    """
+    """The last of `lengths` counts a vector's entries, so it is no container's axis if it can be an array's."""
     long, entries = [name for name, length in lengths.items() if length != 1], list(lengths)[-1]
     inner = [name for name in named or () if lengths.get(name, 1) != 1]
     orders = [

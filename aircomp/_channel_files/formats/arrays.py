@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from aircomp._channel_files.axes import from_parts
 from aircomp._channel_files.names import PART_WORDS
-from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Array, Contents, Value, by_name, in_turn
+from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, TEXT, Array, Contents, Value, by_name, in_turn
 from aircomp._errors import InputError
 
 PICKLED = "Python objects, which are never unpickled"
@@ -43,24 +43,6 @@ def from_columns(shape: Sequence[int], entries: np.ndarray, rows: np.ndarray, st
     matrix = scipy.sparse.csc_array(parts, shape=tuple(shape))
     matrix.check_format()  # or a damaged index would write outside the array
     return matrix.toarray()
-
-
-def octave_kind(name: str) -> str:
-    if "string" in name:
-        return TEXT
-    if "bool" in name:
-        return LOGICAL
-    if name.endswith(("matrix", "scalar", "range")) and "permutation" not in name:
-        return NUMBERS
-    return STRUCT if name.endswith(STRUCT) else CELL if name == CELL else name
-
-
-def octave_range(base: float, limit: float, increment: float) -> Value:
-    steps = (limit - base) / increment if increment else math.nan
-    if not math.isfinite(steps):
-        return Value("range")
-    count = max(math.floor(steps * (1 + 1e-14)) + 1, 0)
-    return Array((1, count), False, lambda: base + increment * np.arange(count)[None])
 
 
 def npy_contents(path: Path) -> Contents:

@@ -41,11 +41,8 @@ def _objects(what: str, modules: str, loaded: str) -> Conversion:
 
 _TRUSTED = "it holds Python objects, which are never unpickled, since that can run any code. If you trust the file"
 _EACH = 'for _ in iter(s.peek, b"")'  # more may have been appended
-TORCH = _objects(
-    "it is a PyTorch file, which is not read. Where torch is installed",
-    ", torch",
-    '[torch.load(s, "cpu", weights_only=True)]',
-)
+_NEEDS_TORCH = "it is a PyTorch file, which is not read. Where torch is installed"
+TORCH = _objects(_NEEDS_TORCH, ", torch", '[torch.load(s, "cpu", weights_only=True)]')
 PICKLE = _objects(_TRUSTED, ", pickle", f"[pickle.load(s) {_EACH}]")
 OBJECT_NPY = _objects(_TRUSTED, "", f"[numpy.load(s, allow_pickle=True) {_EACH}]")
 OBJECT_NPZ = _objects(_TRUSTED, "", "[numpy.load(s, allow_pickle=True)]")

@@ -60,12 +60,8 @@ def _whole_lines(text: str) -> Iterator[tuple[int, str]]:
     """A line break within quotes is part of its cell."""
     lines, start = text.split("\n"), 0
     while start < len(lines):
-        end = start + 1
-        if (
-            lines[start].count('"') % 2
-            and _OPEN_QUOTE.search(lines[start][-1000:])
-            and not _COMMENT.match(lines[start])
-        ):
+        end, line = start + 1, lines[start]
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line[-1000:]) and not _COMMENT.match(line):
             later = range(end, min(end + _MOST_LINES_IN_A_CELL, len(lines)))
             end = next((index + 1 for index in later if lines[index].count('"') % 2), end)
         yield start + 1, " ".join(lines[start:end])

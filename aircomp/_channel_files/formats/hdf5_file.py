@@ -14,7 +14,8 @@ import h5py
 import numpy as np
 
 from aircomp._channel_files.axes import ANTENNAS, DEVICES
-from aircomp._channel_files.formats.arrays import from_columns, octave_kind, octave_range, typed_array
+from aircomp._channel_files.formats.arrays import from_columns, typed_array
+from aircomp._channel_files.formats.octave_text import octave_kind, octave_range
 from aircomp._channel_files.names import against_default, axis_called
 from aircomp._channel_files.stacks import check_entries
 from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Contents, Doubt, Value, struct_array
@@ -76,7 +77,7 @@ def _members(group: h5py.Group, prefix: str, seen: set[object], asked: str) -> I
 def _value(item: h5py.HLObject) -> Value:
     name = item.attrs.get("MATLAB_class", "")
     matlab_class = name.decode() if isinstance(name, bytes) else str(name)
-    if matlab_class and "MATLAB_empty" in item.attrs and item.attrs["MATLAB_empty"]:
+    if matlab_class and item.attrs.get("MATLAB_empty"):
         return Value(_KINDS.get(matlab_class, NUMBERS), (0, 0))
     kind = _KINDS.get(matlab_class, f"{matlab_class} object") if matlab_class else None
     if isinstance(item, h5py.Group):

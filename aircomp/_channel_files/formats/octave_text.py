@@ -7,8 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from aircomp._channel_files.formats.arrays import octave_kind, octave_range
-from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Array, Value, by_name, struct_array
+from aircomp._channel_files.values import CELL, LOGICAL, NUMBERS, STRUCT, TEXT, Array, Value, struct_array
 
 START = re.compile(rb"^[#%] name: (.*?)[ \t\r]*\n[#%] type: (?:global )?(.*?)[ \t\r]*\n", re.MULTILINE)
 _KEYWORD = re.compile(rb"\s*^[#%] (?!name:)([\w, ]+)(?:: *(.*))?\n", re.MULTILINE)
@@ -17,13 +16,9 @@ _CAPTURED = re.compile(rb"[#%] length: (\d+)\s*\Z")
 _PUNCTUATION = bytes.maketrans(b"(),", b"   ")
 
 
-def variables(text: str) -> dict[str, Value]:
-    return by_name(_Parser(text.encode() + b"\n").variables())
-
-
-class _Parser:
-    def __init__(self, data: bytes) -> None:
-        self._data, self._position = data, 0
+class Parser:
+    def __init__(self, text: str) -> None:
+        self._data, self._position = text.encode() + b"\n", 0
 
     def variables(self) -> Iterator[tuple[str, Value]]:
         while START.search(self._data, self._position):
@@ -97,3 +92,21 @@ class _Parser:
         places = lines[:, :2].astype(np.intp).T - 1 if is_sparse else [np.arange(count)] * 2
         matrix.flat[np.ravel_multi_index(tuple(places), shape)] = entries
         return matrix
+
+
+def octave_kind(name: str) -> str:
+    if "string" in name:
+        return TEXT
+    if "bool" in name:
+        return LOGICAL
+    if name.endswith(("matrix", "scalar", "range")) and "permutation" not in name:
+        return NUMBERS
+    return STRUCT if name.endswith(STRUCT) else CELL if name == CELL else name
+
+
+def octave_range(base: float, limit: float, increment: float) -> Value:
+    steps = (limit - base) / increment if increment else math.nan
+    if not math.isfinite(steps):
+        return Value("range")
+    count = max(math.floor(steps * (1 + 1e-14)) + 1, 0)
+    return Array((1, count), False, lambda: base + increment * np.arange(count)[None])
