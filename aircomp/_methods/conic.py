@@ -5,6 +5,7 @@ import functools
 import io
 import math
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -43,7 +44,7 @@ def interruptible(method: _Solver) -> _Solver:
             signal.pthread_kill(main.ident or 0, signal.SIGURG)  # which is ignored if nobody waits for it
 
         thread = threading.Thread(target=work, daemon=True)
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGURG})
+        mask, stdout = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGURG}), sys.stdout
         try:
             thread.start()
             while not answer.done():
@@ -56,6 +57,7 @@ def interruptible(method: _Solver) -> _Solver:
         finally:
             if not answer.done():
                 clock.expire()
+                sys.stdout = stdout  # or what the caller prints next would be lost with what SCS prints
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         return answer.result()
 

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import psutil
 import pytest
-from support import assert_brackets, needs_unix, rayleigh, reference, wait_until
+from support import assert_brackets, needs_unix, python, rayleigh, reference, wait_until
 
 import aircomp
 
@@ -85,6 +85,25 @@ def test_ctrl_c_stops_a_method_that_would_run_for_long(cases):
                 assert child.stdout.readline() == "interrupted\n"
         finally:
             child.kill()
+
+
+STILL_IN_SCS = """
+import signal, threading, aircomp, cvxpy
+def solve(*_, **__):
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    threading.Event().wait()
+cvxpy.Problem.solve = solve
+try:
+    aircomp.solve([[1, 0], [1, 1]], "dc")
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+@needs_unix
+@pytest.mark.slow
+def test_what_is_printed_after_ctrl_c_is_seen_though_scs_has_not_ended():
+    assert python(STILL_IN_SCS)[0] == "interrupted\n"
 
 
 @pytest.mark.parametrize(
