@@ -23,12 +23,14 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -m 'not slow' -n 2
 
 # Between them, these use every dependency in each way that the product does.
-COMPATIBILITY := inputs reports runs/test_sweeps.py runs/test_ray_internals.py test_folder_lock.py test_kernel_cache.py \
-	$(addprefix scheduling/test_,designs.py judging_methods.py old_folders.py resume.py) \
+COMPATIBILITY := inputs reports test_folder_lock.py runs/test_ray_internals.py \
+	runs/test_sweeps.py::test_rows_match_single_solves_whatever_the_worker_count \
+	test_kernel_cache.py::test_the_fast_build_works_with_this_numba \
+	$(addprefix scheduling/test_,judging_methods.py old_folders.py resume.py) \
 	$(addprefix solvers/test_,known_optima.py limits_and_input.py problems.py selection_proofs.py)
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m 'not slow' -n 2 $(addprefix tests/,$(COMPATIBILITY))
+	$(LOWEST)/bin/pytest -m 'not slow' $(addprefix tests/,$(COMPATIBILITY))
 
 # The cluster tests wait much of the time, so a third process fills two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs

@@ -1,9 +1,11 @@
-import gc
 import os
+import runpy
 import signal
 
 import pytest
 from hypothesis import settings
+
+STARTUP = os.path.join(os.path.dirname(__file__), "startup")
 
 # A shell that runs us in the background ignores Ctrl-C, and the processes that we start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -13,8 +15,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # At Ray's low priority, a worker beside other tests takes over a minute to start, and Ray gives it up.
 os.environ.setdefault("RAY_worker_niceness", "0")  # noqa: SIM112
 
-# Searching the libraries' objects for garbage would take a tenth of the time, and more while Numba compiles.
-gc.set_threshold(200_000)
+# Less garbage collection, here and in the processes that we start.
+runpy.run_path(f"{STARTUP}/sitecustomize.py")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), STARTUP]))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -93,8 +93,8 @@ def assert_same_rows(first, second):
 
 
 def wait_until(condition, seconds=300):
-    deadline = time.monotonic() + seconds
+    start = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.05)
+        assert (waited := time.monotonic() - start) < seconds, "it did not happen in time"
+        time.sleep(min(0.02 + waited / 10, 0.5))  # asking often would slow what is awaited
     return result

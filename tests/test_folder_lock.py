@@ -114,6 +114,7 @@ def test_a_killed_writers_folder_is_resumed(hold, sweep, tmp_path, undisturbed, 
 
 
 @pytest.mark.usefixtures("no_flock", "short_lease")
+@pytest.mark.slow
 def test_a_suspended_writer_that_was_replaced_writes_nothing_more(hold, sweep, tmp_path, undisturbed):
     (holder := hold(SHORT_LEASE + WITHOUT_FLOCK + ELSEWHERE + WRITER)).send_signal(signal.SIGSTOP)
     os.waitpid(holder.pid, os.WUNTRACED)

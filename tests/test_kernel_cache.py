@@ -86,6 +86,7 @@ def test_whatever_decides_the_machine_code_decides_the_folder(tmp_path, monkeypa
     assert kernel_cache.cache_folder.__wrapped__() != usual
 
 
+@pytest.mark.slow
 def test_two_kinds_of_processor_and_two_installs_share_a_home(use_toy, full_cache):
     """The full cache was made from a copy of the toy in another place, at another time."""
     other = {"NUMBA_ENABLE_AVX": str(1 - numba.config.ENABLE_AVX)}
@@ -119,7 +120,7 @@ def test_any_change_to_a_file_or_its_checksum_is_seen(full_cache, monkeypatch):
 
 
 @needs_unix
-@pytest.mark.parametrize("lease", ["empty", "stale, as on NFS"])
+@pytest.mark.parametrize("lease", ["empty", pytest.param("stale, as on NFS", marks=pytest.mark.slow)])
 def test_a_lease_that_was_left_in_the_cache_lapses(use_toy, empty_cache, lease):
     if lease == "empty":
         (empty_cache / ".lease").touch()
@@ -131,6 +132,7 @@ def test_a_lease_that_was_left_in_the_cache_lapses(use_toy, empty_cache, lease):
     assert "compiling" in said and "waiting" not in said and not (empty_cache / ".lease").exists()
 
 
+@pytest.mark.slow
 def test_another_process_that_never_ends_its_compiling_is_awaited_for_a_stated_time(use_toy, empty_cache):
     impatient = "from aircomp._numerics import loading; loading._PATIENCE_SECONDS = 0.3"
     with exclusive(empty_cache, print):
@@ -144,12 +146,14 @@ def test_the_fast_build_works_with_this_numba(tmp_path):
     assert list(tmp_path.glob("*/*objective*.nbc"))
 
 
+@pytest.mark.slow
 def test_a_fast_build_that_fails_says_why_and_the_ordinary_one_takes_over(use_toy):
     said = use_toy("from numba.core import codegen; del codegen.JITCodeLibrary")
     assert "the fast build failed" in said and "no attribute 'JITCodeLibrary'" in said and "Traceback" not in said
     assert use_toy() == ""
 
 
+@pytest.mark.slow
 def test_a_numba_that_ignores_our_cache_keeps_none_of_its_own(use_toy, tmp_path):
     ignore = "from numba.core import caching; from types import SimpleNamespace as S; "
     ignore += "caching.config = S(**vars(caching.config))"

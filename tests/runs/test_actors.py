@@ -93,7 +93,10 @@ def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp
     assert turn > 8 and aircomp.check_proof(medium, tmp_path / "proof.npy") == pytest.approx(optimum, rel=1e-5)
 
 
-@pytest.mark.parametrize("asked, served", [(None, {*range(2, 1000)}), (2, {2}), (1, {1})])
+@pytest.mark.parametrize(
+    "asked, served",
+    [(None, {*range(2, 1000)}), *(pytest.param(count, {count}, marks=pytest.mark.slow) for count in (2, 1))],
+)
 def test_in_a_sweep_only_the_hard_instance_is_shared(asked, served):
     rows = aircomp.sweep(channels=[H, *(rayleigh(2, 3, seed) for seed in range(20))], methods="bnb", actors=asked)
     hard = rows.iloc[0]

@@ -78,6 +78,7 @@ def test_one_instance_that_takes_its_worker_down_gives_one_error_row(tmp_path, f
 
 
 @needs_two_cpus
+@pytest.mark.slow
 def test_random_methods_do_not_depend_on_the_worker():
     methods = {"own": lambda H, rng: H @ rng.random(4), "global": lambda H: H @ np.random.random(4)}
     arguments = {"channels": np.stack([rayleigh(3, 4)] * 30), "methods": methods}
