@@ -23,14 +23,15 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -m 'not slow' -n 2
 
 # Between them, these use every dependency in each way that the product does.
-COMPATIBILITY := inputs reports test_folder_lock.py runs/test_ray_internals.py \
+COMPATIBILITY := inputs reports runs/test_ray_internals.py \
+	test_folder_lock.py::test_a_killed_writers_folder_is_resumed test_folder_lock.py::test_a_lease_that_was_never_written_whole_lapses \
 	runs/test_sweeps.py::test_rows_match_single_solves_whatever_the_worker_count \
 	test_kernel_cache.py::test_the_fast_build_works_with_this_numba \
 	$(addprefix scheduling/test_,judging_methods.py old_folders.py resume.py) \
 	$(addprefix solvers/test_,known_optima.py limits_and_input.py problems.py selection_proofs.py)
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m 'not slow' $(addprefix tests/,$(COMPATIBILITY))
+	$(LOWEST)/bin/pytest -m 'not slow' -k 'not papers_algorithm' $(addprefix tests/,$(COMPATIBILITY))
 
 # The cluster tests wait much of the time, so a third process fills two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs

@@ -14,6 +14,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # At Ray's low priority, a worker beside other tests takes over a minute to start, and Ray gives it up.
 os.environ.setdefault("RAY_worker_niceness", "0")  # noqa: SIM112
+# Page faults take a tenth of the time, so new processes get huge pages and keep what they free.
+MALLOC = "hugetlb=1", "mmap_threshold=0x2000000", "trim_threshold=0x4000000"
+os.environ.setdefault("GLIBC_TUNABLES", ":".join(f"glibc.malloc.{setting}" for setting in MALLOC))
 
 # Less garbage collection, here and in the processes that we start.
 runpy.run_path(f"{STARTUP}/sitecustomize.py")

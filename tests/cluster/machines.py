@@ -10,7 +10,7 @@ import sysconfig
 from pathlib import Path
 
 from namespaces import overlay
-from support import run, wait_until
+from support import ROOT, run, wait_until
 
 from aircomp._cache import CACHE_VARIABLE
 from aircomp._numerics.kernel_cache import cache_folder
@@ -80,6 +80,7 @@ def _prepare_home(home, key):
     (site,) = home.glob("aircomp-env/lib/*/site-packages")
     (home / "libraries").mkdir()
     (site / "borrowed.pth").write_text(f"{HOME}/libraries")
+    shutil.copy(ROOT / "tests/startup/sitecustomize.py", site)
     for name, module in (("ray", "ray.scripts.scripts"), ("pip", "pip._internal.cli.main")):
         script = home / "aircomp-env/bin" / name
         script.write_text(f"#!{HOME}/aircomp-env/bin/python\nfrom {module} import main\nraise SystemExit(main())")

@@ -28,6 +28,8 @@ def start_node(number, *options, cpus=1, **environment):
     ports = [f"--min-worker-port={20000 + 100 * number}", f"--max-worker-port={20099 + 100 * number}"]
     common = ["--node-ip-address=127.0.0.1", "--dashboard-agent-listen-port=0", "--object-store-memory=100000000"]
     common.append("--include-log-monitor=false")
+    if "PYTHONPATH" in environment:
+        environment["PYTHONPATH"] += os.pathsep + os.environ["PYTHONPATH"]
     node = subprocess.Popen(
         ["ray", "start", "--block", *role, *ports, *common, *options],
         env=os.environ | {"PYTHONUNBUFFERED": "1"} | environment,

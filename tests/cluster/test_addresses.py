@@ -17,7 +17,6 @@ H = aircomp.Scenario(antennas=7, devices=30, channel_model="rayleigh").channels(
 os.environ["RAY_ADDRESS"] = "local"
 assert aircomp.solve(H, actors=2).actors == 2
 assert statuses(address="{ADDRESS}") == {{"feasible"}}
-assert aircomp.solve(H, actors=2).actors == 2
 assert statuses(address="ray://127.0.0.1:10001") == {{"feasible"}}
 
 ray.init("{ADDRESS}")

@@ -5,6 +5,7 @@ import socket
 import subprocess
 from pathlib import Path
 
+import pytest
 import yaml
 from namespaces import in_namespace, overlay
 from snippets import cluster_commands
@@ -55,20 +56,23 @@ def test_the_slurm_script_waits_for_a_machine_that_is_late_and_needs_no_fixed_po
         "SLURM_JOB_ID": "7",
         "SLURMD_NODENAME": "127.0.0.1",
         "SLURM_JOB_NUM_NODES": "2",
-        "SLURM_CPUS_PER_TASK": "2",
+        "SLURM_CPUS_PER_TASK": "1",
     }
     os.environ.update(slurm, PATH=f"{tmp_path}:{os.environ['PATH']}", RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="1")
     ((_, file, *job),) = cluster_commands("sbatch", {"5000": 2})
     script = (ROOT / file).read_text().replace("/tmp/ray-", f"{Path.home()}/")
-    job += ["--workers=2", "--actors=2", "--out", tmp_path / "out"]
+    job += ["--workers=2", "--out", tmp_path / "out"]
     taken = [socket.create_server(("", port)) for port in (6379, 8265, 10001, 10002, 20007, 52365)]
     with open(tmp_path / "log", "w") as log:
         status = subprocess.call(["bash", "-c", script, "slurm.sbatch", *job], cwd=ROOT, stdout=log, stderr=log)
-    assert status == 0 and "60 of 60 rows" in (tmp_path / "log").read_text(), (tmp_path / "log").read_text()
+    said = (tmp_path / "log").read_text()
+    assert status == 0 and "60 of 60 rows" in said and "2 workers were asked for" not in said, said
     for server in taken:
         server.close()
 
 
+# xdist queues more for a process with under three tests left. These two end the longest group, so none waits there.
+@pytest.mark.xdist_group("many nodes")
 def test_the_image_does_not_run_as_root_and_its_user_can_write_the_results():
     lines = (ROOT / "cluster/Dockerfile").read_text().splitlines()
     assert [line for line in lines if line.startswith(("ARG", "USER"))] == ["ARG USER_ID=1000", "USER $USER_ID"]
@@ -78,6 +82,7 @@ def test_the_image_does_not_run_as_root_and_its_user_can_write_the_results():
     assert job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]["securityContext"]["fsGroup"] == 1000
 
 
+@pytest.mark.xdist_group("many nodes")
 def test_the_kuberay_file_is_consistent_and_names_a_job_of_ours():
     job = yaml.safe_load((ROOT / "cluster/kuberay.yaml").read_text())["spec"]
     _, script, *options = shlex.split(job["entrypoint"])

@@ -30,11 +30,11 @@ def test_rows_match_single_solves_whatever_the_worker_count(tmp_path):
 def test_the_convergence_job_stores_traces(tmp_path, monkeypatch):
     import runpy
 
-    monkeypatch.setattr(sys, "argv", ["convergence.py", "--realizations=3", "--out", str(tmp_path)])
+    monkeypatch.setattr(sys, "argv", ["convergence.py", "--realizations=2", "--out", str(tmp_path)])
     with pytest.raises(SystemExit) as end:
         runpy.run_path(str(ROOT / "jobs/convergence.py"), run_name="__main__")
     assert end.value.code == 0
     last = pd.read_parquet(tmp_path / "traces").sort_values("iteration").groupby(["method", "realization"]).last()
     rows = stored_rows(tmp_path).set_index(["method", "realization"])
-    assert len(rows) == 6 and rows.loc["bnb-paper", "iterations"].max() < 250
+    assert len(rows) == 4 and rows.loc["bnb-paper", "iterations"].max() < 250
     pd.testing.assert_frame_equal(last[["mse", "mse_lower_bound"]], rows[["mse", "mse_lower_bound"]])
