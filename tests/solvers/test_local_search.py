@@ -3,7 +3,8 @@ import pytest
 from support import rayleigh, reference
 
 import aircomp
-from aircomp._search.local_search import Patience
+from aircomp._search import batches
+from aircomp._search.local_search import Patience, search_locally
 
 PLAIN_CASES = reference("optima") | reference("hard")
 PROBLEMS = [
@@ -36,12 +37,18 @@ def test_rounds_repeat_and_beat_the_usual_heuristic(problem):
 
 @each_problem
 @pytest.mark.slow
-def test_a_stopped_search_has_run_it_too_and_repeats(problem):
-    H = rayleigh(12, 100)
-    first, again = (aircomp.solve(H, problem=problem, max_iterations=12_000, time_limit=None) for _ in range(2))
+def test_a_stopped_search_gains_by_it_and_repeats(problem, monkeypatch):
+    def stopped():
+        return aircomp.solve(rayleigh(12, 100), problem=problem, max_iterations=12_000, time_limit=None)
+
+    def finds_nothing(fields, selection, best, incumbent, *budget):
+        outcome = search_locally(fields, selection, best, incumbent, *budget)
+        return outcome._replace(best=best, incumbent=incumbent)
+
+    first, again = stopped(), stopped()
     assert np.array_equal(first.beamformer, again.beamformer) and first.lower_bound == again.lower_bound
-    alone = aircomp.solve(H, "local-search", problem=problem, max_iterations=12)
-    assert first.objective <= alone.objective * (1 + 1e-7)  # two descents to one optimum end about 1e-8 apart
+    monkeypatch.setattr(batches, "search_locally", finds_nothing)
+    assert first.objective < 0.97 * stopped().objective
 
 
 @pytest.mark.parametrize("antennas, devices", [(2, 100), (3, 60)])
