@@ -40,7 +40,7 @@ def aircomp_after(code=""):
 
 def run(*command, **options):
     result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
-    assert result.returncode == 0, result.stdout
+    assert result.returncode == 0, f"exit status {result.returncode}:\n{result.stdout}"
     return result.stdout
 
 

@@ -26,7 +26,7 @@ def test_a_wheel_runs_outside_the_checkout_and_compiles_once(tmp_path):
     shutil.copytree(cache_folder(), tmp_path / "cache" / cache_folder().name, ignore=ignore)
     # The wheel comes first on the path, and nothing may be written into it.
     environment = os.environ | {
-        "PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib")]),
+        "PYTHONPATH": os.pathsep.join([str(site), sysconfig.get_path("purelib"), os.environ["PYTHONPATH"]]),
         "PYTHONDONTWRITEBYTECODE": "1",
         "AIRCOMP_CACHE_DIR": str(tmp_path / "cache"),
     }

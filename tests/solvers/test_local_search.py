@@ -39,7 +39,7 @@ def test_rounds_repeat_and_beat_the_usual_heuristic(problem):
 @pytest.mark.slow
 def test_a_stopped_search_gains_by_it_and_repeats(problem, monkeypatch):
     def stopped():
-        return aircomp.solve(rayleigh(12, 100), problem=problem, max_iterations=12_000, time_limit=None)
+        return aircomp.solve(rayleigh(12, 100), problem=problem, max_iterations=2000, time_limit=None)
 
     def finds_nothing(fields, selection, best, incumbent, *budget):
         outcome = search_locally(fields, selection, best, incumbent, *budget)

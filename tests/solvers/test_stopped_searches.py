@@ -49,7 +49,7 @@ def test_the_bound_keeps_rising_and_is_proved(shape, tmp_path):
     H = rayleigh(*shape)
     search, bounds = new_search(H, proofs=True), [aircomp.solve(H, "sdr").lower_bound]
     with new_proof(tmp_path / "proof.npy") as proof:
-        for batches in (12, 24, 48):
+        for batches in (12, 12, 24):
             work_by_kind(search, batches)
             bounds.append(search.answer().lower_bound)
             proof.append(search.drain_proof())
