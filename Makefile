@@ -23,19 +23,23 @@ test: .venv/.installed-dev
 	$(BIN)/pytest -m 'not slow' -n 2
 
 # Between them, these use every dependency in each way that the product does.
-COMPATIBILITY := inputs reports runs/test_ray_internals.py \
+COMPATIBILITY := runs/test_ray_internals.py \
+	$(addprefix inputs/test_,awkward_layouts.py channel_files.py containers.py doubts.py hdf5.py round_trips.py) \
+	$(addprefix reports/test_,bracket.py presentation.py report.py) \
 	test_folder_lock.py::test_a_killed_writers_folder_is_resumed test_folder_lock.py::test_a_lease_that_was_never_written_whole_lapses \
 	runs/test_sweeps.py::test_rows_match_single_solves_whatever_the_worker_count \
 	test_kernel_cache.py::test_the_fast_build_works_with_this_numba \
 	$(addprefix scheduling/test_,judging_methods.py old_folders.py resume.py) \
-	$(addprefix solvers/test_,known_optima.py limits_and_input.py problems.py selection_proofs.py)
+	$(addprefix solvers/test_,array_bounds.py known_optima.py limits_and_input.py problems.py selection_proofs.py)
 
+# These must compile the kernels anew, so that build is also the one with bounds checks.
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m 'not slow' -k 'not papers_algorithm' $(addprefix tests/,$(COMPATIBILITY))
+	NUMBA_BOUNDSCHECK=1 $(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm' \
+		$(addprefix tests/,$(COMPATIBILITY))
 
 # The cluster tests wait much of the time, so a third process fills two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs
-	$(BIN)/pytest -m slow -n 3
+	$(BIN)/pytest -m 'slow and not bounds_checked' -n 3
 
 test-cluster: .venv/.installed-dev
 	$(BIN)/pytest tests/cluster -n 3

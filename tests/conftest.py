@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 STARTUP = os.path.join(os.path.dirname(__file__), "startup")
+LONGEST = ["many nodes", "kernels", "cluster", "runs", "manual", "test_starting", "test_kernel_cache", "solvers"]
 
 # A shell that runs us in the background ignores Ctrl-C, and the processes that we start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -40,6 +41,12 @@ def group_of(item):
     return item.path.parent.name if item.path.parent.name in ("runs", "kernels") else item.path.stem
 
 
+def place_in_order(item):
+    """Long groups go first, so that no process is left with one at the end."""
+    names = group_of(item), item.path.parent.name
+    return min(LONGEST.index(name) if name in LONGEST else len(LONGEST) for name in names)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -47,10 +54,7 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.slow)
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(group_of(item)))
-    # The longest groups first, so that no process is left with one at the end.
-    items.sort(
-        key=lambda item: (group_of(item) not in ("many nodes", "kernels", "runs"), item.path.parent.name != "cluster")
-    )
+    items.sort(key=place_in_order)
 
 
 @pytest.hookimpl(wrapper=True)

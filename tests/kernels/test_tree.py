@@ -1,12 +1,8 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from harness import SHAPES, call, instance_of
 from numpy.testing import assert_allclose
-from support import ROOT, rayleigh
+from support import rayleigh
 
 from aircomp._numerics import active_set
 from aircomp._numerics.compiler import allocating
@@ -14,29 +10,6 @@ from aircomp._numerics.selection import Selection, best_prefix, new_ranking
 from aircomp._problems.tradeoff import Tradeoff
 from aircomp._search.kernels import branching, dropping, records, tree_state
 from aircomp._search.kernels.tree_state import ARCS, FULL_CIRCLE
-
-EVERY_ENTRY_POINT = """
-import sys, numba, aircomp
-from harness import SHAPES
-from support import rayleigh
-assert numba.config.BOUNDSCHECK
-for antennas, devices in [*SHAPES, (3, 23), (2, 33), (12, 11), (16, 16), (7, 89)]:
-    H = rayleigh(antennas, devices)
-    problems = {
-        None: ["sca"],
-        aircomp.PowerControl(snr_db=0): ["sca", "alternating"],
-        aircomp.PowerControl(snr_db=25): ["sca", "alternating"],
-        aircomp.BestSubset(served=devices // 2 + 1): ["alternating"],
-        aircomp.LearningBound(snr_db=-10): ["alternating"],
-    }
-    for number, (problem, methods) in enumerate(problems.items()):
-        proof = f"{sys.argv[1]}/{antennas}-{devices}-{number}.npy"
-        best = aircomp.solve(H, problem=problem, proof=proof, trace=True, max_iterations=1000)
-        assert aircomp.check_proof(H, proof, problem) == best.lower_bound
-        for method in methods:
-            assert aircomp.solve(H, method, problem=problem).objective >= best.lower_bound
-        assert aircomp.solve(H, "local-search", problem=problem, max_iterations=2).objective >= best.lower_bound
-"""
 
 
 @allocating
@@ -172,13 +145,3 @@ def test_free_devices_out_of_reach_are_dropped_and_the_deepest_other_is_chosen(a
     scores = kept * priorities * depths
     assert list(tree.devices.kept[95, :devices]) == list(kept)
     assert device == (scores.argmax() if scores.max() > 0 else -1)
-
-
-@pytest.mark.xdist_group("bounds checks")
-def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
-    """The root, the visits and the stack of open nodes, as the product compiles them but with the checks on."""
-    path = os.pathsep.join(map(str, (ROOT / "tests", ROOT / "tests/kernels")))
-    subprocess.run(
-        [sys.executable, "-c", EVERY_ENTRY_POINT, tmp_path], env=os.environ | {"PYTHONPATH": path}, check=True
-    )
-    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {2, 3, 4}

@@ -1,0 +1,32 @@
+"""The whole search, as the product compiles it but with bounds checks. `make test-lowest` has such a build."""
+
+import numba
+import numpy as np
+import pytest
+from harness import SHAPES
+from support import rayleigh
+
+import aircomp
+
+
+@pytest.mark.slow
+@pytest.mark.bounds_checked
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
+def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
+    for antennas, devices in [*SHAPES, (3, 23), (2, 33), (12, 11), (16, 16), (7, 89)]:
+        H = rayleigh(antennas, devices)
+        problems = {
+            None: ["sca"],
+            aircomp.PowerControl(snr_db=0): ["sca", "alternating"],
+            aircomp.PowerControl(snr_db=25): ["sca", "alternating"],
+            aircomp.BestSubset(served=devices // 2 + 1): ["alternating"],
+            aircomp.LearningBound(snr_db=-10): ["alternating"],
+        }
+        for number, (problem, methods) in enumerate(problems.items()):
+            proof = tmp_path / f"{antennas}-{devices}-{number}.npy"
+            best = aircomp.solve(H, problem=problem, proof=proof, trace=True, max_iterations=1000)
+            assert aircomp.check_proof(H, proof, problem) == best.lower_bound
+            for method in methods:
+                assert aircomp.solve(H, method, problem=problem).objective >= best.lower_bound
+            assert aircomp.solve(H, "local-search", problem=problem, max_iterations=2).objective >= best.lower_bound
+    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {2, 3, 4}
