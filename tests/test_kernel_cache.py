@@ -10,6 +10,7 @@ import pytest
 from llvmlite import binding
 from support import SHORT_LEASE, WITHOUT_FLOCK, needs_unix, python, without_renameat2
 
+import aircomp
 from aircomp._cache import CACHE_VARIABLE
 from aircomp._locks import exclusive
 from aircomp._numerics import kernel_cache
@@ -138,6 +139,17 @@ def test_another_process_that_never_ends_its_compiling_is_awaited_for_a_stated_t
     with exclusive(empty_cache, print):
         first, second = use_toy(impatient).splitlines()
     assert "waiting up to 0.3 s for another process" in first and "compiling" in second
+
+
+def test_a_full_cache_is_loaded_without_the_compiler_which_still_serves_the_user():
+    aircomp.solve([[1]])
+    code = """
+import sys, aircomp, numba, numpy as np
+assert aircomp.solve([[3], [4j]]).status == "optimal"
+assert ("numba.np.arraymath" in sys.modules) == (numba.version_info.short >= (0, 69))
+assert numba.njit(lambda x: np.median(x))(np.arange(5.0)) == 2
+"""
+    python(code)
 
 
 def test_the_fast_build_works_with_this_numba(tmp_path):

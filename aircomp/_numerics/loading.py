@@ -16,7 +16,7 @@ import numba
 from aircomp._cache import CACHE_VARIABLE, cache_root
 from aircomp._numerics.compiler import SIGNATURES
 from aircomp._numerics.kernel_cache import cache_folder, cached_files, unsound_files, write_checksums
-from aircomp._numerics.numba_internals import event, unsupported
+from aircomp._numerics.numba_internals import event, only_loading, unsupported
 from aircomp._text import printable
 
 Groups = Sequence[Sequence[Any]]
@@ -99,7 +99,7 @@ def _load_cached(groups: Groups) -> bool:
     if unsound_files():
         return False
     try:
-        with event.install_listener("numba:compile", _CacheOnly()):
+        with only_loading(), event.install_listener("numba:compile", _CacheOnly()):
             for function in itertools.chain(*groups):
                 _make_ready(function)
     except Exception:  # if it is more than a miss, the build names it
