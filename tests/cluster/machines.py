@@ -17,8 +17,8 @@ from aircomp._numerics.kernel_cache import cache_folder
 
 HOME = "/mnt"  # each machine mounts a folder of its own here
 _NETWORK = "10.77.0"
-# All but the first two decide how numbers are rounded, and rows are compared bit for bit.
-_INHERITED = ("RAY_USAGE", "RAY_worker", "OPENBLAS_", "MKL_", "OMP_", "NPY_", "NUMBA_", "GLIBC_TUNABLES")
+# All but the first three decide how numbers are rounded, and rows are compared bit for bit.
+_INHERITED = ("TEST_", "RAY_USAGE", "RAY_worker", "OPENBLAS_", "MKL_", "OMP_", "NPY_", "NUMBA_", "GLIBC_TUNABLES")
 
 
 def is_listening(address, port):

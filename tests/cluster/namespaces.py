@@ -35,6 +35,7 @@ def in_namespace(*programs):
                 environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
                 environment |= {_INSIDE: "1", "HOME": home, "RAY_TMPDIR": home, CACHE_VARIABLE: str(cache_root())}
                 environment |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
+                environment["TEST_WITHOUT_FIGURES"] = "1"
                 environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
                 inner = [sys.executable, "-m", "pytest", "-x", f"--basetemp={home}/t", "-p", "no:cacheprovider"]
                 inner.append(f"{test.__code__.co_filename}::{test.__name__}")

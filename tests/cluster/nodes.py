@@ -32,7 +32,7 @@ def start_node(number, *options, cpus=1, **environment):
         environment["PYTHONPATH"] += os.pathsep + os.environ["PYTHONPATH"]
     node = subprocess.Popen(
         ["ray", "start", "--block", *role, *ports, *common, *options],
-        env=os.environ | {"PYTHONUNBUFFERED": "1"} | environment,
+        env=os.environ | {"PYTHONUNBUFFERED": "1", "TEST_WITHOUT_DASHBOARD": "1"} | environment,
         cwd=os.environ["HOME"],
         stdout=subprocess.PIPE,
         text=True,
