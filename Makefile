@@ -38,9 +38,9 @@ test-lowest: $(LOWEST)/.installed
 	NUMBA_BOUNDSCHECK=1 $(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm' \
 		$(addprefix tests/,$(COMPATIBILITY))
 
-# The cluster tests wait much of the time, so a third process fills two cores.
+# The cluster tests wait much of the time, so it takes four processes to fill two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs
-	$(BIN)/pytest -m 'slow and not bounds_checked' -n 3
+	$(BIN)/pytest -m 'slow and not bounds_checked' -n 4
 
 test-cluster: .venv/.installed-dev
 	$(BIN)/pytest tests/cluster -n 3

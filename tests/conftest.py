@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 STARTUP = os.path.join(os.path.dirname(__file__), "startup")
-LONGEST = ["many nodes", "kernels", "cluster", "runs", "manual", "test_starting", "test_kernel_cache", "solvers"]
+FIRST = ["many nodes", "test_addresses", "kernels", "test_autoscaling", "runs", "manual", "cluster", "test_starting"]
 
 # A shell that runs us in the background ignores Ctrl-C, and the processes that we start would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -42,9 +42,9 @@ def group_of(item):
 
 
 def place_in_order(item):
-    """Long groups go first, so that no process is left with one at the end."""
+    """Long groups go first, so that no process is left with one at the end. Those that wait go beside busy ones."""
     names = group_of(item), item.path.parent.name
-    return min(LONGEST.index(name) if name in LONGEST else len(LONGEST) for name in names)
+    return min(FIRST.index(name) if name in FIRST else len(FIRST) for name in names)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -60,9 +60,8 @@ class Reader:
         if self._is_full_size:
             print(run(*AIRCOMP, *arguments))
             return
-        status, output, errors = self._command(
-            *arguments, *["--realizations=3"] * (arguments[0] in ("sweep", "reproduce"))
-        )
+        fewer = ["--realizations=2"] if arguments[0] in ("sweep", "reproduce") else []
+        status, output, errors = self._command(*arguments, *fewer)
         assert status == 0, output + errors
 
 

@@ -1,10 +1,8 @@
 import json
-import sys
 
 import numpy as np
-import pandas as pd
 import pytest
-from support import ROOT, assert_same_rows, needs_two_cpus, stored_rows
+from support import assert_same_rows, needs_two_cpus, stored_rows
 
 import aircomp
 
@@ -25,16 +23,3 @@ def test_rows_match_single_solves_whatever_the_worker_count(tmp_path):
     manifest = json.loads((tmp_path / "manifest.json").read_text("utf-8"))
     assert manifest["format_version"] == 4 and manifest["versions"]["aircomp"] == aircomp.__version__
     assert len(list((tmp_path / "results").iterdir())) == 1
-
-
-def test_the_convergence_job_stores_traces(tmp_path, monkeypatch):
-    import runpy
-
-    monkeypatch.setattr(sys, "argv", ["convergence.py", "--realizations=2", "--out", str(tmp_path)])
-    with pytest.raises(SystemExit) as end:
-        runpy.run_path(str(ROOT / "jobs/convergence.py"), run_name="__main__")
-    assert end.value.code == 0
-    last = pd.read_parquet(tmp_path / "traces").sort_values("iteration").groupby(["method", "realization"]).last()
-    rows = stored_rows(tmp_path).set_index(["method", "realization"])
-    assert len(rows) == 4 and rows.loc["bnb-paper", "iterations"].max() < 250
-    pd.testing.assert_frame_equal(last[["mse", "mse_lower_bound"]], rows[["mse", "mse_lower_bound"]])

@@ -1,5 +1,8 @@
 """Problems and their parameters, from every source, through to reports, checks and exports."""
 
+import runpy
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -194,3 +197,14 @@ def test_verify_finds_an_edited_value(tmp_path, command, column):
 def test_bad_values_for_given_channels_are_named(arguments, message, no_ray):
     with pytest.raises(InputError, match=message):
         aircomp.sweep(channels=STACK, **arguments)
+
+
+def test_the_convergence_job_stores_traces(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["convergence.py", "--realizations=2", "--out", str(tmp_path)])
+    with pytest.raises(SystemExit) as end:
+        runpy.run_path(str(ROOT / "jobs/convergence.py"), run_name="__main__")
+    assert end.value.code == 0
+    last = pd.read_parquet(tmp_path / "traces").sort_values("iteration").groupby(["method", "realization"]).last()
+    rows = stored_rows(tmp_path).set_index(["method", "realization"])
+    assert len(rows) == 4 and rows.loc["bnb-paper", "iterations"].max() < 250
+    pd.testing.assert_frame_equal(last[["mse", "mse_lower_bound"]], rows[["mse", "mse_lower_bound"]])
