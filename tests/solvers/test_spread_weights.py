@@ -8,22 +8,22 @@ import aircomp
 
 
 @pytest.mark.parametrize("orders", [9, 12, 18])
-def test_nearly_orthogonal_devices_are_proved(orders, tmp_path):
-    """The best beamformer all but nulls the devices with the least weights."""
+def test_orthogonal_devices_are_proved(orders, tmp_path):
+    """The best beamformer all but nulls the devices with the least weights, so their gains are mostly rounding."""
     for seed in range(60):
         generator, proof = np.random.default_rng(seed), tmp_path / f"{seed}.npy"
         devices = int(generator.integers(3, 8))
-        H = np.eye(devices) + 1e-3 * rayleigh(devices, devices, seed)
-        weights = generator.permutation(np.logspace(0, orders, devices))
-        count = int(generator.integers(2, devices))
-        # Were they orthogonal, the least ‖m‖² would be the sum of the least weights' squares.
-        orthogonal = (np.sort(weights)[:count] ** 2).sum()
+        H = np.linalg.qr(rayleigh(devices, devices, seed))[0]
+        weights = generator.permutation(np.where(np.arange(devices) < generator.integers(1, devices), 1, 10.0**orders))
+        count = int(generator.integers(2, devices + 1))
+        least = np.cumsum(np.sort(weights) ** 2)  # ‖m‖², for each number of devices
         for problem, optimum in (
-            (aircomp.BestSubset(served=count, weights=weights), orthogonal),
-            (aircomp.MostDevices(mse_target=1.02 * orthogonal, weights=weights, snr_db=0), devices - count),
+            (aircomp.UniformForcing(weights=weights), least[-1]),
+            (aircomp.BestSubset(served=count, weights=weights), least[count - 1]),
+            (aircomp.MostDevices(mse_target=1.02 * least[count - 1], weights=weights, snr_db=0), devices - count),
         ):
             best = aircomp.solve(H, problem=problem, proof=proof)
-            assert best.status == "optimal" and best.objective == pytest.approx(optimum, rel=0.02), seed
+            assert best.status == "optimal" and best.objective == pytest.approx(optimum, rel=1e-5), seed
             assert aircomp.check_proof(H, proof, problem) == best.lower_bound
             proof.unlink()
 
