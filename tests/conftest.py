@@ -74,15 +74,6 @@ def _default_pandas():
         pd.reset_option("future.infer_string")
 
 
-@pytest.fixture(scope="session")
-def embedded_ray():
-    """One embedded Ray for all the runs made in this process."""
-    from aircomp._runner.ray.connection import connected
-
-    with connected("local"):
-        yield
-
-
 @pytest.fixture(scope="module")
 def simulated_pool():
     """Runs are computed in this process, for tests whose subject is not Ray."""

@@ -1,0 +1,1 @@
+"""A package, so that its Ray can end with it."""
