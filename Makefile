@@ -4,7 +4,7 @@ OUT ?= results/paper
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: install reproduce docs tutorial test test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped bench-release bench-reach
+.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-stopped bench-release bench-reach
 
 install: .venv/.installed
 
@@ -33,14 +33,18 @@ COMPATIBILITY := runs/test_ray_internals.py \
 	$(addprefix scheduling/test_,judging_methods.py old_folders.py resume.py) \
 	$(addprefix solvers/test_,array_bounds.py known_optima.py limits_and_input.py problems.py selection_proofs.py)
 
-# These must compile the kernels anew, so that build is also the one with bounds checks.
-test-lowest: $(LOWEST)/.installed
-	NUMBA_BOUNDSCHECK=1 $(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm' \
-		$(addprefix tests/,$(COMPATIBILITY))
+# The lowest Numba must compile the kernels anew, so that build is also the one with bounds checks.
+kernels-lowest test-lowest: export NUMBA_BOUNDSCHECK = 1
 
-# The cluster tests wait much of the time, so it takes four processes to fill two cores.
+kernels-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -c 'import aircomp; aircomp.solve([[1]])'
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm' $(addprefix tests/,$(COMPATIBILITY))
+
+# The cluster tests wait much of the time, so a third process fills two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs
-	$(BIN)/pytest -m 'slow and not bounds_checked' -n 4
+	$(BIN)/pytest -m 'slow and not bounds_checked' -n 3
 
 test-cluster: .venv/.installed-dev
 	$(BIN)/pytest tests/cluster -n 3
