@@ -14,10 +14,6 @@ import aircomp
 
 ROOT = Path(__file__).parents[1]
 AIRCOMP = [sys.executable, "-m", "aircomp"]
-NO_FIGURES = """
-from aircomp._reports import report
-report.convergence_plots = report.sweep_plots = report.method_plots = lambda *_: ()
-"""
 KEY = ["point", "method", "realization"]
 
 # As on some supercomputers' file systems.
@@ -33,9 +29,9 @@ needs_unix = pytest.mark.skipif(sys.platform == "win32", reason="needs Unix")
 needs_two_cpus = pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two CPUs")
 
 
-def aircomp_after(code=""):
-    """The command, without the figures that are most of a small one's time."""
-    return [sys.executable, "-c", f"{NO_FIGURES}{code}\nfrom aircomp.cli import main; main()"]
+def aircomp_after(code):
+    """The command, in a process that first runs `code`."""
+    return [sys.executable, "-c", f"{code}\nfrom aircomp.cli import main; main()"]
 
 
 def run(*command, **options):

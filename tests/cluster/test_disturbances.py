@@ -7,7 +7,7 @@ import sys
 
 import psutil
 import pytest
-from support import aircomp_after, assert_same_rows, row_count, stored_rows, wait_until
+from support import AIRCOMP, assert_same_rows, row_count, stored_rows, wait_until
 
 import aircomp
 
@@ -43,9 +43,9 @@ def gate(tmp_path_factory):
 @pytest.fixture
 def driver(sweep, gate, tmp_path):
     """It has stored some rows, and cannot end."""
-    command = [*aircomp_after(), "sweep", "--devices=4,8", "--realizations=60", "--time-limit=inf", "--workers=2"]
+    command = [*AIRCOMP, "sweep", "--devices=4,8", "--realizations=60", "--time-limit=inf", "--workers=2"]
     command += ["--address=local", "--methods", sweep["methods"], "--out", tmp_path]
-    environment = os.environ | {"GATE": str(gate)}
+    environment = os.environ | {"GATE": str(gate), "TEST_WITHOUT_FIGURES": "1"}
     driver = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True, env=environment)
     try:
         wait_until(lambda: driver.poll() is not None or (any(gate.iterdir()) and row_count(tmp_path)))

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 from namespaces import in_namespace
-from support import aircomp_after, row_count, run
+from support import AIRCOMP, row_count, run
 
 PROGRAM = """
 import os, aircomp, ray, psutil
@@ -46,7 +46,7 @@ def test_the_embedded_ray_keeps_to_loopback_and_out_of_the_home(tmp_path):
 @in_namespace()
 def test_a_full_disk_stops_the_run_and_it_resumes_once_there_is_room(tmp_path):
     run("mount", "-t", "tmpfs", "-o", "size=1200k", "tmpfs", tmp_path)
-    sweep = [*aircomp_after(), "sweep", "--devices=4", "--methods=sdr", "--out", tmp_path]
+    sweep = [*AIRCOMP, "sweep", "--devices=4", "--methods=sdr", "--out", tmp_path]
     run(*sweep, "--realizations=20")
     full = subprocess.run([*sweep, "--realizations=8000"], capture_output=True, text=True)
     assert full.returncode == 1 and "No space left" in full.stderr and "Traceback" not in full.stderr

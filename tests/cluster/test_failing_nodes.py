@@ -11,6 +11,7 @@ import psutil
 from namespaces import in_namespace
 from nodes import ADDRESS, allow_clusters, cpus_and_demand, processes_of, signal_node, start_node
 from support import (
+    AIRCOMP,
     ROOT,
     aircomp_after,
     assert_brackets,
@@ -67,7 +68,7 @@ def await_event(driver, condition):
 def test_a_killed_node_a_frozen_node_and_a_node_of_another_version(tmp_path, simulated_pool):
     prepare(tmp_path)
     _, killed, frozen = start_node(1), *(start_node(number, HOLD=str(tmp_path / "held")) for number in (2, 3))
-    sweep = [*aircomp_after(), "sweep", "--realizations=100", "--methods=bnb,holding.py:design", "--out"]
+    sweep = [*AIRCOMP, "sweep", "--realizations=100", "--methods=bnb,holding.py:design", "--out"]
     driver = start([*sweep, "disturbed"], tmp_path)
     await_event(driver, lambda: len(os.listdir(tmp_path / "held")) == 2)
     signal_node(killed, signal.SIGKILL)

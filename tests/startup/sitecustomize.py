@@ -10,7 +10,7 @@ import types
 gc.set_threshold(200_000)
 atexit.register(gc.freeze)
 
-if "TEST_WITHOUT_FIGURES" in os.environ:  # for jobs whose command is not the test's to change
+if "TEST_WITHOUT_FIGURES" in os.environ:  # they are most of a small command's time
     for name in ("convergence_plots", "sweep_plots", "method_plots"):
         sys.modules[f"aircomp._reports.{name}"] = types.SimpleNamespace(**{name: lambda *_: ()})
 
