@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
 from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, misfit, names, run_built_in
+from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex
-from aircomp._model.transceiver import Transceiver
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Solution
@@ -178,11 +178,11 @@ def sweep(
         RunError: If the run cannot go on, as when the disk is full. A row that fails raises nothing: see `status`.
     """
     from aircomp._experiments.definition import define
-    from aircomp._runner.placement import Layout
+    from aircomp._runner.placement import Placement
     from aircomp._runner.ray.submission import lasting_folder
     from aircomp._runner.run import RunOptions, rows_asked_for, run
 
-    options = RunOptions(address, Layout(workers, actors), retry, progress)
+    options = RunOptions(address, Placement(workers, actors), retry, progress)
     with tempfile.TemporaryDirectory(prefix="aircomp-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
         wanted = define(experiment, channels=channels, folder=folder)

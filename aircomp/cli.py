@@ -9,13 +9,8 @@ from typing import NoReturn
 
 import click
 
-from aircomp._commands.export import export
-from aircomp._commands.inspect import inspect
-from aircomp._commands.report import report
-from aircomp._commands.reproduce import reproduce
-from aircomp._commands.solve import solve
-from aircomp._commands.sweep import sweep
-from aircomp._commands.verify import verify
+from aircomp._commands.computing import reproduce, solve, sweep
+from aircomp._commands.reading import export, inspect, report, verify
 from aircomp._errors import InputError, RunError
 from aircomp._text import printable_message
 from aircomp._version import __version__

@@ -26,7 +26,7 @@ import pyarrow.parquet as pq
 from aircomp._experiments.definition import define
 from aircomp._experiments.experiment import Experiment
 from aircomp._results.store import Store
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool, Worker
 from aircomp._runner.progress import Progress
 from aircomp._runner.scheduler import Scheduler
@@ -41,7 +41,7 @@ _SAMPLE_ROWS = 4200  # more than any shard has, so that no beamformer repeats wi
 
 class SimulatedWorkers(Pool):
     def __init__(self, experiment: Experiment, cores: int, row_seconds: float) -> None:
-        self.layout = Layout()
+        self.placement = Placement()
         self.workers = [Worker(machine=str(core // _CORES_PER_MACHINE)) for core in range(cores)]
         self.busy_seconds = self.own_seconds = self.longest_shard = 0.0
         self.shards = 0

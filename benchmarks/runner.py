@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aircomp._commands.computing import STUDIES
 from aircomp._experiments.definition import define
-from aircomp._experiments.paper import STUDIES
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.ray.connection import connected, local_cpus
 from aircomp._runner.ray.environment import for_embedded_ray
 from aircomp._runner.run import RunOptions, run
@@ -28,11 +28,12 @@ from benchmarks.common import draws, say, timed
 _ROUNDS = 3
 
 
-def sweep(layout: Layout, names: tuple[str, ...] = ("antennas", "devices")) -> tuple[float, float]:
+def sweep(placement: Placement, names: tuple[str, ...] = ("antennas", "devices")) -> tuple[float, float]:
     """The wall time of the paper's sweeps, and the sum of their rows' seconds."""
     with tempfile.TemporaryDirectory() as folder:
         wall = run(
-            {Path(folder, name): define(STUDIES[name]) for name in names}, RunOptions(layout=layout, progress=False)
+            {Path(folder, name): define(STUDIES[name]) for name in names},
+            RunOptions(placement=placement, progress=False),
         )
         return wall, sum(pd.read_parquet(Path(folder, name, "results"))["seconds"].sum() for name in names)
 
@@ -66,19 +67,19 @@ def start() -> None:
 
 def efficiency() -> None:
     for name in ("antennas", "devices"):
-        wall, solver = min(sweep(Layout(), (name,)) for _ in range(_ROUNDS))
+        wall, solver = min(sweep(Placement(), (name,)) for _ in range(_ROUNDS))
         say(f"{name}: {wall:.2f} s wall, {wall * local_cpus() / solver:.2f} times the solver seconds per core")
 
 
 def workers() -> None:
-    rounds = [(sweep(Layout(1, 1))[0], sweep(Layout(2, 1))[0]) for _ in range(_ROUNDS)]
+    rounds = [(sweep(Placement(1, 1))[0], sweep(Placement(2, 1))[0]) for _ in range(_ROUNDS)]
     one, two = map(median, zip(*rounds, strict=True))
     say(f"one worker {one:.2f} s, two {two:.2f} s: {one / two:.2f} times as fast")
 
 
 def automatic() -> None:
     """Each wall time is divided by its own solver seconds, since a machine's speed drifts by more than 5 %."""
-    rounds = [[wall / solver for wall, solver in (sweep(Layout(2, 1)), sweep(Layout(2)))] for _ in range(_ROUNDS)]
+    rounds = [[wall / solver for wall, solver in (sweep(Placement(2, 1)), sweep(Placement(2)))] for _ in range(_ROUNDS)]
     say(f"automatic actors: {median(auto / fixed for fixed, auto in rounds) - 1:+.1%} against --actors 1")
 
 

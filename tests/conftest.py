@@ -80,7 +80,7 @@ def simulated_pool():
     from simulated_pool import SimulatedPool
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("aircomp._runner.run.start_pool", lambda _, address, layout, *rest: SimulatedPool(layout))
+        patch.setattr("aircomp._runner.run.start_pool", lambda _, address, placement, *rest: SimulatedPool(placement))
         yield
 
 

@@ -18,8 +18,8 @@ class _Worker(Worker):
 
 
 class SimulatedPool(Pool):
-    def __init__(self, layout, cpus=(2,), seed=0, crashes=lambda task: False, machine_loss=0.0):
-        self.layout, self.workers, self.events = layout, [], Counter()
+    def __init__(self, placement, cpus=(2,), seed=0, crashes=lambda task: False, machine_loss=0.0):
+        self.placement, self.workers, self.events = placement, [], Counter()
         self._random, self._crashes, self._machine_loss = random.Random(seed), crashes, machine_loss
         self._names = (f"machine {number}" for number in itertools.count())
         self._cpus, self._joining = {}, list(cpus)
@@ -68,7 +68,7 @@ class SimulatedPool(Pool):
         for worker in self.workers:
             if self._random.random() < 0.5:
                 worker.machine = worker.place
-        places = self.layout.places(self._cpus)
+        places = self.placement.places(self._cpus)
         for place in places[: max(0, len(places) - len(self.workers))] if None in places else ():
             free = Counter(self._cpus) - Counter(worker.place for worker in self.workers)
             self.workers.append(_Worker(place or self._random.choice(list(free))))

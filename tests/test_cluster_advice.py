@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 import aircomp
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.ray import demand, submission
 
 
@@ -14,26 +14,26 @@ from aircomp._runner.ray import demand, submission
 def fitted_at(monkeypatch):
     wait = demand.MachineWait()
 
-    def fitted_at(now, layout, cpus):
+    def fitted_at(now, placement, cpus):
         monkeypatch.setattr(demand, "time", SimpleNamespace(monotonic=lambda: now))
-        return wait.fitted(layout, cpus)
+        return wait.fitted(placement, cpus)
 
     return fitted_at
 
 
 def test_actors_shrink_to_the_largest_machine_after_the_stated_time(fitted_at, capsys):
-    asked = Layout(3, 4)
+    asked = Placement(3, 4)
     assert [fitted_at(now, asked, [1, 2]) for now in (0, 60, 119)] == [asked] * 3
     assert capsys.readouterr().err.count("to gain a machine with 4 CPUs. The largest has 2; after 120 s") == 1
     assert fitted_at(119, asked, [1, 4]) == fitted_at(130, asked, [2]) == fitted_at(249, asked, [2]) == asked
-    assert fitted_at(250, asked, [2]) == Layout(3, 2)
+    assert fitted_at(250, asked, [2]) == Placement(3, 2)
 
 
 def test_a_cluster_without_cpus_is_given_up_after_the_stated_time(fitted_at, capsys):
-    assert fitted_at(0, Layout(), []) == fitted_at(599, Layout(), []) == Layout()
+    assert fitted_at(0, Placement(), []) == fitted_at(599, Placement(), []) == Placement()
     assert "It has no CPUs; after 600 s the run ends" in capsys.readouterr().err
     with pytest.raises(aircomp.RunError, match="no CPUs for 600 s"):
-        fitted_at(600, Layout(), [])
+        fitted_at(600, Placement(), [])
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,10 @@ def ray_starts(monkeypatch, tmp_path):
     """A list that grows at each start of Ray, for which a simulated pool stands in."""
     starts = []
 
-    def start(cleanup, address, layout, say):
+    def start(cleanup, address, placement, say):
         starts.append(address)
-        pool = SimulatedPool(layout)
-        while len(pool.started()) < (layout.workers or 2):  # as the real one is awaited
+        pool = SimulatedPool(placement)
+        while len(pool.started()) < (placement.workers or 2):  # as the real one is awaited
             pool.outcomes(0)
         return pool
 

@@ -88,7 +88,8 @@ def _check_fit(methods: Sequence[Method], kinds: Sequence[type[Problem]]) -> Non
     """A method is run on the problems that it fits. Each method needs a problem, and each problem a method."""
     unmatched = [(method, kinds) for method in methods if not any(map(method.fits, kinds))]
     unmatched += [(methods[0], [kind]) for kind in kinds if not any(method.fits(kind) for method in methods)]
-    for method, others in unmatched[:1]:
+    if unmatched:
+        method, others = unmatched[0]
         if method.code is None:
             raise misfit(method.solver, others)
         lacking = next(name for name in method.needs if name not in others[0]._own_parameters())

@@ -71,7 +71,7 @@ _BUILT_IN = {
         ),
     ),
     "sca": _Method("SCA", "_methods.baselines:sca", Abilities(_SERVING_ALL)),
-    "local-search": _Method("Local search", "_methods.local_search:local_search", Abilities()),
+    "local-search": _Method("Local search", "_methods.baselines:local_search", Abilities()),
     "dc": _Method(
         "DC", "_methods.dc:dc", Abilities((*_SERVING_ALL, MostDevices), most_dimensions=128, most_coefficients=2**21)
     ),
@@ -79,9 +79,11 @@ _BUILT_IN = {
         "Alternating", "_methods.alternating:alternating", Abilities((PowerControl, DeviceSelection))
     ),
     "greedy": _Method(
-        "Greedy", "_methods.greedy:greedy", Abilities((DeviceSelection,), cross_checks=lambda rank, devices: True)
+        "Greedy",
+        "_methods.set_heuristics:greedy",
+        Abilities((DeviceSelection,), cross_checks=lambda rank, devices: True),
     ),
-    "gibbs": _Method("Gibbs", "_methods.gibbs:gibbs", Abilities((DeviceSelection,))),
+    "gibbs": _Method("Gibbs", "_methods.set_heuristics:gibbs", Abilities((DeviceSelection,))),
 }
 DEFAULT_METHOD = "bnb"
 _DEFAULT_METHODS = [

@@ -1,10 +1,12 @@
-"""What counts as a channel matrix, and as a beamformer for one."""
+"""What counts as a channel matrix, and as a beamformer for one. PyTorch and JAX are understood but not imported."""
+
+import sys
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aircomp._errors import InputError
-from aircomp._model.tensors import without_tensors
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
@@ -96,10 +98,28 @@ def nulled_devices(channels: Complex, beamformer: Complex) -> NDArray[np.bool_]:
 def check_no_nulls(channels: Complex, beamformer: Complex) -> None:
     if not beamformer.any():
         raise InputError("the beamformer is all zero, so it nulls every device")
-    for device in np.flatnonzero(nulled_devices(channels, beamformer))[:1]:
-        raise InputError(f"the beamformer nulls device {device} (counting from 0)")
+    if (nulled := nulled_devices(channels, beamformer)).any():
+        raise InputError(f"the beamformer nulls device {nulled.argmax()} (counting from 0)")
 
 
 def gain_errors(channels: Complex, beamformer: Complex) -> Real:
     """Bounds on the rounding in each mᴴhₖ. A gain that is the small difference of large terms is known less well."""
     return 4 * len(channels) * np.finfo(float).eps * (np.abs(beamformer) @ np.abs(channels))
+
+
+def is_tensor(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
+def without_tensors(values: Any) -> Any:
+    """A tensor may need gradients, lie on a GPU, be conjugated lazily, or have a type that NumPy lacks."""
+    if is_tensor(values):
+        values = values.detach().cpu().to_dense()
+        if values.is_complex() or values.is_floating_point():
+            values = values.cdouble() if values.is_complex() else values.double()
+        return values.numpy(force=True)
+    if "bfloat16" in str(getattr(values, "dtype", "")):
+        return np.asarray(values).astype(float)
+    if type(values) in (list, tuple) and "torch" in sys.modules:
+        return [one if isinstance(one, int | float | complex) else without_tensors(one) for one in values]
+    return values

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aircomp._errors import InputError, real_number, unknown, whole_number
-from aircomp._model.draws import nested_uniforms
-from aircomp._model.matrix import MAX_SIDE, Complex, check_size
+from aircomp._model.matrix import MAX_SIDE, Complex, Real, check_size
 
 CHANNEL_MODELS = ("paper", "rayleigh")
 _FARTHEST_M = 1e8
@@ -67,7 +68,7 @@ class Scenario:
         """
         seed, realization = whole_number("seed", seed, 0), whole_number("realization", realization, 0)
         # Row 0 places the devices, and row n + 1 fades antenna n.
-        radial, angular = nested_uniforms(seed, realization, self.antennas + 1, self.devices)
+        radial, angular = _nested_uniforms(seed, realization, self.antennas + 1, self.devices)
         turns = np.exp(2j * np.pi * angular)
         scatter = np.sqrt(-np.log(radial[1:])) * turns[1:]
         if self.channel_model == "rayleigh":
@@ -99,3 +100,22 @@ def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
     return Scenario(
         **given, channel_model=model if (model := parameters["channel_model"]) in CHANNEL_MODELS else "paper"
     )
+
+
+def _nested_uniforms(seed: int, realization: int, rows: int, columns: int) -> Real:
+    """A (2, rows, columns) array, uniform in (0, 1), whose entries do not depend on `rows` or `columns`.
+
+    Only the raw bit stream is used, since NumPy promises that it never changes and makes no such
+    promise for its distributions. Stored results are checked against channels drawn again.
+    """
+    stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(realization,)))
+    bits = stream.random_raw(2 * max(rows, columns) ** 2)[_positions(rows, columns)]
+    return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@lru_cache(maxsize=64)
+def _positions(rows: int, columns: int) -> NDArray[np.intp]:
+    """Each entry's place in the stream, which fills the grid one growing square after another."""
+    row, column = np.ogrid[:rows, :columns]
+    cell = np.where(row < column, column**2 + row, row**2 + row + column)
+    return np.stack([2 * cell, 2 * cell + 1])

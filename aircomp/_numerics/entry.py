@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics import alternating, local_search, plain_relaxation, rounding, sca, subsets
+from aircomp._numerics import alternating, local_rounds, plain_relaxation, rounding, sca, subsets
 from aircomp._numerics import instance as instances
 from aircomp._numerics.active_set import TOP, new_active_sets, new_half_planes
 from aircomp._numerics.compiler import MATRIX, REAL, REALS, TABLE, VECTOR, WHOLE, entry_point
@@ -90,5 +90,5 @@ def local_round(
     descent_work: float,
 ) -> tuple[float, float]:
     instance = Instance(*fields)
-    search = local_search.new_local_search(instance, Selection(*selection), best, incumbent)
-    return by_reference(local_search.run_round, instance, search, seed, stages, steps, descent_work)
+    search = local_rounds.new_local_search(instance, Selection(*selection), best, incumbent)
+    return by_reference(local_rounds.run_round, instance, search, seed, stages, steps, descent_work)

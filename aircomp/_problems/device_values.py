@@ -49,7 +49,8 @@ def _checked(name: str, values: object, lowest: float, highest: float, rule: str
     if array.imag.any():
         raise InputError(f"{name} must be real, not complex")
     vector = array.real.astype(float).ravel()
-    for device in np.flatnonzero(~((lowest <= vector) & (vector <= highest)))[:1]:
+    if not (in_range := (lowest <= vector) & (vector <= highest)).all():
+        device = in_range.argmin()
         value = "NaN" if np.isnan(vector[device]) else f"{vector[device]:g}"
         raise InputError(f"{name} must be {rule}, but device {device} (counting from 0) has {value}")
     return vector
@@ -64,7 +65,8 @@ def check_length(name: str, values: Sized, devices: int, other: str | None = Non
 def check_scaled(columns: Complex) -> Complex:
     """Channels and parameters that are each within their limits may together be past them."""
     peaks = np.abs(columns).max(axis=0)
-    for device in np.flatnonzero(((peaks > 0) & (peaks < MIN_MAGNITUDE)) | (peaks > MAX_MAGNITUDE))[:1]:
+    if (out_of_range := ((peaks > 0) & (peaks < MIN_MAGNITUDE)) | (peaks > MAX_MAGNITUDE)).any():
+        device = out_of_range.argmax()
         raise InputError(
             f"scaled by the problem's parameters, the channel of device {device} (counting from 0) has magnitude "
             f"{peaks[device]:.3g}, past the limits of {MIN_MAGNITUDE:g} to {MAX_MAGNITUDE:g}"

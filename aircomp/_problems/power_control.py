@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aircomp._errors import InputError
+from aircomp._model.link import Transceiver
 from aircomp._model.matrix import MAX_MAGNITUDE, Complex, Real, checked_beamformer, checked_vector, gain_errors
 from aircomp._model.scenario import watts
-from aircomp._model.transceiver import Transceiver
 from aircomp._problems.device_values import check_scaled
 from aircomp._problems.problem import Design, Problem, Recheck, Reduction
 
@@ -86,7 +86,8 @@ class PowerControl(Problem):
         errors = np.abs(beamformer.conj() @ channels * scalars - weights)
         rounding = gain_errors(channels, beamformer) * np.abs(scalars) + 1e-14 * weights
         fault = None
-        for device in np.flatnonzero(np.abs(scalars) > limits * (1 + _AMPLITUDE_ROUNDING))[:1]:
+        if (too_strong := np.abs(scalars) > limits * (1 + _AMPLITUDE_ROUNDING)).any():
+            device = too_strong.argmax()
             sent, limit = abs(scalars[device]) ** 2, limits[device] ** 2
             fault = f"device {device} (counting from 0) sends {sent:.9g} W, above its power limit of {limit:.9g} W"
         noise = watts(self.noise_dbm) * np.vdot(beamformer, beamformer).real

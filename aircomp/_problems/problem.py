@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aircomp._errors import InputError, real_number
+from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex, Real, checked_channels
-from aircomp._model.transceiver import Transceiver
 from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_weights
 from aircomp._problems.tradeoff import Mask, Tradeoff
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex, Real, checked_beamformer, nulled_devices
-from aircomp._model.tensors import without_tensors
+from aircomp._model.matrix import Complex, Real, checked_beamformer, nulled_devices, without_tensors
 from aircomp._problems.inversion import ChannelInversion, nudged, scale_fault
 from aircomp._problems.problem import Design, Recheck, Reduction
 from aircomp._problems.tradeoff import Mask, Tradeoff
@@ -58,7 +57,8 @@ class DeviceSelection(ChannelInversion):
         if "served" not in parts:
             return self._score(channels * ~nulled, direction)
         served = _checked_mask(parts["served"], channels.shape[1])
-        for device in np.flatnonzero(served & nulled)[:1]:
+        if (served & nulled).any():
+            device = (served & nulled).argmax()
             raise InputError(f"the beamformer nulls device {device} (counting from 0), which is to be served")
         design = self._serving(columns, direction, served)
         if fault := self._set_fault(int(served.sum()), self._mse(design)):

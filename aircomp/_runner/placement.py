@@ -6,7 +6,7 @@ from aircomp._errors import InputError, whole_number
 
 
 @dataclass(frozen=True)
-class Layout:
+class Placement:
     """`workers` instances at a time, each with `actors` CPUs of one machine. None leaves the choice to us."""
 
     workers: int | None = None

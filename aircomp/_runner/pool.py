@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 
 
 @dataclass(eq=False, kw_only=True)
@@ -33,7 +33,7 @@ class Backlog(NamedTuple):
 class Pool(ABC):
     """It replaces workers that are lost, and may gain or lose machines at any call of `outcomes`."""
 
-    layout: Layout
+    placement: Placement
     workers: Sequence[Worker]
 
     def started(self) -> list[Worker]:

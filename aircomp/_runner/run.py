@@ -16,7 +16,7 @@ from aircomp._results.manifest import FORMAT_VERSION, write_manifest
 from aircomp._results.reading import ordered_rows
 from aircomp._results.stacks import write_stack
 from aircomp._results.store import Missing, Store
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
 from aircomp._runner.starting import check_early, start_pool
@@ -27,7 +27,7 @@ class RunOptions:
     """How to run. None of this changes what a row holds."""
 
     address: str | None = None
-    layout: Layout = Layout()
+    placement: Placement = Placement()
     retry: bool = False
     progress: bool = True
     ray: bool = False  # from the first row, however few there are
@@ -35,14 +35,14 @@ class RunOptions:
 
 def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
     """Compute what the folders lack. Returns the seconds that this took once the workers were up."""
-    check_early(options.address, options.layout)
+    check_early(options.address, options.placement)
     # A user's function may crash, hang or change its process, so it never runs in this one.
     needs_ray = options.ray or any(method.code for wanted in experiments.values() for method in wanted.methods)
     with contextlib.ExitStack() as cleanup:
         for folder in experiments:
             cleanup.enter_context(locked(folder, note))
         merged = {folder: merged_manifest(folder, wanted, options.retry) for folder, wanted in experiments.items()}
-        pool = cache(lambda: start_pool(cleanup, options.address, options.layout, needs_ray, options.progress))
+        pool = cache(lambda: start_pool(cleanup, options.address, options.placement, needs_ray, options.progress))
         seconds = 0.0
         for folder, experiment in experiments.items():
             store = Store(folder, note)

@@ -52,7 +52,7 @@ class Scheduler:
     @property
     def _actors(self) -> int:
         """For each search, before any are spare. The pool may lower it."""
-        return self._pool.layout.actors or 1
+        return self._pool.placement.actors or 1
 
     def run(self) -> None:
         try:
@@ -157,7 +157,7 @@ class Scheduler:
             wanting = min((shared for shared in here if shared.has_work), key=lambda shared: shared.busy, default=None)
             # Where other work holds some of the CPUs for a search, fewer are better than none.
             room = max(machine.started // self._actors, self._is_stalled) - self._shards_out[name] - len(here)
-            spare = self._pool.layout.actors is None and not self._rows_waiting()
+            spare = self._pool.placement.actors is None and not self._rows_waiting()
             if wanting and (wanting.busy < self._actors or spare):
                 others = len(machine.idle)
                 self._submit_search(wanting, worker, others if spare else min(others, self._actors - wanting.busy - 1))
@@ -176,7 +176,7 @@ class Scheduler:
     def _submit_search(self, shared: SharedSearch, worker: Worker, helpers: int) -> None:
         if self._actors == 1 and worker.is_remote and not helpers and not shared.busy and shared.most_busy == 1:
             seconds = shard_seconds(self._shards_at_once)
-            if self._pool.layout.actors is None and not self._rows_waiting():  # others will soon be free to help
+            if self._pool.placement.actors is None and not self._rows_waiting():  # others will soon be free to help
                 seconds = max(seconds / 4, SHARD_SECONDS / 2)
             shared.send_whole(self._pool, worker, seconds)
         else:

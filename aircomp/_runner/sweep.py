@@ -53,7 +53,7 @@ class Sweep:
 
     def submit(self, pool: Pool, worker: Worker, task: object, shard: Shard, rows_at_once: int) -> None:
         unsent, worker.sent_methods = (None if worker.sent_methods is self._methods else self._methods), self._methods
-        search_seconds = _EAGER_SEARCH_SECONDS if (pool.layout.actors or 1) > 1 else SHARD_SECONDS / 2
+        search_seconds = _EAGER_SEARCH_SECONDS if (pool.placement.actors or 1) > 1 else SHARD_SECONDS / 2
         call = (run_sent_shard, shard, unsent) if worker.is_remote else (run_drivers_shard, shard, self._methods)
         self._rows_at_once = rows_at_once
         pool.submit(worker, task, shard.seconds + 2 * self._longest_row, *call, search_seconds)

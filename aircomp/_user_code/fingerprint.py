@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aircomp._model.tensors import is_tensor, without_tensors
+from aircomp._model.matrix import is_tensor, without_tensors
 from aircomp._user_code.sources import is_users_module, package_left_in_place
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
@@ -19,6 +19,7 @@ _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "_
 # Stored fingerprints hold the private path at which a public name first stood, so one that moves keeps that path here.
 _STORED_NAMES = {
     "aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution",
+    "aircomp._model.link.Transceiver": "aircomp._model.transceiver.Transceiver",
     "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
 }
 

@@ -55,7 +55,8 @@ class OwnMethod:
         # Functions written for the plain problem may use these names, with defaults, for things of their own.
         is_plain = type(problem) is type(DEFAULT_PROBLEM) and problem._has_equal_devices
         lacking = OWN_PARAMETERS.keys() - problem._own_parameters().keys()
-        for name in lacking.intersection(self._required):
+        if needed := [name for name in self._required if name in lacking]:
+            name = needed[0]
             raise InputError(f"the method takes {name}, but {lacks_parameter(name, [type(problem)])}")
         names = self._required + [name for name in self._optional if not is_plain and name not in lacking]
         scale = entry_size(channels) if settings.normalize else 1.0

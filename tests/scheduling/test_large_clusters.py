@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from aircomp._experiments.definition import define
 from aircomp._methods.table import run_built_in
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Backlog, Pool, Worker
 from aircomp._runner.progress import Progress
@@ -44,7 +44,7 @@ class TimedPool(Pool):
     """Rows take the seconds that `costs` draws for them, and each shard takes some of the driver's."""
 
     def __init__(self, workers, costs, kind):
-        self.layout, self.workers = Layout(), [kind(machine=str(number // 20)) for number in range(workers)]
+        self.placement, self.workers = Placement(), [kind(machine=str(number // 20)) for number in range(workers)]
         self.now = self.busy = 0.0
         self.shards = self.rows = 0
         self.backlogs, self._costs, self._running = [], costs, []
@@ -160,16 +160,16 @@ def test_each_missing_row_is_handed_out_until_it_is_done_once(seed, workers, sha
 
 
 @pytest.mark.parametrize(
-    "layout, backlog, workers, lacking",
+    "placement, backlog, workers, lacking",
     [
-        (Layout(), Backlog(30, 0, 0.03), 0, 1),
-        (Layout(), Backlog(30, 1, 0.03), 1, 0),
-        (Layout(), Backlog(5000, 4, 1000), 4, 96),
-        (Layout(), Backlog(3, 4, 1000), 4, 3),
-        (Layout(), Backlog(0, 4, 1000), 4, 0),
-        (Layout(workers=10), Backlog(5000, 4, 1000), 4, 6),
-        (Layout(actors=4), Backlog(5000, 1, 1000), 4, 24),
+        (Placement(), Backlog(30, 0, 0.03), 0, 1),
+        (Placement(), Backlog(30, 1, 0.03), 1, 0),
+        (Placement(), Backlog(5000, 4, 1000), 4, 96),
+        (Placement(), Backlog(3, 4, 1000), 4, 3),
+        (Placement(), Backlog(0, 4, 1000), 4, 0),
+        (Placement(workers=10), Backlog(5000, 4, 1000), 4, 6),
+        (Placement(actors=4), Backlog(5000, 1, 1000), 4, 24),
     ],
 )
-def test_the_demand_follows_the_work_left(layout, backlog, workers, lacking):
-    assert lacking_groups(layout, backlog, workers) == lacking
+def test_the_demand_follows_the_work_left(placement, backlog, workers, lacking):
+    assert lacking_groups(placement, backlog, workers) == lacking

@@ -14,18 +14,18 @@ import aircomp
 from aircomp._methods.table import start_search
 from aircomp._problems.settings import Settings
 from aircomp._results.proofs import new_proof, proof_path
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.scheduler import Scheduler
 from aircomp._runner.shared_search import SearchTask, SharedSearch
 
 STACK = np.stack([rayleigh(4, 14, seed) for seed in range(5)])
 LAYOUTS = [
-    (Layout(), (2, 3)),
-    (Layout(), (1,)),
-    (Layout(actors=2), (2, 5)),
-    (Layout(actors=1), (1, 2)),
-    (Layout(workers=2), (4, 4)),
-    (Layout(workers=2, actors=3), (3, 2, 4)),
+    (Placement(), (2, 3)),
+    (Placement(), (1,)),
+    (Placement(actors=2), (2, 5)),
+    (Placement(actors=1), (1, 2)),
+    (Placement(workers=2), (4, 4)),
+    (Placement(workers=2, actors=3), (3, 2, 4)),
 ]
 
 
@@ -76,16 +76,16 @@ def run(monkeypatch, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("layout, cpus", LAYOUTS)
-def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, layout, cpus):
+@pytest.mark.parametrize("placement, cpus", LAYOUTS)
+def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path, placement, cpus):
     events, fates = Counter(), [f"{fate} {task}Task" for fate in ("crashed", "lost") for task in ("Shard", "Search")]
     for seed in range(60):
         if seed >= 4 and all(map(events.get, fates)):
             break
-        pool = SimulatedPool(layout, cpus, seed, now_and_then(seed), machine_loss=0.04)
+        pool = SimulatedPool(placement, cpus, seed, now_and_then(seed), machine_loss=0.04)
         for row in run(pool, str(seed)).itertuples():
             expected = alone[row.method][row.realization]
-            assert row.status == expected.status and row.actors <= (layout.actors or max(cpus))
+            assert row.status == expected.status and row.actors <= (placement.actors or max(cpus))
             if row.method == "sdr":
                 assert row.objective == expected.objective
             else:
@@ -97,7 +97,7 @@ def test_every_row_is_right_and_there_once_whatever_happens(run, alone, tmp_path
 
 
 def test_a_seed_repeats_its_run(run):
-    pools = [SimulatedPool(Layout(), (2, 3), 1, now_and_then(1), machine_loss=0.04) for _ in range(2)]
+    pools = [SimulatedPool(Placement(), (2, 3), 1, now_and_then(1), machine_loss=0.04) for _ in range(2)]
     first, second = (run(pool, str(number)) for number, pool in enumerate(pools))
     assert pools[0].events == pools[1].events and list(first["nodes"]) == list(second["nodes"])
 
@@ -107,12 +107,12 @@ def test_a_row_that_always_crashes_its_worker_fails_alone(run, seed):
     def crashes(task):
         return not isinstance(task, SearchTask) and task.shard.index == 1 and 7 in task.shard.rows
 
-    failed = run(SimulatedPool(Layout(), (2, 2), seed, crashes, machine_loss=0.04)).query("status == 'error'")
+    failed = run(SimulatedPool(Placement(), (2, 2), seed, crashes, machine_loss=0.04)).query("status == 'error'")
     assert failed[["noise_dbm", "method", "realization"]].to_numpy().tolist() == [[-100, "sdr", 3]]
 
 
 def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run):
-    rows = run(SimulatedPool(Layout(actors=2), crashes=lambda task: isinstance(task, SearchTask)))
+    rows = run(SimulatedPool(Placement(actors=2), crashes=lambda task: isinstance(task, SearchTask)))
     failed = rows.query("status == 'error'")
     assert set(failed["method"]) == {"bnb"} and failed["error"].str.contains("again and again").all()
 
@@ -132,7 +132,7 @@ def test_one_shared_search_keeps_its_limit_and_its_proof(tmp_path, problem, seed
     H, settings = STACK[seed % 5], Settings(max_iterations=30 if seed % 2 else None, proofs=True)
     with new_proof(tmp_path / "proof.npy") as proof:
         shared = SharedSearch(start_search("bnb", problem, H, settings), proof)
-        pool = SimulatedPool(Layout(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)
+        pool = SimulatedPool(Placement(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)
         Scheduler(pool, searches=[shared]).run()
         solution = shared.solution()
     assert solution.status == "optimal" or solution.iterations == settings.max_iterations

@@ -13,7 +13,7 @@ from typing import Any
 import ray
 
 from aircomp._errors import RunError
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Backlog
 from aircomp._runner.progress import note
 from aircomp._runner.ray.remote import empty_task
@@ -23,11 +23,11 @@ _MOST_AT_ONCE = 1000
 _SECONDS_TO_SHRINK, _SECONDS_TO_GIVE_UP = 120.0, 600.0
 
 
-def lacking_groups(layout: Layout, backlog: Backlog, workers: int) -> int:
+def lacking_groups(placement: Placement, backlog: Backlog, workers: int) -> int:
     """How many more instances should be solved at once, when there are so many `workers` already."""
-    actors = layout.actors or 1
+    actors = placement.actors or 1
     worthwhile = max(1, math.ceil(backlog.seconds / (_SECONDS_PER_CPU * actors)))
-    wanted = min(worthwhile, backlog.waiting + backlog.running, layout.workers or worthwhile)
+    wanted = min(worthwhile, backlog.waiting + backlog.running, placement.workers or worthwhile)
     return max(0, min(wanted - workers // actors, backlog.waiting, _MOST_AT_ONCE))
 
 
@@ -50,17 +50,17 @@ class MachineWait:
     def __init__(self) -> None:
         self._since, self._said = math.inf, ""
 
-    def fitted(self, layout: Layout, cpus: Collection[int]) -> Layout:
-        """The layout to go on with, for machines with these CPU counts."""
-        needed, largest = layout.actors or 1, max(cpus, default=0)
+    def fitted(self, placement: Placement, cpus: Collection[int]) -> Placement:
+        """The placement to go on with, for machines with these CPU counts."""
+        needed, largest = placement.actors or 1, max(cpus, default=0)
         if largest >= needed:
             self._since, self._said = math.inf, ""
-            return layout
+            return placement
         self._since = min(self._since, now := time.monotonic())
         wanted = "a machine with " + (f"{needed} CPUs" if needed > 1 else "a CPU")
         if largest and now >= self._since + _SECONDS_TO_SHRINK:
             note(f"the cluster has not gained {wanted}, so each search gets {largest} of its {needed} actors")
-            return replace(layout, actors=largest)
+            return replace(placement, actors=largest)
         if not largest and now >= self._since + _SECONDS_TO_GIVE_UP:
             raise RunError(
                 f"the cluster has had no CPUs for {_SECONDS_TO_GIVE_UP:g} s. `ray status` shows whether it can grow. "
@@ -73,4 +73,4 @@ class MachineWait:
         if plan != self._said:
             self._said = plan
             note(f"waiting for the cluster to gain {wanted}. {plan}")
-        return layout
+        return placement

@@ -62,7 +62,7 @@ def has_local_node() -> bool:
 
 
 def has_autoscaler() -> bool:
-    """It may still be unable to add a machine. In doubt there is none, and a layout is judged by those that are up."""
+    """It may still be unable to add a machine. In doubt there is none, and only the machines that are up count."""
     import ray
 
     try:

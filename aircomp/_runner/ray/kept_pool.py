@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from aircomp._errors import InputError
-from aircomp._runner.placement import Layout
+from aircomp._runner.in_process import WorkingDriver
+from aircomp._runner.placement import Placement
 from aircomp._runner.ray.connection import cluster_to_join, connected, is_client, is_connected, local_cpus
-from aircomp._runner.working_driver import WorkingDriver
 
 if TYPE_CHECKING:
     from aircomp._runner.ray.pool import RayPool
@@ -25,7 +25,7 @@ def kept_pool(actors: int) -> Iterator[WorkingDriver]:
     """This process is one of them."""
     from aircomp._methods.compiled import load_kernels
 
-    Layout(actors=actors).check([local_cpus()])
+    Placement(actors=actors).check([local_cpus()])
     with _one_at_a_time:
         load_kernels()
         _connect()
@@ -33,7 +33,7 @@ def kept_pool(actors: int) -> Iterator[WorkingDriver]:
 
         if (session(), actors) not in _pools:
             _close_pools()
-            _pools[session(), actors] = RayPool(Layout(actors=actors - 1), load_kernels, beside_driver=True)
+            _pools[session(), actors] = RayPool(Placement(actors=actors - 1), load_kernels, beside_driver=True)
         pool = _pools[session(), actors]
         pool.await_start()
         try:

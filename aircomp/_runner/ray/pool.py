@@ -19,7 +19,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from aircomp._errors import RunError
 from aircomp._identity import identity
-from aircomp._runner.placement import Layout
+from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Backlog, Lost, Pool, Worker
 from aircomp._runner.ray.demand import Demand, MachineWait, lacking_groups
 from aircomp._runner.ray.failed_starts import FailedStarts
@@ -54,14 +54,14 @@ class _Death(NamedTuple):
 
 class RayPool(Pool):
     def __init__(
-        self, layout: Layout, warm_up: Callable[[], None], may_grow: bool = False, beside_driver: bool = False
+        self, placement: Placement, warm_up: Callable[[], None], may_grow: bool = False, beside_driver: bool = False
     ) -> None:
         """Workers `beside_driver` reserve no CPUs, so that they can be kept without starving other Ray work."""
-        self.layout, self._may_grow, self._beside_driver = layout, may_grow, beside_driver
+        self.placement, self._may_grow, self._beside_driver = placement, may_grow, beside_driver
         self._session, self._own_machine = session(), own_machine()
         self.workers: list[_Actor] = []
         self._warm_up = pickle.dumps((warm_up, ()))
-        self._actor_class, self._demand = actor_class(), Demand(layout.actors or 1)
+        self._actor_class, self._demand = actor_class(), Demand(placement.actors or 1)
         # `ray.wait` would go through every worker's call to find one that has ended.
         self._answered: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._calls: dict[Future, tuple[Any, _Actor | _Death]] = {}
@@ -70,8 +70,8 @@ class RayPool(Pool):
         self._released: set[str] = set()
         self._failed_starts, self._machine_wait = FailedStarts(), MachineWait()
         self._refresh_machines()
-        if not beside_driver and (layout.actors or 1) > 1 and not (may_grow and has_autoscaler()):
-            layout.check(list(self._cpus.values()))
+        if not beside_driver and (placement.actors or 1) > 1 and not (may_grow and has_autoscaler()):
+            placement.check(list(self._cpus.values()))
         self._start_workers()
 
     @property
@@ -100,7 +100,7 @@ class RayPool(Pool):
     def expect(self, backlog: Backlog) -> float:
         if not self._may_grow:
             return 0.0
-        self._demand.set(lacking_groups(self.layout, backlog, len(self.workers)))
+        self._demand.set(lacking_groups(self.placement, backlog, len(self.workers)))
         if backlog.waiting:
             self._released.clear()
         elif backlog.running:
@@ -220,12 +220,14 @@ class RayPool(Pool):
     def _start_workers(self) -> None:
         """Start the workers that are lacking, as after a crash or when a machine joins."""
         if self._beside_driver:
-            places: list[str | None] = [self._own_machine] * (self.layout.actors or 1)
+            places: list[str | None] = [self._own_machine] * (self.placement.actors or 1)
         else:
-            if (fitted := self._machine_wait.fitted(self.layout, self._cpus.values())) != self.layout:
+            if (fitted := self._machine_wait.fitted(self.placement, self._cpus.values())) != self.placement:
                 self._demand.set(0)
-                self.layout, self._demand = fitted, Demand(fitted.actors or 1)
-            places = self.layout.places({name: cpus for name, cpus in self._cpus.items() if name not in self._released})
+                self.placement, self._demand = fitted, Demand(fitted.actors or 1)
+            places = self.placement.places(
+                {name: cpus for name, cpus in self._cpus.items() if name not in self._released}
+            )
         lacking = Counter(places) - Counter(worker.place for worker in self.workers)
         for place in list(lacking.elements())[: max(0, len(places) - len(self.workers))]:
             options = {"num_cpus": 0 if self._beside_driver else 1, "scheduling_strategy": _on(place)}

@@ -1,10 +1,4 @@
-"""`gibbs`: Gibbs sampling over the sets of devices, with SCA for each (Liu, Yuan and Zhang).
-
-A step solves the set in hand and its K neighbours, and draws the next one with probability ∝ exp(−energy/β). The
-number of steps, the cooling and the warm starts are those of the authors' code, in which the energy is J and a
-neighbour differs in one device. For the other problems the energy is ‖m‖², and a neighbour swaps two devices. Under a
-target, the sets have one device more than the most that have met it.
-"""
+"""The baselines of device selection that go from set to set, with SCA for each: `greedy` and `gibbs`."""
 
 import numpy as np
 
@@ -18,7 +12,33 @@ from aircomp._problems.tradeoff import Mask
 _STEPS, _COOLING, _COLDEST = 50, 0.9, 1e-6
 
 
+def greedy(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    """From no device, add the one that costs least."""
+    trials = SetTrials(reduction, clock)
+    instance, tradeoff = trials.instance, trials.tradeoff
+    served, starts = np.zeros(instance.devices, bool), instance.units
+    # Where more devices gain nothing, the least that are allowed will do.
+    count = instance.devices if tradeoff.linear or tradeoff.quadratic else int(tradeoff.least)
+    for step in range(count):
+        if limit := clock.limit_reached(step):
+            return trials.answer(step, limit)
+        masks = served | np.eye(instance.devices, dtype=bool)[~served]
+        points, norms = trials.descend(masks, starts)
+        chosen = np.lexsort((norms, tradeoff.of_sets(norms, masks)))[0]
+        served, starts = masks[chosen], points[chosen]
+        if norms[chosen] > tradeoff.ceiling:
+            return trials.answer(step + 1, clock.time_limit_reached())
+    return trials.answer(count, clock.time_limit_reached())
+
+
 def gibbs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    """Gibbs sampling over the sets of devices (Liu, Yuan and Zhang).
+
+    A step solves the set in hand and its K neighbours, and draws the next one with probability ∝ exp(−energy/β). The
+    number of steps, the cooling and the warm starts are those of the authors' code, in which the energy is J and a
+    neighbour differs in one device. For the other problems the energy is ‖m‖², and a neighbour swaps two devices. Under
+    a target, the sets have one device more than the most that have met it.
+    """
     trials = SetTrials(reduction, clock)
     tradeoff, devices = trials.tradeoff, trials.instance.devices
     served = np.ones(devices, bool)
