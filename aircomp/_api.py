@@ -4,20 +4,20 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
-from aircomp._methods.table import DEFAULT_METHOD, abilities, check_name, misfit, names, run_built_in
+from aircomp._methods.method import Case, Method
+from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, names
 from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex
 from aircomp._problems.problem import Problem
-from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
-from aircomp._problems.solution import Solution
-from aircomp._problems.table import DEFAULT_PROBLEM, checked_problem, problem_kind
+from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, checked_settings
+from aircomp._problems.solution import Result, Solution, solution_of
+from aircomp._problems.table import formulated, problem_kind
 from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
 
@@ -25,13 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
-
-
-class _Default(float):
-    """Tells a default from the same number given."""
-
-
-_DEFAULT_POWER, _DEFAULT_NOISE = _Default(DEFAULT_PROBLEM._highest_power_dbm), _Default(DEFAULT_PROBLEM.noise_dbm)
 
 
 def solve(
@@ -70,47 +63,51 @@ def solve(
     Raises:
         InputError: If an argument cannot be used.
     """
-    problem = checked_problem(problem)
-    channels = problem._checked_channels(H)
+    formulation = formulated(problem)
+    case = Case(formulation, formulation.checked_instance(H))
     settings = checked_settings(
         tolerance, time_limit, max_iterations, randomizations, trace, proof is not None, normalize
     )
-    is_own = is_function(method)
-    if not is_own and not abilities(check_name(method)).fits(type(problem)):
-        raise misfit(str(method), [type(problem)])
-    try:
-        if whole_number("actors", actors, 1) > 1 or proof is not None:
-            from aircomp._runner.single_search import run_search
-
-            if not abilities(method).is_resumable:
-                able = " and ".join(names(lambda method: method.is_resumable))
-                raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
-            return run_search(str(method), problem, channels, settings, actors, None if proof is None else Path(proof))
-        if is_own:
-            return _own(method, problem, channels, settings)
-        return run_built_in(str(method), problem, channels, settings)
-    except SystemError as error:
-        raise_hidden_interrupt(error)
-        raise
-
-
-def _own(method: Any, problem: Problem, channels: Complex, settings: Settings) -> Solution:
+    whole_number("actors", actors, 1)
+    if not is_function(method):
+        return _solved(BuiltInMethod(name := check_name(method), name, settings), case, actors, proof)
     from aircomp._channel_files.design_file import names_designs
-    from aircomp._user_code.calling import METHOD_STREAM, generator_for
-    from aircomp._user_code.own_method import OwnMethod
+    from aircomp._user_code.own_method import OwnMethod, arguments_of
 
     if names_designs(method, Path()):
         raise InputError(f"{method} is a file of designs, which `sweep` takes. `transceiver` scores a single one")
     with resolved(method, Path()) as function:
-        return OwnMethod(function).solve(problem, channels, settings, partial(generator_for, 0, 0, METHOD_STREAM))
+        own = OwnMethod("the method", "", settings, function=function, arguments=arguments_of(function, "the method"))
+        return _solved(own, case, actors, proof)
+
+
+def _solved(method: Method, case: Case, actors: int, proof: PathLike | None) -> Solution:
+    if not method.fits(type(case.problem)):
+        raise method.misfit([type(case.problem)])
+    try:
+        if actors == 1 and proof is None:
+            result = method.run(case)
+            assert isinstance(result, Result)  # it was given all the time that it needs
+            return solution_of(result)
+        from aircomp._runner.single_search import run_search
+
+        if not method.abilities.is_resumable:
+            able = " and ".join(names(lambda abilities: abilities.is_resumable))
+            raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
+        return solution_of(
+            run_search(method.solver, case, method.settings, actors, None if proof is None else Path(proof))
+        )
+    except SystemError as error:
+        raise_hidden_interrupt(error)
+        raise
 
 
 def transceiver(
     channels: ArrayLike,
     beamformer: ArrayLike,
     *,
-    power_dbm: ArrayLike = _DEFAULT_POWER,
-    noise_dbm: float = _DEFAULT_NOISE,
+    power_dbm: ArrayLike | None = None,
+    noise_dbm: float | None = None,
     problem: Problem | str | None = None,
 ) -> Transceiver:
     """The best design along a beamformer: its scale, the transmit scalars, and the MSE that they give.
@@ -122,11 +119,11 @@ def transceiver(
         problem: As for `solve`; by default uniform forcing.
     """
     levels = {"power_dbm": power_dbm, "noise_dbm": noise_dbm}
-    problem = checked_problem(problem)._with(
-        **{name: one for name, one in levels.items() if not isinstance(one, _Default)}
+    formulation = formulated(
+        formulated(problem).parameters, **{name: one for name, one in levels.items() if one is not None}
     )
-    matrix = problem._checked_channels(channels)
-    return problem._transceiver(matrix, problem._judge(matrix, beamformer))
+    instance = formulation.checked_instance(channels)
+    return formulation.transceiver(instance, formulation.judge(instance, beamformer))
 
 
 def sweep(
@@ -226,7 +223,7 @@ def load_channels(
     from aircomp._channel_files.values import Call
 
     call = Call(variable, axes, devices, skip_blocked)
-    reading = read_channels(Path(path).expanduser(), call, problem_kind(problem)._allows_blocked)
+    reading = read_channels(Path(path).expanduser(), call, problem_kind(problem).allows_blocked)
     for warning in reading.warnings:
         print(printable(f"aircomp: {path}: {warning}"), file=sys.stderr)
     return reading.channels

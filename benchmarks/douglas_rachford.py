@@ -56,7 +56,7 @@ def _steps(A: np.ndarray, B: np.ndarray, z: np.ndarray, best: np.ndarray) -> flo
 def douglas_rachford(H: np.ndarray, seconds: float, always_restarts: bool = False) -> float:
     """The least ‖m‖² that it finds in that time."""
     deadline, generator = time.perf_counter() + seconds, np.random.default_rng(0)
-    instance = searched_instance(DEFAULT_PROBLEM._reduce(H))
+    instance = searched_instance(DEFAULT_PROBLEM.reduce({"channels": H}))
     A = instance.units.conj() / instance.radii[:, None]
     devices, rank = A.shape
     B = np.linalg.solve(A.conj().T @ A + devices / rank * np.eye(rank), A.conj().T)

@@ -13,6 +13,7 @@ from aircomp._numerics.normalised import Normalised
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import scored
+from aircomp._problems.table import formulated
 from benchmarks.turns import Outcome
 
 Peer = Callable[[np.ndarray, Settings, Problem], Outcome]
@@ -21,7 +22,8 @@ Peer = Callable[[np.ndarray, Settings, Problem], Outcome]
 def on_daqp(H: np.ndarray, settings: Settings, problem: Problem) -> Outcome:
     import daqp
 
-    clock, instance = Clock(settings), Normalised(problem._reduce(H))
+    formulation, arrays = formulated(problem), {"channels": H}
+    clock, instance = Clock(settings), Normalised(formulation.reduce(arrays))
     devices, rank = instance.units.shape
     identity, zeros, unbounded = np.eye(2 * rank), np.zeros(2 * rank), np.full(3 * devices, 1e30)
 
@@ -30,7 +32,7 @@ def on_daqp(H: np.ndarray, settings: Settings, problem: Problem) -> Outcome:
         point, _, flag, info = daqp.solve(identity, zeros, normals, unbounded, offsets, sense, primal_tol=1e-9)
         return (point, -info["lam"]) if flag > 0 else (None, _infeasibility_certificate(normals, offsets))
 
-    solution = scored(problem, H, algorithm_1(instance, solve_node, settings, clock), settings, clock)
+    solution = scored(formulation, arrays, algorithm_1(instance, solve_node, settings, clock), settings, clock)
     return Outcome(solution.seconds, solution.status == "time_limit", solution.objective, solution.lower_bound)
 
 
@@ -67,7 +69,7 @@ def _formulate(instance: Normalised, ceiling: float, variable: Callable, require
 
 def _prepared(H: np.ndarray, problem: Problem) -> tuple[Normalised, float]:
     """Peers bound their variables by a baseline's value. Neither that nor building their model is timed."""
-    instance = Normalised(problem._reduce(H))
+    instance = Normalised(formulated(problem).reduce({"channels": H}))
     baseline = aircomp.solve(H, "gibbs" if instance.tradeoff else "sca", problem=problem)
     return instance, 1.001 * baseline.objective / instance.norm_unit
 
@@ -76,7 +78,7 @@ def _objective(H: np.ndarray, problem: Problem, instance: Normalised, values: li
     if not values:
         return math.inf
     real, imag = np.reshape(values, (2, -1))
-    return problem._score(H, instance.direction(real + 1j * imag)).objective
+    return formulated(problem).score({"channels": H}, instance.direction(real + 1j * imag)).objective
 
 
 def scip(H: np.ndarray, settings: Settings, problem: Problem) -> Outcome:

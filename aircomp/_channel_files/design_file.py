@@ -2,13 +2,13 @@
 
 import importlib.util
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from aircomp._channel_files.axes import ANTENNAS, COMPLEX, DEVICES, REALIZATIONS, Axes
+from aircomp._channel_files.axes import ANTENNAS, COMPLEX, REALIZATIONS, Axes
 from aircomp._channel_files.formats.conversions import BY_SUFFIX
 from aircomp._channel_files.names import by_number
 from aircomp._channel_files.opening import SUFFIXES, blamed_on, opened
@@ -17,10 +17,9 @@ from aircomp._channel_files.variable_path import Gathered, Selection, first_rout
 from aircomp._channel_files.variables import choose, listing, outline, with_pairs
 from aircomp._channel_files.vectors import dense, in_order, orders_that_fit, with_axes
 from aircomp._errors import InputError
+from aircomp._problems.table import design_arrays
 
 BEAMFORMER, POINTS = "beamformer", "points"
-_ENTRIES = {BEAMFORMER: ANTENNAS, "served": DEVICES, "transmit_scalars": DEVICES}
-_AXES = (POINTS, REALIZATIONS, ANTENNAS, DEVICES, COMPLEX)
 _SUFFIX = "|".join(map(re.escape, [*SUFFIXES, *BY_SUFFIX]))
 _SPEC = re.compile(rf"(.+?(?:{_SUFFIX}))(?::(.*))?", re.IGNORECASE | re.DOTALL)
 
@@ -31,10 +30,21 @@ class Need(NamedTuple):
     """What one point needs."""
 
     realizations: int
-    antennas: int
-    devices: int
-    parts: Collection[str]  # those that its problem takes
+    lengths: Mapping[str, int]  # of its instances' axes
+    parts: Mapping[str, str]  # the arrays that its problem takes, each with its axis
     positions: Sequence[int]  # of its channels among all that were given; none if they are drawn
+
+
+def _entries() -> dict[str, str]:
+    """The arrays of any problem's design, each with its axis. Fingerprints take them in this order."""
+    return {
+        array.name: array.axes[0]
+        for array in sorted(design_arrays(), key=lambda one: (one.name != BEAMFORMER, one.name))
+    }
+
+
+def _axes() -> Axes:
+    return tuple(dict.fromkeys([POINTS, REALIZATIONS, *_entries().values(), COMPLEX]))
 
 
 def names_designs(spec: object, base: Path) -> bool:
@@ -53,7 +63,7 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
     path = base / Path(file).expanduser()
     with opened(path, variable or None) as contents:
         with blamed_on(str(path)):
-            variable, named = with_axes(contents, contents.chosen or variable or "", _AXES)
+            variable, named = with_axes(contents, contents.chosen or variable or "", _axes())
             names = _part_names(contents, variable, len(needs))
             if stray := [key for key in names if not any(key in need.parts for need in needs)]:
                 advice = f"Name {file}:{names[BEAMFORMER]}"
@@ -61,7 +71,7 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
         designs: list[Parts] = [{} for _ in needs]
         for key, name in names.items():
             with blamed_on(f"{path}, variable {name}"):
-                selection = choose(contents, name, _AXES).selection
+                selection = choose(contents, name, _axes()).selection
                 found = _by_matrix(selection, key, named, needs) or _by_point(selection, key, named, needs, may_share)
                 for parts, rows in zip(designs, found, strict=True):
                     parts |= {} if rows is None else {key: rows}
@@ -71,15 +81,15 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
 def _part_names(contents: Contents, variable: str, points: int) -> dict[str, str]:
     """A struct, or the file itself, holds what a method's dictionary would."""
     if not variable and BEAMFORMER in contents.variables:
-        return {key: key for key in _ENTRIES if key in contents.variables}
+        return {key: key for key in _entries() if key in contents.variables}
     variable = variable or _only_variable(contents, points)
     numbered = [name for name in contents.variables if re.fullmatch(rf"{re.escape(variable)}_?\d+", name)]
     if numbered and variable not in contents.variables:
         return {BEAMFORMER: f"{{{','.join(by_number(numbered))}}}"}
-    fields = first_route(choose(contents, variable, _AXES).selection)[1].fields
+    fields = first_route(choose(contents, variable, _axes()).selection)[1].fields
     if fields and BEAMFORMER not in fields:
         raise InputError(f"{variable} is a struct without a field {BEAMFORMER}. Name one of: {', '.join(fields)}")
-    return {key: f"{variable}.{key}" for key in _ENTRIES if key in fields} or {BEAMFORMER: variable}
+    return {key: f"{variable}.{key}" for key in _entries() if key in fields} or {BEAMFORMER: variable}
 
 
 def _only_variable(contents: Contents, points: int) -> str:
@@ -99,8 +109,8 @@ def _by_matrix(
     """Given channels of several sizes become several points, but their designs may keep the order of the matrices."""
     if not _is_mixed(needs):
         return None
-    entries = _ENTRIES[key]
-    sizes = {position: getattr(need, entries) for need in needs for position in need.positions}
+    entries = _entries()[key]
+    sizes = {position: need.lengths.get(entries, 0) for need in needs for position in need.positions}
     route, first = first_route(selection)
     outer = [gathered for gathered in route if gathered.axis != COMPLEX]
     if len(outer) == 1 and outer[0].axis != POINTS and outer[0].length == len(sizes) and len(first.long_axes) < 2:
@@ -126,7 +136,8 @@ def _element(cell: Selection, index: int) -> Selection:
 def _by_point(
     selection: Selection, key: str, named: Axes | None, needs: Sequence[Need], may_share: bool
 ) -> list[np.ndarray | None]:
-    lengths = [{REALIZATIONS: need.realizations, _ENTRIES[key]: getattr(need, _ENTRIES[key])} for need in needs]
+    axis = _entries()[key]
+    lengths = [{REALIZATIONS: need.realizations, axis: need.lengths.get(axis, 0)} for need in needs]
     takes = [key in need.parts for need in needs]
     if len(needs) > 1 and (grid := _as_grid(selection)):
         selection = grid
@@ -174,7 +185,7 @@ def _has_an_element_for_each_point(selection: Selection, needs: Sequence[Need]) 
     if len(route) > 1 and route[1].axis == POINTS:
         return False
     is_stack = any(gathered.axis != COMPLEX for gathered in route[1:]) or len(first.long_axes) != 1
-    is_stack |= needs[0].realizations == 1 or needs[0].antennas == 1 or selection.axis == POINTS
+    is_stack |= needs[0].realizations == 1 or needs[0].lengths[ANTENNAS] == 1 or selection.axis == POINTS
     if is_stack and selection.length != len(needs) and needs[0].realizations != selection.length:
         raise InputError(f"it has {selection.length} elements, but there are {len(needs)} points{_other_way(needs)}")
     return is_stack and selection.length == len(needs)

@@ -13,16 +13,15 @@ from aircomp._runner.placement import Placement
 from aircomp._runner.ray.submission import how_to_fetch, lasting_folder
 from aircomp._text import printable
 
+if TYPE_CHECKING:
+    from aircomp._experiments.experiment import Experiment
+
 # The paper's three experiments. It states no ranges, so these are ours.
 STUDIES: dict[str, dict[str, Any]] = {
     "convergence": {"antennas": 4, "devices": 8, "methods": ("bnb-paper", "bnb"), "trace": True},
     "antennas": {"antennas": range(2, 21, 2), "devices": 10},
     "devices": {"antennas": 10, "devices": range(5, 51, 5)},
 }
-
-
-if TYPE_CHECKING:
-    from aircomp._experiments.experiment import Experiment
 
 
 @dataclass(frozen=True)

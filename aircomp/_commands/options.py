@@ -89,7 +89,7 @@ problem_options = _together(
             "--" + name.replace("_", "-"), type=Values(about["type"]), help=f"{about['meaning']}, for {kind.name}."
         )
         for kind in PROBLEMS.values()
-        for name, about in kind._own_parameters().items()
+        for name, about in kind.required_parameters().items()
     ),
     click.option(
         "--weights",

@@ -10,7 +10,7 @@ from aircomp._channel_files.stacks import MAX_STORED_ENTRIES
 from aircomp._errors import InputError
 from aircomp._experiments.designs import share_channels
 from aircomp._experiments.point import Point, stored_point
-from aircomp._problems.table import OWN_PARAMETERS
+from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._results.export import check_target
 from aircomp._results.files import atomic_file
 from aircomp._results.labels import point_labels
@@ -25,6 +25,8 @@ def export_channels(folder: Path, target: Path) -> list[str]:
     shapes = [(point.realizations, point.parameters["antennas"], point.parameters["devices"]) for point in points]
     if suffix == ".npy" and len(set(shapes)) > 1:
         raise InputError(f"the {len(points)} points differ in size, and a .npy file holds one array. Use .npz or .mat")
+    if suffix == ".npy" and any(len(point.kind.instance_arrays) > 1 for point in points):
+        raise InputError("the instances have several arrays each, and a .npy file holds one. Use .npz or .mat")
     is_one = len(points) == 1 or (suffix == ".npy" and share_channels(points, manifest.seed))
     if (entries := int(np.prod(shapes[:1] if is_one else shapes, axis=1).sum())) > MAX_STORED_ENTRIES:
         raise InputError(f"the channels have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}")
@@ -51,13 +53,16 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
     """Realizations come first."""
     numbers, devices = range(point.realizations), point.parameters["devices"]
     problems = [point.problem(number) for number in numbers]
+    instances = [point.instance(seed, number) for number in numbers]
+    stacks = {name: np.stack([instance[name] for instance in instances]) for name in instances[0]}
     return {
-        "H": np.stack([point.channels(seed, number) for number in numbers]),
-        "weights": np.stack([problem._weights(devices) for problem in problems]),
-        "power_dbm": np.stack([problem._powers_dbm(devices) for problem in problems]),
-        "noise_dbm": np.array([float(problem.noise_dbm) for problem in problems]),
+        "H": stacks.pop("channels"),
+        **stacks,
+        "weights": np.stack([problem.weights(devices) for problem in problems]),
+        "power_dbm": np.stack([problem.powers_dbm(devices) for problem in problems]),
+        "noise_dbm": np.array([problem.noise_dbm for problem in problems]),
         "problem": point.kind.name,
-    } | {name: float(point.parameters[name]) for name in OWN_PARAMETERS if point.parameters[name] is not None}
+    } | {name: float(point.parameters[name]) for name in PROBLEM_PARAMETERS if point.parameters[name] is not None}
 
 
 def _for_matlab(points: list[dict[str, Any]]) -> dict[str, Any]:

@@ -9,15 +9,16 @@ import numpy as np
 
 from aircomp._channel_files.stacks import grouped_by_shape
 from aircomp._errors import InputError, unknown, whole_number
-from aircomp._experiments.designs import with_designs
-from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.designs import StoredDesigns, with_designs
+from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.grid import SWEPT, listed
 from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
 from aircomp._experiments.point_list import drawn_points, given_points
-from aircomp._methods.table import check_method_size, default_methods, misfit
+from aircomp._methods.method import Method
+from aircomp._methods.table import check_method_size, default_methods
 from aircomp._model.scenario import PARAMETERS
-from aircomp._problems.problem import Problem
-from aircomp._problems.table import OWN_PARAMETERS, lacks_parameter, problem_kind
+from aircomp._problems.formulation import Formulation
+from aircomp._problems.table import PROBLEM_PARAMETERS, lacks_parameter, problem_kind
 from aircomp._results.manifest_keys import MAX_ROWS
 from aircomp._results.stacks import stack_digest
 
@@ -49,8 +50,8 @@ def define(
     }
     problems = values.get("problem", [None])
     kinds = [problem_kind(problem) for problem in problems]
-    for name in values.keys() & OWN_PARAMETERS.keys():
-        if not any(name in kind._own_parameters() for kind in kinds):
+    for name in values.keys() & PROBLEM_PARAMETERS.keys():
+        if not any(name in kind.required_parameters() for kind in kinds):
             raise lacks_parameter(name, kinds)
     settings = {key: arguments[key] for key in (*SETTING_NAMES, "proofs") if key in arguments}
     base = (bases or {}).get("methods", Path())
@@ -62,14 +63,16 @@ def define(
     if channels is not None:
         if model != "paper":
             raise InputError("give channels or a channel_model, not both")
-        groups = grouped_by_shape(channels, allows_blocked(kinds))
+        groups = grouped_by_shape(channels, allows_blocked(problems))
         _refuse_ambiguous_lists(values, sum(len(group.stack) for group in groups))
         points = given_points(values, groups, count, seed, bases or {})
         digests = " ".join(stack_digest(group.stack) for group in groups)
         source = {**(origin or {}), "digest": hashlib.sha256(digests.encode()).hexdigest()}
     else:
         points = drawn_points(values, model, count or DEFAULT_REALIZATIONS, seed, bases or {})
-    methods = tuple(one if one.designs is None else with_designs(one, base, points, seed, folder) for one in methods)
+    methods = tuple(
+        with_designs(one, base, points, seed, folder) if isinstance(one, StoredDesigns) else one for one in methods
+    )
     uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
     experiment = Experiment(points, methods, seed, source, uses_snr)
     for point, method in experiment.cells():
@@ -81,19 +84,16 @@ def define(
 
 def allows_blocked(problems: object) -> bool:
     """Whether all of these problems take a device with no channel."""
-    return all(problem_kind(problem)._allows_blocked for problem in listed("problem", problems))
+    return all(problem_kind(problem).allows_blocked for problem in listed("problem", problems))
 
 
-def _check_fit(methods: Sequence[Method], kinds: Sequence[type[Problem]]) -> None:
+def _check_fit(methods: Sequence[Method], kinds: Sequence[type[Formulation]]) -> None:
     """A method is run on the problems that it fits. Each method needs a problem, and each problem a method."""
     unmatched = [(method, kinds) for method in methods if not any(map(method.fits, kinds))]
     unmatched += [(methods[0], [kind]) for kind in kinds if not any(method.fits(kind) for method in methods)]
     if unmatched:
         method, others = unmatched[0]
-        if method.code is None:
-            raise misfit(method.solver, others)
-        lacking = next(name for name in method.needs if name not in others[0]._own_parameters())
-        raise InputError(f"{method.name} takes {lacking}, but {lacks_parameter(lacking, others)}")
+        raise method.misfit(list(others))
 
 
 def _refuse_ambiguous_lists(values: Mapping[str, list[Any]], realizations: int) -> None:

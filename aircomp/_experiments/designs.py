@@ -1,22 +1,42 @@
-"""Match designs from a file to the points of an experiment."""
+"""Designs from a file as a method, matched to the points of an experiment."""
 
 import hashlib
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from aircomp._channel_files.design_file import Need, read_designs
 from aircomp._errors import InputError
-from aircomp._experiments.experiment import Method
 from aircomp._experiments.point import Point, stored_point
+from aircomp._methods.method import Case, Method
+from aircomp._problems.arrays import CHANNELS, Arrays
+from aircomp._problems.formulation import Formulation
+from aircomp._problems.settings import Clock
+from aircomp._problems.solution import Answer, Result, result_of
 from aircomp._results import manifest as manifests
-from aircomp._results.manifest import CHANNELS
 from aircomp._results.stacks import stack_digest
 
 
-def with_designs(method: Method, base: Path, points: Sequence[Point], seed: int, folder: Path | None) -> Method:
+@dataclass(eq=False, kw_only=True)
+class StoredDesigns(Method):
+    designs: dict[str, Arrays] = field(default_factory=dict)  # by point, array and realization
+
+    def fits(self, kind: type[Formulation]) -> bool:
+        return True
+
+    def run(self, case: Case, search_seconds: float = math.inf) -> Result:
+        given = {name: rows[case.realization] for name, rows in self.designs[case.point].items()}
+        design, clock = case.problem.judge(case.instance, given), Clock(self.settings, math.nan)
+        return result_of(case.problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
+
+    def failed_seconds(self, elapsed: float) -> float:
+        return math.nan  # they were computed elsewhere, in a time that is not known
+
+
+def with_designs(method: StoredDesigns, base: Path, points: Sequence[Point], seed: int, folder: Path | None) -> Method:
     """The file may follow the folder's points, as they are exported, or only those that are asked for now."""
     faults = []
     for listed in _orders(points, folder):
@@ -30,14 +50,16 @@ def with_designs(method: Method, base: Path, points: Sequence[Point], seed: int,
         # One set that all points share stays the same when points are added.
         fingerprint = hashlib.sha256("".join(digests if len(set(digests)) > 1 else digests[:1]).encode()).hexdigest()
         asked = {point.id for point in points}
-        by_point = {point.id: parts for point, parts in zip(listed, designs, strict=True) if point.id in asked}
+        by_point: dict[str, Arrays] = {
+            point.id: parts for point, parts in zip(listed, designs, strict=True) if point.id in asked
+        }
         return replace(method, fingerprint=fingerprint[:16], designs=by_point, remarks=(account,))
     raise faults[0]
 
 
 def _need(point: Point) -> Need:
-    antennas, devices = point.parameters["antennas"], point.parameters["devices"]
-    return Need(point.realizations, antennas, devices, point.kind._design_keys, point.positions)
+    parts = {array.name: array.axes[0] for array in point.kind.design_arrays}
+    return Need(point.realizations, point.lengths, parts, point.positions)
 
 
 def _orders(points: Sequence[Point], folder: Path | None) -> list[Sequence[Point]]:
@@ -50,9 +72,9 @@ def _orders(points: Sequence[Point], folder: Path | None) -> list[Sequence[Point
         if manifest.points.keys() > asked.keys():
             orders.append([asked.get(one) or stored_point(folder, manifest, one) for one in manifest.points])
     whole = [
-        [replace(point, realizations=len(point.stacks[CHANNELS])) for point in order]
+        [replace(point, realizations=len(point.stacks[CHANNELS.name])) for point in order]
         for order in orders
-        if all(CHANNELS in point.stacks for point in order)
+        if all(CHANNELS.name in point.stacks for point in order)
     ]
     return orders + whole
 
@@ -61,6 +83,10 @@ def share_channels(points: Sequence[Point], seed: int) -> bool:
     first = points[0]
     return all(
         point.realizations == first.realizations
-        and all(np.array_equal(point.channels(seed, n), first.channels(seed, n)) for n in (0, first.realizations - 1))
+        and all(_are_equal(point.instance(seed, n), first.instance(seed, n)) for n in (0, first.realizations - 1))
         for point in points
     )
+
+
+def _are_equal(first: Arrays, second: Arrays) -> bool:
+    return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)

@@ -10,7 +10,7 @@ from aircomp._errors import InputError, unknown
 from aircomp._experiments.definition import KEYS
 from aircomp._experiments.grid import SWEPT
 from aircomp._model.scenario import PARAMETERS
-from aircomp._problems.table import OWN_PARAMETERS
+from aircomp._problems.table import PROBLEM_PARAMETERS
 
 _LARGEST_BYTES = 2**20
 _SCENARIO_KEYS = (*SWEPT, "channel_model")
@@ -62,7 +62,7 @@ def _hint(text: str, message: str) -> str:
 def _refuse_decimal_commas(path: Path, text: str) -> None:
     """[2,5, 3,5] is valid TOML, but its author meant 2.5 and 3.5."""
     for name, values in re.findall(r"^\s*(\w+)\s*=\s*\[+([^\]\"'#]*)\]", text, re.MULTILINE):
-        kind = PARAMETERS[name].type if name in PARAMETERS else OWN_PARAMETERS.get(name, {}).get("type", float)
+        kind = PARAMETERS[name].type if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {}).get("type", float)
         is_real = name in SWEPT and kind is float
         if is_real and re.search(r"\d,\d", values) and re.search(r"\d, +[-\d]", values):
             raise InputError(

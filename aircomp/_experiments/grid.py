@@ -10,10 +10,10 @@ import numpy as np
 from aircomp._errors import InputError
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.device_values import PerRealization
-from aircomp._problems.table import OWN_PARAMETERS
+from aircomp._problems.table import PROBLEM_PARAMETERS
 
 MAX_POINTS = 10_000
-PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db", *OWN_PARAMETERS)
+PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db", *PROBLEM_PARAMETERS)
 SWEPT = tuple(dict.fromkeys((*PARAMETERS, *PROBLEM_KEYS)))
 
 

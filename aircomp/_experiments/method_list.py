@@ -8,12 +8,14 @@ from typing import Any
 from aircomp._channel_files.design_file import names_designs
 from aircomp._channel_files.variable_path import split_outside_brackets
 from aircomp._errors import InputError, unknown
-from aircomp._experiments.experiment import Method
-from aircomp._methods.table import abilities, check_name, names
+from aircomp._experiments.designs import StoredDesigns
+from aircomp._methods.method import Method
+from aircomp._methods.table import BuiltInMethod, abilities, check_name, names
 from aircomp._problems.settings import Settings, checked_settings
 from aircomp._text import printable
+from aircomp._user_code.calling import SweptFunction
 from aircomp._user_code.finding import Found, found_function
-from aircomp._user_code.own_method import OwnMethod
+from aircomp._user_code.own_method import arguments_of
 from aircomp._user_code.shipping import pack
 
 SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "normalize")
@@ -47,7 +49,7 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) ->
     if defaults.get("trace") and not any(method.settings.trace for method in checked):
         able = " and ".join(names(lambda method: method.is_exact))
         raise InputError(f"only {able} can record bounds per iteration, and no such method is among those given")
-    if defaults.get("normalize") and not any(method.code for method in checked):
+    if defaults.get("normalize") and not any(isinstance(method, SweptFunction) for method in checked):
         raise InputError("normalize is for your own functions, and none is among the methods given")
     return tuple(checked)
 
@@ -75,14 +77,12 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -
         with found_function(what, base) as found:
             return _own_method(name, what, settings, found)
     settings = dataclasses.replace(settings, normalize=False)
-    return (
-        Method(name, what, settings, designs={})
-        if names_designs(what, base)
-        else Method(name, check_name(what), settings)
-    )
+    if names_designs(what, base):
+        return StoredDesigns(name, what, settings)
+    return BuiltInMethod(name, check_name(what), settings)
 
 
 def _own_method(name: str, solver: str, settings: Settings, found: Found) -> Method:
-    needs, code = OwnMethod(found.function, name).needs, pack(found, name)
-    fingerprint = code.source_fingerprint or code.fingerprint
-    return Method(name, solver, settings, code, needs, fingerprint, remarks=tuple(code.remarks(name)))
+    arguments, code = arguments_of(found.function, name), pack(found, name)
+    fingerprint, remarks = code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
+    return SweptFunction(name, solver, settings, fingerprint, remarks, arguments=arguments, code=code)

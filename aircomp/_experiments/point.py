@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from aircomp._model.matrix import Complex
+from aircomp._methods.method import Case
 from aircomp._model.scenario import Scenario, scenario_of, snr_db
-from aircomp._problems.problem import Problem
-from aircomp._problems.table import OWN_PARAMETERS, PROBLEMS
+from aircomp._problems.arrays import Arrays, axis_lengths
+from aircomp._problems.formulation import Formulation
+from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS, formulated
 from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
 from aircomp._results.stacks import read_stack
 
@@ -31,7 +32,7 @@ class Point:
     positions: Sequence[int] = ()  # of its channels among all that were given
 
     @property
-    def kind(self) -> type[Problem]:
+    def kind(self) -> type[Formulation]:
         return PROBLEMS[self.parameters["problem"]]
 
     @cached_property
@@ -39,12 +40,20 @@ class Point:
         counted = [item for item in sorted(self.parameters.items()) if item not in LATER_PARAMETERS.items()]
         return "p" + hashlib.sha256(repr(counted).encode()).hexdigest()[:12]
 
-    def channels(self, seed: int, realization: int) -> Complex:
-        if CHANNELS in self.stacks:
-            return np.array(self.stacks[CHANNELS][realization])
-        return self._scenario.channels(seed, realization)
+    @property
+    def lengths(self) -> dict[str, int]:
+        """Of its instances' axes, by name."""
+        return axis_lengths(self.kind.instance_arrays, self.instance(0, 0))
 
-    def problem(self, realization: int) -> Problem:
+    def instance(self, seed: int, realization: int) -> Arrays:
+        if CHANNELS not in self.stacks:
+            return {CHANNELS: self._scenario.channels(seed, realization)}
+        return {array.name: np.array(self.stacks[array.name][realization]) for array in self.kind.instance_arrays}
+
+    def case(self, seed: int, realization: int) -> Case:
+        return Case(self.problem(realization), self.instance(seed, realization), seed, realization, self.id)
+
+    def problem(self, realization: int) -> Formulation:
         if not self.has_own_problems:
             return self._shared_problem
         return self._problem_of(self.parameters | {name: stack[realization] for name, stack in self.stacks.items()})
@@ -52,9 +61,9 @@ class Point:
     @property
     def has_own_problems(self) -> bool:
         """Whether each realization has weights or powers of its own."""
-        return any(name != CHANNELS for name in self.stacks)
+        return not self.stacks.keys().isdisjoint(("weights", "device_power_dbm"))
 
-    def columns(self, problem: Problem) -> dict[str, Any]:
+    def columns(self, problem: Formulation) -> dict[str, Any]:
         """The parameters as the rows of a realization with this problem hold them."""
         columns = self.parameters | problem_parameters(problem)
         return columns | {"snr_db": float(snr_db(columns["power_dbm"], columns["noise_dbm"]))}
@@ -70,20 +79,21 @@ class Point:
         return scenario_of(self.parameters)
 
     @cached_property
-    def _shared_problem(self) -> Problem:
+    def _shared_problem(self) -> Formulation:
         return self._problem_of(self.parameters)
 
-    def _problem_of(self, values: dict[str, Any]) -> Problem:
+    def _problem_of(self, values: dict[str, Any]) -> Formulation:
         power = values["power_dbm" if values["device_power_dbm"] is None else "device_power_dbm"]
         noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
-        own = {name: values[name] for name in self.kind._own_parameters()}
-        return self.kind(**own, weights=values["weights"], power_dbm=power, **{noise: values[noise]})
+        own = {name: values[name] for name in self.kind.required_parameters()}
+        return formulated(self.kind.name, **own, weights=values["weights"], power_dbm=power, **{noise: values[noise]})
 
 
-def problem_parameters(problem: Problem) -> dict[str, Any]:
-    weights, power = (list(one) if isinstance(one, tuple) else None for one in (problem.weights, problem.power_dbm))
-    levels = {"power_dbm": problem._highest_power_dbm, "noise_dbm": float(problem.noise_dbm), "snr_db": None}
-    own = {name: getattr(problem, name, None) for name in OWN_PARAMETERS}
+def problem_parameters(problem: Formulation) -> dict[str, Any]:
+    given = problem.parameters
+    weights, power = (list(one) if isinstance(one, tuple) else None for one in (given.weights, given.power_dbm))
+    levels = {"power_dbm": problem.highest_power_dbm, "noise_dbm": problem.noise_dbm, "snr_db": None}
+    own = {name: getattr(given, name, None) for name in PROBLEM_PARAMETERS}
     return levels | own | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
 
 

@@ -13,14 +13,15 @@ from aircomp._channel_files.stacks import MAX_STORED_ENTRIES, Group
 from aircomp._errors import InputError
 from aircomp._experiments.grid import PROBLEM_KEYS, combinations
 from aircomp._experiments.point import Point, problem_parameters
-from aircomp._experiments.user_draws import drawn_stack, source_name
-from aircomp._model.matrix import Complex, Real, checked_channels
+from aircomp._experiments.user_draws import source_name, user_draws
+from aircomp._model.matrix import Real
 from aircomp._model.scenario import Scenario
+from aircomp._problems.arrays import Arrays
 from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
-from aircomp._problems.table import OWN_PARAMETERS, checked_problem, problem_kind
+from aircomp._problems.table import PROBLEM_PARAMETERS, formulated, problem_kind
 from aircomp._results.manifest import CHANNELS
-from aircomp._user_code.calling import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
 from aircomp._user_code.finding import is_function, resolved
+from aircomp._user_code.randomness import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
 
 
 class _PerDevice(NamedTuple):
@@ -98,17 +99,17 @@ def _draft(
 ) -> _Draft:
     given = {name: value for name, value in chosen.items() if name in PROBLEM_KEYS}
     kind = problem_kind(asked := given.pop("problem", None))
-    own = {name: given[name] for name in kind._own_parameters() if name in given}
-    problem, sources = checked_problem(asked, **own), {}
-    given = {name: value for name, value in given.items() if name not in OWN_PARAMETERS}
+    own = {name: given[name] for name in kind.required_parameters() if name in given}
+    problem, sources = formulated(asked, **own), {}
+    given = {name: value for name, value in given.items() if name not in PROBLEM_PARAMETERS}
     for name in _PER_DEVICE:
         if is_function(value := given.get(name)) or isinstance(value, PerRealization):
             sources[name] = value if isinstance(value, PerRealization) else resolve(name, value)
-            given[name] = getattr(type(problem), name)  # the default stands in, so that a conflict is still found
+            given[name] = getattr(kind.problem_class, name)  # the default stands in, so that a conflict is still found
         elif isinstance(value, str):
             raise InputError(f"{name} must be numbers, FILE.py:FUNCTION or a variable of a channel file, not {value!r}")
-    problem = problem._with(**given)
-    problem._check_devices(parameters["devices"])
+    problem = formulated(problem.parameters, **given)
+    problem.check_devices(parameters["devices"])
     parameters = parameters | problem_parameters(problem)
     for name, source in sources.items():
         parameters[_PER_DEVICE[name].stored_as] = (
@@ -116,8 +117,8 @@ def _draft(
         )
     if "power_dbm" in sources:
         parameters["power_dbm"] = None
-        if problem.snr_db is not None:
-            parameters |= {"noise_dbm": None, "snr_db": problem.snr_db}
+        if problem.parameters.snr_db is not None:
+            parameters |= {"noise_dbm": None, "snr_db": problem.parameters.snr_db}
     return _Draft(Point(parameters, count), sources, group)
 
 
@@ -143,18 +144,23 @@ def _with_stacks(draft: _Draft, seed: int, given_count: int | None) -> Point:
     stacks: dict[str, np.ndarray] = {CHANNELS: group.stack} if group else {}
     for name, source in sources.items():
         draw = partial(
-            drawn_stack, function=source, parameters=point.parameters, realizations=point.realizations, seed=seed
+            user_draws, function=source, parameters=point.parameters, realizations=point.realizations, seed=seed
         )
         if name == CHANNELS:
-            stacks[name] = draw("the channel model", stream=CHANNEL_STREAM, check=partial(_checked_matrix, point))
+            instances = draw("the channel model", stream=CHANNEL_STREAM, check=partial(_checked_instance, point))
+            stacks |= {array.name: _stacked(array.name, instances) for array in point.kind.instance_arrays}
             continue
         check = partial(_checked_vector, name, point.parameters["devices"])
         if isinstance(source, PerRealization):
             positions = group.positions if group else range(point.realizations)
             stack = _picked(name, source, positions, given_count, check)
         else:
-            stack = draw(f"the function for {name}", stream=_PER_DEVICE[name].stream, check=check)
+            stack = np.stack(draw(f"the function for {name}", stream=_PER_DEVICE[name].stream, check=check))
         stacks[_PER_DEVICE[name].stored_as] = stack
+    if lacking := [array.name for array in point.kind.instance_arrays[1:] if array.name not in stacks]:
+        raise InputError(
+            f"{point.kind.name} needs {lacking[0]} beside the channels. Give a channel model that returns it"
+        )
     return Point(point.parameters, point.realizations, stacks, group.positions if group else ())
 
 
@@ -179,8 +185,14 @@ def _checked_vector(name: str, devices: int, values: Any) -> Real:
     return vector
 
 
-def _checked_matrix(point: Point, values: Any) -> Complex:
-    matrix = checked_channels(values, point.kind._allows_blocked)
-    if matrix.shape != (shape := (point.parameters["antennas"], point.parameters["devices"])):
-        raise InputError(f"it must return shape {shape}, antennas by devices, not {matrix.shape}")
-    return matrix
+def _checked_instance(point: Point, values: Any) -> Arrays:
+    instance = point.kind.checked_arrays(values)
+    if instance[CHANNELS].shape != (shape := (point.parameters["antennas"], point.parameters["devices"])):
+        raise InputError(f"it must return shape {shape}, antennas by devices, not {instance[CHANNELS].shape}")
+    return instance
+
+
+def _stacked(name: str, instances: list[Arrays]) -> np.ndarray:
+    if len({instance[name].shape for instance in instances}) > 1:
+        raise InputError(f"the channel model must return {name} in the same shape for every realization of a point")
+    return np.stack([instance[name] for instance in instances])

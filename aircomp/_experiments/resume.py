@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aircomp._errors import InputError
-from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.point import Point
+from aircomp._methods.method import Method
 from aircomp._problems.settings import Settings
 from aircomp._results import manifest as manifests
 from aircomp._results.manifest import CHANNELS, Manifest
@@ -48,7 +49,8 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
         source = channels.get("file") or channels["model"]
         differences.append(f"the channels have changed: {source!r} gives other matrices than its rows were computed on")
     differences += [
-        f"{name} has changed: {point.parameters[name]!r} gives other values than its rows were computed with"
+        f"{name} has changed: {point.parameters.get(name, point.parameters['channel_model'])!r} gives other values "
+        "than its rows were computed with"
         for name, point in changed.items()
         if name != CHANNELS
     ]

@@ -10,7 +10,7 @@ from aircomp._methods.set_trials import FINE, SetTrials
 from aircomp._numerics import entry
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.simd import COMPLEX_LANES
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 

@@ -2,7 +2,7 @@
 
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.routines import descend, randomize, relax
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 from aircomp._search.kernels.tree_state import BOUND

@@ -14,7 +14,7 @@ import numpy as np
 from aircomp._methods.conic import interruptible, solve_with_scs
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 

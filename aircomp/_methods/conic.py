@@ -14,7 +14,7 @@ from concurrent.futures import Future
 import cvxpy as cp
 
 from aircomp._model.matrix import Complex
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 

@@ -11,7 +11,7 @@ from aircomp._methods.conic import inner_product, interruptible, solve_with_scs
 from aircomp._methods.dc_selection import dc_selection
 from aircomp._methods.sdr_scs import dual_bound, lifted_constraints
 from aircomp._numerics.normalised import Normalised
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 

@@ -7,7 +7,7 @@ from aircomp._methods.conic import interruptible, lifted_powers, solve_with_scs
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._numerics.routines import randomize
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 

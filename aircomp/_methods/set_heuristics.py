@@ -4,7 +4,7 @@ import numpy as np
 
 from aircomp._methods.set_trials import SetTrials
 from aircomp._model.matrix import Real
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 from aircomp._problems.tradeoff import Mask

@@ -8,7 +8,7 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics import entry
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.routines import generator_of, randomize, relax
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock
 from aircomp._problems.solution import Answer
 from aircomp._problems.tradeoff import Mask

@@ -1,100 +1,101 @@
 """The built-in methods, and what each can do. Each is imported at its first use, since CVXPY takes a second to load."""
 
-import itertools
 import math
 import pkgutil
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aircomp._errors import InputError, unknown
-from aircomp._model.matrix import Complex
-from aircomp._problems.most_devices import MostDevices
-from aircomp._problems.power_control import PowerControl
-from aircomp._problems.problem import Problem
-from aircomp._problems.selection import DeviceSelection
+from aircomp._methods.method import HEURISTIC, Abilities, Case, Method
+from aircomp._problems.arrays import Arrays
+from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Solution, scored
-from aircomp._problems.table import PROBLEMS
-from aircomp._problems.uniform_forcing import UniformForcing
+from aircomp._problems.solution import Result, scored
 
 if TYPE_CHECKING:
     from aircomp._search.search import Search
 
 
-@dataclass(frozen=True)
-class Abilities:
-    """The defaults are those of a user's own method."""
-
-    problems: tuple[type[Problem], ...] = ()  # those that it is limited to, if any
-    # Given time it proves the optimum, and it can record both bounds on the way.
-    is_exact: bool = False
-    # It is a `Search`: it can be paused, shared among actors, and asked for a proof.
-    is_resumable: bool = False
-    # Whether `verify` uses it as a second solver, for a given rank and number of devices.
-    cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
-    # CVXPY hears no time limit while it compiles a problem. Past these that takes many seconds, and gigabytes.
-    most_dimensions: float = math.inf  # min(N, K), and K more if the constraints are soft
-    most_coefficients: float = math.inf  # K·min(N, K)²
-
-    def fits(self, kind: type[Problem]) -> bool:
-        return not self.problems or issubclass(kind, self.problems)
-
-
-class _Method(NamedTuple):
+class _Entry(NamedTuple):
     label: str  # in figures
     path: str
-    abilities: Abilities
+    problems: tuple[str, ...]  # it fits these and no others
+    abilities: Abilities = HEURISTIC
 
 
-_SERVING_ALL = UniformForcing, PowerControl
+_SERVING_ALL = "uniform-forcing", "power-control"
+_SELECTING = "best-subset", "most-devices", "learning-bound"
 # A method's place in this table decides its colour, so a new one goes last.
 _BUILT_IN = {
-    "bnb": _Method("BnB", "_search.search:Search", Abilities(is_exact=True, is_resumable=True)),
-    "bnb-paper": _Method(
+    "bnb": _Entry(
+        "BnB", "_search.search:Search", (*_SERVING_ALL, *_SELECTING), Abilities(is_exact=True, is_resumable=True)
+    ),
+    "bnb-paper": _Entry(
         "Algorithm 1",
         "_methods.bnb_paper:bnb_paper",
+        _SERVING_ALL,
         Abilities(
-            _SERVING_ALL,
             is_exact=True,
             cross_checks=lambda rank, devices: devices <= 6 or (rank <= 4 and devices <= 10),
             most_dimensions=512,
         ),
     ),
-    "sdr": _Method("SDR", "_methods.baselines:sdr", Abilities(_SERVING_ALL)),
-    "sdr-scs": _Method(
+    "sdr": _Entry("SDR", "_methods.baselines:sdr", _SERVING_ALL),
+    "sdr-scs": _Entry(
         "SDR (SCS)",
         "_methods.sdr_scs:sdr_scs",
-        Abilities(
-            _SERVING_ALL, cross_checks=lambda rank, devices: rank <= 32, most_dimensions=256, most_coefficients=2**21
-        ),
+        _SERVING_ALL,
+        Abilities(cross_checks=lambda rank, devices: rank <= 32, most_dimensions=256, most_coefficients=2**21),
     ),
-    "sca": _Method("SCA", "_methods.baselines:sca", Abilities(_SERVING_ALL)),
-    "local-search": _Method("Local search", "_methods.baselines:local_search", Abilities()),
-    "dc": _Method(
-        "DC", "_methods.dc:dc", Abilities((*_SERVING_ALL, MostDevices), most_dimensions=128, most_coefficients=2**21)
+    "sca": _Entry("SCA", "_methods.baselines:sca", _SERVING_ALL),
+    "local-search": _Entry("Local search", "_methods.baselines:local_search", (*_SERVING_ALL, *_SELECTING)),
+    "dc": _Entry(
+        "DC", "_methods.dc:dc", (*_SERVING_ALL, "most-devices"), Abilities(most_dimensions=128, most_coefficients=2**21)
     ),
-    "alternating": _Method(
-        "Alternating", "_methods.alternating:alternating", Abilities((PowerControl, DeviceSelection))
+    "alternating": _Entry("Alternating", "_methods.alternating:alternating", ("power-control", *_SELECTING)),
+    "greedy": _Entry(
+        "Greedy", "_methods.set_heuristics:greedy", _SELECTING, Abilities(cross_checks=lambda rank, devices: True)
     ),
-    "greedy": _Method(
-        "Greedy",
-        "_methods.set_heuristics:greedy",
-        Abilities((DeviceSelection,), cross_checks=lambda rank, devices: True),
-    ),
-    "gibbs": _Method("Gibbs", "_methods.set_heuristics:gibbs", Abilities((DeviceSelection,))),
+    "gibbs": _Entry("Gibbs", "_methods.set_heuristics:gibbs", _SELECTING),
 }
 DEFAULT_METHOD = "bnb"
-_DEFAULT_METHODS = [
-    (_SERVING_ALL, (DEFAULT_METHOD, "sdr", "sca")),
-    ((DeviceSelection,), (DEFAULT_METHOD, "greedy", "alternating")),
-]
-_OWN = Abilities()
+_DEFAULT_METHODS = {
+    **dict.fromkeys(_SERVING_ALL, (DEFAULT_METHOD, "sdr", "sca")),
+    **dict.fromkeys(_SELECTING, (DEFAULT_METHOD, "greedy", "alternating")),
+}
 
 
-def abilities(method: object) -> Abilities:
-    return _BUILT_IN[method].abilities if isinstance(method, str) and method in _BUILT_IN else _OWN
+class BuiltInMethod(Method):
+    @property
+    def abilities(self) -> Abilities:
+        return _BUILT_IN[self.solver].abilities
+
+    def fits(self, kind: type[Formulation]) -> bool:
+        return kind.name in _BUILT_IN[self.solver].problems
+
+    def misfit(self, kinds: list[type[Formulation]]) -> InputError:
+        own, given = ", ".join(_BUILT_IN[self.solver].problems), " or ".join(dict.fromkeys(kind.name for kind in kinds))
+        others = ", ".join(name for name in _BUILT_IN if any(name in methods_for(kind) for kind in kinds))
+        advice = f"Choose from: {others}" if others else "Give a method of your own"
+        return InputError(f"{self.solver} is a method for {own}, not for {given}. {advice}")
+
+    def load(self) -> object:
+        return loaded(self.solver)
+
+    def run(self, case: Case, search_seconds: float = math.inf) -> "Result | Search":
+        problem, instance, settings = case.problem, case.instance, self.settings
+        if not self.abilities.is_resumable:
+            return run_unpaused(self.solver, problem, instance, settings)
+        search = start_search(self.solver, problem, instance, settings)
+        if not search.run(search_seconds):
+            return search
+        result = search.result()
+        return result._replace(proof=search.drain_proof()) if settings.proofs else result
+
+
+def abilities(solver: object) -> Abilities:
+    return _BUILT_IN[solver].abilities if isinstance(solver, str) and solver in _BUILT_IN else HEURISTIC
 
 
 def label(name: str) -> str:
@@ -111,26 +112,22 @@ def check_name(name: object) -> str:
     return name
 
 
-def default_methods(kinds: Collection[type[Problem]]) -> list[str]:
-    lists = (methods for kind in kinds for group, methods in _DEFAULT_METHODS if issubclass(kind, group))
-    return list(dict.fromkeys(itertools.chain(*lists)))
+def methods_for(kind: type[Formulation]) -> list[str]:
+    return [name for name, entry in _BUILT_IN.items() if kind.name in entry.problems]
 
 
-def misfit(name: str, kinds: Collection[type[Problem]]) -> InputError:
-    fitting = names(lambda method: any(map(method.fits, kinds)))
-    own = ", ".join(kind.name for kind in PROBLEMS.values() if abilities(name).fits(kind))
-    given = " or ".join(dict.fromkeys(kind.name for kind in kinds))
-    return InputError(f"{name} is a method for {own}, not for {given}. Choose from: {', '.join(fitting)}")
+def default_methods(kinds: Collection[type[Formulation]]) -> list[str]:
+    return list(dict.fromkeys(name for kind in kinds for name in _DEFAULT_METHODS.get(kind.name, [DEFAULT_METHOD])))
 
 
-def check_method_size(name: str, kind: type[Problem], antennas: int, devices: int) -> None:
+def check_method_size(name: str, kind: type[Formulation], antennas: int, devices: int) -> None:
     method, rank = abilities(name), min(antennas, devices)
     for formula, size, most in (
-        ("min(N, K)" + " + K" * kind._is_soft, rank + devices * kind._is_soft, method.most_dimensions),
+        ("min(N, K)" + " + K" * kind.is_soft, rank + devices * kind.is_soft, method.most_dimensions),
         ("K·min(N, K)²", devices * rank**2, method.most_coefficients),
     ):
         if size > most:
-            others = names(lambda other: other.fits(kind) and other.most_dimensions == math.inf)
+            others = [other for other in methods_for(kind) if abilities(other).most_dimensions == math.inf]
             raise InputError(
                 f"{antennas} antennas and {devices} devices are past the size limit of {name} for {kind.name}: "
                 f"{formula} is {size}, and may be at most {most}. These methods take that size: {', '.join(others)}"
@@ -146,16 +143,12 @@ def loaded(name: str) -> Any:
     return pkgutil.resolve_name(f"aircomp.{_BUILT_IN[name].path}")
 
 
-def start_search(name: str, problem: Problem, channels: Complex, settings: Settings) -> "Search":
-    return loaded(name)(problem, channels, settings, Clock(settings))
+def start_search(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> "Search":
+    return loaded(name)(problem, instance, settings, Clock(settings))
 
 
-def run_built_in(name: str, problem: Problem, channels: Complex, settings: Settings) -> Solution:
-    """To its end, in this process, without a proof."""
-    if _BUILT_IN[name].abilities.is_resumable:
-        search = start_search(name, problem, channels, settings)
-        search.run()
-        return search.solution()
-    check_method_size(name, type(problem), *channels.shape)
+def run_unpaused(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> Result:
+    """For a method that is not resumable."""
+    check_method_size(name, type(problem), *instance["channels"].shape)
     method, clock = loaded(name), Clock(settings)
-    return scored(problem, channels, method(problem._reduce(channels), settings, clock), settings, clock)
+    return scored(problem, instance, method(problem.reduce(instance), settings, clock), settings, clock)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics import entry
 from aircomp._numerics.simd import REAL_LANES
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._problems.tradeoff import CEILING_ALLOWANCE, Tradeoff
 
 # The kernels' measure of work that takes roughly a millisecond.

@@ -6,13 +6,13 @@ import numpy as np
 
 from aircomp._errors import InputError, whole_number
 from aircomp._model.matrix import MAX_SIDE
-from aircomp._problems.problem import own_parameter
+from aircomp._problems.problem import Problem, required_parameter
 from aircomp._problems.selection import DeviceSelection
 from aircomp._problems.tradeoff import Tradeoff
 
 
 @dataclass(frozen=True, kw_only=True)
-class BestSubset(DeviceSelection):
+class BestSubset(Problem):
     """Uniform forcing over the best set S of `served` devices.
 
     With P = maxₖPₖ, minimise ‖m‖² over m and S, subject to √(Pₖ/P)·|mᴴhₖ| ≥ φₖ for k in S. The MSE of the sum over S is
@@ -25,19 +25,24 @@ class BestSubset(DeviceSelection):
 
     name = "best-subset"
 
-    served: int = own_parameter(int, "Devices served")
+    served: int = required_parameter(int, "Devices served")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def __post_init__(self, filled_noise_dbm: float | None) -> None:
+        super().__post_init__(filled_noise_dbm)
         object.__setattr__(self, "served", whole_number("served", self.served, 1, MAX_SIDE))
 
-    def _check_devices(self, devices: int) -> None:
-        super()._check_devices(devices)
-        if self.served > devices:
-            raise InputError(f"served is {self.served}, but there are only {devices} devices")
 
-    def _tradeoff(self, devices: int) -> Tradeoff:
-        return Tradeoff(np.ones(devices), least=float(self.served), price=1.0)
+class BestSubsetFormulation(DeviceSelection):
+    name, problem_class = BestSubset.name, BestSubset
 
-    def _set_fault(self, count: int, mse: float) -> str | None:
-        return None if count == self.served else f"the design serves {count} devices, not {self.served}"
+    def check_devices(self, devices: int) -> None:
+        super().check_devices(devices)
+        if (served := self.parameters.served) > devices:
+            raise InputError(f"served is {served}, but there are only {devices} devices")
+
+    def tradeoff(self, devices: int) -> Tradeoff:
+        return Tradeoff(np.ones(devices), least=float(self.parameters.served), price=1.0)
+
+    def set_fault(self, count: int, mse: float) -> str | None:
+        served = self.parameters.served
+        return None if count == served else f"the design serves {count} devices, not {served}"

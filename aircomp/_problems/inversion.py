@@ -1,46 +1,47 @@
 """What the problems share in which every device that sends inverts its channel."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex, gain_errors
 from aircomp._model.scenario import watts
+from aircomp._problems.arrays import Arrays, Design
 from aircomp._problems.device_values import check_scaled
-from aircomp._problems.problem import MSE, Design, Problem
+from aircomp._problems.formulation import MSE, Formulation
 
 
-@dataclass(frozen=True, kw_only=True)
-class ChannelInversion(Problem):
+class ChannelInversion(Formulation):
     @property
-    def _mse_per_norm(self) -> float:
+    def mse_per_norm(self) -> float:
         """The MSE is this times ‖m‖²."""
-        return 10 ** ((self.noise_dbm - self._highest_power_dbm) / 10)
+        return 10 ** ((self.noise_dbm - self.highest_power_dbm) / 10)
 
     @property
-    def _mse_per_objective(self) -> float:
-        return self._mse_per_norm if self._measure is MSE else math.nan
+    def mse_per_objective(self) -> float:
+        return self.mse_per_norm if self.measure is MSE else math.nan
 
-    def _columns(self, channels: Complex) -> Complex:
-        if self._has_equal_devices:
+    def columns(self, channels: Complex) -> Complex:
+        if self.has_equal_devices:
             return channels
         devices = channels.shape[1]
-        amplitudes = 10 ** ((self._powers_dbm(devices) - self._highest_power_dbm) / 20)
-        return check_scaled(channels * (amplitudes / self._weights(devices)))
+        amplitudes = 10 ** ((self.powers_dbm(devices) - self.highest_power_dbm) / 20)
+        return check_scaled(channels * (amplitudes / self.weights(devices)))
 
-    def _transceiver(self, channels: Complex, design: Design) -> Transceiver:
-        power, weights = watts(self._highest_power_dbm), self._weights(channels.shape[1])
-        weights = weights if design.served is None else weights * design.served
+    def transceiver(self, instance: Arrays, design: Design) -> Transceiver:
+        channels = instance["channels"]
+        power, weights = watts(self.highest_power_dbm), self.weights(channels.shape[1])
+        served = design.arrays.get("served")
+        weights = weights if served is None else weights * served
         gains = np.where(weights > 0, design.beamformer.conj() @ channels, 1)
         return Transceiver(
             beamformer=design.beamformer,
             transmit_scalars=power**0.5 * weights / gains,
             denoising_factor=power,
             noise_power=watts(self.noise_dbm),
-            mse=self._mse(design),
-            weights=None if self.weights is None and design.served is None else weights,
+            mse=self.mse(design),
+            weights=None if self.parameters.weights is None and served is None else weights,
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from aircomp._errors import InputError
 from aircomp._model.link import Transceiver
 from aircomp._model.matrix import MAX_MAGNITUDE, Complex, Real, checked_beamformer, checked_vector, gain_errors
 from aircomp._model.scenario import watts
+from aircomp._problems.arrays import BEAMFORMER, TRANSMIT_SCALARS, Arrays, Design
 from aircomp._problems.device_values import check_scaled
-from aircomp._problems.problem import Design, Problem, Recheck, Reduction
+from aircomp._problems.formulation import Formulation, Recheck, Reduction
+from aircomp._problems.problem import Problem
 
 # At a very high SNR, a shortfall that is only rounding would outweigh the noise.
 _ROUND_UP = 1 + 1e-14
@@ -31,32 +34,38 @@ class PowerControl(Problem):
     """
 
     name = "power-control"
-    _allows_blocked = _is_soft = True
-    _design_keys = ("beamformer", "transmit_scalars")
-    _mse_per_objective = 1.0
+
+
+class PowerControlFormulation(Formulation):
+    name, problem_class = PowerControl.name, PowerControl
+    allows_blocked = is_soft = True
+    design_arrays = BEAMFORMER, TRANSMIT_SCALARS
+    mse_per_objective = 1.0
 
     def _over_noise(self, channels: Complex) -> Complex:
         """The aₖ = √Pₖ·hₖ/σ."""
-        return channels * 10 ** ((self._powers_dbm(channels.shape[1]) - self.noise_dbm) / 20)
+        return channels * 10 ** ((self.powers_dbm(channels.shape[1]) - self.noise_dbm) / 20)
 
     def _amplitudes(self, devices: int) -> Real:
-        return watts(self._powers_dbm(devices)) ** 0.5
+        return watts(self.powers_dbm(devices)) ** 0.5
 
-    def _reduce(self, channels: Complex) -> Reduction:
+    def reduce(self, instance: Arrays) -> Reduction:
         """In σm, the MSE is ‖m‖² + Σmax(0, φₖ − |mᴴaₖ|)². A device with no channel adds φₖ² whatever m is."""
-        weights, kept = self._weights(channels.shape[1]), np.count_nonzero(channels, axis=0) > 0
+        channels = instance["channels"]
+        weights, kept = self.weights(channels.shape[1]), np.count_nonzero(channels, axis=0) > 0
         kept[0] |= not kept.any()  # the solvers need a column
         columns = check_scaled(check_scaled(self._over_noise(channels)) / weights)
         constant = float(weights[~kept] @ weights[~kept])
         return Reduction(np.compress(kept, columns, axis=1), weights[kept] ** -2, constant, np.flatnonzero(kept))
 
-    def _checked_direction(self, channels: Complex, beamformer: object) -> Complex:
-        return checked_beamformer(len(channels), beamformer)
+    def checked_direction(self, instance: Arrays, beamformer: object) -> Complex:
+        return checked_beamformer(len(instance["channels"]), beamformer)
 
-    def _score(self, channels: Complex, direction: Complex) -> Design:
-        weights = self._weights(channels.shape[1])
+    def score(self, instance: Arrays, direction: Complex) -> Design:
+        channels = instance["channels"]
+        weights = self.weights(channels.shape[1])
         if not direction.any():
-            return Design(direction, float(weights @ weights), np.zeros(len(weights), complex))
+            return _design(direction, np.zeros(len(weights), complex), weights @ weights)
         unit = direction / np.linalg.norm(direction)
         gains = np.abs(unit.conj() @ self._over_noise(channels))
         # The weakest devices send at full power. Each count of them gives a scale, and the largest is the right one.
@@ -64,25 +73,25 @@ class PowerControl(Problem):
         scale = _ROUND_UP * (np.cumsum((gains * weights)[order]) / (1 + np.cumsum(gains[order] ** 2))).max()
         shortfalls = np.maximum(weights - scale * gains, 0)
         beamformer = unit * (scale / watts(self.noise_dbm) ** 0.5)
-        return Design(beamformer, float(scale**2 + shortfalls @ shortfalls), self._best_scalars(channels, beamformer))
+        return _design(beamformer, self._best_scalars(channels, beamformer), scale**2 + shortfalls @ shortfalls)
 
-    def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
-        if "transmit_scalars" not in parts:
-            return super()._judge_parts(channels, parts)
-        beamformer = checked_vector("the beamformer", parts["beamformer"], len(channels), "antenna")
-        scalars = checked_vector("transmit_scalars", parts["transmit_scalars"], channels.shape[1], "device")
+    def judge_arrays(self, instance: Arrays, given: Mapping[str, object]) -> Design:
+        channels = instance["channels"]
+        if "transmit_scalars" not in given:
+            return super().judge_arrays(instance, given)
+        beamformer = checked_vector("the beamformer", given["beamformer"], len(channels), "antenna")
+        scalars = checked_vector("transmit_scalars", given["transmit_scalars"], channels.shape[1], "device")
         if np.abs(beamformer).max() > MAX_MAGNITUDE:
             raise InputError(f"the beamformer has an entry past the limit of {MAX_MAGNITUDE:g}")
-        objective, _, fault = self._recheck(channels, Design(beamformer, np.nan, scalars))
+        objective, _, fault = self.recheck(instance, _design(beamformer, scalars, np.nan))
         if fault:
             raise InputError(fault)
-        return Design(beamformer, objective, scalars)
+        return _design(beamformer, scalars, objective)
 
-    def _recheck(self, channels: Complex, design: Design) -> Recheck:
-        beamformer, scalars, devices = design.beamformer, design.transmit_scalars, channels.shape[1]
-        if scalars is None or scalars.shape != (devices,):
-            return Recheck(design.objective, 0.0, "it lacks a transmit scalar for each device")
-        weights, limits = self._weights(devices), self._amplitudes(devices)
+    def recheck(self, instance: Arrays, design: Design) -> Recheck:
+        channels = instance["channels"]
+        beamformer, scalars, devices = design.beamformer, design.arrays["transmit_scalars"], channels.shape[1]
+        weights, limits = self.weights(devices), self._amplitudes(devices)
         errors = np.abs(beamformer.conj() @ channels * scalars - weights)
         rounding = gain_errors(channels, beamformer) * np.abs(scalars) + 1e-14 * weights
         fault = None
@@ -96,16 +105,19 @@ class PowerControl(Problem):
     def _best_scalars(self, channels: Complex, beamformer: Complex) -> Complex:
         gains, devices = beamformer.conj() @ channels, channels.shape[1]
         # A device that the receiver cannot hear stays silent.
-        inverting = np.divide(self._weights(devices), np.abs(gains), out=np.zeros(devices), where=gains != 0)
+        inverting = np.divide(self.weights(devices), np.abs(gains), out=np.zeros(devices), where=gains != 0)
         return np.minimum(inverting, self._amplitudes(devices)) * np.exp(-1j * np.angle(gains))
 
-    def _transceiver(self, channels: Complex, design: Design) -> Transceiver:
-        assert design.transmit_scalars is not None
+    def transceiver(self, instance: Arrays, design: Design) -> Transceiver:
         return Transceiver(
             beamformer=design.beamformer,
-            transmit_scalars=design.transmit_scalars,
+            transmit_scalars=design.arrays["transmit_scalars"],
             denoising_factor=1.0,
             noise_power=watts(self.noise_dbm),
             mse=design.objective,
-            weights=None if self.weights is None else np.array(self.weights),
+            weights=None if self.parameters.weights is None else np.array(self.parameters.weights),
         )
+
+
+def _design(beamformer: Complex, scalars: Complex, objective: Any) -> Design:
+    return Design({"beamformer": beamformer, "transmit_scalars": scalars}, float(objective))

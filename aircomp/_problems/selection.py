@@ -2,34 +2,34 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Complex, Real, checked_beamformer, nulled_devices, without_tensors
+from aircomp._problems.arrays import BEAMFORMER, SERVED, Arrays, Design
+from aircomp._problems.formulation import Recheck, Reduction
 from aircomp._problems.inversion import ChannelInversion, nudged, scale_fault
-from aircomp._problems.problem import Design, Recheck, Reduction
 from aircomp._problems.tradeoff import Mask, Tradeoff
 
 
-@dataclass(frozen=True, kw_only=True)
 class DeviceSelection(ChannelInversion):
-    _allows_blocked = _selects = True
-    _design_keys = ("beamformer", "served")
+    allows_blocked = True
+    design_arrays = BEAMFORMER, SERVED
 
     @abstractmethod
-    def _tradeoff(self, devices: int) -> Tradeoff: ...
+    def tradeoff(self, devices: int) -> Tradeoff: ...
 
     @abstractmethod
-    def _set_fault(self, count: int, mse: float) -> str | None:
+    def set_fault(self, count: int, mse: float) -> str | None:
         """Why a design that serves so many devices is not feasible, if it is not."""
 
-    def _mse(self, design: Design) -> float:
-        return self._mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
+    def mse(self, design: Design) -> float:
+        return self.mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
 
-    def _reduce(self, channels: Complex) -> Reduction:
-        columns, tradeoff = self._columns(channels), self._tradeoff(channels.shape[1])
+    def reduce(self, instance: Arrays) -> Reduction:
+        channels = instance["channels"]
+        columns, tradeoff = self.columns(channels), self.tradeoff(channels.shape[1])
         kept = np.count_nonzero(columns, axis=0) > 0
         if tradeoff.sizes[kept].sum() < tradeoff.least:
             raise InputError(f"only {kept.sum()} of the {len(kept)} devices have a channel, too few for {self.name}")
@@ -38,11 +38,12 @@ class DeviceSelection(ChannelInversion):
             return Reduction(np.eye(len(columns), 1, dtype=complex), tradeoff=tradeoff._replace(sizes=np.zeros(1)))
         return Reduction(np.compress(kept, columns, axis=1), devices=np.flatnonzero(kept), tradeoff=tradeoff)
 
-    def _checked_direction(self, channels: Complex, beamformer: object) -> Complex:
-        return checked_beamformer(len(channels), beamformer)
+    def checked_direction(self, instance: Arrays, beamformer: object) -> Complex:
+        return checked_beamformer(len(instance["channels"]), beamformer)
 
-    def _score(self, channels: Complex, direction: Complex) -> Design:
-        columns, tradeoff = self._columns(channels), self._tradeoff(channels.shape[1])
+    def score(self, instance: Arrays, direction: Complex) -> Design:
+        channels = instance["channels"]
+        columns, tradeoff = self.columns(channels), self.tradeoff(channels.shape[1])
         if np.count_nonzero(direction.conj() @ columns) < np.count_nonzero(columns.any(axis=0)):
             direction = nudged(direction)
         needs = _needs(columns, direction)
@@ -51,17 +52,18 @@ class DeviceSelection(ChannelInversion):
             raise InputError(f"the beamformer reaches {reached} of the {len(needs)} devices, too few for {self.name}")
         return self._serving(columns, direction, served)
 
-    def _judge_parts(self, channels: Complex, parts: Mapping[str, object]) -> Design:
-        columns, direction = self._columns(channels), self._checked_direction(channels, parts["beamformer"])
+    def judge_arrays(self, instance: Arrays, given: Mapping[str, object]) -> Design:
+        channels = instance["channels"]
+        columns, direction = self.columns(channels), self.checked_direction(instance, given["beamformer"])
         nulled = nulled_devices(columns, direction)
-        if "served" not in parts:
-            return self._score(channels * ~nulled, direction)
-        served = _checked_mask(parts["served"], channels.shape[1])
+        if "served" not in given:
+            return self.score({**instance, "channels": channels * ~nulled}, direction)
+        served = _checked_mask(given["served"], channels.shape[1])
         if (served & nulled).any():
             device = (served & nulled).argmax()
             raise InputError(f"the beamformer nulls device {device} (counting from 0), which is to be served")
         design = self._serving(columns, direction, served)
-        if fault := self._set_fault(int(served.sum()), self._mse(design)):
+        if fault := self.set_fault(int(served.sum()), self.mse(design)):
             raise InputError(fault)
         return design
 
@@ -70,18 +72,17 @@ class DeviceSelection(ChannelInversion):
             beamformer = direction / np.abs(direction.conj() @ columns)[served].min()
         else:
             beamformer = np.zeros(len(direction), complex)
-        return Design(beamformer, self._objective(beamformer, served), served=served)
+        return Design({"beamformer": beamformer, "served": served}, self._objective(beamformer, served))
 
     def _objective(self, beamformer: Complex, served: Mask) -> float:
-        """The limits are lifted, since `_set_fault` speaks for them."""
-        tradeoff = self._tradeoff(len(served))._replace(least=0.0, ceiling=np.inf)
+        """The limits are lifted, since `set_fault` speaks for them."""
+        tradeoff = self.tradeoff(len(served))._replace(least=0.0, ceiling=np.inf)
         return float(tradeoff.of_sets(np.vdot(beamformer, beamformer).real, served))
 
-    def _recheck(self, channels: Complex, design: Design) -> Recheck:
-        beamformer, served = design.beamformer, design.served
-        assert served is not None
-        fault = scale_fault(self._columns(channels)[:, served], beamformer) if served.any() else None
-        fault = fault or self._set_fault(int(served.sum()), self._mse(design))
+    def recheck(self, instance: Arrays, design: Design) -> Recheck:
+        beamformer, served = design.beamformer, design.arrays["served"]
+        fault = scale_fault(self.columns(instance["channels"])[:, served], beamformer) if served.any() else None
+        fault = fault or self.set_fault(int(served.sum()), self.mse(design))
         return Recheck(self._objective(beamformer, served), 0.0, fault)
 
 

@@ -1,7 +1,6 @@
-"""What a method hands back, and the scored solution that users see."""
+"""What a method hands back, the result of scoring that, and the solution that users see."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aircomp._model.matrix import MAX_SIDE, Complex, Real
-from aircomp._problems.problem import Design, Problem
+from aircomp._problems.arrays import Arrays, Design
+from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock, Settings
 
 _EVERYONE = np.ones(MAX_SIDE, bool)
@@ -25,6 +25,28 @@ class Answer(NamedTuple):
     nodes: int = 0
     trace: Real | None = None
     actors: int = 1
+
+
+class Result(NamedTuple):
+    """What a row holds. `Solution` describes most of it."""
+
+    arrays: Arrays  # of the design, and "served" for every problem
+    objective: float = math.nan
+    lower_bound: float = math.nan
+    gap: float = math.nan
+    status: str = "error"
+    iterations: int = 0
+    nodes: int = 0
+    seconds: float = math.nan
+    actors: int = 1
+    trace: Real | None = None
+    mse: float = math.nan
+    error: str | None = None
+    proof: Real | None = None  # its records, unless they were written on the way
+
+
+def failure(reason: str, seconds: float) -> Result:
+    return Result({"beamformer": np.empty(0, complex)}, seconds=seconds, error=reason)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +91,13 @@ def relative_gap(objective: float, lower_bound: float) -> float:
     return (objective - lower_bound) / lower_bound
 
 
-def scored(problem: Problem, channels: Complex, answer: Answer, settings: Settings, clock: Clock) -> Solution:
-    return solution_of(problem, channels, problem._score(channels, answer.direction), answer, settings, clock)
+def scored(problem: Formulation, instance: Arrays, answer: Answer, settings: Settings, clock: Clock) -> Result:
+    return result_of(problem, instance, problem.score(instance, answer.direction), answer, settings, clock)
 
 
-def scored_design(problem: Problem, channels: Complex, parts: Mapping[str, object], settings: Settings) -> Solution:
-    """One that was computed elsewhere, in a time that is not known."""
-    design = problem._judge(channels, parts)
-    return solution_of(problem, channels, design, Answer(design.beamformer), settings, Clock(settings, math.nan))
-
-
-def solution_of(
-    problem: Problem, channels: Complex, design: Design, answer: Answer, settings: Settings, clock: Clock
-) -> Solution:
+def result_of(
+    problem: Formulation, instance: Arrays, design: Design, answer: Answer, settings: Settings, clock: Clock
+) -> Result:
     objective = design.objective
     if not math.isfinite(objective):
         raise ArithmeticError("the method found no beamformer that reaches every device")
@@ -94,22 +110,34 @@ def solution_of(
     trace = answer.trace
     if trace is not None:
         trace = np.vstack([trace[trace[:, 0] < answer.iterations], (answer.iterations, lower_bound, objective)])
-    served = _EVERYONE[: channels.shape[1]].copy() if design.served is None else design.served
-    # A frozen class sets its fields one by one, which would take a twentieth as long as a small solve.
-    solution = object.__new__(Solution)
-    vars(solution).update(
-        beamformer=design.beamformer,
-        objective=objective,
-        lower_bound=lower_bound,
-        gap=gap,
-        status="optimal" if gap <= settings.tolerance else answer.limit or "feasible",
-        iterations=answer.iterations,
-        nodes=answer.nodes,
-        seconds=clock.elapsed(),
-        actors=answer.actors,
-        trace=trace,
-        mse=problem._mse(design),
-        served=served,
-        transmit_scalars=design.transmit_scalars,
+    return Result(
+        {"served": _EVERYONE[: instance["channels"].shape[1]].copy(), **design.arrays},
+        objective,
+        lower_bound,
+        gap,
+        "optimal" if gap <= settings.tolerance else answer.limit or "feasible",
+        answer.iterations,
+        answer.nodes,
+        clock.elapsed(),
+        answer.actors,
+        trace,
+        problem.mse(design),
     )
-    return solution
+
+
+def solution_of(result: Result) -> Solution:
+    return Solution(
+        result.arrays["beamformer"],
+        result.objective,
+        result.lower_bound,
+        result.gap,
+        result.status,
+        result.iterations,
+        result.nodes,
+        result.seconds,
+        result.actors,
+        result.trace,
+        result.mse,
+        result.arrays["served"],
+        result.arrays.get("transmit_scalars"),
+    )

@@ -4,42 +4,57 @@ from collections.abc import Iterable
 from typing import Any
 
 from aircomp._errors import InputError, unknown
-from aircomp._problems.best_subset import BestSubset
-from aircomp._problems.learning_bound import LearningBound
-from aircomp._problems.most_devices import MostDevices
-from aircomp._problems.power_control import PowerControl
-from aircomp._problems.problem import Problem
-from aircomp._problems.uniform_forcing import UniformForcing
+from aircomp._problems.arrays import NamedArray
+from aircomp._problems.best_subset import BestSubsetFormulation
+from aircomp._problems.formulation import Formulation
+from aircomp._problems.learning_bound import LearningBoundFormulation
+from aircomp._problems.most_devices import MostDevicesFormulation
+from aircomp._problems.power_control import PowerControlFormulation
+from aircomp._problems.problem import Problem, with_parameters
+from aircomp._problems.uniform_forcing import UniformForcing, UniformForcingFormulation
 
-PROBLEMS: dict[str, type[Problem]] = {
-    kind.name: kind for kind in (UniformForcing, PowerControl, BestSubset, MostDevices, LearningBound)
+PROBLEMS: dict[str, type[Formulation]] = {
+    kind.name: kind
+    for kind in (
+        UniformForcingFormulation,
+        PowerControlFormulation,
+        BestSubsetFormulation,
+        MostDevicesFormulation,
+        LearningBoundFormulation,
+    )
 }
-OWN_PARAMETERS = {name: about for kind in PROBLEMS.values() for name, about in kind._own_parameters().items()}
-DEFAULT_PROBLEM = UniformForcing()
+# Those that only some problems have.
+PROBLEM_PARAMETERS = {name: about for kind in PROBLEMS.values() for name, about in kind.required_parameters().items()}
+DEFAULT_PROBLEM = UniformForcingFormulation(UniformForcing())
 
 
-def problem_kind(problem: object) -> type[Problem]:
+def design_arrays() -> list[NamedArray]:
+    """Of all problems."""
+    return list(dict.fromkeys(array for kind in PROBLEMS.values() for array in kind.design_arrays))
+
+
+def problem_kind(problem: object) -> type[Formulation]:
     if problem is None or isinstance(problem, Problem):
-        return type(problem or DEFAULT_PROBLEM)
+        return PROBLEMS[(problem or DEFAULT_PROBLEM).name]
     for name, kind in PROBLEMS.items():
-        if problem is kind or (isinstance(problem, str) and problem == name):
+        if problem is kind.problem_class or (isinstance(problem, str) and problem == name):
             return kind
     if isinstance(problem, str):
         raise unknown("problem", problem, PROBLEMS)
-    raise InputError(
-        f"problem must be a name or an object such as aircomp.{type(DEFAULT_PROBLEM).__name__}(), not {problem!r}"
-    )
+    raise InputError(f"problem must be a name or an object such as aircomp.UniformForcing(), not {problem!r}")
 
 
-def checked_problem(problem: object, **given: Any) -> Problem:
+def formulated(problem: object, **given: Any) -> Formulation:
     """A name or a class stands for that problem with its defaults, and with the parameters that are `given`."""
-    problem = DEFAULT_PROBLEM if problem is None else problem
+    if problem is None:
+        return formulated(DEFAULT_PROBLEM.parameters, **given) if given else DEFAULT_PROBLEM
+    kind = problem_kind(problem)
     if isinstance(problem, Problem):
-        return problem._with(**given) if given else problem
-    return problem_kind(problem)(**given)
+        return kind(with_parameters(problem, **given) if given else problem)
+    return kind(kind.problem_class(**given))
 
 
-def lacks_parameter(name: str, kinds: Iterable[type[Problem]]) -> InputError:
-    owners = " and ".join(kind.name for kind in PROBLEMS.values() if name in kind._own_parameters())
+def lacks_parameter(name: str, kinds: Iterable[type[Formulation]]) -> InputError:
+    owners = " and ".join(kind.name for kind in PROBLEMS.values() if name in kind.required_parameters())
     others = " or ".join(dict.fromkeys(kind.name for kind in kinds))
     return InputError(f"{name} is not a parameter of {others}. It belongs to the problem {owners}")

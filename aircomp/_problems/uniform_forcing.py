@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from aircomp._model.matrix import Complex, check_no_nulls, checked_beamformer
+from aircomp._problems.arrays import Arrays, Design
+from aircomp._problems.formulation import Recheck, Reduction
 from aircomp._problems.inversion import ChannelInversion, nudged, scale_fault
-from aircomp._problems.problem import Design, Recheck, Reduction
+from aircomp._problems.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)
-class UniformForcing(ChannelInversion):
+class UniformForcing(Problem):
     """Every device inverts its channel, so the weakest one sets the noise for all (Fang et al.).
 
     With P = maxₖPₖ, minimise ‖m‖² subject to √(Pₖ/P)·|mᴴhₖ| ≥ φₖ. The MSE is that objective times σ²/P.
@@ -24,23 +26,31 @@ class UniformForcing(ChannelInversion):
 
     name = "uniform-forcing"
 
-    def _reduce(self, channels: Complex) -> Reduction:
-        return Reduction(self._columns(channels))
 
-    def _checked_direction(self, channels: Complex, beamformer: object) -> Complex:
+class UniformForcingFormulation(ChannelInversion):
+    name, problem_class = UniformForcing.name, UniformForcing
+
+    def reduce(self, instance: Arrays) -> Reduction:
+        return Reduction(self.columns(instance["channels"]))
+
+    def checked_direction(self, instance: Arrays, beamformer: object) -> Complex:
+        channels = instance["channels"]
         direction = checked_beamformer(len(channels), beamformer)
-        check_no_nulls(self._columns(channels), direction)
+        check_no_nulls(self.columns(channels), direction)
         return direction
 
-    def _score(self, channels: Complex, direction: Complex) -> Design:
-        gains = np.abs(direction.conj().dot(self._columns(channels)))
+    def score(self, instance: Arrays, direction: Complex) -> Design:
+        channels = instance["channels"]
+        gains = np.abs(direction.conj().dot(self.columns(channels)))
         if not (weakest := gains[gains.argmin()]):
-            weakest = np.abs((direction := nudged(direction)).conj() @ self._columns(channels)).min()
+            weakest = np.abs((direction := nudged(direction)).conj() @ self.columns(channels)).min()
         beamformer = direction / float(weakest)
-        return Design(beamformer, float(np.vdot(beamformer, beamformer).real))
+        return Design({"beamformer": beamformer}, float(np.vdot(beamformer, beamformer).real))
 
-    def _recheck(self, channels: Complex, design: Design) -> Recheck:
+    def recheck(self, instance: Arrays, design: Design) -> Recheck:
         beamformer = design.beamformer
         return Recheck(
-            float(np.vdot(beamformer, beamformer).real), 0.0, scale_fault(self._columns(channels), beamformer)
+            float(np.vdot(beamformer, beamformer).real),
+            0.0,
+            scale_fault(self.columns(instance["channels"]), beamformer),
         )

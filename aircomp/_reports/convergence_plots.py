@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from aircomp._model.matrix import Real
-from aircomp._problems.problem import MSE
+from aircomp._problems.formulation import MSE
 from aircomp._reports.appearance import Look, method_label, method_looks
 from aircomp._reports.style import Plot, add_footnote, add_legend, excess_label, new_figure
 from aircomp._reports.summary import Summary, excess_over, mean_interval
@@ -30,7 +30,7 @@ def convergence_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
 
 
 def _plot(summary: Summary, point: str, traces: pd.DataFrame, name: str, where: str) -> Plot:
-    measure = summary.kind(point)._measure
+    measure = summary.kind(point).measure
     columns, unit = ("mse", "mse_lower_bound") if measure is MSE else ("objective", "lower_bound"), measure.excess_unit
     figure, (bound_axes, excess_axes, gap_axes) = new_figure(1.5, 1.0, 1.4)
     last = traces.groupby(["method", "realization"], observed=True)["iteration"].max().quantile(0.99, "higher")

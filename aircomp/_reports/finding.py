@@ -72,7 +72,7 @@ def _distance(summary: Summary, lines: pd.DataFrame) -> tuple[float, str]:
     else:
         least = np.concatenate([summary.excesses[index] for index in lines.index]).mean()
         amount = _rounded(least, round)
-    unit = summary.kind(lines["point"].iloc[0])._measure.excess_unit
+    unit = summary.kind(lines["point"].iloc[0]).measure.excess_unit
     text = f"is {amount} {UNIT_LABELS[unit]} {'above' if unit == 'db' else 'short of'} the optimum"
     text = {"0": "reaches the optimum", "at least 0": "has the best designs that were found"}.get(amount, text)
     return least, text + f" (but failed on {failed:,} of {rows:,} instances)" * bool(failed)

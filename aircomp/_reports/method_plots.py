@@ -20,7 +20,7 @@ _NEGLIGIBLE_DB = 1e-3
 
 def method_plots(summary: Summary) -> Iterator[Plot]:
     for unit in UNIT_LABELS:
-        table = summary.table[[summary.kind(point)._measure.excess_unit == unit for point in summary.table["point"]]]
+        table = summary.table[[summary.kind(point).measure.excess_unit == unit for point in summary.table["point"]]]
         if drawn := [curve for curve in curves(summary, table) if curve.rows["objective_mean"].notna().any()]:
             yield _distribution(summary, drawn) if unit == "db" else _count_distribution(summary, drawn)
             # Designs that were computed elsewhere have no time.

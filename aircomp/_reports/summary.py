@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from aircomp._methods.table import DEFAULT_METHOD, abilities
 from aircomp._model.matrix import Real
-from aircomp._problems.problem import MSE, Measure, Problem
+from aircomp._problems.formulation import MSE, Formulation, Measure
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
 from aircomp._results.labels import shown_points, varying_parameters
@@ -47,12 +47,12 @@ class Summary:
     def has_ranges(self) -> bool:
         return bool(is_unproved(self.table).any())
 
-    def kind(self, point: str) -> type[Problem]:
+    def kind(self, point: str) -> type[Formulation]:
         return PROBLEMS[self.points[point]["problem"]]
 
     @cached_property
     def measures(self) -> list[Measure]:
-        return list(dict.fromkeys(self.kind(point)._measure for point in self.points))
+        return list(dict.fromkeys(self.kind(point).measure for point in self.points))
 
 
 def is_unproved(lines: Any) -> Any:
@@ -89,7 +89,7 @@ def summarise(folder: Path) -> Summary:
     records, excesses, ranges = [], [], []
     instances = proved_instances = 0
     for point in _in_order(points, parameters):
-        measure = PROBLEMS[points[point]["problem"]]._measure
+        measure = PROBLEMS[points[point]["problem"]].measure
         here = rows.iloc[positions.get(point, [])].drop_duplicates(["method", "realization"])
         # Only a search counts: the instances on which a relaxation happens to be tight are the easy ones.
         proved = here.loc[here["method"].isin(searches) & (here["status"] == "optimal"), "realization"]
@@ -109,7 +109,7 @@ def summarise(folder: Path) -> Summary:
     table = pd.DataFrame(records)
     if doubled := len(rows) - table["rows"].sum():
         notes.append(f"{doubled} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
-    notes += _notes(table, searches, all(PROBLEMS[shown["problem"]]._measure is MSE for shown in points.values()))
+    notes += _notes(table, searches, all(PROBLEMS[shown["problem"]].measure is MSE for shown in points.values()))
     return Summary(
         folder, manifest, points, parameters, searches, table, excesses, ranges, instances, proved_instances, notes
     )

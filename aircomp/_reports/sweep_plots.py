@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from aircomp._model.matrix import Real
-from aircomp._problems.problem import Measure
-from aircomp._problems.table import OWN_PARAMETERS
+from aircomp._problems.formulation import Measure
+from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._reports.curves import add_key, curves, text_parameters
 from aircomp._reports.ranges import bar_meaning, draw_bars, has_arrows, marked_excess
 from aircomp._reports.style import Plot, excess_label, new_figure, say_empty
@@ -24,7 +24,7 @@ def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
     """Problems share figures if they have the same measure and the same parameters."""
     families: dict[tuple[Any, ...], list[str]] = {}
     for point in summary.points:
-        families.setdefault((summary.kind(point)._measure, *summary.kind(point)._own_parameters()), []).append(point)
+        families.setdefault((summary.kind(point).measure, *summary.kind(point).required_parameters()), []).append(point)
     for (measure, *own), points in families.items():
         is_ambiguous = own and sum(family[0] is measure for family in families) > 1
         tag = f"_{summary.kind(points[0]).name}" if is_ambiguous else ""
@@ -87,7 +87,7 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
         lower.set(xticks=[], xlim=(-0.7, len(drawn) - 0.3), xlabel="Method")
     elif evenly:
         lower.set_xticks(range(len(values)), [f"{value:g}" for value in values])
-    elif OWN_PARAMETERS.get(along, {}).get("is_logarithmic") and values[-1] > 10 * values[0]:
+    elif PROBLEM_PARAMETERS.get(along, {}).get("is_logarithmic") and values[-1] > 10 * values[0]:
         lower.set_xscale("log")
     elif isinstance(summary.points[table["point"].iloc[0]][along], int):
         lower.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

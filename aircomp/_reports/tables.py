@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from aircomp._problems.problem import Measure
+from aircomp._problems.formulation import Measure
 from aircomp._reports.summary import UNIT_LABELS, Summary, is_unproved
 from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
@@ -36,7 +36,7 @@ def _mean_columns(summary: Summary, measure: Measure) -> list[Column]:
     name, is_count = measure.column, measure.excess_unit == "devices"
 
     def cell(row: Any, part: str, less: float, form: str) -> str:
-        is_theirs = summary.kind(row.point)._measure is measure
+        is_theirs = summary.kind(row.point).measure is measure
         return _number(getattr(row, f"{name}_{part}") - less if is_theirs else math.nan, form)
 
     return [

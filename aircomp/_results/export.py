@@ -10,11 +10,15 @@ import pandas as pd
 import scipy.io
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex, Real
-from aircomp._problems.table import PROBLEMS
+from aircomp._model.matrix import Real
+from aircomp._problems.arrays import BEAMFORMER, NamedArray
+from aircomp._problems.table import PROBLEMS, design_arrays
 from aircomp._results.files import atomic_file
 from aircomp._results.reading import ordered_rows
+from aircomp._results.schema import array_columns
 from aircomp._text import inert_cell
+
+_PER_DEVICE = [NamedArray(name, ("devices",), float) for name in ("weights", "device_power_dbm")]
 
 
 def check_target(folder: Path, target: Path, suffixes: Sequence[str]) -> str:
@@ -34,20 +38,26 @@ def export(folder: Path, target: Path) -> int:
     writers = {".mat": _write_mat, ".csv": _write_csv}
     suffix = check_target(folder, target, list(writers))
     rows = ordered_rows(folder)
-    # The beamformer is always there. The others are left out of a folder in which no row has them.
-    antennas, devices = (rows[name].max() if len(rows) else 0 for name in ("antennas", "devices"))
-    matrices: dict[str, np.ndarray] = {"beamformer": _complex(rows, "beamformer", antennas)}
-    optional: dict[str, np.ndarray] = {
-        name: _padded(rows.pop(name), devices) for name in ("weights", "device_power_dbm")
-    }
-    optional["transmit"] = _complex(rows, "transmit", devices)
-    masks = rows.pop("served_mask")
-    if any(PROBLEMS[name]._selects for name in rows["problem"].unique()):
-        optional["served_mask"] = _padded(masks, devices)
-    matrices |= {name: matrix for name, matrix in optional.items() if not np.isnan(matrix).all()}
+    matrices = _taken_matrices(rows)
     with atomic_file(target) as file:
         writers[suffix](file, rows, matrices)
     return len(rows)
+
+
+def _taken_matrices(rows: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Takes the columns of lists out. The beamformer is always given, and the others if some row has them."""
+    declared = {array for name in rows["problem"].unique() for array in PROBLEMS[name].design_arrays}
+    matrices = {}
+    for array in dict.fromkeys([BEAMFORMER, *_PER_DEVICE, *design_arrays()]):
+        if not (columns := [rows.pop(name) for name in array_columns(array) if name in rows]):
+            continue
+        lengths = rows[array.axes[0]].dropna() if array.axes[0] in rows else map(np.size, columns[0].dropna())
+        width = int(max(lengths, default=0))
+        matrix: np.ndarray = _padded(columns[0], width)
+        matrix = matrix + 1j * _padded(columns[1], width) if array.dtype is complex else matrix
+        if array == BEAMFORMER or (array in {*declared, *_PER_DEVICE} and not np.isnan(matrix).all()):
+            matrices[array.column] = matrix
+    return matrices
 
 
 def _padded(lists: pd.Series, width: int) -> Real:
@@ -56,10 +66,6 @@ def _padded(lists: pd.Series, width: int) -> Real:
         if np.ndim(values):
             row[: len(values)] = values
     return matrix
-
-
-def _complex(rows: pd.DataFrame, name: str, width: int) -> Complex:
-    return _padded(rows.pop(f"{name}_real"), width) + 1j * _padded(rows.pop(f"{name}_imag"), width)
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

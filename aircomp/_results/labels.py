@@ -4,7 +4,7 @@ import hashlib
 from typing import Any
 
 from aircomp._model.scenario import PARAMETERS, snr_db
-from aircomp._problems.table import OWN_PARAMETERS
+from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._results.manifest import Manifest
 
 _MOST_SHOWN_VALUES = 4
@@ -13,7 +13,7 @@ _MOST_SHOWN_VALUES = 4
 def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """Each point's parameters. One is text at every point, or else a number; None where its problem lacks it."""
     points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
-    for name in OWN_PARAMETERS:
+    for name in PROBLEM_PARAMETERS:
         if any(parameters[name] is not None for parameters in manifest.points.values()):
             points = {point: shown | {name: manifest.points[point][name]} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
@@ -71,4 +71,4 @@ def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, 
 def axis_label(name: str) -> str:
     if name == "snr_db":
         return "Transmit SNR (dB)"
-    return (OWN_PARAMETERS.get(name) or PARAMETERS[name].metadata)["meaning"]
+    return (PROBLEM_PARAMETERS.get(name) or PARAMETERS[name].metadata)["meaning"]

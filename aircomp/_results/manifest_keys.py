@@ -9,11 +9,11 @@ from aircomp._errors import InputError, flag, real_number, whole_number
 from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS
 from aircomp._problems.device_values import DBM_RANGE, check_length, checked_device_powers, checked_weights
 from aircomp._problems.settings import checked_settings
-from aircomp._problems.table import OWN_PARAMETERS, PROBLEMS
+from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS
 
 MAX_ROWS = 50_000_000
 _EXPERIMENT = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
-_POINT = (*PARAMETERS, *OWN_PARAMETERS, "channel_model", "problem", "snr_db", "weights", "device_power_dbm")
+_POINT = (*PARAMETERS, *PROBLEM_PARAMETERS, "channel_model", "problem", "snr_db", "weights", "device_power_dbm")
 _SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
 _REQUIRED = object()
 
@@ -132,9 +132,9 @@ def _check_point(point: _Key) -> list[str]:
         if (values := point.get(name)).value is not None and name not in stacked:
             values.check_with(lambda: check_length(name, check(values.value), point.value["devices"]))  # noqa: B023
     kind = PROBLEMS[point.get("problem", "uniform-forcing").text(PROBLEMS)]
-    for name in OWN_PARAMETERS.keys() - kind._own_parameters().keys():
+    for name in PROBLEM_PARAMETERS.keys() - kind.required_parameters().keys():
         if point.get(name).value is not None:
             raise point[name].fault(f"null for the problem {kind.name}")
-    if own := {name: point[name].value for name in kind._own_parameters()}:
-        point.check_with(lambda: kind(**own))
+    if own := {name: point[name].value for name in kind.required_parameters()}:
+        point.check_with(lambda: kind.problem_class(**own))
     return stacked

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from aircomp._model.scenario import snr_db
+from aircomp._problems.arrays import NamedArray
 from aircomp._results.manifest import LATER_PARAMETERS
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
@@ -74,6 +75,11 @@ LATER_COLUMNS: dict[str, Callable[[pa.Table], object]] = {
 KEY_COLUMNS = ["point", "method", "realization"]
 Key = tuple[str, str, int]
 UNFINISHED = ("error", "time_limit", "iteration_limit")
+
+
+def array_columns(array: NamedArray) -> list[str]:
+    """Each row has a list in them. Parquet has no complex numbers."""
+    return [f"{array.column}_real", f"{array.column}_imag"] if array.dtype is complex else [array.column]
 
 
 def table_of(schema: pa.Schema, count: int, varying: Mapping[str, object], constant: Mapping[str, object]) -> pa.Table:

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from aircomp._errors import InputError
-from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.point import Point
+from aircomp._methods.method import Method
 from aircomp._model.matrix import Complex, Real
+from aircomp._problems.arrays import Arrays
 from aircomp._results.reading import first_rows
 from aircomp._runner.pool import Pool
 from aircomp._runner.trials import INSTANCE, affordable, computed_again
+from aircomp._user_code.calling import SweptFunction
 from aircomp._user_code.own_method import entry_size
 
 _RESCORED_ROWS, _TRIAL_ROWS, _TRIAL_SECONDS = 32, 8, 5.0
@@ -37,10 +40,10 @@ class _Sample(NamedTuple):
 
     @property
     def is_in_db(self) -> np.ndarray:
-        return np.array([self.points[point].kind._measure.excess_unit == "db" for point in self.rows["point"]])
+        return np.array([self.points[point].kind.measure.excess_unit == "db" for point in self.rows["point"]])
 
-    def channels(self, point: str, realization: int) -> Complex:
-        return self.points[point].channels(self.seed, realization)
+    def instance(self, point: str, realization: int) -> Arrays:
+        return self.points[point].instance(self.seed, realization)
 
     def rescored(self, rows: pd.DataFrame, change: Callable[[Complex], Complex] = np.asarray, shift: int = 0) -> Real:
         """The levels of their directions, after a change, or on the channels of a later realization."""
@@ -51,7 +54,7 @@ class _Sample(NamedTuple):
             realization = (row.realization + shift) % point.realizations
             try:
                 objectives.append(
-                    point.problem(realization)._judge(self.channels(row.point, realization), direction).objective
+                    point.problem(realization).judge(self.instance(row.point, realization), direction).objective
                 )
             except InputError:
                 objectives.append(math.nan)
@@ -81,12 +84,16 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
     # A design with its own set or scalars may gain from being judged by its direction alone, which is not the point.
     as_given = sample.rescored(sample.rows)
     if gain := sample.improvement(as_given, sample.rescored(sample.rows, np.conj), True):
-        mend = "return m.conj()" if method.code else "save conj(W), or transpose with .' and not with '"
+        mend = (
+            "return m.conj()"
+            if isinstance(method, SweptFunction)
+            else "save conj(W), or transpose with .' and not with '"
+        )
         return (
             f"{method.name} may be conjugated: with each beamformer's conjugate, {gain}. Gains here are mᴴh, "
             f"not mᵀh, so {mend}. {_UNCHANGED}"
         )
-    if method.code:
+    if isinstance(method, SweptFunction):
         return None if method.settings.normalize else _on_scale(sample, method, pool)
     is_testable = len(sample.rows) >= 8 and all(point.realizations > 1 for point in sample.points.values())
     if is_testable and (as_given < sample.rescored(sample.rows, shift=1)).mean() < 0.7 and np.median(levels - best) > 3:
@@ -100,8 +107,8 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
 def _sample(folder: Path, experiment: Experiment, method: Method) -> _Sample | None:
     """Rows of all points that share a unit with the first, with the `best` objective of any other method."""
     points = [point for point in experiment.points if method.fits(point.kind)]
-    unit = points[0].kind._measure.excess_unit
-    by_id = {point.id: point for point in points if point.kind._measure.excess_unit == unit}
+    unit = points[0].kind.measure.excess_unit
+    by_id = {point.id: point for point in points if point.kind.measure.excess_unit == unit}
     rows = first_rows(folder, min(_RESCORED_ROWS, *(point.realizations for point in points)))
     rows = rows[rows["point"].isin(by_id)]
     others = rows[(rows["method"] != method.name) & rows["fingerprint"].isna()]
@@ -114,7 +121,7 @@ def _on_scale(sample: _Sample, method: Method, pool: Pool) -> str | None:
     rows = sample.rows[~sample.rows["error"].fillna("").str.contains("its worker")]
     rows = rows.sort_values("status", key=lambda status: status != "error", kind="stable")
     rows = affordable(rows, _TRIAL_ROWS, _TRIAL_SECONDS) if len(rows) else rows
-    sizes = [entry_size(sample.channels(*instance)) for instance in rows[INSTANCE].itertuples(index=False)]
+    sizes = [entry_size(sample.instance(*key)["channels"]) for key in rows[INSTANCE].itertuples(index=False)]
     if not sizes or 1 / 3 < (size := float(np.median(sizes))) < 3:
         return None
     limit = min(method.settings.time_limit or math.inf, max(2 * _TRIAL_SECONDS, 3 * rows["seconds"].max()))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from aircomp._experiments.experiment import Method
+from aircomp._methods.method import Method
 from aircomp._results.store import Missing
 
 _LEAST_STOPPED, _WATCHED_ROWS = 2, 20

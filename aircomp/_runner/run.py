@@ -20,6 +20,7 @@ from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
 from aircomp._runner.starting import check_early, start_pool
+from aircomp._user_code.calling import SweptFunction
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,9 @@ def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
     """Compute what the folders lack. Returns the seconds that this took once the workers were up."""
     check_early(options.address, options.placement)
     # A user's function may crash, hang or change its process, so it never runs in this one.
-    needs_ray = options.ray or any(method.code for wanted in experiments.values() for method in wanted.methods)
+    needs_ray = options.ray or any(
+        isinstance(method, SweptFunction) for wanted in experiments.values() for method in wanted.methods
+    )
     with contextlib.ExitStack() as cleanup:
         for folder in experiments:
             cleanup.enter_context(locked(folder, note))
@@ -76,7 +79,9 @@ def _supersede_edited(store: Store, experiment: Experiment, merged: Merged, pool
     # The old rows go first: were the run killed in between, they would pass for the new code's.
     if edited:
         store.set_aside(edited)
-        what = "the code of " * all(method.code is not None for method in experiment.methods if method.name in edited)
+        what = "the code of " * all(
+            isinstance(method, SweptFunction) for method in experiment.methods if method.name in edited
+        )
         note(f"{what}{', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
     return merged.settled(experiment, edited)
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import math
 import threading
 import time
 from dataclasses import dataclass
@@ -14,15 +13,12 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from aircomp._errors import raise_hidden_interrupt
-from aircomp._experiments.experiment import Method
 from aircomp._experiments.point import Point
 from aircomp._methods.compiled import load_kernels
-from aircomp._methods.table import loaded, run_built_in, start_search
+from aircomp._methods.method import Method
 from aircomp._model.matrix import Real
-from aircomp._problems.solution import Solution, scored_design
-from aircomp._runner.rows import Failure, Rows, failure_of
+from aircomp._runner.rows import Rows, failure_of
 from aircomp._search.search import Search
-from aircomp._user_code.calling import run_own_method
 
 SHARD_SECONDS = 0.25
 
@@ -77,52 +73,37 @@ def run_sent_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seco
 
 def run_drivers_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
     """With one BLAS thread, as in a worker, since several round a large product differently."""
-    _load(methods)  # they may bring a BLAS of their own
+    for method in methods:
+        method.load()  # it may bring a BLAS of its own
     with _thread_limit_lock, contextlib.ExitStack() as limit:
         with contextlib.suppress(Exception):  # it searches the loaded libraries, which not every system allows
             limit.enter_context(threadpool_limits(1))
         return run_shard(shard, methods, search_seconds)
 
 
-def _load(methods: tuple[Method, ...]) -> None:
-    for method in methods:
-        if method.fingerprint is None:
-            loaded(method.solver)
-
-
 def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
     """A search is paused after `search_seconds`."""
-    _load(methods)
+    for method in methods:
+        method.load()
     start = time.perf_counter()
     rows, proofs, paused = Rows(shard.point, shard.seed), [], None
-    in_hand, proof_bytes = -1, 0
+    case, proof_bytes = None, 0
     for row in shard.rows.tolist():
         realization, index = divmod(row, len(methods))
         method, began = methods[index], time.perf_counter()
         try:
-            if realization != in_hand:
-                channels, problem = shard.point.channels(shard.seed, realization), shard.point.problem(realization)
-                in_hand = realization
-            outcome: Solution | Failure
-            if method.code is not None:
-                outcome = run_own_method(method.code, problem, channels, method.settings, shard.seed, realization)
-            elif method.designs is not None:
-                parts = {key: part[realization] for key, part in method.designs[shard.point.id].items()}
-                outcome = scored_design(problem, channels, parts, method.settings)
-            elif method.abilities.is_resumable:
-                search = start_search(method.solver, problem, channels, method.settings)
-                if not search.run(search_seconds):
-                    paused = search
-                    break
-                outcome = search.solution()
-                if method.settings.proofs:
-                    proofs.append((row, search.drain_proof()))
-                    proof_bytes += proofs[-1][1].nbytes
-            else:
-                outcome = run_built_in(method.solver, problem, channels, method.settings)
+            if case is None or case.realization != realization:
+                case = shard.point.case(shard.seed, realization)
+            outcome = method.run(case, search_seconds)
         except Exception as error:
             raise_hidden_interrupt(error)
-            outcome = failure_of(error, time.perf_counter() - began if method.designs is None else math.nan)
+            outcome = failure_of(error, method.failed_seconds(time.perf_counter() - began))
+        if isinstance(outcome, Search):
+            paused = outcome
+            break
+        if outcome.proof is not None:
+            proofs.append((row, outcome.proof))
+            proof_bytes += outcome.proof.nbytes
         rows.append(method, realization, outcome)
         if time.perf_counter() - start > shard.seconds or proof_bytes > 2**23:
             break

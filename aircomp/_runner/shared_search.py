@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from aircomp._problems.solution import Solution
+from aircomp._problems.solution import Result
 from aircomp._results.proofs import ProofWriter
 from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._search.batches import Batch, Expansion, expand
@@ -62,13 +62,13 @@ class SharedSearch:
             self.search.merge(batch, outcome)
         self.write_proof()
 
-    def solution(self) -> Solution:
+    def result(self) -> Result:
         """Once it is done. This writes the last of its proof."""
         if self.has_failed:
             raise ChildProcessError("the search crashed its workers again and again")
-        solution = self.search.solution(self.most_busy)
+        result = self.search.result(self.most_busy)
         self.write_proof()
-        return solution
+        return result
 
     def write_proof(self) -> None:
         if self.proof:

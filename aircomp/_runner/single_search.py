@@ -3,25 +3,22 @@
 from pathlib import Path
 
 from aircomp._errors import RunError
+from aircomp._methods.method import Case
 from aircomp._methods.table import start_search
-from aircomp._model.matrix import Complex
-from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Settings
-from aircomp._problems.solution import Solution
+from aircomp._problems.solution import Result
 from aircomp._results.proofs import new_proof
 from aircomp._runner.shared_search import SharedSearch
 
 
-def run_search(
-    method: str, problem: Problem, channels: Complex, settings: Settings, actors: int, proof: Path | None
-) -> Solution:
+def run_search(method: str, case: Case, settings: Settings, actors: int, proof: Path | None) -> Result:
     with new_proof(proof) as writer:
         if actors > 1:
             from aircomp._runner.ray.kept_pool import kept_pool, prepare_pool
             from aircomp._runner.scheduler import Scheduler
 
             prepare_pool(actors)
-        shared = SharedSearch(start_search(method, problem, channels, settings), writer)
+        shared = SharedSearch(start_search(method, case.problem, case.instance, settings), writer)
         while not shared.search.run(until_worth_sharing=actors > 1):
             shared.write_proof()
             if actors > 1 and shared.search.is_worth_sharing():
@@ -29,6 +26,6 @@ def run_search(
                     Scheduler(pool, searches=[shared]).run()
                 break
         try:
-            return shared.solution()
+            return shared.result()
         except ChildProcessError as error:
             raise RunError(str(error)) from error

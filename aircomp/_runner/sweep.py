@@ -7,17 +7,19 @@ from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
-from aircomp._experiments.experiment import Experiment, Method
-from aircomp._problems.solution import Solution
+from aircomp._experiments.experiment import Experiment
+from aircomp._methods.method import Method
+from aircomp._problems.solution import Result, failure
 from aircomp._results.proofs import ProofWriter, proof_path
 from aircomp._results.store import Missing
 from aircomp._runner.limit_forecast import LimitForecast
 from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._runner.progress import Progress
-from aircomp._runner.rows import Failure, Rows, failure_of
+from aircomp._runner.rows import Rows, failure_of
 from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_drivers_shard, run_sent_shard
 from aircomp._runner.shared_search import SharedSearch
+from aircomp._user_code.calling import SweptFunction
 from aircomp._user_code.time_limit import GRACE_SECONDS
 
 # A worker may be killed for reasons of its own, so one crash is not held against an instance.
@@ -89,9 +91,8 @@ class Sweep:
         return [shared]
 
     def finish(self, shared: SharedSearch) -> None:
-        outcome: Solution | Failure
         try:
-            outcome = shared.solution()
+            outcome = shared.result()
         except (ArithmeticError, ChildProcessError) as error:
             outcome = failure_of(error, shared.search.clock.elapsed())
             if shared.proof:
@@ -118,16 +119,16 @@ class Sweep:
             method = self._method_of(row)
             self._crashes[shard.index, row] += 1
             limit = method.settings.time_limit
-            if method.code and limit and lost.seconds > limit + GRACE_SECONDS:
+            if isinstance(method, SweptFunction) and limit and lost.seconds > limit + GRACE_SECONDS:
                 reason = f"the method did not return within the time limit of {limit:g} s, and its worker was ended"
-                return self._record(shard, row, Failure(reason, lost.seconds))
+                return self._record(shard, row, failure(reason, lost.seconds))
             if self._crashes[shard.index, row] >= (2 if method.name in self._known_to_crash else _CRASHES_TO_FAIL):
                 self._known_to_crash.add(method.name)
                 reason = f"it crashed its worker each time: {lost.reason}"
-                return self._record(shard, row, Failure(reason, lost.seconds))
+                return self._record(shard, row, failure(reason, lost.seconds))
         self.plan.put_back(shard.index, shard.rows, suspect=lost.crashed)
 
-    def _record(self, shard: Shard, row: int, outcome: Solution | Failure) -> None:
+    def _record(self, shard: Shard, row: int, outcome: Result) -> None:
         rows = Rows(shard.point, shard.seed)
         rows.append(self._method_of(row), row // len(self._methods), outcome)
         self._add(rows.results(), rows.traces())

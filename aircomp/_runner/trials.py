@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from aircomp._experiments.experiment import Experiment, Method
+from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.point import Point, stored_point
+from aircomp._methods.method import Method
 from aircomp._results.manifest import Manifest
 from aircomp._results.reading import first_rows
 from aircomp._runner.pool import Pool

@@ -7,17 +7,18 @@ large terms, and its rounding sets the scale of the whole design. Raising it a l
 import numpy as np
 
 from aircomp._model.matrix import Complex
-from aircomp._problems.problem import Problem
+from aircomp._problems.arrays import Arrays
+from aircomp._problems.formulation import Formulation
 
 _NEARLY_NULL = 1e-4  # of the gain that a beamformer of this length could give the device
 _MARGINS = np.logspace(-15, -6, 10)
 
 
-def with_margin(problem: Problem, channels: Complex, direction: Complex) -> Complex:
+def with_margin(problem: Formulation, instance: Arrays, direction: Complex) -> Complex:
     """The best of `direction` and those that give the nearly nulled devices more."""
-    columns = channels[:, channels.any(axis=0)]
+    columns = instance["channels"][:, instance["channels"].any(axis=0)]
     rows, length = (columns / np.linalg.norm(columns, axis=0)).conj().T, np.linalg.norm(direction)
     rows = rows[np.abs(rows @ direction) < _NEARLY_NULL * length]
     outwards = length * np.linalg.lstsq(rows, np.exp(1j * np.angle(rows @ direction)))[0]
     candidates = [direction + margin * outwards for margin in (0, *_MARGINS)]
-    return min(candidates, key=lambda candidate: problem._score(channels, candidate).objective)
+    return min(candidates, key=lambda candidate: problem.score(instance, candidate).objective)

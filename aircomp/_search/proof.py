@@ -4,7 +4,8 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
-from aircomp._problems.problem import Problem, Reduction
+from aircomp._problems.formulation import Reduction
+from aircomp._problems.problem import Problem
 from aircomp._search.kernels import records
 from aircomp._search.kernels.tree_state import ARCS, DEVICE, NUMBERS_PER_BATCH, PARENT
 from aircomp._search.start import NO_ANCHOR

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from aircomp._model.matrix import Complex, Real
+from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 from aircomp._numerics.routines import Relaxation, descend, randomize, relax, relax_by_working_set
-from aircomp._problems.problem import Problem
+from aircomp._problems.arrays import Arrays
+from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Answer, Solution, relative_gap, scored
+from aircomp._problems.solution import Answer, Result, relative_gap, scored
 from aircomp._search.batches import NO_DEVICES, Batch, Expansion, Kind, expand
 from aircomp._search.effort import FIRST_WORK, MOST_WORK, Effort
 from aircomp._search.frontier import Frontier
@@ -50,9 +51,9 @@ _NODES_AT_ONCE, _NODES_SENT = 48, 128  # from the frontier
 class Search:
     """Every feasible point lies in a closed node, an open node, or a node of a batch that is out."""
 
-    def __init__(self, problem: Problem, channels: Complex, settings: Settings, clock: Clock) -> None:
-        self._problem, self._channels, self.settings, self.clock = problem, channels, settings, clock
-        reduction = problem._reduce(channels)
+    def __init__(self, problem: Formulation, arrays: Arrays, settings: Settings, clock: Clock) -> None:
+        self._problem, self._arrays, self.settings, self.clock = problem, arrays, settings, clock
+        reduction = problem.reduce(arrays)
         self.instance = searched_instance(reduction)
         tradeoff = self.instance.tradeoff
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
@@ -65,7 +66,9 @@ class Search:
         self._effort: Effort | None = None  # most searches end in their first batch, and need none
         self._out: dict[int, Batch] = {}
         self._batches = self._iterations = self._nodes = 0
-        self._proof = ProofRows(problem, channels, reduction, self.instance) if settings.proofs else None
+        self._proof = (
+            ProofRows(problem.parameters, arrays["channels"], reduction, self.instance) if settings.proofs else None
+        )
         if self._incumbent <= bound * (1 + 0.99 * self._tolerance):
             self._open, self._closed_bound, self._nodes = self._open[:0], bound, 1
             if self._proof:
@@ -276,17 +279,17 @@ class Search:
             actors=actors,
         )
 
-    def solution(self, actors: int = 1) -> Solution:
+    def result(self, actors: int = 1) -> Result:
         """For a search that is over. This also ends its proof."""
-        solution = scored(self._problem, self._channels, answer := self.answer(actors), self.settings, self.clock)
-        if solution.status == "feasible":
-            answer = answer._replace(direction=with_margin(self._problem, self._channels, answer.direction))
-            solution = scored(self._problem, self._channels, answer, self.settings, self.clock)
+        result = scored(self._problem, self._arrays, answer := self.answer(actors), self.settings, self.clock)
+        if result.status == "feasible":
+            answer = answer._replace(direction=with_margin(self._problem, self._arrays, answer.direction))
+            result = scored(self._problem, self._arrays, answer, self.settings, self.clock)
         if self._proof:
             self._open = np.concatenate([self._frontier.take_lowest(len(self._frontier)), self._open])
             self._proof.add(open_node_records(self._open, self._batches * NUMBERS_PER_BATCH, self.instance.devices))
-            self._proof.claim(self._anchor, solution.lower_bound)
-        return solution
+            self._proof.claim(self._anchor, result.lower_bound)
+        return result
 
     def drain_proof(self) -> Real:
         """The proof's rows since the last call."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
-from aircomp._problems.problem import Reduction
+from aircomp._problems.formulation import Reduction
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
 

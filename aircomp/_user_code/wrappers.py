@@ -2,7 +2,8 @@
 
 import inspect
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from typing import Any
 
 from aircomp._text import indented
 
@@ -11,10 +12,17 @@ _ANTENNAS = re.compile(r"n|n_?[rt]x?|\w*ant\w*", re.IGNORECASE)
 _DEVICES = re.compile(r"k|\w*(user|dev|client|ue)\w*", re.IGNORECASE)
 
 
-def wrapper(
-    message: str, name: str, signature: inspect.Signature | None, offered: Collection[str], end: str = ""
-) -> str:
+def signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
+    """Compiled functions may have none."""
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
+
+
+def wrapper(message: str, function: Callable[..., Any], offered: Collection[str], end: str = "") -> str:
     """`end` follows the call, as `[0]` does. An argument that cannot be guessed is left as `...`."""
+    name, signature = getattr(function, "__name__", ""), signature_of(function)
     parameters = [
         parameter
         for parameter in (signature.parameters.values() if signature else ())

@@ -11,8 +11,8 @@ import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._experiments.point import Point, stored_point
-from aircomp._model.matrix import Complex
-from aircomp._problems.problem import Problem
+from aircomp._problems.arrays import Arrays
+from aircomp._problems.formulation import Formulation
 from aircomp._results.labels import point_labels
 from aircomp._results.manifest import read_manifest
 from aircomp._results.proofs import proof_path
@@ -81,14 +81,14 @@ class Verification:
     def _instance_faults(
         self, rows: list[Any], point: Point, realization: int, sampled: bool
     ) -> Iterator[tuple[Any, str]]:
-        problem, channels = point.problem(realization), point.channels(self._manifest.seed, realization)
+        problem, instance = point.problem(realization), point.instance(self._manifest.seed, realization)
         expected, sound = point.columns(problem) | {"seed": self._manifest.seed}, []
         for row in rows:
             method = self._manifest.methods[row.method]
-            faults = list(row_faults(row, problem, channels, expected | {"tolerance": method["tolerance"]}))
+            faults = list(row_faults(row, problem, instance, expected | {"tolerance": method["tolerance"]}))
             proof = proof_path(self._folder, (row.point, row.method, row.realization))
             if not faults and (method["proofs"] or os.path.lexists(proof)):
-                faults = list(self._stored_proof_faults(row, proof, problem, channels))
+                faults = list(self._stored_proof_faults(row, proof, problem, instance))
             yield from ((row, fault) for fault in faults)
             sound += [] if faults else [row]
             self.counts["rows"] += 1
@@ -96,12 +96,12 @@ class Verification:
             best = min(sound, key=lambda row: row.objective)
             yield from bound_faults(sound, best.objective, 0.0, f"method {best.method}")
             if sampled:
-                yield from sample_faults(sound, problem, channels, self.counts)
+                yield from sample_faults(sound, problem, instance, self.counts)
 
-    def _stored_proof_faults(self, row: Any, proof: Path, problem: Problem, channels: Complex) -> Iterator[str]:
+    def _stored_proof_faults(self, row: Any, proof: Path, problem: Formulation, instance: Arrays) -> Iterator[str]:
         self.counts["stored proofs"] += 1
         try:
-            proved = check_proof(channels, proof, problem)
+            proved = check_proof(instance["channels"], proof, problem.parameters)
         except ProofError as error:
             yield f"its stored proof was rejected: {error}"
         else:

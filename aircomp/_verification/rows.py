@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from aircomp._model.matrix import Complex
-from aircomp._problems.problem import Design, Problem
+from aircomp._problems.arrays import SERVED, Arrays, Design, axis_lengths
+from aircomp._problems.formulation import Formulation
 from aircomp._problems.solution import relative_gap
+from aircomp._results.schema import array_columns
 
 ROUNDING = 1e-9
 _STATUSES = ("optimal", "feasible", "time_limit", "iteration_limit")
 
 
-def _joined(real: Any, imag: Any) -> Complex:
-    return np.asarray(real, float) + 1j * np.asarray(imag, float)
-
-
-def design_of(row: Any) -> Design:
-    has_scalars = np.ndim(row.transmit_real) and np.shape(row.transmit_real) == np.shape(row.transmit_imag)
-    scalars = _joined(row.transmit_real, row.transmit_imag) if has_scalars else None
-    served = np.asarray(row.served_mask, bool) if np.ndim(row.served_mask) else None
-    return Design(_joined(row.beamformer_real, row.beamformer_imag), row.objective, scalars, served)
+def design_of(row: Any, problem: Formulation) -> Design:
+    """With those of the problem's arrays that the row has."""
+    arrays: dict[str, np.ndarray] = {}
+    for array in problem.design_arrays:
+        parts = [np.asarray(getattr(row, name, None)) for name in array_columns(array)]
+        if parts[0].ndim and parts[0].shape == parts[-1].shape:
+            joined = parts[0] + 1j * parts[1] if array.dtype is complex else parts[0]
+            arrays[array.name] = joined.astype(array.dtype)
+    return Design(arrays, row.objective)
 
 
 def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
@@ -30,7 +31,7 @@ def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
     return both_nan or math.isclose(stored, expected, rel_tol=1e-12, abs_tol=margin)
 
 
-def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str, Any]) -> Iterator[str]:
+def row_faults(row: Any, problem: Formulation, instance: Arrays, expected: dict[str, Any]) -> Iterator[str]:
     """`expected` has the columns that the manifest decides."""
     for name, value in expected.items():
         stored = getattr(row, name)
@@ -43,19 +44,21 @@ def row_faults(row: Any, problem: Problem, channels: Complex, expected: dict[str
     if row.status not in _STATUSES:
         yield f"it failed: {row.error}" if row.status == "error" else f"its status is {row.status!r}"
         return
-    if np.shape(row.beamformer_real) != (len(channels),) or np.shape(row.beamformer_imag) != (len(channels),):
-        yield "its beamformer has the wrong length"
-        return
-    design = design_of(row)
-    if design.served is None or len(design.served) != channels.shape[1]:
+    design, lengths = design_of(row, problem), axis_lengths(problem.instance_arrays, instance)
+    for array in problem.design_arrays:
+        if array.name not in design.arrays or len(design.arrays[array.name]) != lengths[array.axes[0]]:
+            yield f"its {array.column} has the wrong length"
+            return
+    if np.shape(row.served_mask) != (lengths["devices"],):
         yield "its served_mask has the wrong length"
         return
-    if row.served != design.served.sum() or not (problem._selects or design.served.all()):
-        yield f"served is {row.served:g}, and its served_mask has {design.served.sum()} of {len(design.served)} devices"
-    objective, rounding, fault = problem._recheck(channels, design)
+    served = np.asarray(row.served_mask, bool)
+    if row.served != served.sum() or not (SERVED in problem.design_arrays or served.all()):
+        yield f"served is {row.served:g}, and its served_mask has {served.sum()} of {len(served)} devices"
+    objective, rounding, fault = problem.recheck(instance, design)
     if fault:
         yield fault
-    factor, mse = problem._mse_per_objective, problem._mse(design._replace(objective=objective))
+    factor, mse = problem.mse_per_objective, problem.mse(design._replace(objective=objective))
     if not math.isfinite(objective) or not _agree(row.objective, objective, rounding):
         yield f"objective is {row.objective:.12g}, but its beamformer gives {objective:.12g}"
     if not _agree(row.mse, mse, rounding and factor * rounding):

@@ -101,7 +101,7 @@ def test_the_contributors_example_works_as_a_built_in_method(reader, monkeypatch
 
     reader.python(blocks("CONTRIBUTING.md")[0][1])
     monkeypatch.setattr("aircomp._methods.baselines.principal", reader.namespace["principal"], raising=False)
-    entry = table._Method("Principal", "_methods.baselines:principal", table.Abilities())
+    entry = table._Entry("Principal", "_methods.baselines:principal", ("uniform-forcing",))
     monkeypatch.setitem(table._BUILT_IN, "principal", entry)
     assert aircomp.solve([[3], [4j]], "principal").objective == pytest.approx(1 / 25)
 

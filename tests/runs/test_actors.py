@@ -78,7 +78,10 @@ def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp
     from aircomp._results.proofs import new_proof
 
     medium, settings = rayleigh(6, 24), Settings(proofs=True)
-    optimum, search = aircomp.solve(medium).objective, Search(DEFAULT_PROBLEM, medium, settings, Clock(settings))
+    optimum, search = (
+        aircomp.solve(medium).objective,
+        Search(DEFAULT_PROBLEM, {"channels": medium}, settings, Clock(settings)),
+    )
     turn = 0
     while not search.is_over():
         for batch in list(filter(None, [search.take(3), search.take(2), search.take()])):
@@ -88,7 +91,7 @@ def test_the_bound_covers_nodes_in_flight_and_lost_batches_stay_in_the_proof(tmp
             else:
                 search.give_back(batch)
     with new_proof(tmp_path / "proof.npy") as proof:
-        assert search.solution().status == "optimal"
+        assert search.result().status == "optimal"
         proof.append(search.drain_proof())
     assert turn > 8 and aircomp.check_proof(medium, tmp_path / "proof.npy") == pytest.approx(optimum, rel=1e-5)
 

@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, stored_rows
 
 import aircomp
+from aircomp._problems.table import formulated
 
 SMALL = {"antennas": 4, "devices": [4, 6], "realizations": 6, "progress": False}
 H = aircomp.Scenario(antennas=4, devices=6).channels(0, 0)
@@ -86,7 +87,9 @@ def test_normalizing_hands_over_the_same_problem(problem):
         assert np.mean(np.abs(H) ** 2) == pytest.approx(1)
         best = aircomp.solve(H, problem=problem)
         parts = {"transmit_scalars": best.transmit_scalars, "served": best.served}
-        return {"beamformer": best.beamformer} | {key: parts[key] for key in problem._design_keys[1:]}
+        return {"beamformer": best.beamformer} | {
+            array.name: parts[array.name] for array in formulated(problem).design_arrays[1:]
+        }
 
     scored, best = aircomp.solve(H, optimal, problem=problem, normalize=True), aircomp.solve(H, problem=problem)
     assert scored.objective == pytest.approx(best.objective, rel=2e-5) and best.objective > 0

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aircomp._experiments.definition import define
-from aircomp._methods.table import run_built_in
+from aircomp._methods.table import run_unpaused
 from aircomp._runner.placement import Placement
 from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Backlog, Pool, Worker
@@ -113,7 +113,7 @@ def test_the_pool_is_told_how_much_work_is_left(run):
 
 def test_the_work_left_is_judged_by_the_time_that_a_real_shard_took(monkeypatch):
     calls = []
-    monkeypatch.setattr("aircomp._runner.shard.run_built_in", lambda *given: calls.append(1) or run_built_in(*given))
+    monkeypatch.setattr("aircomp._methods.table.run_unpaused", lambda *given: calls.append(1) or run_unpaused(*given))
     monkeypatch.setattr("aircomp._runner.shard.time", SimpleNamespace(perf_counter=lambda: 50 + 0.2 * len(calls)))
     experiment, missing = everything(500, methods="sdr")
     sweep = Sweep(experiment, missing, NO_STORE, Progress("", 1000, False))

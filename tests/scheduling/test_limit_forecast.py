@@ -2,7 +2,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from aircomp._experiments.experiment import Method
+from aircomp._methods.table import BuiltInMethod
 from aircomp._problems.settings import Settings
 from aircomp._runner.limit_forecast import LimitForecast
 
@@ -12,7 +12,7 @@ RAYLEIGH = ["sweep", "--channel-model=rayleigh", "--antennas=16", "--realization
 def warnings(statuses, limit=60, rows=500, points="a"):
     """After each row, with two rows computed at once."""
     missing = {(point, "bnb"): np.ones(rows, bool) for point in points}
-    forecast = LimitForecast((Method("bnb", "bnb", Settings(time_limit=limit)),), missing)
+    forecast = LimitForecast((BuiltInMethod("bnb", "bnb", Settings(time_limit=limit)),), missing)
     tables = (pa.table({"point": [point], "method": ["bnb"], "status": [status]}) for point, status in statuses)
     return ["".join(forecast.warnings(table, 2)) for table in tables]
 

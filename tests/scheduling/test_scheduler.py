@@ -13,6 +13,7 @@ from support import KEY, assert_brackets, rayleigh, stored_rows
 import aircomp
 from aircomp._methods.table import start_search
 from aircomp._problems.settings import Settings
+from aircomp._problems.table import formulated
 from aircomp._results.proofs import new_proof, proof_path
 from aircomp._runner.placement import Placement
 from aircomp._runner.scheduler import Scheduler
@@ -131,10 +132,10 @@ def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run)
 def test_one_shared_search_keeps_its_limit_and_its_proof(tmp_path, problem, seed):
     H, settings = STACK[seed % 5], Settings(max_iterations=30 if seed % 2 else None, proofs=True)
     with new_proof(tmp_path / "proof.npy") as proof:
-        shared = SharedSearch(start_search("bnb", problem, H, settings), proof)
+        shared = SharedSearch(start_search("bnb", formulated(problem), {"channels": H}, settings), proof)
         pool = SimulatedPool(Placement(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)
         Scheduler(pool, searches=[shared]).run()
-        solution = shared.solution()
+        solution = shared.result()
     assert solution.status == "optimal" or solution.iterations == settings.max_iterations
     assert_brackets(solution, aircomp.solve(H, problem=problem).objective, 1e-5)
     assert aircomp.check_proof(H, tmp_path / "proof.npy", problem) == solution.lower_bound

@@ -231,7 +231,12 @@ def test_a_problem_is_a_frozen_record():
         and dataclasses.replace(problem, weights=None).noise_dbm == 15
     )
     assert dataclasses.replace(problem, power_dbm=0).noise_dbm == -5 and problem.snr_db == 5
-    assert list(inspect.signature(PowerControl).parameters) == ["weights", "power_dbm", "noise_dbm", "snr_db"]
+    assert [name for name in inspect.signature(PowerControl).parameters if name[0] != "_"] == [
+        "weights",
+        "power_dbm",
+        "noise_dbm",
+        "snr_db",
+    ]
     with pytest.raises(dataclasses.FrozenInstanceError):
         problem.noise_dbm = 0
 

@@ -17,6 +17,8 @@ from support import ROOT, rayleigh
 
 import aircomp
 from aircomp import BestSubset, LearningBound, MostDevices, PowerControl, ProofError, UniformForcing, checker
+from aircomp._problems.selection import DeviceSelection
+from aircomp._problems.table import formulated
 
 FORGED = ROOT / "tests/data/forged"
 FREE, DROPPED = (0, 2 * np.pi), (0, -1)
@@ -25,11 +27,15 @@ kinds = pytest.mark.parametrize(
 )
 
 
+def is_selection(problem):
+    return isinstance(formulated(problem), DeviceSelection)
+
+
 @pytest.fixture
 def check(tmp_path):
     def check(H, problem, nodes, claim, anchor, version=None):
         """A node is five numbers, the λ, θ and μ, and under selection the flags and the cover."""
-        matrix, selects = checker.constraint_matrix(H, problem), problem._selects
+        matrix, selects = checker.constraint_matrix(H, problem), is_selection(problem)
         version = version or (2 if isinstance(problem, PowerControl) else 4)
         parameters = checker.Selection(problem, H.shape[1]).signature if selects else ()
         last = [version, *matrix.shape, anchor, claim, *checker.signature(matrix), *parameters]
@@ -137,7 +143,7 @@ def test_a_claim_one_place_above_the_optimum_is_refused_at_any_scale(check, kind
             )
         root = [0, -1, 0, 0, -1, 10 ** generator.uniform(-9, 4), *np.zeros(4 * len(strengths) - 1), *DROPPED]
         with contextlib.suppress(aircomp.InputError):  # past the limits
-            problem._reduce(problem._checked_channels(H))
+            formulated(problem).reduce(formulated(problem).checked_instance(H))
             assert check(H, true[0], [root], true[1], 0) == true[1], seed
             with pytest.raises(ProofError, match="do not prove"):
                 check(H, false[0], [root], false[1], 0)
@@ -156,10 +162,10 @@ class Forger:
             gains = matrix[: len(H)].conj().T @ point
             point = np.r_[point, np.maximum(1 - np.abs(gains), 0) * np.exp(1j * np.angle(gains)) * problem.weights]
         norms = np.linalg.norm(matrix, axis=0)
-        self.units, self.point = matrix / norms, point * (1 if problem._selects else norms.min())
+        self.units, self.point = matrix / norms, point * (1 if is_selection(problem) else norms.min())
         self.devices = len(norms)
         arcs = np.tile(FREE, (self.devices, 1))
-        self.anchor = generator.integers(self.devices) if not problem._selects or self.cheats() else -1
+        self.anchor = generator.integers(self.devices) if not is_selection(problem) or self.cheats() else -1
         if self.anchor >= 0:
             arcs[self.anchor] = 0
             self.turn(self.anchor, 0)
@@ -197,7 +203,7 @@ class Forger:
             return
         node[4] = device = self.random.choice(np.flatnonzero(arcs[:, 1] >= arcs[:, 0]))
         arcs, (first, last), children = arcs.copy(), arcs[device], []
-        if self.problem._selects:
+        if is_selection(self.problem):
             if last - first == 2 * np.pi and not self.cheats():
                 flags[device] = 1
                 children += [DROPPED] * (not self.cheats())
@@ -244,7 +250,7 @@ def test_every_tree_around_a_design_is_faulted_where_it_holds_it(check, monkeypa
             problem = MostDevices(mse_target=aircomp.solve(H, problem=subset, tolerance=1e-9).mse, **levels)
         design = aircomp.solve(H, problem=(problem := problem or kind(**levels)), tolerance=1e-9)
         forger = Forger(generator, H, problem, design)
-        version = generator.choice([3, 4] if problem._selects else [1, 2, 4])
+        version = generator.choice([3, 4] if is_selection(problem) else [1, 2, 4])
         claim = design.objective + 1 if kind is MostDevices else design.objective * (1 + 1e-12)
         assert (found := blamed(forger, H, problem, claim, version)), seed
         seen["cheats"] += any("leaf" not in fault for fault in found)

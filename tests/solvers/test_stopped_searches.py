@@ -17,7 +17,7 @@ from aircomp._search.search import Search
 
 def new_search(H, **settings):
     settings = Settings(time_limit=None, **settings)
-    return Search(DEFAULT_PROBLEM, H, settings, Clock(settings))
+    return Search(DEFAULT_PROBLEM, {"channels": H}, settings, Clock(settings))
 
 
 def work_by_kind(search, batches):
@@ -53,7 +53,7 @@ def test_the_bound_keeps_rising_and_is_proved(shape, tmp_path):
             work_by_kind(search, batches)
             bounds.append(search.answer().lower_bound)
             proof.append(search.drain_proof())
-        claim = search.solution().lower_bound
+        claim = search.result().lower_bound
         proof.append(search.drain_proof())
     assert (np.diff(np.log(bounds)) > 1e-3).all()
     assert aircomp.check_proof(H, tmp_path / "proof.npy") == claim == pytest.approx(bounds[-1])
