@@ -1,8 +1,10 @@
 """Users' text, made safe for the place where it is written."""
 
+import itertools
 import re
 import shlex
 import sys
+from collections.abc import Container
 from pathlib import Path
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
@@ -38,6 +40,12 @@ def shell_word(text: str) -> str:
 def shell_path(path: Path) -> str:
     """As one word of a command, which is not taken for an option."""
     return shell_word(f"./{path}" if str(path).startswith("-") else str(path))
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """With a number after it if it is taken."""
+    numbered = (f"{name}_{number}" for number in itertools.count(2))
+    return next(one for one in itertools.chain([name], numbered) if one not in taken)
 
 
 def inert_cell(value: object) -> object:

@@ -34,7 +34,7 @@ class Merged(NamedTuple):
 
 
 def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged:
-    channels = {"model": experiment.channel_model} | experiment.origin
+    channels = {"models": [experiment.channel_model]} | experiment.origin
     if not (folder / manifests.NAME).exists():
         manifest = Manifest(experiment.seed, channels, {}, {}, {})
     else:
@@ -43,10 +43,12 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
     changed = {name: point for point in experiment.points for name in _changed_stacks(folder, manifest, point)}
     if manifest.seed != experiment.seed:
         differences.append(f"seed is {manifest.seed} there and {experiment.seed} here")
-    if manifest.channels["model"] != channels["model"]:
-        differences.append(f"channel_model is {manifest.channels['model']!r} there and {channels['model']!r} here")
+    if manifest.channels["models"] != channels["models"]:
+        differences.append(
+            f"channel_model is {manifest.channels['models'][0]!r} there and {channels['models'][0]!r} here"
+        )
     elif manifest.channels.get("digest") != channels.get("digest") or CHANNELS in changed:
-        source = channels.get("file") or channels["model"]
+        source = channels.get("file") or channels["models"][0]
         differences.append(f"the channels have changed: {source!r} gives other matrices than its rows were computed on")
     differences += [
         f"{name} has changed: {point.parameters.get(name, point.parameters['channel_model'])!r} gives other values "

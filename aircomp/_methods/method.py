@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -49,6 +49,8 @@ class Method(ABC):
     settings: Settings
     fingerprint: str | None = None  # of the user's code or designs, as rows carry it
     remarks: tuple[str, ...] = ()  # said when a run begins
+    variant_of: str | None = None  # the name of the method that this is, with these values for its parameters
+    parameters: Mapping[str, Any] | None = None
 
     @property
     def abilities(self) -> Abilities:
@@ -57,7 +59,14 @@ class Method(ABC):
     @property
     def description(self) -> dict[str, Any]:
         """As the manifest holds it."""
-        return {"solver": self.solver, "fingerprint": self.fingerprint, "code": None} | asdict(self.settings)
+        variant = {"variant_of": self.variant_of, "parameters": dict(self.parameters or {})}
+        return {
+            "solver": self.solver,
+            "fingerprint": self.fingerprint,
+            "code": None,
+            **variant,
+            **asdict(self.settings),
+        }
 
     @abstractmethod
     def fits(self, kind: type[Formulation]) -> bool: ...

@@ -53,7 +53,7 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
     manifest, title = summary.manifest, _text(f"aircomp report: {summary.folder.resolve().name}")
     first = next(iter(summary.points.values()))
     fixed = settings_text(first, [name for name in first if name not in summary.parameters])
-    channels = manifest.channels.get("file") or manifest.channels["model"]
+    channels = manifest.channels.get("file") or ", ".join(manifest.channels["models"])
     settings = ["solver", "tolerance", "time_limit", "max_iterations", "randomizations"]
     settings += ["normalize"] * any(method["normalize"] for method in manifest.methods.values())
     methods = [

@@ -1,6 +1,7 @@
 """All rows in one file, for MATLAB or a spreadsheet."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -16,8 +17,30 @@ from aircomp._problems.table import PROBLEMS, design_arrays
 from aircomp._results.files import atomic_file
 from aircomp._results.reading import ordered_rows
 from aircomp._results.schema import array_columns
-from aircomp._text import inert_cell
+from aircomp._text import inert_cell, unused_name
 
+_MATLAB_KEYWORDS = [
+    "break",
+    "case",
+    "catch",
+    "classdef",
+    "continue",
+    "else",
+    "elseif",
+    "end",
+    "for",
+    "function",
+    "global",
+    "if",
+    "otherwise",
+    "parfor",
+    "persistent",
+    "return",
+    "spmd",
+    "switch",
+    "try",
+    "while",
+]
 _PER_DEVICE = [NamedArray(name, ("devices",), float) for name in ("weights", "device_power_dbm")]
 
 
@@ -69,8 +92,16 @@ def _padded(lists: pd.Series, width: int) -> Real:
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
-    texts = {name: frame[name].map(inert_cell) for name in frame if not pd.api.types.is_numeric_dtype(frame[name])}
-    return frame.assign(**texts).to_csv(index=False, lineterminator="\n").encode()
+    columns = {
+        inert_cell(name): column if pd.api.types.is_numeric_dtype(column) else column.map(_cell)
+        for name, column in frame.items()
+    }
+    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n").encode()
+
+
+def _cell(value: object) -> object:
+    """A list that is no part of a design may have any length, so it stays in one cell."""
+    return inert_cell(" ".join(map(repr, value.tolist())) if isinstance(value, np.ndarray) else value)
 
 
 def _write_csv(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.ndarray]) -> None:
@@ -84,11 +115,31 @@ def _write_csv(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.nda
 
 
 def _write_mat(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.ndarray]) -> None:
+    variables = {name: _matlab_column(name, column) for name, column in rows.items()} | dict(matrices)
+    named = dict(zip(_matlab_names(list(variables)), variables.values(), strict=True))
+    scipy.io.savemat(file, named, oned_as="column", do_compression=True)
+
+
+def _matlab_column(name: str, column: pd.Series) -> np.ndarray:
     # MATLAB's integers round whatever they are mixed with, so counts go as doubles. A seed may not fit in one.
-    variables = {
-        name: column.to_numpy(np.int64 if name == "seed" else float)
-        if pd.api.types.is_numeric_dtype(column)
-        else column.fillna("").to_numpy(object)
-        for name, column in rows.items()
+    if pd.api.types.is_numeric_dtype(column) or pd.api.types.infer_dtype(column) == "boolean":
+        return column.to_numpy(np.int64) if name == "seed" else column.astype(float).to_numpy()
+    is_lists = column.dtype == object and any(isinstance(value, np.ndarray) for value in column)
+    cells = column.to_numpy(object, copy=True)
+    for row in np.flatnonzero(column.isna()):
+        cells[row] = np.empty(0) if is_lists else ""
+    return cells
+
+
+def _matlab_names(names: list[str]) -> list[str]:
+    """A name that MATLAB can take stays as it is."""
+    taken = {
+        name for name in names if re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", name) and name not in _MATLAB_KEYWORDS
     }
-    scipy.io.savemat(file, {**variables, **matrices}, oned_as="column", do_compression=True)
+    valid = {name: name for name in taken}
+    for name in (name for name in names if name not in valid):
+        stem = re.sub("[^A-Za-z0-9_]", "_", name)[:56]
+        stem = stem if stem[0].isalpha() and stem not in _MATLAB_KEYWORDS else f"x{stem}"
+        valid[name] = unused_name(stem, taken)
+        taken.add(valid[name])
+    return [valid[name] for name in names]

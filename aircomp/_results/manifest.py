@@ -14,7 +14,7 @@ from aircomp._results.manifest_keys import check_keys, format_version
 from aircomp._version import __version__
 
 NAME = "manifest.json"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The parameters that came after format 1, each with the value that it has in older points. At that value it is no part
 # of a point's id, so no id ever changes.
 LATER_PARAMETERS = {
@@ -32,12 +32,16 @@ _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarro
 @dataclass
 class Manifest:
     seed: int
-    channels: dict[str, Any]  # "model", and where channels that are stored came from
+    channels: dict[str, Any]  # the "models", and where channels that are stored came from
     points: dict[str, dict[str, Any]]  # by id: its parameters
-    methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint, code and settings
+    methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint, code, variant and settings
     realizations: dict[str, dict[str, int]]  # by point and method: how many rows belong in the folder
-    device_stacks: dict[str, dict[str, Any]] = field(default_factory=dict)  # by point and parameter
+    device_stacks: dict[str, dict[str, Any]] = field(
+        default_factory=dict
+    )  # by point and name: all stacks but the channels
     uses_snr: bool = False  # the noise was given as an SNR, so reports show it as one
+    parameters: dict[str, str] = field(default_factory=dict)  # the user's own, by name: "number", "text" or "flag"
+    point_parameters: dict[str, dict[str, Any]] = field(default_factory=dict)  # their values, at the points with any
     format_version: int = FORMAT_VERSION  # of the file that this was read from
 
     def stacks_of(self, point: str) -> dict[str, dict[str, Any]]:
@@ -74,19 +78,31 @@ def read_manifest(folder: Path) -> Manifest:
     for parameters in manifest.points.values():
         parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
         parameters.update(LATER_PARAMETERS | parameters)
+    if version < 5:
+        manifest.channels["models"] = [manifest.channels.pop("model")]
     for method in manifest.methods.values():
-        method.setdefault("normalize", False)
+        method.update({"normalize": False, "variant_of": None, "parameters": {}} | method)
         if method["fingerprint"]:  # before format 4, all were of bytecode
             python = stored.get("versions", {}).get("python", "")
             method.setdefault("code", {"python": python, "bytecode": method["fingerprint"], "source": None})
+    for values in _own_values(manifest.point_parameters, manifest.methods):
+        infinite = [
+            name for name in values if manifest.parameters[name] == "number" and values[name] in ("inf", "-inf")
+        ]
+        values.update({name: float(values[name]) for name in infinite})
     return manifest
+
+
+def _own_values(point_parameters: dict[str, Any], methods: dict[str, Any]) -> list[dict[str, Any]]:
+    return [*point_parameters.values(), *(method["parameters"] for method in methods.values())]
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     experiment = asdict(manifest)
     del experiment["format_version"]
-    for parameters in experiment["points"].values():  # JSON has no infinity
-        parameters.update({name: "inf" for name, value in parameters.items() if value == math.inf})
+    for values in (*experiment["points"].values(), *_own_values(experiment["point_parameters"], experiment["methods"])):
+        # JSON has no infinity.
+        values.update({name: str(value) for name, value in values.items() if value in (math.inf, -math.inf)})
     versions = {"aircomp": __version__, "python": platform.python_version()}
     versions |= {package: metadata.version(package) for package in _PACKAGES}
     stored = {"format_version": FORMAT_VERSION, "experiment": experiment, "versions": versions}

@@ -12,7 +12,8 @@ from aircomp._problems.settings import checked_settings
 from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS
 
 MAX_ROWS = 50_000_000
-_EXPERIMENT = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
+_EXPERIMENT: tuple[str, ...] = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
+_EXPERIMENT += ("parameters", "point_parameters")
 _POINT = (*PARAMETERS, *PROBLEM_PARAMETERS, "channel_model", "problem", "snr_db", "weights", "device_power_dbm")
 _SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
 _REQUIRED = object()
@@ -51,6 +52,11 @@ class _Key:
             raise self.fault(" or ".join(map(json.dumps, choices)) or "text")
         return self.value
 
+    def texts(self) -> list[str]:
+        if not isinstance(self.value, list) or not self.value or not all(isinstance(one, str) for one in self.value):
+            raise self.fault("a list of texts")
+        return self.value
+
     def check(self, check: Callable[..., Any], *limits: float) -> Any:
         return check(self.path, math.inf if self.value == "inf" else self.value, *limits)
 
@@ -77,14 +83,21 @@ def check_keys(stored: Any) -> None:
     experiment["seed"].check(whole_number, 0)
     experiment.get("uses_snr", False).check(flag)
     channels, points, methods = experiment["channels"], experiment["points"], experiment["methods"]
-    model = channels["model"].text()
+    listed = channels["model" if format_version(stored) < 5 else "models"]
+    models = [listed.text()] if format_version(stored) < 5 else listed.texts()
+    kinds, own_values = experiment.get("parameters", {}), experiment.get("point_parameters", {})
+    for name in kinds.names():
+        kinds[name].text(("number", "text", "flag"))
+    for point in own_values.names(points.names()):
+        _check_own_values(own_values[point], kinds.value)
     for name in methods.names():
         _check_method(methods[name])
+        _check_own_values(methods[name].get("parameters", {}), kinds.value)
     if not points.names():
         raise points.fault("an object with at least one point")
     for point in points.names():
-        if points[point]["channel_model"].value != model:
-            raise points[point]["channel_model"].fault(f"{json.dumps(model)}, as {channels.path}.model is")
+        if (model := points[point]["channel_model"]).value not in models:
+            raise model.fault(f"{' or '.join(map(json.dumps, models))}, as at {listed.path}")
         stacked = _check_point(points[point])
         counts, stacks = experiment["realizations"][point], experiment.get("device_stacks", {}).get(point, {})
         if not counts.names(methods.value):
@@ -93,9 +106,17 @@ def check_keys(stored: Any) -> None:
             counts[method].check(whole_number, 1, MAX_ROWS)
         for name in {*stacked, *stacks.names(stacked)}:
             _check_stack(stacks[name])
-        if model not in CHANNEL_MODELS or channels.get("stacks", {}).names():
+        if model.value not in CHANNEL_MODELS or point in channels.get("stacks", {}).names():
             _check_stack(channels["stacks"][point])
     experiment["realizations"].names(points.value)
+
+
+def _check_own_values(values: _Key, kinds: dict[str, str]) -> None:
+    for name in values.names(kinds):
+        if kinds[name] == "text":
+            values[name].text()
+        elif values[name].value != "-inf" or kinds[name] == "flag":
+            values[name].check(flag if kinds[name] == "flag" else real_number)
 
 
 def _check_stack(stack: _Key) -> None:
@@ -106,6 +127,10 @@ def _check_stack(stack: _Key) -> None:
 def _check_method(method: _Key) -> None:
     method["solver"].text()
     method["fingerprint"].text(may_be_null=True)
+    if method.get("parameters", {}).names():
+        method["variant_of"].text()
+    elif method.get("variant_of").value is not None:
+        raise method["variant_of"].fault("null for a method without parameters")
     if (code := method.get("code")).value is not None:
         for name in ("python", "bytecode", "source"):
             code[name].text(may_be_null=name == "source")
@@ -114,7 +139,7 @@ def _check_method(method: _Key) -> None:
 
 
 def _check_point(point: _Key) -> list[str]:
-    """Returns the parameters that differ between realizations, and so need a stack."""
+    """Returns what differs between realizations, and so needs a stack, besides the channels."""
     point.names(_POINT)
     stacked = [name for name in ("weights", "device_power_dbm") if isinstance(point.value.get(name), str)]
     # Powers of that kind leave `power_dbm` null, and an SNR beside them leaves the noise null.
@@ -137,4 +162,4 @@ def _check_point(point: _Key) -> list[str]:
             raise point[name].fault(f"null for the problem {kind.name}")
     if own := {name: point[name].value for name in kind.required_parameters()}:
         point.check_with(lambda: kind.problem_class(**own))
-    return stacked
+    return [*stacked, *(array.name for array in kind.instance_arrays[1:])]

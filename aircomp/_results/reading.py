@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from aircomp._errors import InputError
 from aircomp._results import manifest
-from aircomp._results.dataset import DamagedFile, parquet_files, read_file
+from aircomp._results.dataset import DamagedFile, parquet_files, read_file, stored_schema
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES
 
 
@@ -24,11 +24,17 @@ def result_folders(folder: Path) -> list[Path]:
     return inner
 
 
-def sound_tables(folder: Path, columns: list[str] | None, damage: list[str], part: str) -> Iterator[pa.Table]:
-    """One table for each file of "results" or "traces". A file that cannot be read is named in `damage`."""
+def result_columns(folder: Path) -> pa.Schema:
+    return stored_schema(folder / "results", RESULTS)
+
+
+def _sound_tables(folder: Path, columns: list[str] | None, damage: list[str], part: str) -> Iterator[pa.Table]:
+    """An empty table, and one for each file of "results" or "traces". One that cannot be read is named in `damage`."""
+    schema = TRACES if part == "traces" else result_columns(folder)
+    yield schema.empty_table().select(columns or schema.names)
     for path in parquet_files(folder / part):
         try:
-            yield read_file(path, TRACES if part == "traces" else RESULTS, columns)
+            yield read_file(path, schema, columns)
         except DamagedFile as error:
             damage.append(f"{part}/{path.name} is damaged ({error})")
 
@@ -37,18 +43,15 @@ def read_frame(
     folder: Path, columns: list[str] | None, damage: list[str], part: str = "results", compact: bool = False
 ) -> pd.DataFrame:
     """`compact` makes text columns categorical."""
-    empty = (TRACES if part == "traces" else RESULTS).empty_table()
-    table = pa.concat_tables(
-        [empty.select(columns or empty.column_names), *sound_tables(folder, columns, damage, part)]
-    )
+    table = pa.concat_tables(_sound_tables(folder, columns, damage, part))
     return table.to_pandas(strings_to_categorical=compact, use_threads=False)
 
 
 def first_rows(folder: Path, realizations: int) -> pd.DataFrame:
     """Those of every point and method."""
     wanted = pc.field("realization") < realizations
-    tables = [table.filter(wanted) for table in sound_tables(folder, None, [], "results")]
-    return pa.concat_tables([RESULTS.empty_table(), *tables]).to_pandas(use_threads=False)
+    tables = (table.filter(wanted) for table in _sound_tables(folder, RESULTS.names, [], "results"))
+    return pa.concat_tables(tables).to_pandas(use_threads=False)
 
 
 def ordered_rows(folder: Path) -> pd.DataFrame:

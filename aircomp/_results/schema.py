@@ -1,9 +1,11 @@
 """The columns of stored rows. docs/results.md describes them.
 
-A new column needs a new format version, and an entry in `LATER_COLUMNS` that gives its value in older files.
+Every file of results has those of `RESULTS`. After them come the open columns, which a run adds as it needs them:
+parameters, metrics and further arrays of a design. Where a file lacks one, it is null.
 """
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -62,19 +64,47 @@ def _all_served(old: pa.Table) -> pa.Array:
     )
 
 
-LATER_COLUMNS: dict[str, Callable[[pa.Table], object]] = {
-    "problem": lambda old: [LATER_PARAMETERS["problem"]] * len(old),
+# The columns that an older format lacks, and that follow from its others.
+_DERIVED: dict[str, Callable[[pa.Table], object]] = {
     "snr_db": lambda old: snr_db(old["power_dbm"].to_numpy(), old["noise_dbm"].to_numpy()),
-    **dict.fromkeys(("weights", "device_power_dbm", "transmit_real", "transmit_imag"), lambda old: [None] * len(old)),
-    "mse_target": lambda old: [None] * len(old),
     "served": lambda old: pc.list_value_length(_all_served(old)).cast(_WHOLE),
     "served_mask": _all_served,
     "normalize": lambda old: [False] * len(old),
 }
 
+# A file without one of these is damaged.
+REQUIRED_COLUMNS = {*RESULTS.names, *TRACES.names} - {*_DERIVED, *LATER_PARAMETERS, "transmit_real", "transmit_imag"}
+MOST_OPEN_COLUMNS = 1000
+_CLOSED = set(RESULTS.names)
+
 KEY_COLUMNS = ["point", "method", "realization"]
 Key = tuple[str, str, int]
 UNFINISHED = ("error", "time_limit", "iteration_limit")
+
+
+def widened(base: pa.Schema, *others: pa.Schema) -> pa.Schema:
+    """`base` with the further columns of `others`, by name. One that starts with _ is a library's own."""
+    known = set(base.names)
+    fields = [field for schema in reversed(others) for field in schema if not field.name.startswith("_")]
+    further = {field.name: field.type for field in fields if field.name not in known and field.type != pa.null()}
+    return pa.schema([*base, *sorted(further.items())])
+
+
+def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With exactly the columns of `schema`. One that it lacks gets the value that it had before it was stored."""
+    if table.schema == schema:
+        return table
+    present = set(table.column_names)
+
+    def column(field: pa.Field) -> object:
+        if field.name in present:
+            return table[field.name].cast(field.type)
+        if field.name in _DERIVED:
+            return pa.array(_DERIVED[field.name](table), field.type)
+        value = LATER_PARAMETERS.get(field.name)
+        return pa.nulls(len(table), field.type) if value is None else pa.array([value] * len(table), field.type)
+
+    return pa.Table.from_arrays([column(field) for field in schema], schema=schema)
 
 
 def array_columns(array: NamedArray) -> list[str]:
@@ -93,6 +123,18 @@ def table_of(schema: pa.Schema, count: int, varying: Mapping[str, object], const
         for field in schema
     ]
     return pa.Table.from_arrays(columns, schema=schema)
+
+
+def results_table(count: int, varying: Mapping[str, Any], constant: Mapping[str, object]) -> pa.Table:
+    """As `table_of`. What `RESULTS` lacks becomes an open column, unless it has no value."""
+    further = [(name, _open_type(varying.get(name, [constant.get(name)]))) for name in {*varying, *constant} - _CLOSED]
+    return table_of(widened(RESULTS, pa.schema(further)) if further else RESULTS, count, varying, constant)
+
+
+def _open_type(values: Any) -> pa.DataType:
+    """All numbers are doubles, so that a later run's 0.5 fits beside an earlier one's 1."""
+    found = values.type if isinstance(values, pa.Array) else pa.infer_type(values)
+    return _REAL if pa.types.is_integer(found) else found
 
 
 def keys_of(table: pa.Table) -> list[Key]:

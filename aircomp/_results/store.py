@@ -10,7 +10,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from aircomp._results.dataset import DamagedFile, Dataset, parquet_files, read_file, upgrade_files, write_file
+from aircomp._results.dataset import (
+    DamagedFile,
+    Dataset,
+    parquet_files,
+    read_file,
+    stored_schema,
+    upgrade_files,
+    write_file,
+)
 from aircomp._results.files import InUse, unused_path, write_failure
 from aircomp._results.manifest import Manifest
 from aircomp._results.proofs import is_whole, proof_path
@@ -70,7 +78,7 @@ class Store:
         for dataset in (self._results, self._traces):
             upgrade_files(dataset.folder, dataset.schema)
             dataset.continue_smallest_file()
-        upgrade_files(self.folder / "superseded", RESULTS)
+        upgrade_files(self.folder / "superseded", stored_schema(self.folder / "superseded", RESULTS))
         self._results.create()
 
     def set_aside(self, methods: Collection[str]) -> None:

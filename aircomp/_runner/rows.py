@@ -11,7 +11,7 @@ from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
 from aircomp._problems.arrays import SERVED, NamedArray
 from aircomp._problems.solution import Result, failure
-from aircomp._results.schema import RESULTS, TRACES, array_columns, table_of
+from aircomp._results.schema import TRACES, array_columns, results_table, table_of
 
 _FROM_RESULT = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
 _FROM_METHOD = ("solver", "fingerprint", "tolerance", "time_limit", "max_iterations", "randomizations", "normalize")
@@ -63,7 +63,7 @@ class Rows:
         columns["served"] = [
             asked if outcome.status == "error" else np.count_nonzero(outcome.arrays["served"]) for outcome in outcomes
         ]
-        return table_of(RESULTS, len(outcomes), columns, self._constant())
+        return results_table(len(outcomes), columns, self._constant())
 
     def _error(self, method: Method, realization: int, outcome: Result) -> str | None:
         """Also why a search that ran to its end has no proof."""

@@ -82,7 +82,7 @@ def test_it_is_extended_and_pandas_then_gives_every_column(folder, name, command
     assert rows["problem"].value_counts().to_dict() == {"uniform-forcing": 12, "power-control": 6}
     for part, schema in (("traces", TRACES), ("superseded", RESULTS)):
         assert all(list(pd.read_parquet(path).columns) == schema.names for path in folder.glob(f"{part}/*"))
-    assert json.loads((folder / "manifest.json").read_text("utf-8"))["format_version"] == 4
+    assert json.loads((folder / "manifest.json").read_text("utf-8"))["format_version"] == 5
     assert command("verify", folder, "--sample=0")[0] == 0
 
 
@@ -126,9 +126,9 @@ def test_an_upgrade_that_is_killed_at_any_write_loses_nothing(folder, name, comm
 @pytest.mark.parametrize("name", ["format-1"])
 @pytest.mark.parametrize("words", [["report"], ["verify"], ["export", "rows.csv"], ["sweep", "--out"]])
 def test_a_newer_format_is_refused_by_name_and_left_alone(folder, command, words, no_ray):
-    (folder / "manifest.json").write_text('{"format_version": 5, "all else": "may differ"}')
+    (folder / "manifest.json").write_text('{"format_version": 6, "all else": "may differ"}')
     (folder / "results/.of-a-newer-run.partial").write_text("")
     before = contents(folder)
     status, _, errors = command(*([*words, folder] if "--out" in words else [words[0], folder, *words[1:]]))
-    assert status == 2 and f"{folder} has format version 5" in errors and "newer aircomp" in errors
+    assert status == 2 and f"{folder} has format version 6" in errors and "newer aircomp" in errors
     assert contents(folder) == before
