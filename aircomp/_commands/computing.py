@@ -75,7 +75,10 @@ def reproduce(**options: Any) -> int:
 @click.option("--realizations", type=int, help="Channel draws for each point.  [default: 500]")
 @method_options
 @run_options
-@click.option("--channel-model", help="paper, rayleigh, FILE.py:FUNCTION or MODULE:FUNCTION.  [default: paper]")
+@click.option(
+    "--channel-model",
+    help="Any of paper, rayleigh, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  [default: paper]",
+)
 @problem_options
 @parameter_options(*(name for name in PARAMETERS if name not in ("power_dbm", "noise_dbm")))
 def sweep(experiment: Path | None, **options: Any) -> int:
@@ -91,6 +94,8 @@ def sweep(experiment: Path | None, **options: Any) -> int:
     from_file, arguments = read_experiment_file(experiment) if experiment else {}, given(options)
     if arguments.keys() & (noise := {"noise_dbm", "snr_db"}):  # either option overrides either key
         from_file = {key: value for key, value in from_file.items() if key not in noise}
+    if "parameters" in arguments:  # each overrides the file's of that name
+        arguments["parameters"] = from_file.get("parameters", {}) | arguments["parameters"]
     bases = dict.fromkeys(from_file.keys() - arguments.keys(), experiment.parent) if experiment else {}
     return request.carry_out({request.out: define(from_file | arguments, bases, folder=request.out)})
 

@@ -15,6 +15,8 @@ from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEMS
 
 Decorator = Callable[[Any], Any]
 _MOST_VALUES = 10_000
+_WORD = r'(?> *"[^"]*" *(?=,|$)|[^,]+)'
+_NUMBER = r"[-+]?([0-9]+\.?[0-9]*(e[-+]?[0-9]+)?|\.[0-9]+(e[-+]?[0-9]+)?|inf|nan)"
 
 
 class Values(click.ParamType):
@@ -56,6 +58,35 @@ class DeviceValues(click.ParamType):
             return entries
         is_numbers = re.match(r"(?i)\s*[-+]?(\.?\d[\d.e+-]*|nan|inf)\s*([,:;\s]|$)|\[", value)
         return Values(float).convert(value, param, ctx) if is_numbers else value
+
+
+class NamedValues(click.ParamType):
+    """`name=a,b`. Each is true or false, `Values`, or text. In double quotes it is always text, and may have commas."""
+
+    name = "name=values"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, list[Any]]:
+        name, _, words = value.partition("=")
+        if not re.fullmatch(rf"{_WORD}(,{_WORD})*", words):
+            self.fail(
+                f"{value!r} is not a name with values, like step=0.01,0.1 or rank=1:4 or start=svd,random", param, ctx
+            )
+        values: list[Any] = []
+        for word in map(str.strip, re.findall(rf"({_WORD})(?:,|$)", words)):
+            if word.lower() in ("true", "false"):
+                values.append(word.lower() == "true")
+            elif re.fullmatch(rf"(?i){_NUMBER}(:{_NUMBER})*", word):
+                values += Values(int if re.fullmatch(r"[-+\d:]+", word) else float).convert(word, param, ctx)
+            else:
+                values.append(word[1:-1] if re.fullmatch('"[^"]*"', word) else word)
+        return name.strip(), values
+
+
+def _by_name(context: click.Context, option: click.Parameter, pairs: tuple[tuple[str, Any], ...]) -> Any:
+    names = [name for name, _ in pairs]
+    if doubled := [name for name in names if names.count(name) > 1]:
+        raise click.BadParameter(f"{doubled[0]} is given twice. Give its values together, as in {doubled[0]}=1,2")
+    return dict(pairs) or None
 
 
 def _together(*decorators: Decorator) -> Decorator:
@@ -112,6 +143,14 @@ method_options = _together(
         help=f"Any of {', '.join(names())}, FILE.py:FUNCTION, MODULE:FUNCTION and designs in FILE.mat:VARIABLE, with "
         "commas.  "
         "[default: bnb,sdr,sca; for device selection, bnb,greedy,alternating]",
+    ),
+    click.option(
+        "--param",
+        "parameters",
+        type=NamedValues(),
+        multiple=True,
+        callback=_by_name,
+        help="Values for an argument of your own functions, as in step=0.01,0.1. Repeat it for each.",
     ),
     click.option("--max-iterations", type=int, help="Stop a method after so many iterations."),
     click.option("--randomizations", type=int, help="Gaussian draws of sdr, sdr-scs and sca.  [default: 100]"),

@@ -11,7 +11,7 @@ from aircomp._errors import InputError
 from aircomp._experiments.designs import share_channels
 from aircomp._experiments.point import Point, stored_point
 from aircomp._problems.table import PROBLEM_PARAMETERS
-from aircomp._results.export import check_target
+from aircomp._results.export import check_target, matlab_names
 from aircomp._results.files import atomic_file
 from aircomp._results.labels import point_labels
 from aircomp._results.manifest import read_manifest
@@ -55,14 +55,27 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
     problems = [point.problem(number) for number in numbers]
     instances = [point.instance(seed, number) for number in numbers]
     stacks = {name: np.stack([instance[name] for instance in instances]) for name in instances[0]}
+    return (
+        {
+            "H": stacks.pop("channels"),
+            **stacks,
+            "weights": np.stack([problem.weights(devices) for problem in problems]),
+            "power_dbm": np.stack([problem.powers_dbm(devices) for problem in problems]),
+            "noise_dbm": np.array([problem.noise_dbm for problem in problems]),
+            "problem": point.kind.name,
+        }
+        | {name: float(point.parameters[name]) for name in PROBLEM_PARAMETERS if point.parameters[name] is not None}
+        | _own_variables(point)
+    )
+
+
+def _own_variables(point: Point) -> dict[str, Any]:
+    """The user's parameters, under names that MATLAB can take and that the channels do not have."""
+    own = point.own_parameters
+    names = matlab_names(list(own), taken={"H"})
     return {
-        "H": stacks.pop("channels"),
-        **stacks,
-        "weights": np.stack([problem.weights(devices) for problem in problems]),
-        "power_dbm": np.stack([problem.powers_dbm(devices) for problem in problems]),
-        "noise_dbm": np.array([problem.noise_dbm for problem in problems]),
-        "problem": point.kind.name,
-    } | {name: float(point.parameters[name]) for name in PROBLEM_PARAMETERS if point.parameters[name] is not None}
+        name: value if isinstance(value, str) else float(value) for name, value in zip(names, own.values(), strict=True)
+    }
 
 
 def _for_matlab(points: list[dict[str, Any]]) -> dict[str, Any]:

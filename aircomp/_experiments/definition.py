@@ -1,30 +1,38 @@
 """From a sweep's arguments, as Python, the command line and experiment files all give them, to an `Experiment`."""
 
+import contextlib
 import hashlib
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from aircomp._channel_files.stacks import grouped_by_shape
+from aircomp._channel_files.stacks import Group, grouped_by_shape
 from aircomp._errors import InputError, unknown, whole_number
 from aircomp._experiments.designs import StoredDesigns, with_designs
-from aircomp._experiments.experiment import Experiment
-from aircomp._experiments.grid import SWEPT, listed
-from aircomp._experiments.method_list import SETTING_NAMES, checked_methods
-from aircomp._experiments.point_list import drawn_points, given_points
+from aircomp._experiments.experiment import Experiment, fits
+from aircomp._experiments.grid import SWEPT, Values, listed
+from aircomp._experiments.method_list import SETTING_NAMES, check_distinct, checked_methods
+from aircomp._experiments.parameters import checked_parameters, kind_of, with_variants
+from aircomp._experiments.point import Point
+from aircomp._experiments.point_list import drawn_drafts, finished_points, given_drafts, loaded_values
 from aircomp._methods.method import Method
 from aircomp._methods.table import check_method_size, default_methods
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.table import PROBLEM_PARAMETERS, lacks_parameter, problem_kind
+from aircomp._results.manifest import NAME as MANIFEST
+from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.manifest_keys import MAX_ROWS
 from aircomp._results.stacks import stack_digest
 
 DEFAULT_REALIZATIONS = 500
 DEFAULT_TIME_LIMIT = 60.0
-KEYS = ("methods", "realizations", "seed", "channel_model", *SETTING_NAMES, "proofs", *SWEPT)
+_SETTING_KEYS = (*SETTING_NAMES, "proofs")
+KEYS = ("methods", "realizations", "seed", "channel_model", "parameters", *_SETTING_KEYS, *SWEPT)
+_MOST_CELLS = 640_000  # points × methods
 
 
 def define(
@@ -39,7 +47,9 @@ def define(
     `origin` describes where `channels` came from. The points that `folder` has decide the order of designs in a file.
     """
     if stray := [key for key in arguments if key not in KEYS]:
-        raise unknown("parameter", stray[0], KEYS)
+        fault = unknown("parameter", stray[0], KEYS)
+        raise InputError(f"{fault}. One of your own goes into parameters={{{stray[0]!r}: […]}}")
+    bases = bases or {}
     seed = whole_number("seed", arguments.get("seed", 0), 0)
     count = arguments.get("realizations")
     count = None if count is None else whole_number("realizations", count, 1, MAX_ROWS)
@@ -53,33 +63,80 @@ def define(
     for name in values.keys() & PROBLEM_PARAMETERS.keys():
         if not any(name in kind.required_parameters() for kind in kinds):
             raise lacks_parameter(name, kinds)
-    settings = {key: arguments[key] for key in (*SETTING_NAMES, "proofs") if key in arguments}
-    base = (bases or {}).get("methods", Path())
-    methods = checked_methods(
-        arguments.get("methods", default_methods(kinds)), {"time_limit": DEFAULT_TIME_LIMIT} | settings, base
-    )
+    own, stored = checked_parameters(arguments.get("parameters")), _stored_manifest(folder)
+    settings = {"time_limit": DEFAULT_TIME_LIMIT} | {key: arguments[key] for key in _SETTING_KEYS if key in arguments}
+    asked, base = arguments.get("methods", default_methods(kinds)), bases.get("methods", Path())
+    stored_names = {method["variant_of"] or name for name, method in stored.methods.items()}
+    methods = checked_methods(asked, settings, base, own, stored_names)
     _check_fit(methods, kinds)
-    model, source = arguments.get("channel_model", "paper"), {}
-    if channels is not None:
-        if model != "paper":
-            raise InputError("give channels or a channel_model, not both")
-        groups = grouped_by_shape(channels, allows_blocked(problems))
-        _refuse_ambiguous_lists(values, sum(len(group.stack) for group in groups))
-        points = given_points(values, groups, count, seed, bases or {})
-        digests = " ".join(stack_digest(group.stack) for group in groups)
-        source = {**(origin or {}), "digest": hashlib.sha256(digests.encode()).hexdigest()}
-    else:
-        points = drawn_points(values, model, count or DEFAULT_REALIZATIONS, seed, bases or {})
+    models = _listed_models(arguments.get("channel_model", "paper"), bases.get("channel_model", Path()))
+    groups, source = _given_channels(channels, origin or {}, models, values)
+    with contextlib.ExitStack() as cleanup:
+        values = values if groups else {"channel_model": models} | values
+        values = loaded_values(values, bases, own, list(stored.points.values()), cleanup)
+        drafts = (
+            given_drafts(values, own, groups, count)
+            if groups
+            else drawn_drafts(values, own, count or DEFAULT_REALIZATIONS)
+        )
+        methods = with_variants(methods, own, {name for draft in drafts for name in draft.point.own_parameters})
+        check_distinct(methods)
+        _check_cells([draft.point for draft in drafts], methods)
+        points = finished_points(drafts, seed, sum(len(group.stack) for group in groups) or None)
     methods = tuple(
         with_designs(one, base, points, seed, folder) if isinstance(one, StoredDesigns) else one for one in methods
     )
     uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
-    experiment = Experiment(points, methods, seed, source, uses_snr)
-    for point, method in experiment.cells():
-        check_method_size(method.solver, point.kind, point.parameters["antennas"], point.parameters["devices"])
-    if (rows := sum(point.realizations for point, _ in experiment.cells())) > MAX_ROWS:
+    return Experiment(points, methods, seed, source, uses_snr, {name: kind_of(own[name][0]) for name in own})
+
+
+def _stored_manifest(folder: Path | None) -> Manifest:
+    return read_manifest(folder) if folder and os.path.exists(folder / MANIFEST) else Manifest(0, {}, {}, {}, {})
+
+
+def _listed_models(models: object, base: Path) -> list[Any]:
+    """Commas part the models in a text, unless they are in the path of a file."""
+    if isinstance(models, str) and not os.path.isfile(base / Path(models.rpartition(":")[0]).expanduser()):
+        models = [part.strip() for part in models.split(",")]
+    return listed("channel_model", models)
+
+
+def _given_channels(
+    channels: object, origin: Mapping[str, Any], models: list[Any], values: Values
+) -> tuple[list[Group], dict[str, Any]]:
+    """Their matrices by shape, and what the manifest says of them."""
+    if channels is None:
+        return [], {}
+    if models != ["paper"]:
+        raise InputError("give channels or a channel_model, not both")
+    groups = grouped_by_shape(channels, allows_blocked(values.get("problem")))
+    _refuse_ambiguous_lists(values, sum(len(group.stack) for group in groups))
+    digests = " ".join(stack_digest(group.stack) for group in groups)
+    return groups, {**origin, "digest": hashlib.sha256(digests.encode()).hexdigest()}
+
+
+def _check_cells(points: Sequence[Point], methods: Sequence[Method]) -> None:
+    if (pairs := len(points) * len(methods)) > _MOST_CELLS:
+        raise InputError(
+            f"{len(points)} points by {len(methods)} methods are {pairs} combinations, past the limit of {_MOST_CELLS}"
+        )
+    rows, idle = 0, dict.fromkeys(methods)
+    for point in points:
+        if not (fitting := [method for method in methods if fits(method, point)]):
+            raise _lacking(next(method for method in methods if method.fits(point.kind)), point)
+        rows += point.realizations * len(fitting)
+        for method in fitting:
+            idle.pop(method, None)
+            check_method_size(method.solver, point.kind, point.parameters["antennas"], point.parameters["devices"])
+    if unused := next(iter(idle), None):
+        raise _lacking(unused, next(point for point in points if unused.fits(point.kind)))
+    if rows > MAX_ROWS:
         raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
-    return experiment
+
+
+def _lacking(method: Method, point: Point) -> InputError:
+    name, model = method.lacks(point.known_parameters)[0], point.parameters["channel_model"]
+    return InputError(f"{method.name} takes {name}, but the points with the channel model {model!r} have none")
 
 
 def allows_blocked(problems: object) -> bool:

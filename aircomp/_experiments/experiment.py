@@ -14,11 +14,17 @@ class Experiment:
     seed: int
     origin: dict[str, Any] = field(default_factory=dict)  # of stacks; a folder keeps to one "digest"
     uses_snr: bool = False
+    parameters: dict[str, str] = field(default_factory=dict)  # the kind of each of the user's own
+    taken_columns: frozenset[str] = frozenset()  # the folder's, which no metric may have
 
     def cells(self) -> list[tuple[Point, Method]]:
-        """Each point with each method that fits its problem."""
-        return [(point, method) for point in self.points for method in self.methods if method.fits(point.kind)]
+        """Each point with each method that fits it."""
+        return [(point, method) for point in self.points for method in self.methods if fits(method, point)]
 
     @property
-    def channel_model(self) -> str:
-        return self.points[0].parameters["channel_model"]
+    def channel_models(self) -> list[str]:
+        return list(dict.fromkeys(point.parameters["channel_model"] for point in self.points))
+
+
+def fits(method: Method, point: Point) -> bool:
+    return method.fits(point.kind) and not method.lacks(point.known_parameters)

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +28,14 @@ def read_experiment_file(path: Path) -> dict[str, Any]:
         scenario = arguments.pop("scenario", {})
         if not isinstance(scenario, dict):
             raise InputError("scenario must be a table: write [scenario]")
+        if not isinstance(arguments.get("parameters", {}), dict):
+            raise InputError("parameters must be a table: write [parameters]")
         for key in scenario:
             if key in KEYS and key not in _SCENARIO_KEYS:
                 raise InputError(f"{key} must stand at the top of the file, above [scenario]")
             if key not in _SCENARIO_KEYS:
-                raise unknown("key under [scenario]:", key, _SCENARIO_KEYS)
+                fault = unknown("key under [scenario]:", key, _SCENARIO_KEYS)
+                raise InputError(f"{fault}. One of your own goes under [parameters]")
             if key in arguments:
                 raise InputError(f"{key} is given twice")
         for key in arguments:
@@ -41,7 +45,7 @@ def read_experiment_file(path: Path) -> dict[str, Any]:
             raise InputError("it describes no experiment")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    _refuse_decimal_commas(path, text)
+    _refuse_decimal_commas(path, text, arguments.get("parameters", {}))
     return arguments | scenario
 
 
@@ -59,11 +63,11 @@ def _hint(text: str, message: str) -> str:
     return ""
 
 
-def _refuse_decimal_commas(path: Path, text: str) -> None:
+def _refuse_decimal_commas(path: Path, text: str, own: Collection[str]) -> None:
     """[2,5, 3,5] is valid TOML, but its author meant 2.5 and 3.5."""
     for name, values in re.findall(r"^\s*(\w+)\s*=\s*\[+([^\]\"'#]*)\]", text, re.MULTILINE):
         kind = PARAMETERS[name].type if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {}).get("type", float)
-        is_real = name in SWEPT and kind is float
+        is_real = (name in SWEPT or name in own) and kind is float
         if is_real and re.search(r"\d,\d", values) and re.search(r"\d, +[-\d]", values):
             raise InputError(
                 f"{path}: {name} = [{values}] seems to have decimal commas. Write 2.5, and space all commas alike"

@@ -12,14 +12,20 @@ from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.device_values import PerRealization
 from aircomp._problems.table import PROBLEM_PARAMETERS
 
+Values = dict[str, list[Any]]  # by parameter
+
 MAX_POINTS = 10_000
 PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db", *PROBLEM_PARAMETERS)
 SWEPT = tuple(dict.fromkeys((*PARAMETERS, *PROBLEM_KEYS)))
 
 
-def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+def check_point_count(count: int) -> None:
+    if count > MAX_POINTS:
         raise InputError(f"the sweep has {count} points, past the limit of {MAX_POINTS}")
+
+
+def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    check_point_count(math.prod(map(len, axes.values())))
     return [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*axes.values())]
 
 
@@ -34,7 +40,7 @@ def listed(name: str, value: object) -> list[Any]:
         raise InputError("weights must be in the devices' order, which a set does not have")
     if isinstance(value, str) and name == "problem":
         value = [part.strip() for part in value.split(",") if part.strip()]
-    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+    if isinstance(value, str | bytes | Mapping) or callable(value) or not isinstance(value, Iterable):
         return [value]
     values = list(itertools.islice(value, MAX_POINTS + 1))
     if not values:

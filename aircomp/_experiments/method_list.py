@@ -1,7 +1,9 @@
 """From the ways in which users name methods to checked `Method`s."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+import functools
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +19,19 @@ from aircomp._user_code.calling import SweptFunction
 from aircomp._user_code.finding import Found, found_function
 from aircomp._user_code.own_method import arguments_of
 from aircomp._user_code.shipping import pack
+from aircomp._user_code.signatures import function_names
 
 SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "normalize")
 _MOST_METHODS, _LONGEST_NAME = 64, 500
 
 
-def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) -> tuple[Method, ...]:
+def checked_methods(
+    methods: object, defaults: Mapping[str, Any], base: Path, parameters: Collection[str], stored: Collection[str]
+) -> tuple[Method, ...]:
     """Each entry is a method, or a table with "method" and, if wanted, "name" and settings.
 
-    A mapping gives the entries by name. Files are found from `base`.
+    A mapping gives the entries by name. Files are found from `base`. `parameters` are the user's own, and `stored`
+    are the names of the methods that the folder has.
     """
     checked_settings(**defaults)
     if isinstance(methods, str):
@@ -39,10 +45,12 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) ->
         entries = list(methods) if isinstance(methods, Iterable) and not isinstance(methods, Mapping) else [methods]
     if not 0 < len(entries) <= _MOST_METHODS:
         raise InputError(f"give between 1 and {_MOST_METHODS} methods, not {len(entries)}")
-    checked = [_method(entry if isinstance(entry, Mapping) else {"method": entry}, defaults, base) for entry in entries]
-    called = [method.name for method in checked]
-    if doubled := [name for name in called if called.count(name) > 1]:
-        raise InputError(f"two methods are both called {doubled[0]!r}. Leave one out, or give each a name")
+    tables = [dict(entry) if isinstance(entry, Mapping) else {"method": entry} for entry in entries]
+    unnamed = [table for table in tables if "name" not in table and callable(table.get("method"))]
+    for table, name in zip(unnamed, function_names([table["method"] for table in unnamed], stored), strict=True):
+        table["name"] = name
+    checked = [_method(table, defaults, base, parameters) for table in tables]
+    check_distinct(checked)
     if defaults.get("proofs") and not any(method.settings.proofs for method in checked):
         able = " and ".join(names(lambda method: method.is_resumable))
         raise InputError(f"only {able} can write proofs, and no such method is among those given")
@@ -54,13 +62,18 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], base: Path) ->
     return tuple(checked)
 
 
-def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -> Method:
+def check_distinct(methods: Iterable[Method]) -> None:
+    if doubled := [name for name, count in Counter(method.name for method in methods).items() if count > 1]:
+        raise InputError(f"two methods are both called {doubled[0]!r}. Leave one out, or give each a name")
+
+
+def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path, parameters: Collection[str]) -> Method:
     keys = ("method", "name", *SETTING_NAMES)
     if stray := [key for key in entry if key not in keys]:
         raise unknown("key of a method", stray[0], keys)
     if (what := entry.get("method", entry.get("name"))) is None:
         raise InputError(f"an entry of the methods lacks the key 'method': {dict(entry)}")
-    solver = what if isinstance(what, str) else getattr(what, "__name__", type(what).__name__)
+    solver = what if isinstance(what, str) else function_names([what], ())[0]
     name = entry.get("name", solver)
     if not isinstance(name, str) or not name.strip() or len(name) > _LONGEST_NAME or printable(name) != name:
         raise InputError(f"a method's name must be one line of 1 to {_LONGEST_NAME} characters, not {name!r}")
@@ -72,17 +85,18 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path) -
     )
     if callable(what):
         # The colon keeps a function that happens to be called `bnb` from passing for ours.
-        return _own_method(name, f"{getattr(what, '__module__', '')}:{solver}", settings, Found(what))
+        module = getattr(what.func if isinstance(what, functools.partial) else what, "__module__", "")
+        return _own_method(name, f"{module}:{solver}", settings, Found(what), parameters)
     if not names_designs(what, base) and isinstance(what, str) and ":" in what:
         with found_function(what, base) as found:
-            return _own_method(name, what, settings, found)
+            return _own_method(name, what, settings, found, parameters)
     settings = dataclasses.replace(settings, normalize=False)
     if names_designs(what, base):
         return StoredDesigns(name, what, settings)
     return BuiltInMethod(name, check_name(what), settings)
 
 
-def _own_method(name: str, solver: str, settings: Settings, found: Found) -> Method:
-    arguments, code = arguments_of(found.function, name), pack(found, name)
+def _own_method(name: str, solver: str, settings: Settings, found: Found, parameters: Collection[str]) -> Method:
+    arguments, code = arguments_of(found.function, name, parameters), pack(found, name)
     fingerprint, remarks = code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
     return SweptFunction(name, solver, settings, fingerprint, remarks, arguments=arguments, code=code)

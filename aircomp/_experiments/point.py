@@ -14,6 +14,7 @@ from aircomp._model.scenario import Scenario, scenario_of, snr_db
 from aircomp._problems.arrays import Arrays, axis_lengths
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS, formulated
+from aircomp._results.labels import variant_name
 from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
 from aircomp._results.stacks import read_stack
 
@@ -30,6 +31,7 @@ class Point:
     # What differs between realizations and cannot be drawn again, by name and then by realization.
     stacks: dict[str, Any] = field(default_factory=dict)
     positions: Sequence[int] = ()  # of its channels among all that were given
+    own_parameters: dict[str, Any] = field(default_factory=dict)  # the user's, which its functions name
 
     @property
     def kind(self) -> type[Formulation]:
@@ -38,7 +40,14 @@ class Point:
     @cached_property
     def id(self) -> str:
         counted = [item for item in sorted(self.parameters.items()) if item not in LATER_PARAMETERS.items()]
+        if self.own_parameters:
+            counted.append(("own", variant_name("", self.own_parameters)))
         return "p" + hashlib.sha256(repr(counted).encode()).hexdigest()[:12]
+
+    @cached_property
+    def known_parameters(self) -> dict[str, Any]:
+        """Those that have a value here, with the user's own."""
+        return {name: value for name, value in self.parameters.items() if value is not None} | self.own_parameters
 
     @property
     def lengths(self) -> dict[str, int]:
@@ -51,7 +60,14 @@ class Point:
         return {array.name: np.array(self.stacks[array.name][realization]) for array in self.kind.instance_arrays}
 
     def case(self, seed: int, realization: int) -> Case:
-        return Case(self.problem(realization), self.instance(seed, realization), seed, realization, self.id)
+        return Case(
+            self.problem(realization),
+            self.instance(seed, realization),
+            seed,
+            realization,
+            self.id,
+            self.known_parameters,
+        )
 
     def problem(self, realization: int) -> Formulation:
         if not self.has_own_problems:
@@ -65,14 +81,14 @@ class Point:
 
     def columns(self, problem: Formulation) -> dict[str, Any]:
         """The parameters as the rows of a realization with this problem hold them."""
-        columns = self.parameters | problem_parameters(problem)
+        columns = self.parameters | problem_parameters(problem) | self.own_parameters
         return columns | {"snr_db": float(snr_db(columns["power_dbm"], columns["noise_dbm"]))}
 
     def restricted(self, realizations: Iterable[int]) -> "Point":
         """With no more of its stacks than these realizations need, for a worker. They are copies."""
         wanted = set(realizations) if self.stacks else ()
         stacks = {name: {number: np.array(stack[number]) for number in wanted} for name, stack in self.stacks.items()}
-        return Point(self.parameters, self.realizations, stacks)
+        return Point(self.parameters, self.realizations, stacks, (), self.own_parameters)
 
     @cached_property
     def _scenario(self) -> Scenario:
@@ -99,4 +115,5 @@ def problem_parameters(problem: Formulation) -> dict[str, Any]:
 
 def stored_point(folder: Path, manifest: Manifest, point_id: str) -> Point:
     stacks = {name: read_stack(folder, entry["digest"]) for name, entry in manifest.stacks_of(point_id).items()}
-    return Point(manifest.points[point_id], max(manifest.realizations[point_id].values(), default=0), stacks)
+    count = max(manifest.realizations[point_id].values(), default=0)
+    return Point(manifest.points[point_id], count, stacks, (), manifest.point_parameters.get(point_id, {}))

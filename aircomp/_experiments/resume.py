@@ -11,7 +11,10 @@ from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
 from aircomp._problems.settings import Settings
 from aircomp._results import manifest as manifests
+from aircomp._results.column_names import metric_columns, metrics_of
 from aircomp._results.manifest import CHANNELS, Manifest
+from aircomp._results.reading import result_columns
+from aircomp._results.schema import RESULTS
 from aircomp._results.stacks import read_stack, stack_digest
 
 _LIMITS = ("time_limit", "max_iterations")
@@ -21,20 +24,33 @@ class Merged(NamedTuple):
     manifest: Manifest  # what the folder will hold, but for the methods' descriptions
     edited: list[str]  # the methods that have changed since their rows were stored
     unclear: list[str]  # those for which no fingerprint can tell, since Python has changed
+    taken_columns: frozenset[str]  # which no metric may have
+
+    def outdated_variants(self, experiment: Experiment, edited: Collection[str]) -> dict[str, Method]:
+        """Those that are stored but not asked for, each with a variant of its method that has other code now."""
+        families = {method.variant_of: method for method in experiment.methods if method.variant_of}
+        asked, outdated = {method.name for method in experiment.methods}, {}
+        for name, stored in self.manifest.methods.items():
+            if name not in asked and (method := families.get(stored["variant_of"])):
+                has_changed = _is_edited(stored, method)
+                if has_changed or (has_changed is None and method.name in edited):
+                    outdated[name] = method
+        return outdated
 
     def settled(self, experiment: Experiment, edited: Collection[str]) -> Experiment:
         """Describes the methods in the manifest. One that is unchanged keeps the fingerprint that its rows have."""
         methods = []
+        self.manifest.forget(self.outdated_variants(experiment, edited))
         for method in experiment.methods:
             if method.name in self.manifest.methods and method.name not in edited:
                 method = replace(method, fingerprint=self.manifest.methods[method.name]["fingerprint"])
             self.manifest.methods[method.name] = method.description
             methods.append(method)
-        return replace(experiment, methods=tuple(methods))
+        return replace(experiment, methods=tuple(methods), taken_columns=self.taken_columns)
 
 
 def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged:
-    channels = {"models": [experiment.channel_model]} | experiment.origin
+    channels = {"models": experiment.channel_models} | experiment.origin
     if not (folder / manifests.NAME).exists():
         manifest = Manifest(experiment.seed, channels, {}, {}, {})
     else:
@@ -43,12 +59,12 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
     changed = {name: point for point in experiment.points for name in _changed_stacks(folder, manifest, point)}
     if manifest.seed != experiment.seed:
         differences.append(f"seed is {manifest.seed} there and {experiment.seed} here")
-    if manifest.channels["models"] != channels["models"]:
-        differences.append(
-            f"channel_model is {manifest.channels['models'][0]!r} there and {channels['models'][0]!r} here"
-        )
+    if set(manifest.channels["models"]).isdisjoint(channels["models"]):
+        there, here = (" and ".join(map(repr, one["models"])) for one in (manifest.channels, channels))
+        advice = " (to compare them, give both)" * ("given" not in (*manifest.channels["models"], *channels["models"]))
+        differences.append(f"channel_model is {there} there and {here} here{advice}")
     elif manifest.channels.get("digest") != channels.get("digest") or CHANNELS in changed:
-        source = channels.get("file") or channels["models"][0]
+        source = channels.get("file") or changed.get(CHANNELS, experiment.points[0]).parameters["channel_model"]
         differences.append(f"the channels have changed: {source!r} gives other matrices than its rows were computed on")
     differences += [
         f"{name} has changed: {point.parameters.get(name, point.parameters['channel_model'])!r} gives other values "
@@ -56,6 +72,10 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
         for name, point in changed.items()
         if name != CHANNELS
     ]
+    columns = result_columns(folder)
+    metrics = metrics_of(columns, manifest)
+    others = set(columns.names) - {*RESULTS.names, *metrics}
+    differences += _parameter_differences(manifest, experiment, metrics, others)
     for method in experiment.methods:
         differences += _method_differences(manifest, method, retry)
     if differences:
@@ -66,15 +86,33 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
 
     edits = {one.name: _is_edited(manifest.methods.get(one.name, one.description), one) for one in experiment.methods}
     manifest.uses_snr |= experiment.uses_snr
+    manifest.channels["models"] = list(dict.fromkeys([*manifest.channels["models"], *channels["models"]]))
+    manifest.parameters |= experiment.parameters
     for point, method in experiment.cells():
         counts = manifest.realizations.setdefault(point.id, {})
         counts[method.name] = max(point.realizations, counts.get(method.name, 0))
     for point in experiment.points:
         manifest.points[point.id] = point.parameters
+        if point.own_parameters:
+            manifest.point_parameters[point.id] = point.own_parameters
         for name, stack in point.stacks.items():
             if len(stack) >= manifest.stacks_of(point.id).get(name, {}).get("realizations", 0):
                 manifest.record_stack(point.id, name, len(stack), stack_digest(stack))
-    return Merged(manifest, *([name for name in edits if edits[name] is answer] for answer in (True, None)))
+    edited, unclear = ([name for name in edits if edits[name] is answer] for answer in (True, None))
+    return Merged(manifest, edited, unclear, frozenset({*others, *manifest.parameters}))
+
+
+def _parameter_differences(
+    manifest: Manifest, experiment: Experiment, metrics: list[str], others: set[str]
+) -> Iterator[str]:
+    """`others` are the folder's open columns besides its metrics."""
+    for name, kind in experiment.parameters.items():
+        if manifest.parameters.get(name, kind) != kind:
+            yield f"the values of {name} are of the type {manifest.parameters[name]} there and {kind} here"
+        elif name not in manifest.parameters and (
+            name in others or any(name in metric_columns(one) for one in metrics)
+        ):
+            yield f"{name} is a column of a metric there and a parameter here"
 
 
 def _is_edited(stored: dict[str, Any], method: Method) -> bool | None:
@@ -99,12 +137,15 @@ def _changed_stacks(folder: Path, manifest: Manifest, point: Point) -> Iterator[
 
 def _method_differences(manifest: Manifest, method: Method, retry: bool) -> list[str]:
     # A setting that came after the folder was written had its default there.
-    stored = asdict(Settings()) | manifest.methods.get(method.name, method.description)
-    free = {"fingerprint", "code", *(_LIMITS if retry else ())}
+    stored, free = manifest.methods.get(method.name), {"fingerprint", "code", *(_LIMITS if retry else ())}
+    if stored is None and method.variant_of:  # it joins the others' curve, so it needs their settings
+        stored = next((other for other in manifest.methods.values() if other["variant_of"] == method.variant_of), None)
+        free.add("parameters")
+    stored = asdict(Settings()) | (stored or method.description)
     if method.fingerprint and stored["fingerprint"]:
         free.add("solver")  # the user's code and designs are known by their fingerprints, wherever they are kept
     return [
-        f"{name} of {method.name} is {stored.get(name)} there and {value} here"
+        f"{name} of {method.variant_of or method.name} is {stored.get(name)} there and {value} here"
         + (" (a limit may change with --retry)" if name in _LIMITS else "")
         for name, value in method.description.items()
         if name not in free and stored.get(name) != value

@@ -1,43 +1,76 @@
 """Channels, weights or powers from a user's function. It is called here and now, so its faults show before any work."""
 
+import contextlib
 import inspect
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from aircomp._errors import InputError, unknown
+from aircomp._experiments.point import Point
 from aircomp._model.scenario import PARAMETERS, scenario_of
+from aircomp._results.labels import settings_text
 from aircomp._user_code.calling import describe
+from aircomp._user_code.finding import is_function, resolved
 from aircomp._user_code.randomness import generator_for, global_generators_restored, seed_global_generators
+from aircomp._user_code.signatures import function_names, is_open, is_required
+
+_PREFIX = "own:"
 
 
-def source_name(function: Callable[..., Any]) -> str:
-    return f"own:{getattr(function, '__name__', type(function).__name__)}"
+class Source(NamedTuple):
+    """A user's function, loaded."""
+
+    name: str  # as points hold it
+    function: Callable[..., Any]
+    parameters: tuple[str, ...]  # the user's own that it names
+
+
+def with_sources(
+    values: list[Any], base: Path, own: Collection[str], stored: Iterable[object], cleanup: contextlib.ExitStack
+) -> list[Any]:
+    """`values`, with a `Source` for each function. `stored` are those of the folder's points."""
+    loaded: dict[object, Callable[..., Any]] = {}
+    for value in filter(is_function, values):
+        if _key(value) not in loaded:
+            loaded[_key(value)] = cleanup.enter_context(resolved(value, base))
+    stored_names = {value.removeprefix(_PREFIX) for value in stored if isinstance(value, str)}
+    names = function_names(list(loaded.values()), stored_names)
+    sources = {
+        key: Source(_PREFIX + name, function, _named(function, own))
+        for (key, function), name in zip(loaded.items(), names, strict=True)
+    }
+    return [sources[_key(value)] if is_function(value) else value for value in values]
+
+
+def _key(function: object) -> object:
+    return function if isinstance(function, str) else id(function)
+
+
+def _named(function: Callable[..., Any], own: Collection[str]) -> tuple[str, ...]:
+    arguments = inspect.signature(function).parameters
+    return tuple(name for name in own if name in arguments and is_open(function, arguments[name]))
 
 
 def user_draws(
-    role: str,
-    function: Callable[..., Any],
-    parameters: dict[str, Any],
-    realizations: int,
-    seed: int,
-    stream: int,
-    check: Callable[[Any], Any],
+    role: str, source: Source, point: Point, seed: int, stream: int, check: Callable[[Any], Any]
 ) -> list[Any]:
-    """The function gets those of the point's `parameters` that it names. `role` is what messages call it."""
+    """The function gets those of the point's parameters that it names. `role` is what messages call it."""
+    parameters, own = point.parameters, {name: point.own_parameters[name] for name in source.parameters}
     offered = {name: parameters[name] for name in PARAMETERS if parameters.get(name) is not None}
-    offered |= {"scenario": scenario_of(parameters), "seed": seed}
-    wanted = _wanted(role, function, ("rng", "realization", *offered))
-    draws = []
+    offered |= {"scenario": scenario_of(parameters), "seed": seed} | own
+    wanted, draws = _wanted(role, source.function, ("rng", "realization", *offered)), []
     try:
         with global_generators_restored():
-            for realization in range(realizations):
+            for realization in range(point.realizations):
                 offered |= {"realization": realization, "rng": generator_for(seed, realization, stream)}
                 seed_global_generators(seed, realization, stream)
-                draws.append(check(function(**{name: offered[name] for name in wanted})))
+                draws.append(check(source.function(**{name: offered[name] for name in wanted})))
     except (Exception, SystemExit) as error:
+        where = f" at {settings_text(own, list(own))}" * bool(own)
         raise InputError(
             f"{role} failed on realization {len(draws)} with {parameters['antennas']} antennas and "
-            f"{parameters['devices']} devices: {error if isinstance(error, InputError) else describe(error)}"
+            f"{parameters['devices']} devices{where}: {error if isinstance(error, InputError) else describe(error)}"
         ) from error
     return draws
 
@@ -45,7 +78,7 @@ def user_draws(
 def _wanted(role: str, function: Callable[..., Any], offered: tuple[str, ...]) -> list[str]:
     parameters = inspect.signature(function).parameters.values()
     for parameter in parameters:
-        is_required = parameter.default is parameter.empty and not str(parameter).startswith("*")
-        if is_required and parameter.name not in offered:
-            raise unknown(f"parameter of {role}", parameter.name, offered)
+        if is_required(parameter) and parameter.name not in offered:
+            fault = unknown(f"parameter of {role}", parameter.name, offered)
+            raise InputError(f"{fault}. Or give it values, with --param {parameter.name}=… (parameters in Python)")
     return [parameter.name for parameter in parameters if parameter.name in offered]

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,6 +24,7 @@ class Case(NamedTuple):
     seed: int = 0
     realization: int = 0
     point: str = ""
+    parameters: Mapping[str, Any] = {}  # those that the point has, with the user's own
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,15 @@ class Method(ABC):
             **variant,
             **asdict(self.settings),
         }
+
+    @property
+    def named(self) -> tuple[str, ...]:
+        """The arguments that it takes from a run."""
+        return ()
+
+    def lacks(self, parameters: Collection[str]) -> list[str]:
+        """What it must be given, and cannot be at a point with these parameters."""
+        return []
 
     @abstractmethod
     def fits(self, kind: type[Formulation]) -> bool: ...

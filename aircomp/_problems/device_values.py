@@ -18,7 +18,7 @@ _WEIGHT_RANGE = 1e-30, 1e30
 class PerRealization:
     """Weights or powers with one vector for each realization, not yet checked."""
 
-    source: str
+    name: str  # of their source, as points hold it
     vectors: Any
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -68,6 +69,7 @@ class Formulation(ABC):
         self.has_equal_devices = parameters.weights is None and not isinstance(power, tuple)
 
     @classmethod
+    @cache
     def required_parameters(cls) -> dict[str, Mapping[str, Any]]:
         return required_parameters(cls.problem_class)
 

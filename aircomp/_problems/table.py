@@ -54,7 +54,12 @@ def formulated(problem: object, **given: Any) -> Formulation:
     return kind(kind.problem_class(**given))
 
 
+def particular_names(kind: type[Formulation]) -> set[str]:
+    """Of its parameters and its instances' arrays: those that not every problem has."""
+    return {*kind.required_parameters(), *(array.name for array in kind.instance_arrays[1:])}
+
+
 def lacks_parameter(name: str, kinds: Iterable[type[Formulation]]) -> InputError:
-    owners = " and ".join(kind.name for kind in PROBLEMS.values() if name in kind.required_parameters())
+    owners = " and ".join(kind.name for kind in PROBLEMS.values() if name in particular_names(kind))
     others = " or ".join(dict.fromkeys(kind.name for kind in kinds))
     return InputError(f"{name} is not a parameter of {others}. It belongs to the problem {owners}")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from aircomp._model.matrix import Real
 from aircomp._problems.formulation import MSE
 from aircomp._reports.appearance import Look, method_label, method_looks
-from aircomp._reports.style import Plot, add_footnote, add_legend, excess_label, new_figure
+from aircomp._reports.style import Plot, add_footnote, add_legend, as_text, excess_label, new_figure
 from aircomp._reports.summary import Summary, excess_over, mean_interval
 from aircomp._reports.sweep_plots import MOST_PLOTS
 from aircomp._results.labels import point_labels
@@ -51,7 +51,7 @@ def _plot(summary: Summary, point: str, traces: pd.DataFrame, name: str, where: 
         gap_axes.plot(iterations, ((upper - lower) / lower if unit == "db" else upper - lower).mean(axis=0), **style)
         tolerances.add(summary.manifest.methods[method]["tolerance"])
     bound_axes.set_ylabel(f"Mean bound on\n{measure.bounded}")
-    bound_axes.set_title(where, loc="right", wrap=True)
+    bound_axes.set_title(as_text(where, 200), loc="right", wrap=True)
     excess_axes.set_ylabel(excess_label(unit))
     legend |= {side: {"color": "0.4", "linestyle": dashes} for side, dashes in _BOUND_DASHES.items()}
     gap_axes.set(xlabel="Iteration", ylabel="Mean relative gap" if unit == "db" else "Mean gap (devices)")

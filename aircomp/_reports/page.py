@@ -5,7 +5,7 @@ from html import escape
 
 from aircomp._reports.finding import finding
 from aircomp._reports.summary import Summary
-from aircomp._reports.tables import FLAG, TEXT_COLUMNS, grid
+from aircomp._reports.tables import FLAG, grid, text_columns
 from aircomp._results.labels import settings_text
 from aircomp._text import printable
 
@@ -38,9 +38,9 @@ def _text(value: str) -> str:
     return escape(printable(value))
 
 
-def _table(titles: list[str], rows: list[list[str]], group_columns: int = 0) -> str:
+def _table(titles: list[str], rows: list[list[str]], left: set[str], group_columns: int = 0) -> str:
     def line(tag: str, cells: list[str], starts_group: bool = False) -> str:
-        classes = [' class="name"' * (title in TEXT_COLUMNS) for title in titles]
+        classes = [' class="name"' * (title in left) for title in titles]
         inner = "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for cell, kind in zip(cells, classes, strict=True))
         return ('<tr class="first">' if starts_group else "<tr>") + inner + "</tr>"
 
@@ -60,7 +60,7 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
         [name, *("none" if method[setting] is None else str(method[setting]) for setting in settings)]
         for name, method in manifest.methods.items()
     ]
-    key = _KEY + _RANGE_KEY * summary.has_ranges
+    key, left = _KEY + _RANGE_KEY * summary.has_ranges, text_columns(summary)
     figures = [
         f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         f"<figcaption>{_text(caption)}</figcaption></figure>"
@@ -74,9 +74,9 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
             f'<p class="finding">{_text(finding(summary))}</p>',
             f'<ul class="notes">{"".join(f"<li>{_text(note)}.</li>" for note in notes)}</ul>' if notes else "",
             f'<div class="figures">{"".join(figures)}</div>',
-            f'<h2>Summary</h2>{_table(*grid(summary), len(summary.parameters))}<p class="key">{_text(key)}</p>',
+            f'<h2>Summary</h2>{_table(*grid(summary), left, len(summary.parameters))}<p class="key">{_text(key)}</p>',
             f"<h2>Settings</h2><p>{summary.table['rows'].sum()} rows. Channels: {_text(channels)}.",
-            f"Seed: {manifest.seed}.</p><p>{_text(fixed)}</p>{_table(['method', *settings], methods)}",
+            f"Seed: {manifest.seed}.</p><p>{_text(fixed)}</p>{_table(['method', *settings], methods, left)}",
             "</body></html>\n",
         ]
     )

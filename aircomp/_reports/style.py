@@ -64,6 +64,12 @@ def add_footnote(figure: Figure, text: str) -> None:
     figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
 
 
+def as_text(text: str, width: int = 24) -> str:
+    """For where Matplotlib would take what stands between two dollar signs for a formula."""
+    shown = printable(text)
+    return (shown if len(shown) <= width else f"{shown[: width - 1]}…").replace("$", r"\$")
+
+
 def say_empty(axes: Axes, reason: str) -> None:
     axes.text(0.5, 0.5, reason, transform=axes.transAxes, ha="center", va="center")
     axes.set_yticks([])

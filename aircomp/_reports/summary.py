@@ -15,7 +15,7 @@ from aircomp._model.matrix import Real
 from aircomp._problems.formulation import MSE, Formulation, Measure
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
-from aircomp._results.labels import shown_points, varying_parameters
+from aircomp._results.labels import shown_points, shown_values, varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame
 
@@ -31,6 +31,7 @@ class Summary:
     manifest: Manifest
     points: dict[str, dict[str, Any]]  # their parameters, as they are shown
     parameters: list[str]  # those that tell the points apart
+    variant_parameters: list[str]  # further ones, which methods have
     searches: list[str]  # the exact methods
     table: pd.DataFrame  # one row for each point and method; docs/reports.md describes the columns
     excesses: list[Real]  # for each of those rows: in its problem's unit, on every instance whose optimum is proved
@@ -46,6 +47,11 @@ class Summary:
     @cached_property
     def has_ranges(self) -> bool:
         return bool(is_unproved(self.table).any())
+
+    def is_text(self, parameter: str) -> bool:
+        if parameter in self.manifest.parameters:
+            return self.manifest.parameters[parameter] != "number"
+        return isinstance(next(iter(self.points.values()))[parameter], str)
 
     def kind(self, point: str) -> type[Formulation]:
         return PROBLEMS[self.points[point]["problem"]]
@@ -84,6 +90,8 @@ def summarise(folder: Path) -> Summary:
     rows = read_frame(folder, _COLUMNS, notes, compact=True)
     points = shown_points(manifest)
     parameters = varying_parameters(points) or ["antennas", "devices"]
+    of_methods = {name for method in manifest.methods.values() for name in method["parameters"]}
+    variant_parameters = [name for name in manifest.parameters if name in of_methods and name not in parameters]
     searches = [name for name, method in manifest.methods.items() if abilities(method["solver"]).is_exact]
     positions = rows.groupby("point", observed=True).indices
     records, excesses, ranges = [], [], []
@@ -103,7 +111,9 @@ def summarise(folder: Path) -> Summary:
                 statistics, excess = _statistics(own, optimum, tolerance, measure.excess_unit)
                 ranges.append(_excess_ranges(own, bracket, tolerance, measure.excess_unit))
                 statistics |= _range_statistics(ranges[-1], measure.excess_unit)
-                identity = {"point": point, **{key: points[point][key] for key in parameters}, "method": name}
+                values = points[point] | shown_values(manifest.methods[name]["parameters"])
+                shown = {key: values.get(key) for key in (*parameters, *variant_parameters)}
+                identity = {"point": point, **shown, "method": name}
                 records.append(identity | {"rows": len(own), "missing": max(planned - len(own), 0)} | statistics)
                 excesses.append(excess)
     table = pd.DataFrame(records)
@@ -111,7 +121,18 @@ def summarise(folder: Path) -> Summary:
         notes.append(f"{doubled} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
     notes += _notes(table, searches, all(PROBLEMS[shown["problem"]].measure is MSE for shown in points.values()))
     return Summary(
-        folder, manifest, points, parameters, searches, table, excesses, ranges, instances, proved_instances, notes
+        folder,
+        manifest,
+        points,
+        parameters,
+        variant_parameters,
+        searches,
+        table,
+        excesses,
+        ranges,
+        instances,
+        proved_instances,
+        notes,
     )
 
 

@@ -1,5 +1,6 @@
 """A problem's measure, and the excess over the optimum, against a swept parameter."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from aircomp._model.matrix import Real
 from aircomp._problems.formulation import Measure
 from aircomp._problems.table import PROBLEM_PARAMETERS
-from aircomp._reports.curves import add_key, curves, text_parameters
+from aircomp._reports.curves import Curve, add_key, curves
 from aircomp._reports.ranges import bar_meaning, draw_bars, has_arrows, marked_excess
-from aircomp._reports.style import Plot, excess_label, new_figure, say_empty
+from aircomp._reports.style import Plot, as_text, excess_label, new_figure, say_empty
 from aircomp._reports.summary import Summary, is_unproved
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
@@ -32,42 +33,66 @@ def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
 
 
 def _family_plots(summary: Summary, points: list[str], measure: Measure, tag: str, notes: list[str]) -> Iterator[Plot]:
-    """The parameter with the most values goes along x, and each combination of the others gets a figure."""
-    table, texts = summary.table[summary.table["point"].isin(points)], text_parameters(summary)
-    varying = [
-        name for name in varying_parameters({point: summary.points[point] for point in points}) if name not in texts
-    ]
-    if not varying:
-        yield _plot(summary, table, measure, None, measure.name + tag, "")
-        return
-    along = max(reversed(varying), key=lambda name: table[name].nunique())
-    others = [name for name in varying if name != along]
-    groups = list(table.groupby(others)) if others else [((), table)]
-    if len(groups) > MOST_PLOTS:
-        notes.append(
-            f"only the first {MOST_PLOTS} of {len(groups)} figures of {measure.label} against {along} were drawn"
-        )
-    for values, part in groups[:MOST_PLOTS]:
-        where = settings_text(dict(zip(others, values, strict=True)), others)
-        suffix = "".join(f"_{setting}" for setting in where.split(", ") if setting).replace("=", "_").replace(".", "p")
-        yield _plot(summary, part, measure, along, f"{measure.name}_vs_{along}{tag}{suffix}", where)
+    """The points' parameter with the most values goes along x, and so does each of the user's own."""
+    table = summary.table[summary.table["point"].isin(points)]
+    varying = varying_parameters({point: summary.points[point] for point in points})
+    numbers = [name for name in varying if not summary.is_text(name) and table[name].nunique() > 1]
+    own = [name for name in summary.manifest.parameters if name in table and table[name].nunique() > 1]
+    for along in dict.fromkeys([max(reversed(numbers), key=lambda name: table[name].nunique(), default=None), *own]):
+        others = [name for name in numbers if name != along]
+        groups = _groups(table, others)
+        if len(groups) > MOST_PLOTS:
+            notes.append(
+                f"only the first {MOST_PLOTS} of {len(groups)} figures of {measure.label} against {along} were drawn"
+            )
+        for values in list(groups)[:MOST_PLOTS]:
+            where = settings_text(dict(zip(others, values, strict=True)), others)
+            suffix = (
+                "".join(f"_{setting}" for setting in where.split(", ") if setting).replace("=", "_").replace(".", "p")
+            )
+            name = f"{measure.name}{f'_vs_{along}' * bool(along)}{tag}{suffix}"
+            yield _plot(summary, table.loc[sorted(groups[values])], measure, along, name, where)
+
+
+def _groups(table: pd.DataFrame, names: list[str]) -> dict[tuple[Any, ...], list[int]]:
+    """The lines of each figure, by its values of these parameters. A line that lacks one fits any value of it."""
+    lines: dict[tuple[Any, ...], list[int]] = {}
+    for line, values in zip(table.index, table[names].to_numpy(object), strict=True):
+        lines.setdefault(tuple(None if pd.isna(value) else value for value in values), []).append(line)
+    gaps = {tuple(value is None for value in key) for key in lines}
+
+    def fitting(key: tuple[Any, ...]) -> set[tuple[Any, ...]]:
+        return lines.keys() & {
+            tuple(None if lacks else one for one, lacks in zip(key, gap, strict=True)) for gap in gaps
+        }
+
+    covered = {other for key in lines for other in fitting(key) if other != key}
+    keys = sorted(lines.keys() - covered, key=lambda key: [-math.inf if value is None else value for value in key])
+    return {key: [line for other in fitting(key) for line in lines[other]] for key in keys}
+
+
+def _across(curve: Curve, along: str, values: list[Any]) -> Curve:
+    """With its lines in the order of `values`. One that lacks the parameter holds at each of them."""
+    rows = curve.rows
+    if rows[along].isna().all():
+        rows = rows.loc[rows.index[:1].repeat(len(values))].copy()
+        rows[along] = values
+    return curve._replace(rows=rows.iloc[np.argsort(pd.Index(values).get_indexer(rows[along]), kind="stable")])
 
 
 def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | None, name: str, where: str) -> Plot:
     mean, excess, is_count = f"{measure.column}_mean", f"excess_{measure.excess_unit}", measure.excess_unit == "devices"
     figure, (upper, lower) = new_figure(1.9, 1.25)
-    values = np.unique(table[along]) if along else np.empty(0)
-    evenly = not np.isfinite(values).all()  # an infinite Rician factor has no place on a number line
-    drawn = curves(summary, table)
+    values = list(table[along].dropna().unique()) if along else []
+    along = along if values else None
+    is_text = along is not None and summary.is_text(along)
+    values = values if is_text else sorted(values)
+    evenly = is_text or not np.isfinite(values).all()  # an infinite Rician factor has no place on a number line
+    drawn = [_across(curve, along, values) if along else curve for curve in curves(summary, table, along)]
     for index, curve in enumerate(drawn):
-        rows = curve.rows
-        x = (
-            np.array([index])
-            if not along
-            else np.searchsorted(values, rows[along])
-            if evenly
-            else rows[along].to_numpy()
-        )
+        rows, x = curve.rows, np.array([index])
+        if along:
+            x = pd.Index(values).get_indexer(rows[along]) if evenly else rows[along].to_numpy(float)
         _draw(upper, x, rows[mean].to_numpy(float), _interval(rows, measure.column), curve.style)
         interval = np.where(is_unproved(rows), np.nan, _interval(rows, excess))
         _draw(lower, x, marked_excess(curve, measure.excess_unit), interval, curve.style)
@@ -86,10 +111,12 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
     if not along:
         lower.set(xticks=[], xlim=(-0.7, len(drawn) - 0.3), xlabel="Method")
     elif evenly:
-        lower.set_xticks(range(len(values)), [f"{value:g}" for value in values])
-    elif PROBLEM_PARAMETERS.get(along, {}).get("is_logarithmic") and values[-1] > 10 * values[0]:
+        labels = [as_text(value) if is_text else f"{value:g}" for value in values]
+        is_crowded = len(labels) * max(map(len, labels)) > 44
+        lower.set_xticks(range(len(values)), labels, rotation=30 * is_crowded, ha="right" if is_crowded else "center")
+    elif _is_logarithmic(summary, along, values):
         lower.set_xscale("log")
-    elif isinstance(summary.points[table["point"].iloc[0]][along], int):
+    elif _is_whole(summary, along, values):
         lower.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     if along:
         lower.set_xlabel(axis_label(along))
@@ -98,7 +125,25 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
     add_key(figure, summary, drawn, bar_meaning(drawn, measure.excess_unit))
     subject = f"Mean {measure.label} and mean distance from the problem's optimum"
     subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
-    return Plot(name, f"{subject}, with 95 % confidence intervals.", figure)
+    level = f" What has no {along} is drawn level." if along and table[along].isna().any() else ""
+    return Plot(name, f"{subject}, with 95 % confidence intervals.{level}", figure)
+
+
+def _is_logarithmic(summary: Summary, along: str, values: list[Any]) -> bool:
+    """The user's own parameter is, if that spaces its values more evenly."""
+    if values[0] <= 0 or values[-1] <= 10 * values[0]:
+        return False
+    if along in summary.manifest.parameters:
+        return bool(
+            np.diff(np.log(values)).min() / np.log(values[-1] / values[0]) > 2 * np.diff(values).min() / np.ptp(values)
+        )
+    return PROBLEM_PARAMETERS.get(along, {}).get("is_logarithmic", False)
+
+
+def _is_whole(summary: Summary, along: str, values: list[Any]) -> bool:
+    if along in summary.manifest.parameters:
+        return all(value == int(value) for value in values)
+    return any(isinstance(shown[along], int) for shown in summary.points.values())
 
 
 def _interval(rows: pd.DataFrame, quantity: str) -> Real:

@@ -11,7 +11,6 @@ from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
 from aircomp._text import printable
 
-TEXT_COLUMNS = ("method", "solver", "problem", "weights")  # which are aligned left
 FLAG = "*"
 FLAG_MEANING = "Some rows are missing, failed, stopped at a limit or lack a proved optimum."
 
@@ -88,23 +87,28 @@ def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[st
         Column("ms", lambda row: _number(1000 * row.seconds_mean, ".2f")),
     ]
     columns = [column for column in columns if column.brief or not brief]
+    # A variant's name has its values already, so the terminal saves their columns.
+    parameters = [*summary.parameters, *(() if brief else summary.variant_parameters)]
     cells = [
-        [
-            *(value_text(getattr(row, name)) for name in summary.parameters),
-            *(column.cell(row) for column in columns),
-        ]
-        for row in summary.table.itertuples()
+        [*map(value_text, values), *(column.cell(row) for column in columns)]
+        for values, row in zip(summary.table[parameters].to_numpy(object), summary.table.itertuples(), strict=True)
     ]
-    return [*summary.parameters, *(column.title for column in columns)], cells
+    return [*parameters, *(column.title for column in columns)], cells
+
+
+def text_columns(summary: Summary) -> set[str]:
+    """Their titles. They are aligned left."""
+    own = [name for name, kind in summary.manifest.parameters.items() if kind != "number"]
+    return {"method", "solver", "problem", "weights", "channel_model", *own}
 
 
 def text_table(summary: Summary, most_rows: int = 60) -> str:
-    titles, cells = grid(summary, brief=True)
+    (titles, cells), left = grid(summary, brief=True), text_columns(summary)
     lines = [titles, *([printable(cell) for cell in row] for row in cells[:most_rows])]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     aligned = [
         "  ".join(
-            cell.ljust(width) if title in TEXT_COLUMNS else cell.rjust(width)
+            cell.ljust(width) if title in left else cell.rjust(width)
             for cell, width, title in zip(line, widths, titles, strict=True)
         )
         for line in lines
@@ -155,7 +159,7 @@ def latex_table(summary: Summary) -> str:
     notes = [f"{FLAG} {note}." for note in summary.notes]
     return "\n".join(
         [
-            r"\begin{tabular}{" + "".join("l" if title in TEXT_COLUMNS else "r" for title in titles) + "}",
+            r"\begin{tabular}{" + "".join("l" if title in text_columns(summary) else "r" for title in titles) + "}",
             r"\hline",
             line(titles),
             r"\hline",

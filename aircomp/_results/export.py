@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -116,7 +116,7 @@ def _write_csv(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.nda
 
 def _write_mat(file: BinaryIO, rows: pd.DataFrame, matrices: Mapping[str, np.ndarray]) -> None:
     variables = {name: _matlab_column(name, column) for name, column in rows.items()} | dict(matrices)
-    named = dict(zip(_matlab_names(list(variables)), variables.values(), strict=True))
+    named = dict(zip(matlab_names(list(variables)), variables.values(), strict=True))
     scipy.io.savemat(file, named, oned_as="column", do_compression=True)
 
 
@@ -131,15 +131,11 @@ def _matlab_column(name: str, column: pd.Series) -> np.ndarray:
     return cells
 
 
-def _matlab_names(names: list[str]) -> list[str]:
-    """A name that MATLAB can take stays as it is."""
-    taken = {
-        name for name in names if re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", name) and name not in _MATLAB_KEYWORDS
-    }
-    valid = {name: name for name in taken}
-    for name in (name for name in names if name not in valid):
-        stem = re.sub("[^A-Za-z0-9_]", "_", name)[:56]
-        stem = stem if stem[0].isalpha() and stem not in _MATLAB_KEYWORDS else f"x{stem}"
-        valid[name] = unused_name(stem, taken)
-        taken.add(valid[name])
+def matlab_names(names: list[str], taken: Collection[str] = ()) -> list[str]:
+    """A name that MATLAB can take stays as it is, unless it is `taken`."""
+    barred = {*_MATLAB_KEYWORDS, *taken}
+    valid = {name: name for name in names if re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", name) and name not in barred}
+    for name in [name for name in names if name not in valid]:
+        stem = re.sub("[^A-Za-z0-9]", lambda mark: "_" if mark[0].isascii() else f"u{ord(mark[0]):04x}", name)[:56]
+        valid[name] = unused_name(stem if stem[0].isalpha() else f"x{stem}", {*barred, *valid.values()})
     return [valid[name] for name in names]

@@ -1,6 +1,9 @@
 """Points and parameters as reports and messages show them."""
 
 import hashlib
+import json
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from aircomp._model.scenario import PARAMETERS, snr_db
@@ -11,13 +14,39 @@ _MOST_SHOWN_VALUES = 4
 
 
 def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
-    """Each point's parameters. One is text at every point, or else a number; None where its problem lacks it."""
+    """Each point's parameters. One is text at every point, or else a number; None where the point lacks it."""
     points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
     for name in PROBLEM_PARAMETERS:
         if any(parameters[name] is not None for parameters in manifest.points.values()):
             points = {point: shown | {name: manifest.points[point][name]} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
-    return {point: shown | {name: value_text(shown[name]) for name in texts} for point, shown in points.items()}
+    models = {point: {"channel_model": manifest.points[point]["channel_model"]} for point in points}
+    has_models = len({model["channel_model"] for model in models.values()}) > 1
+    own = [name for name in manifest.parameters if any(name in values for values in manifest.point_parameters.values())]
+    return {
+        point: (models[point] if has_models else {})
+        | shown
+        | {name: value_text(shown[name]) for name in texts}
+        | shown_values(dict.fromkeys(own) | manifest.point_parameters.get(point, {}))
+        for point, shown in points.items()
+    }
+
+
+def shown_values(own: Mapping[str, Any]) -> dict[str, Any]:
+    """Reports treat a flag as text."""
+    return {name: str(value) if isinstance(value, bool) else value for name, value in own.items()}
+
+
+def variant_name(method: str, parameters: Mapping[str, Any]) -> str:
+    """Equal values give the same name, and no others do. Points' ids depend on it, so it never changes."""
+
+    def text(value: Any) -> str:
+        if isinstance(value, str):
+            return json.dumps(value, ensure_ascii=False) if re.search(r'[][,="]', value) else value
+        return repr(int(value) if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53 else value)
+
+    settings = ",".join(f"{name}={text(parameters[name])}" for name in sorted(parameters))
+    return f"{method}[{settings}]" if parameters else method
 
 
 def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
@@ -71,4 +100,5 @@ def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, 
 def axis_label(name: str) -> str:
     if name == "snr_db":
         return "Transmit SNR (dB)"
-    return (PROBLEM_PARAMETERS.get(name) or PARAMETERS[name].metadata)["meaning"]
+    about = PARAMETERS[name].metadata if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {})
+    return about.get("meaning", name)

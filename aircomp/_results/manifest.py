@@ -3,6 +3,7 @@
 import json
 import math
 import platform
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -48,6 +49,17 @@ class Manifest:
         """By name: the "realizations" and the "digest" of each array that is stored for a point."""
         channels = self.channels.get("stacks", {})
         return ({CHANNELS: channels[point]} if point in channels else {}) | self.device_stacks.get(point, {})
+
+    def forget(self, methods: Iterable[str]) -> None:
+        """And the points that have no other."""
+        for name in methods:
+            del self.methods[name]
+            for counts in self.realizations.values():
+                counts.pop(name, None)
+        for point in [point for point, counts in self.realizations.items() if not counts]:
+            for table in (self.points, self.realizations, self.point_parameters, self.device_stacks):
+                table.pop(point, None)
+            self.channels.get("stacks", {}).pop(point, None)
 
     def record_stack(self, point: str, name: str, realizations: int, digest: str) -> None:
         entry = {"realizations": realizations, "digest": digest}

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from aircomp._errors import InputError
-from aircomp._experiments.experiment import Experiment
+from aircomp._experiments.experiment import Experiment, fits
 from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
 from aircomp._model.matrix import Complex, Real
@@ -106,7 +106,7 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
 
 def _sample(folder: Path, experiment: Experiment, method: Method) -> _Sample | None:
     """Rows of all points that share a unit with the first, with the `best` objective of any other method."""
-    points = [point for point in experiment.points if method.fits(point.kind)]
+    points = [point for point in experiment.points if fits(method, point)]
     unit = points[0].kind.measure.excess_unit
     by_id = {point.id: point for point in points if point.kind.measure.excess_unit == unit}
     rows = first_rows(folder, min(_RESCORED_ROWS, *(point.realizations for point in points)))

@@ -1,5 +1,6 @@
 """Progress on stderr: a bar on a terminal, and plain lines in a log."""
 
+import re
 import sys
 import time
 
@@ -36,7 +37,8 @@ class Progress:
         if rows["error"].null_count < len(rows):
             for row in rows.select(["method", "realization", "status", "error"]).drop_null().to_pylist():
                 what = f"{row['method']}{' failed' * (row['status'] == 'error')}"
-                self.note_once(f"{what} on realization {row['realization']}: {row['error']}", what)
+                topic = re.sub(r"\[.*\]", "", what)  # one of a method's variants speaks for all
+                self.note_once(f"{what} on realization {row['realization']}: {row['error']}", topic)
 
     def refresh(self) -> None:
         if self._bar is not None:

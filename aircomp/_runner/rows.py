@@ -54,6 +54,8 @@ class Rows:
             "mse_lower_bound": np.multiply(factors, columns["lower_bound"]),
             "error": list(map(self._error, self._methods, self._realizations, outcomes)),
         }
+        for name in {name for method in described.values() for name in method["parameters"]}:
+            columns[name] = [described[method]["parameters"].get(name) for method in names]
         if self._point.has_own_problems:
             own = [self._point.columns(problems[realization]) for realization in self._realizations]
             columns |= {name: [one[name] for one in own] for name in self._point.parameters}
@@ -82,7 +84,7 @@ class Rows:
     def _constant(self) -> dict[str, Any]:
         point = self._point
         shared = point.parameters if point.has_own_problems else point.columns(point.problem(0))
-        return shared | {"point": point.id, "seed": self._seed}
+        return shared | point.own_parameters | {"point": point.id, "seed": self._seed}
 
     def traces(self) -> pa.Table | None:
         traced = [

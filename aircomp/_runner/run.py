@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 
 from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.resume import Merged, merged_manifest
+from aircomp._methods.method import Method
 from aircomp._results.folder import locked
 from aircomp._results.manifest import FORMAT_VERSION, write_manifest
 from aircomp._results.reading import ordered_rows
@@ -77,12 +78,13 @@ def _supersede_edited(store: Store, experiment: Experiment, merged: Merged, pool
         else:
             edited.append(method.name)
     # The old rows go first: were the run killed in between, they would pass for the new code's.
-    if edited:
-        store.set_aside(edited)
-        what = "the code of " * all(
-            isinstance(method, SweptFunction) for method in experiment.methods if method.name in edited
-        )
-        note(f"{what}{', '.join(edited)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
+    if changed := {one.name: one for one in experiment.methods if one.name in edited} | merged.outdated_variants(
+        experiment, edited
+    ):
+        store.set_aside(changed)
+        what = "the code of " * all(isinstance(method, SweptFunction) for method in changed.values())
+        names = dict.fromkeys(method.variant_of or method.name for method in changed.values())
+        note(f"{what}{', '.join(names)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
     return merged.settled(experiment, edited)
 
 
@@ -99,15 +101,21 @@ def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunO
             for stack in point.stacks.values():
                 write_stack(store.folder, stack)
         store.prepare_to_add()
-    for method in experiment.methods:
-        for remark in method.remarks:
-            note(remark)
-        if skipped := {point.kind.name for point in experiment.points if (point.id, method.name) not in wanted}:
-            note(f"{method.name} is not a method for {' or '.join(sorted(skipped))}, so it has no rows there")
+    for remark in dict.fromkeys(remark for method in experiment.methods for remark in _remarks(method, experiment)):
+        note(remark)
     stored = sum(wanted.values()) - sum(int(flags.sum()) for flags in missing.values())
     if stored and options.progress:
         note(f"{stored} of {sum(wanted.values())} rows are already in {store.folder}")
     return missing
+
+
+def _remarks(method: Method, experiment: Experiment) -> Iterator[str]:
+    yield from method.remarks
+    name, kinds = method.variant_of or method.name, {point.kind for point in experiment.points}
+    if skipped := sorted(kind.name for kind in kinds if not method.fits(kind)):
+        yield f"{name} is not a method for {' or '.join(skipped)}, so it has no rows there"
+    if lacking := sorted({key for point in experiment.points for key in method.lacks(point.known_parameters)}):
+        yield f"{name} takes {' and '.join(lacking)}, which some points lack, so it has no rows there"
 
 
 def _compute(store: Store, experiment: Experiment, missing: Missing, pool: Pool, progress: Progress) -> None:
@@ -125,6 +133,8 @@ def _advise(folder: Path, experiment: Experiment, missing: Missing, pool: Pool) 
     from aircomp._runner.diagnosis import advice_on
 
     computed = {name for (_, name), flags in missing.items() if flags.any()}
-    for method in experiment.methods:
-        if method.fingerprint and method.name in computed and (advice := advice_on(folder, experiment, method, pool)):
+    # One variant speaks for a method, since a trial may take seconds.
+    own = {one.variant_of or one.name: one for one in experiment.methods if one.fingerprint and one.name in computed}
+    for method in own.values():
+        if advice := advice_on(folder, experiment, method, pool):
             note(advice)

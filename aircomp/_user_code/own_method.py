@@ -1,9 +1,8 @@
 """A user's function as a method: the arguments that it asks for, and the scoring of what it returns."""
 
 import dataclasses
-import functools
 import math
-from collections.abc import Callable, Mapping, Sized
+from collections.abc import Callable, Collection, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,11 +14,12 @@ from aircomp._model.matrix import Complex, checked_vector
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
 from aircomp._problems.solution import Answer, Result, result_of
-from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEM_PARAMETERS, lacks_parameter
+from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEM_PARAMETERS, PROBLEMS, lacks_parameter, particular_names
 from aircomp._user_code.randomness import METHOD_STREAM, generator_for
-from aircomp._user_code.wrappers import signature_of, wrapper
+from aircomp._user_code.signatures import is_open, is_required, signature_of, wrapper
 
-_OFFERED = ("rng", "problem", "weights", "power_dbm", "noise_dbm", *PROBLEM_PARAMETERS)
+_OF_THE_PROBLEM = ("problem", "weights", "power_dbm", "noise_dbm", *PROBLEM_PARAMETERS)
+_OFFERED = ("rng", *_OF_THE_PROBLEM)
 
 
 class Arguments(NamedTuple):
@@ -29,22 +29,25 @@ class Arguments(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
-def arguments_of(function: Callable[..., Any], name: str) -> Arguments:
-    """Refuses a function that cannot be called as a method."""
+def arguments_of(function: Callable[..., Any], name: str, own: Collection[str] = ()) -> Arguments:
+    """`own` are the user's parameters. Refuses a function that cannot be called as a method."""
     if (signature := signature_of(function)) is None:
         return Arguments()
-    bound = function.keywords if isinstance(function, functools.partial) else {}
+    offered = tuple(dict.fromkeys([*_OFFERED, *sorted(_particular_names()), *own]))
     required, optional = [], []
     for key, parameter in list(signature.parameters.items())[1:]:
-        if key == "rng" or (key in _OFFERED and parameter.default is parameter.empty):
+        if key == "rng" or (key in offered and is_required(parameter)):
             required.append(key)
-        elif key in _OFFERED and key not in bound:
+        elif key in offered and is_open(function, parameter):
             optional.append(key)
     try:
         signature.bind(None, **dict.fromkeys(required))
     except TypeError as error:
-        fault = f"{name} must take (H) and perhaps any of {', '.join(_OFFERED)}, but it takes {signature}"
-        raise InputError(wrapper(f"{fault}. Give this as the method instead:", function, _OFFERED)) from error
+        fault = (
+            f"{name} must take (H) and perhaps any of {', '.join(offered)}, but it takes {signature}. A sweep gives "
+            "values to an argument of your own with --param (parameters in Python). Or give this as the method instead:"
+        )
+        raise InputError(wrapper(fault, function, offered)) from error
     return Arguments(tuple(required), tuple(optional))
 
 
@@ -55,16 +58,20 @@ class OwnMethod(Method):
     function: Any
     arguments: Arguments
 
+    @property
+    def named(self) -> tuple[str, ...]:
+        return (*self.arguments.required, *self.arguments.optional)
+
     def fits(self, kind: type[Formulation]) -> bool:
-        return not self._lacking(kind)
+        return not _of_other_problems(kind).intersection(self.arguments.required)
 
     def misfit(self, kinds: list[type[Formulation]]) -> InputError:
-        name = self._lacking(kinds[0])[0]
+        name = min(_of_other_problems(kinds[0]).intersection(self.arguments.required))
         return InputError(f"{self.name} takes {name}, but {lacks_parameter(name, kinds)}")
 
-    def _lacking(self, kind: type[Formulation]) -> list[str]:
-        others = PROBLEM_PARAMETERS.keys() - kind.required_parameters().keys()
-        return [name for name in self.arguments.required if name in others]
+    def lacks(self, parameters: Collection[str]) -> list[str]:
+        given = {*_OFFERED, *_particular_names(), *parameters, *(self.parameters or ())}
+        return [name for name in self.arguments.required if name not in given]
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         return self._scored_call(self.function, case)
@@ -83,14 +90,23 @@ class OwnMethod(Method):
         return result_of(problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
 
     def _named(self, case: Case, scale: float) -> dict[str, Any]:
-        problem, names = case.problem, self.arguments.required
+        problem, values = case.problem, {**case.parameters, **(self.parameters or {})}
+        available = {*values, *case.instance} - {*_OF_THE_PROBLEM}
         # Functions written for the plain problem may use these names, with defaults, for things of their own.
         if type(problem) is not type(DEFAULT_PROBLEM) or not problem.has_equal_devices:
-            lacking = PROBLEM_PARAMETERS.keys() - problem.required_parameters().keys()
-            names += tuple(name for name in self.arguments.optional if name not in lacking)
+            available |= {*_OF_THE_PROBLEM} - _of_other_problems(type(problem))
+        names = [*self.arguments.required, *(name for name in self.arguments.optional if name in available)]
         if scale != 1 and {"problem", "noise_dbm"} & set(names):
             case = case._replace(problem=_with_noise_scaled(problem, scale))
-        return {name: _argument(name, case) for name in names}
+        return {name: _argument(name, case, values) for name in names}
+
+
+def _particular_names() -> set[str]:
+    return set().union(*map(particular_names, PROBLEMS.values()))
+
+
+def _of_other_problems(kind: type[Formulation]) -> set[str]:
+    return _particular_names() - particular_names(kind)
 
 
 def entry_size(channels: Complex) -> float:
@@ -104,13 +120,15 @@ def _with_noise_scaled(problem: Formulation, scale: float) -> Formulation:
     return type(problem)(dataclasses.replace(problem.parameters, noise_dbm=noise_dbm, snr_db=None))
 
 
-def _argument(name: str, case: Case) -> object:
+def _argument(name: str, case: Case, values: Mapping[str, Any]) -> object:
     if name == "rng":
         return generator_for(case.seed, case.realization, METHOD_STREAM)
     if name == "problem":
         return case.problem.parameters
     if name == "weights":
         return case.problem.weights(case.instance["channels"].shape[1])
+    if name not in _OF_THE_PROBLEM:
+        return case.instance[name].copy() if name in case.instance else values[name]
     value = getattr(case.problem.parameters, name)
     return np.array(value) if isinstance(value, tuple) else value
 

@@ -34,7 +34,7 @@ def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
 def row_faults(row: Any, problem: Formulation, instance: Arrays, expected: dict[str, Any]) -> Iterator[str]:
     """`expected` has the columns that the manifest decides."""
     for name, value in expected.items():
-        stored = getattr(row, name)
+        stored = getattr(row, name, None)
         if isinstance(stored, np.ndarray):
             stored = stored.tolist()
         elif stored != stored:  # pandas reads a null as NaN
