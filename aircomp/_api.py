@@ -78,6 +78,8 @@ def solve(
         raise InputError(f"{method} is a file of designs, which `sweep` takes. `transceiver` scores a single one")
     with resolved(method, Path()) as function:
         own = OwnMethod("the method", "", settings, function=function, arguments=arguments_of(function, "the method"))
+        if lacking := own.lacks(()):
+            raise InputError(f"the method takes {lacking[0]}, which only a sweep has. Bind it with functools.partial")
         return _solved(own, case, actors, proof)
 
 
@@ -88,15 +90,14 @@ def _solved(method: Method, case: Case, actors: int, proof: PathLike | None) -> 
         if actors == 1 and proof is None:
             result = method.run(case)
             assert isinstance(result, Result)  # it was given all the time that it needs
-            return solution_of(result)
+            return solution_of(result, case.problem)
         from aircomp._runner.single_search import run_search
 
         if not method.abilities.is_resumable:
             able = " and ".join(names(lambda abilities: abilities.is_resumable))
             raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
-        return solution_of(
-            run_search(method.solver, case, method.settings, actors, None if proof is None else Path(proof))
-        )
+        path = None if proof is None else Path(proof)
+        return solution_of(run_search(method.solver, case, method.settings, actors, path), case.problem)
     except SystemError as error:
         raise_hidden_interrupt(error)
         raise

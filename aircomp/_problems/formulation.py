@@ -102,15 +102,9 @@ class Formulation(ABC):
         self.check_devices(instance["channels"].shape[1])
         return instance
 
-    def judge(self, instance: Arrays, returned: object) -> Design:
+    def judge(self, instance: Arrays, given: object) -> Design:
         """A user's design: a direction, or a dictionary with some of `design_arrays`."""
-        if not isinstance(returned, Mapping):
-            return self.judge_arrays(instance, {"beamformer": returned})
-        names = [array.name for array in self.design_arrays]
-        if "beamformer" not in returned or returned.keys() - set(names):
-            allowed = " and perhaps ".join(map(repr, names))
-            raise InputError(f"for {self.name}, a method's dictionary has {allowed}, not {list(returned)}")
-        return self.judge_arrays(instance, returned)
+        return self.judge_arrays(instance, given if isinstance(given, Mapping) else {"beamformer": given})
 
     def judge_arrays(self, instance: Arrays, given: Mapping[str, object]) -> Design:
         """The design with the arrays that are given, and the best of those that are not."""
@@ -120,6 +114,10 @@ class Formulation(ABC):
     @abstractmethod
     def mse_per_objective(self) -> float:
         """NaN if the two are not proportional."""
+
+    def objective_factor(self, scale: float) -> float:
+        """How much higher the objective is for the channels, and the noise to match, divided by `scale`."""
+        return 1.0
 
     def mse(self, design: Design) -> float:
         return design.objective * self.mse_per_objective

@@ -22,6 +22,9 @@ class ChannelInversion(Formulation):
     def mse_per_objective(self) -> float:
         return self.mse_per_norm if self.measure is MSE else math.nan
 
+    def objective_factor(self, scale: float) -> float:
+        return scale**2 if self.measure is MSE else 1.0
+
     def columns(self, channels: Complex) -> Complex:
         if self.has_equal_devices:
             return channels

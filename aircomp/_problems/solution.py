@@ -1,6 +1,7 @@
 """What a method hands back, the result of scoring that, and the solution that users see."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from aircomp._model.matrix import MAX_SIDE, Complex, Real
 from aircomp._problems.arrays import Arrays, Design
 from aircomp._problems.formulation import Formulation
+from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 
 _EVERYONE = np.ones(MAX_SIDE, bool)
@@ -43,6 +45,8 @@ class Result(NamedTuple):
     mse: float = math.nan
     error: str | None = None
     proof: Real | None = None  # its records, unless they were written on the way
+    history: Real | None = None
+    metrics: Mapping[str, float] = {}
 
 
 def failure(reason: str, seconds: float) -> Result:
@@ -68,6 +72,8 @@ class Solution:
         mse: The mean squared error of the weighted sum over the served devices.
         served: A mask, (devices,), of those that the sum includes.
         transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
+        history, metrics: What your own method returned under these names. Otherwise None, and an empty dictionary.
+        problem: The one that was solved, with its parameters.
     """
 
     beamformer: Complex = field(repr=False)
@@ -83,6 +89,9 @@ class Solution:
     mse: float = math.nan
     served: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool), repr=False)
     transmit_scalars: Complex | None = field(default=None, repr=False)
+    history: Real | None = field(default=None, repr=False)
+    metrics: dict[str, float] = field(default_factory=dict, repr=False)
+    problem: Problem | None = field(default=None, repr=False)
 
 
 def relative_gap(objective: float, lower_bound: float) -> float:
@@ -125,7 +134,7 @@ def result_of(
     )
 
 
-def solution_of(result: Result) -> Solution:
+def solution_of(result: Result, problem: Formulation) -> Solution:
     return Solution(
         result.arrays["beamformer"],
         result.objective,
@@ -140,4 +149,7 @@ def solution_of(result: Result) -> Solution:
         result.mse,
         result.arrays["served"],
         result.arrays.get("transmit_scalars"),
+        result.history,
+        {**result.metrics},
+        problem.parameters,
     )

@@ -15,9 +15,10 @@ from aircomp._model.matrix import Real
 from aircomp._problems.formulation import MSE, Formulation, Measure
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
+from aircomp._results.column_names import metrics_of
 from aircomp._results.labels import shown_points, shown_values, varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
-from aircomp._results.reading import read_frame
+from aircomp._results.reading import read_frame, result_columns
 
 _COLUMNS = ["point", "method", "realization", "mse", "objective", "lower_bound", "served", "status"]
 _COLUMNS += ["iterations", "seconds"]
@@ -32,6 +33,7 @@ class Summary:
     points: dict[str, dict[str, Any]]  # their parameters, as they are shown
     parameters: list[str]  # those that tell the points apart
     variant_parameters: list[str]  # further ones, which methods have
+    metrics: list[str]  # that some row has
     searches: list[str]  # the exact methods
     table: pd.DataFrame  # one row for each point and method; docs/reports.md describes the columns
     excesses: list[Real]  # for each of those rows: in its problem's unit, on every instance whose optimum is proved
@@ -66,6 +68,7 @@ def is_unproved(lines: Any) -> Any:
     return lines.paired < lines.rows - lines.failed
 
 
+@np.errstate(invalid="ignore", over="ignore")  # a metric or a history may be infinite
 def mean_interval(values: Real) -> tuple[Any, Any, Any]:
     """The mean along the first axis, and Student's 95 % interval for it."""
     if len(values) < 2:
@@ -87,7 +90,9 @@ def _real_excess(objectives: pd.Series, best: pd.Series, tolerance: float, unit:
 
 def summarise(folder: Path) -> Summary:
     manifest, notes = read_manifest(folder), list[str]()
-    rows = read_frame(folder, _COLUMNS, notes, compact=True)
+    metrics = metrics_of(result_columns(folder), manifest)
+    rows = read_frame(folder, [*_COLUMNS, *metrics], notes, compact=True)
+    metrics = [name for name in metrics if rows[name].notna().any()]
     points = shown_points(manifest)
     parameters = varying_parameters(points) or ["antennas", "devices"]
     of_methods = {name for method in manifest.methods.values() for name in method["parameters"]}
@@ -111,6 +116,8 @@ def summarise(folder: Path) -> Summary:
                 statistics, excess = _statistics(own, optimum, tolerance, measure.excess_unit)
                 ranges.append(_excess_ranges(own, bracket, tolerance, measure.excess_unit))
                 statistics |= _range_statistics(ranges[-1], measure.excess_unit)
+                for metric in metrics:
+                    statistics |= _interval(metric, own[metric].dropna())
                 values = points[point] | shown_values(manifest.methods[name]["parameters"])
                 shown = {key: values.get(key) for key in (*parameters, *variant_parameters)}
                 identity = {"point": point, **shown, "method": name}
@@ -126,6 +133,7 @@ def summarise(folder: Path) -> Summary:
         points,
         parameters,
         variant_parameters,
+        metrics,
         searches,
         table,
         excesses,

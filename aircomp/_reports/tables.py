@@ -69,6 +69,20 @@ def _range_column(unit: str) -> Column:
     return Column(f"excess range {UNIT_LABELS[unit]}", cell)
 
 
+def _metric_columns(summary: Summary, metric: str) -> list[Column]:
+    mean, high = summary.table[f"{metric}_mean"], summary.table[f"{metric}_high"]
+    return [
+        Column(f"mean {metric}", lambda row: _number(mean[row.Index], ".4g")),
+        Column("95% CI +/-", lambda row: _number(high[row.Index] - mean[row.Index], ".2g")),
+    ]
+
+
+def _iterations(row: Any, summary: Summary) -> float:
+    """The rows of a user's method have 0 unless it counted its steps."""
+    is_unknown = row.iterations_mean == 0 and summary.manifest.methods[row.method]["fingerprint"]
+    return math.nan if is_unknown else row.iterations_mean
+
+
 def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[str]]]:
     """The titles, and the cells row by row. The method's name follows the parameters."""
     units = dict.fromkeys(measure.excess_unit for measure in summary.measures)
@@ -83,8 +97,9 @@ def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[st
         *(proved if summary.has_optimum or not summary.has_ranges else ()),
         # Rounded down, so that 100 means all.
         Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),
-        Column("iterations", lambda row: _number(row.iterations_mean, ".1f"), False),
+        Column("iterations", lambda row: _number(_iterations(row, summary), ".1f"), False),
         Column("ms", lambda row: _number(1000 * row.seconds_mean, ".2f")),
+        *(column for metric in summary.metrics for column in _metric_columns(summary, metric)),
     ]
     columns = [column for column in columns if column.brief or not brief]
     # A variant's name has its values already, so the terminal saves their columns.
@@ -104,7 +119,7 @@ def text_columns(summary: Summary) -> set[str]:
 
 def text_table(summary: Summary, most_rows: int = 60) -> str:
     (titles, cells), left = grid(summary, brief=True), text_columns(summary)
-    lines = [titles, *([printable(cell) for cell in row] for row in cells[:most_rows])]
+    lines = [[printable(cell) for cell in row] for row in (titles, *cells[:most_rows])]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     aligned = [
         "  ".join(

@@ -1,10 +1,12 @@
 """Which names a user's parameter or metric may have, so that no two things share a column in any file."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
+from functools import lru_cache
 
 import pyarrow as pa
 
+from aircomp._errors import InputError
 from aircomp._problems.table import design_arrays
 from aircomp._results.manifest import Manifest
 from aircomp._results.schema import RESULTS, array_columns
@@ -36,7 +38,12 @@ def metrics_of(columns: pa.Schema, manifest: Manifest) -> list[str]:
     return [name for name in numbers if name not in parameters and not is_ours(name)]
 
 
-def clash(metrics: Iterable[str], taken: Collection[str]) -> str | None:
-    """The first of these metrics' columns that is ours or `taken`."""
-    columns = (column for metric in metrics for column in metric_columns(metric))
-    return next((column for column in columns if column in taken or is_ours(column)), None)
+def check_metric_names(metrics: Iterable[str], taken: frozenset[str]) -> None:
+    for metric in metrics:
+        if column := _clashing_column(metric, taken):
+            raise InputError(f"the metric {metric} needs another name, since there is a column {column} already")
+
+
+@lru_cache(maxsize=1024)  # it is asked for every row
+def _clashing_column(metric: str, taken: frozenset[str]) -> str | None:
+    return next((column for column in metric_columns(metric) if column in taken or is_ours(column)), None)

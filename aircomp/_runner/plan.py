@@ -102,7 +102,7 @@ class Plan:
             rows = self._points[index].take(size)
             self._add_waiting(index, -len(rows))
         point = self._experiment.points[index].restricted((rows // len(self._experiment.methods)).tolist())
-        return Shard(index, point, self._experiment.seed, rows, seconds)
+        return Shard(index, point, self._experiment.seed, rows, seconds, self._experiment.taken_columns)
 
     def learn(self, point: int, rows: int, seconds: float, in_shard: bool = True) -> None:
         part = self._points[point]

@@ -11,6 +11,7 @@ from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
 from aircomp._problems.arrays import SERVED, NamedArray
 from aircomp._problems.solution import Result, failure
+from aircomp._results.column_names import HISTORY
 from aircomp._results.schema import TRACES, array_columns, results_table, table_of
 
 _FROM_RESULT = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
@@ -61,6 +62,10 @@ class Rows:
             columns |= {name: [one[name] for one in own] for name in self._point.parameters}
         for array in dict.fromkeys((*self._point.kind.design_arrays, SERVED)):
             columns |= _array_columns(array, [outcome.arrays.get(array.name) for outcome in outcomes])
+        for name in {name for outcome in outcomes for name in outcome.metrics}:
+            columns[name] = [outcome.metrics.get(name) for outcome in outcomes]
+        if any(outcome.history is not None for outcome in outcomes):
+            columns[HISTORY] = _lists([outcome.history for outcome in outcomes], np.asarray)
         asked = self._point.parameters["served"]  # which a failed row keeps
         columns["served"] = [
             asked if outcome.status == "error" else np.count_nonzero(outcome.arrays["served"]) for outcome in outcomes

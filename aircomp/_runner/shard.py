@@ -17,6 +17,8 @@ from aircomp._experiments.point import Point
 from aircomp._methods.compiled import load_kernels
 from aircomp._methods.method import Method
 from aircomp._model.matrix import Real
+from aircomp._problems.solution import Result
+from aircomp._results.column_names import check_metric_names
 from aircomp._runner.rows import Rows, failure_of
 from aircomp._search.search import Search
 
@@ -33,6 +35,7 @@ class Shard:
     seed: int
     rows: NDArray[np.int64]  # realization × the number of methods + the method's index
     seconds: float  # after which the worker returns with what it has
+    taken_columns: frozenset[str] = frozenset()  # which no metric may have
 
 
 class ShardResult(NamedTuple):
@@ -95,6 +98,8 @@ def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) 
             if case is None or case.realization != realization:
                 case = shard.point.case(shard.seed, realization)
             outcome = method.run(case, search_seconds)
+            if isinstance(outcome, Result) and outcome.metrics:
+                check_metric_names(outcome.metrics, shard.taken_columns)
         except Exception as error:
             raise_hidden_interrupt(error)
             outcome = failure_of(error, method.failed_seconds(time.perf_counter() - began))

@@ -11,15 +11,20 @@ import numpy as np
 from aircomp._errors import InputError
 from aircomp._methods.method import Case, Method
 from aircomp._model.matrix import Complex, checked_vector
+from aircomp._model.scenario import PARAMETERS, snr_db
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
 from aircomp._problems.solution import Answer, Result, result_of
 from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEM_PARAMETERS, PROBLEMS, lacks_parameter, particular_names
 from aircomp._user_code.randomness import METHOD_STREAM, generator_for
+from aircomp._user_code.returned import account_in, design_in
 from aircomp._user_code.signatures import is_open, is_required, signature_of, wrapper
 
 _OF_THE_PROBLEM = ("problem", "weights", "power_dbm", "noise_dbm", *PROBLEM_PARAMETERS)
 _OFFERED = ("rng", *_OF_THE_PROBLEM)
+# Functions that were written before these were offered may have them with a default, which they keep.
+_OF_EVERY_CASE = ("seed", "realization", "antennas", "devices", "snr_db")
+_ONLY_IF_REQUIRED = (*_OF_EVERY_CASE, "channel_model", *PARAMETERS)
 
 
 class Arguments(NamedTuple):
@@ -36,7 +41,7 @@ def arguments_of(function: Callable[..., Any], name: str, own: Collection[str] =
     offered = tuple(dict.fromkeys([*_OFFERED, *sorted(_particular_names()), *own]))
     required, optional = [], []
     for key, parameter in list(signature.parameters.items())[1:]:
-        if key == "rng" or (key in offered and is_required(parameter)):
+        if key == "rng" or (key in (*offered, *_ONLY_IF_REQUIRED) and is_required(parameter)):
             required.append(key)
         elif key in offered and is_open(function, parameter):
             optional.append(key)
@@ -44,10 +49,11 @@ def arguments_of(function: Callable[..., Any], name: str, own: Collection[str] =
         signature.bind(None, **dict.fromkeys(required))
     except TypeError as error:
         fault = (
-            f"{name} must take (H) and perhaps any of {', '.join(offered)}, but it takes {signature}. A sweep gives "
-            "values to an argument of your own with --param (parameters in Python). Or give this as the method instead:"
+            f"{name} must take (H) and perhaps any of {', '.join(offered)}, seed, realization and the point's "
+            f"parameters, but it takes {signature}. A sweep gives values to an argument of your own with --param "
+            "(parameters in Python). Or give this as the method instead:"
         )
-        raise InputError(wrapper(fault, function, offered)) from error
+        raise InputError(wrapper(fault, function, (*offered, *required))) from error
     return Arguments(tuple(required), tuple(optional))
 
 
@@ -70,7 +76,7 @@ class OwnMethod(Method):
         return InputError(f"{self.name} takes {name}, but {lacks_parameter(name, kinds)}")
 
     def lacks(self, parameters: Collection[str]) -> list[str]:
-        given = {*_OFFERED, *_particular_names(), *parameters, *(self.parameters or ())}
+        given = {*_OFFERED, *_OF_EVERY_CASE, *_particular_names(), *parameters, *(self.parameters or ())}
         return [name for name in self.arguments.required if name not in given]
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
@@ -82,21 +88,27 @@ class OwnMethod(Method):
         named = self._named(case, scale)
         copy, clock = channels / scale if normalize else channels.copy(), Clock(self.settings)
         returned = function(copy, **named)
-        _refuse_several_results(function, returned, len(channels))
-        if normalize and isinstance(returned, Mapping) and {"beamformer", "transmit_scalars"} <= set(returned):
-            beamformer = checked_vector("the beamformer", returned["beamformer"], len(channels), "antenna")
-            returned = {**returned, "beamformer": beamformer / scale}
-        design = problem.judge(case.instance, returned)
-        return result_of(problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
+        _refuse_several_results(function, (*_OFFERED, *self.named), returned, len(channels))
+        given = design_in(returned, problem)
+        if normalize and isinstance(given, Mapping) and "transmit_scalars" in given:
+            beamformer = checked_vector("the beamformer", given["beamformer"], len(channels), "antenna")
+            given = {**given, "beamformer": beamformer / scale}
+        design = problem.judge(case.instance, given)
+        result = result_of(problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
+        iterations, history, metrics = account_in(returned)
+        history = None if history is None else history / problem.objective_factor(scale)
+        return result._replace(iterations=iterations, history=history, metrics=metrics)
 
     def _named(self, case: Case, scale: float) -> dict[str, Any]:
-        problem, values = case.problem, {**case.parameters, **(self.parameters or {})}
+        problem, (antennas, devices) = case.problem, case.instance["channels"].shape
+        values = {"seed": case.seed, "realization": case.realization, "antennas": antennas, "devices": devices}
+        values |= {**case.parameters, **(self.parameters or {})}
         available = {*values, *case.instance} - {*_OF_THE_PROBLEM}
         # Functions written for the plain problem may use these names, with defaults, for things of their own.
         if type(problem) is not type(DEFAULT_PROBLEM) or not problem.has_equal_devices:
             available |= {*_OF_THE_PROBLEM} - _of_other_problems(type(problem))
         names = [*self.arguments.required, *(name for name in self.arguments.optional if name in available)]
-        if scale != 1 and {"problem", "noise_dbm"} & set(names):
+        if scale != 1 and {"problem", "noise_dbm", "snr_db"} & set(names):
             case = case._replace(problem=_with_noise_scaled(problem, scale))
         return {name: _argument(name, case, values) for name in names}
 
@@ -127,13 +139,17 @@ def _argument(name: str, case: Case, values: Mapping[str, Any]) -> object:
         return case.problem.parameters
     if name == "weights":
         return case.problem.weights(case.instance["channels"].shape[1])
+    if name == "snr_db":
+        return float(snr_db(case.problem.highest_power_dbm, case.problem.noise_dbm))
     if name not in _OF_THE_PROBLEM:
         return case.instance[name].copy() if name in case.instance else values[name]
     value = getattr(case.problem.parameters, name)
     return np.array(value) if isinstance(value, tuple) else value
 
 
-def _refuse_several_results(function: Callable[..., Any], returned: object, antennas: int) -> None:
+def _refuse_several_results(
+    function: Callable[..., Any], offered: Collection[str], returned: object, antennas: int
+) -> None:
     """A tuple of numbers is a beamformer like any other."""
     if not isinstance(returned, tuple | list) or len(returned) < 2:
         return
@@ -143,4 +159,4 @@ def _refuse_several_results(function: Callable[..., Any], returned: object, ante
     if max(sizes) > 1:
         place = sizes.index(antennas) if antennas in sizes else 0
         fault = f"the method returned a {type(returned).__name__} of {len(returned)} values, not one beamformer"
-        raise InputError(wrapper(f"{fault}. Give this as the method instead:", function, _OFFERED, f"[{place}]"))
+        raise InputError(wrapper(f"{fault}. Give this as the method instead:", function, offered, f"[{place}]"))

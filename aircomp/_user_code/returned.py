@@ -1,0 +1,91 @@
+"""What a user's method returns: a design, and perhaps an account of how it was found."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aircomp._errors import InputError, whole_number
+from aircomp._model.matrix import Real, numeric_array, without_tensors
+from aircomp._problems.formulation import Formulation
+from aircomp._problems.solution import Solution
+from aircomp._problems.table import problem_kind
+from aircomp._text import printable
+
+_MOST_STEPS, _MOST_METRICS, _LONGEST_NAME = 100_000, 100, 100
+
+
+class Account(NamedTuple):
+    iterations: int = 0
+    history: Real | None = None
+    metrics: Mapping[str, float] = {}
+
+
+def design_in(returned: object, problem: Formulation) -> object:
+    """As `Formulation.judge` takes it. A `Solution` gives what its own problem chose, and never its bound."""
+    if isinstance(returned, Solution):
+        kind = problem_kind(returned.problem or problem.parameters)
+        if stray := [array.name for array in kind.design_arrays if array not in problem.design_arrays]:
+            raise InputError(
+                f"the solution is one of {kind.name}, whose {stray[0]} {problem.name} cannot keep. "
+                "Solve with the same problem, or give solution.beamformer to have the rest chosen again"
+            )
+        arrays = {array.name: getattr(returned, array.name, None) for array in kind.design_arrays}
+        return {name: array for name, array in arrays.items() if array is not None}
+    if not isinstance(returned, Mapping):
+        return returned
+    names = [array.name for array in problem.design_arrays]
+    if "beamformer" not in returned or returned.keys() - {*names, *Account._fields}:
+        others = ", ".join(map(repr, [*names[1:], *Account._fields]))
+        raise InputError(
+            f"for {problem.name}, a method's dictionary has 'beamformer' and perhaps {others}, not {list(returned)}"
+        )
+    return {name: returned[name] for name in names if name in returned}
+
+
+def account_in(returned: object) -> Account:
+    if isinstance(returned, Solution):
+        returned = {name: getattr(returned, name) for name in Account._fields}
+    if not isinstance(returned, Mapping):
+        return Account()
+    iterations, history, metrics = map(returned.get, Account._fields)
+    history = None if history is None else _checked_history(history)
+    if iterations is None:
+        iterations = 0 if history is None else len(history)
+    metrics = {} if metrics is None else _checked_metrics(metrics)
+    return Account(whole_number("iterations", _scalar(iterations), 0), history, metrics)
+
+
+def _checked_history(history: object) -> Real | None:
+    values = numeric_array("history", history)
+    if values.ndim == 0 or values.size not in values.shape:
+        raise InputError(f"history must be a list with one objective for each step, but its shape is {values.shape}")
+    if values.dtype.kind == "c":
+        raise InputError("history must be real, not complex")
+    if values.size > _MOST_STEPS:
+        raise InputError(f"history has {values.size} steps, past the limit of {_MOST_STEPS}")
+    return values.astype(float).ravel() if values.size else None
+
+
+def _checked_metrics(metrics: object) -> dict[str, float]:
+    if not isinstance(metrics, Mapping):
+        raise InputError(f"metrics must give numbers by name, as in {{'rank': 1}}, not {type(metrics).__name__}")
+    if len(metrics) > _MOST_METRICS:
+        raise InputError(f"there are {len(metrics)} metrics, past the limit of {_MOST_METRICS}")
+    checked = {}
+    for name, given in metrics.items():
+        if not isinstance(name, str) or not name.strip() or printable(name) != name or len(name) > _LONGEST_NAME:
+            raise InputError(f"a metric's name must be one line of 1 to {_LONGEST_NAME} characters, not {name!r:.120}")
+        if name.startswith("_"):
+            raise InputError(f"a metric's name must not start with _, as {name!r} does")
+        if not isinstance(value := _scalar(given), numbers.Real) or value != value:
+            raise InputError(f"the metric {name} must be a real number, not {given!r:.60}")
+        checked[str(name)] = float(value)
+    return checked
+
+
+def _scalar(value: Any) -> object:
+    """Python's own number for an array of one entry."""
+    value = without_tensors(value)
+    return np.asarray(value).item() if getattr(value, "size", 0) == 1 else value
