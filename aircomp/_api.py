@@ -3,7 +3,7 @@
 import os
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +20,7 @@ from aircomp._problems.solution import Result, Solution, solution_of
 from aircomp._problems.table import formulated, problem_kind
 from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
+from aircomp._user_code.returned import design_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,26 +106,32 @@ def _solved(method: Method, case: Case, actors: int, proof: PathLike | None) -> 
 
 def transceiver(
     channels: ArrayLike,
-    beamformer: ArrayLike,
+    beamformer: Solution | Mapping[str, Any] | ArrayLike,
     *,
     power_dbm: ArrayLike | None = None,
     noise_dbm: float | None = None,
     problem: Problem | str | None = None,
 ) -> Transceiver:
-    """The best design along a beamformer: its scale, the transmit scalars, and the MSE that they give.
+    """A whole link design: the beamformer at its scale, the transmit scalars, and the MSE that they give.
 
     Args:
         channels: Complex (antennas, devices).
-        beamformer: Complex (antennas,), at any scale.
-        power_dbm, noise_dbm: A short way to give these two parameters of `problem`.
-        problem: As for `solve`; by default uniform forcing.
+        beamformer: A `Solution`, which keeps its own served set and transmit scalars. Or a dictionary with
+            "beamformer" and perhaps "served" or "transmit_scalars", as your own method returns it. Or a bare
+            beamformer, complex (antennas,) at any scale, for which the best set and scalars are chosen.
+        power_dbm, noise_dbm: A short way to give these two parameters of `problem`, if it has left them alone. They
+            are then 30 and −100.
+        problem: As for `solve`. By default a solution's own, and else uniform forcing.
     """
-    levels = {"power_dbm": power_dbm, "noise_dbm": noise_dbm}
-    formulation = formulated(
-        formulated(problem).parameters, **{name: one for name, one in levels.items() if one is not None}
-    )
+    if isinstance(beamformer, Solution) and beamformer.problem is not None:
+        is_its_name = problem is None or (
+            not isinstance(problem, Problem) and problem_kind(problem).name == beamformer.problem.name
+        )
+        problem = beamformer.problem if is_its_name else problem
+    levels = {name: one for name, one in (("power_dbm", power_dbm), ("noise_dbm", noise_dbm)) if one is not None}
+    formulation = formulated(formulated(problem).parameters, **levels)
     instance = formulation.checked_instance(channels)
-    return formulation.transceiver(instance, formulation.judge(instance, beamformer))
+    return formulation.transceiver(instance, formulation.judge(instance, design_in(beamformer, formulation)))
 
 
 def sweep(
