@@ -143,6 +143,7 @@ def sweep(
     actors: int | None = None,
     retry: bool = False,
     progress: bool = True,
+    in_process: bool = False,
     **experiment: Any,
 ) -> "pd.DataFrame":
     """Run methods on many channel realizations, and return one row per point, method and realization.
@@ -152,10 +153,14 @@ def sweep(
 
     These arguments take one value or several, and every combination is a point:
 
-    - Any parameter of `Scenario`. `channel_model` is one value: "paper", "rayleigh" or your function.
+    - Any parameter of `Scenario`. A `channel_model` is "paper", "rayleigh" or your function.
     - `problem` (names or objects), `served`, `mse_target`, and `snr_db` in place of `noise_dbm`.
     - `weights`: a list, a 2-D array with a row for each realization, or a function like a channel model.
     - `power_dbm` takes the same for each device's power. A plain list is several points, so write [[10, 20, 30]].
+
+    `parameters` gives values to arguments of your own functions, as in {"correlation": [0, 0.9], "step": [0.01, 0.1]}.
+    One that a function for the channels, weights or powers names belongs to the point. One that only methods name
+    makes variants of them, such as "design[step=0.1]". Each becomes a column, as a method's metrics do.
 
     These hold for the whole sweep:
 
@@ -177,6 +182,8 @@ def sweep(
         actors: How many CPUs share each "bnb" search. By default, a hard one takes CPUs as they fall idle.
         retry: Compute failed rows, and those that hit a limit, again. The limits may then differ from the folder's.
         progress: Show progress on stderr.
+        in_process: Run everything in this process, without Ray, so that `breakpoint()`, `print` and a profiler work in
+            your own methods. They then have no time limit, and a crash ends the run.
 
     Raises:
         InputError: If an argument cannot be used, or conflicts with what `out` holds.
@@ -187,10 +194,10 @@ def sweep(
     from aircomp._runner.ray.submission import lasting_folder
     from aircomp._runner.run import RunOptions, rows_asked_for, run
 
-    options = RunOptions(address, Placement(workers, actors), retry, progress)
+    options = RunOptions(address, Placement(workers, actors), retry, progress, in_process=in_process)
     with tempfile.TemporaryDirectory(prefix="aircomp-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
-        wanted = define(experiment, channels=channels, folder=folder)
+        wanted = define(experiment, channels=channels, folder=folder, in_process=in_process)
         if run({folder: wanted}, options) and (folder / "summary.csv").exists():
             from aircomp._reports.report import write_report
 

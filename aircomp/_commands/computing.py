@@ -31,19 +31,22 @@ class Request:
     placement: Placement
     retry: bool
     ray: bool
+    in_process: bool
 
     @classmethod
     def taken_from(cls, options: dict[str, Any], default_name: str) -> "Request":
         """Removes the options on how to run, and leaves those on what to compute."""
         out = lasting_folder((options.pop("out") or Path("results", default_name)).expanduser())
         placement = Placement(options.pop("workers"), options.pop("actors"))
-        return cls(out, options.pop("address"), placement, options.pop("retry"), options.pop("ray"))
+        return cls(
+            out, options.pop("address"), placement, options.pop("retry"), options.pop("ray"), options.pop("in_process")
+        )
 
     def carry_out(self, experiments: "dict[Path, Experiment]") -> int:
         """Returns the exit status."""
         from aircomp._runner.run import RunOptions, run
 
-        run(experiments, RunOptions(self.address, self.placement, self.retry, ray=self.ray))
+        run(experiments, RunOptions(self.address, self.placement, self.retry, ray=self.ray, in_process=self.in_process))
         failed = 0
         for folder, experiment in experiments.items():
             table = show_report(folder).table
@@ -97,7 +100,9 @@ def sweep(experiment: Path | None, **options: Any) -> int:
     if "parameters" in arguments:  # each overrides the file's of that name
         arguments["parameters"] = from_file.get("parameters", {}) | arguments["parameters"]
     bases = dict.fromkeys(from_file.keys() - arguments.keys(), experiment.parent) if experiment else {}
-    return request.carry_out({request.out: define(from_file | arguments, bases, folder=request.out)})
+    return request.carry_out(
+        {request.out: define(from_file | arguments, bases, folder=request.out, in_process=request.in_process)}
+    )
 
 
 @click.command()
@@ -143,5 +148,7 @@ def solve(file: Path, **options: Any) -> int:
         options[key] = [values]
         note(f"read {key} from variable {name} as {account}")
     origin = {"file": file.name, "variable": reading.variable, "axes": call.axes}
-    experiment = define(given(options), channels=reading.channels, origin=origin, folder=request.out)
+    experiment = define(
+        given(options), channels=reading.channels, origin=origin, folder=request.out, in_process=request.in_process
+    )
     return request.carry_out({request.out: experiment})

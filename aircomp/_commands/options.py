@@ -176,6 +176,11 @@ run_options = _together(
         help="A Ray cluster: HOST:PORT from within it, ray://HOST:10001 from outside.  [default: one running here]",
     ),
     click.option("--ray", is_flag=True, help="Use Ray from the first row.  [default: once a run proves long enough]"),
+    click.option(
+        "--in-process",
+        is_flag=True,
+        help="Run without Ray, to debug or profile your functions. They get no time limit, and a crash ends the run.",
+    ),
     click.option("--workers", type=int, help="Instances solved at once.  [default: one for each CPU]"),
     click.option(
         "--actors",

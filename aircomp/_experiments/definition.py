@@ -14,7 +14,7 @@ from aircomp._errors import InputError, unknown, whole_number
 from aircomp._experiments.designs import StoredDesigns, with_designs
 from aircomp._experiments.experiment import Experiment, fits
 from aircomp._experiments.grid import SWEPT, Values, listed
-from aircomp._experiments.method_list import SETTING_NAMES, check_distinct, checked_methods
+from aircomp._experiments.method_list import SETTING_NAMES, Context, check_distinct, checked_methods
 from aircomp._experiments.parameters import checked_parameters, kind_of, with_variants
 from aircomp._experiments.point import Point
 from aircomp._experiments.point_list import drawn_drafts, finished_points, given_drafts, loaded_values
@@ -41,6 +41,7 @@ def define(
     channels: object = None,
     origin: Mapping[str, Any] | None = None,
     folder: Path | None = None,
+    in_process: bool = False,
 ) -> Experiment:
     """`arguments` has some of `KEYS`. `bases` says, by key, where the files that it names are found from.
 
@@ -67,7 +68,7 @@ def define(
     settings = {"time_limit": DEFAULT_TIME_LIMIT} | {key: arguments[key] for key in _SETTING_KEYS if key in arguments}
     asked, base = arguments.get("methods", default_methods(kinds)), bases.get("methods", Path())
     stored_names = {method["variant_of"] or name for name, method in stored.methods.items()}
-    methods = checked_methods(asked, settings, base, own, stored_names)
+    methods = checked_methods(asked, settings, Context(base, own, stored_names, in_process))
     _check_fit(methods, kinds)
     models = _listed_models(arguments.get("channel_model", "paper"), bases.get("channel_model", Path()))
     groups, source = _given_channels(channels, origin or {}, models, values)

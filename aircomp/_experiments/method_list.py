@@ -5,7 +5,7 @@ import functools
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from aircomp._channel_files.design_file import names_designs
 from aircomp._channel_files.variable_path import split_outside_brackets
@@ -15,7 +15,7 @@ from aircomp._methods.method import Method
 from aircomp._methods.table import BuiltInMethod, abilities, check_name, names
 from aircomp._problems.settings import Settings, checked_settings
 from aircomp._text import printable
-from aircomp._user_code.calling import SweptFunction
+from aircomp._user_code.calling import InProcessFunction, SentFunction, SweptFunction
 from aircomp._user_code.finding import Found, found_function
 from aircomp._user_code.own_method import arguments_of
 from aircomp._user_code.shipping import pack
@@ -25,13 +25,19 @@ SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", 
 _MOST_METHODS, _LONGEST_NAME = 64, 500
 
 
-def checked_methods(
-    methods: object, defaults: Mapping[str, Any], base: Path, parameters: Collection[str], stored: Collection[str]
-) -> tuple[Method, ...]:
+class Context(NamedTuple):
+    """What the methods are named in."""
+
+    base: Path  # files are found from here
+    parameters: Collection[str]  # the user's own
+    stored: Collection[str]  # the names of the methods that the folder has
+    in_process: bool
+
+
+def checked_methods(methods: object, defaults: Mapping[str, Any], context: Context) -> tuple[Method, ...]:
     """Each entry is a method, or a table with "method" and, if wanted, "name" and settings.
 
-    A mapping gives the entries by name. Files are found from `base`. `parameters` are the user's own, and `stored`
-    are the names of the methods that the folder has.
+    A mapping gives the entries by name.
     """
     checked_settings(**defaults)
     if isinstance(methods, str):
@@ -47,9 +53,11 @@ def checked_methods(
         raise InputError(f"give between 1 and {_MOST_METHODS} methods, not {len(entries)}")
     tables = [dict(entry) if isinstance(entry, Mapping) else {"method": entry} for entry in entries]
     unnamed = [table for table in tables if "name" not in table and callable(table.get("method"))]
-    for table, name in zip(unnamed, function_names([table["method"] for table in unnamed], stored), strict=True):
+    for table, name in zip(
+        unnamed, function_names([table["method"] for table in unnamed], context.stored), strict=True
+    ):
         table["name"] = name
-    checked = [_method(table, defaults, base, parameters) for table in tables]
+    checked = [_method(table, defaults, context) for table in tables]
     check_distinct(checked)
     if defaults.get("proofs") and not any(method.settings.proofs for method in checked):
         able = " and ".join(names(lambda method: method.is_resumable))
@@ -67,7 +75,7 @@ def check_distinct(methods: Iterable[Method]) -> None:
         raise InputError(f"two methods are both called {doubled[0]!r}. Leave one out, or give each a name")
 
 
-def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path, parameters: Collection[str]) -> Method:
+def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], context: Context) -> Method:
     keys = ("method", "name", *SETTING_NAMES)
     if stray := [key for key in entry if key not in keys]:
         raise unknown("key of a method", stray[0], keys)
@@ -86,17 +94,22 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], base: Path, p
     if callable(what):
         # The colon keeps a function that happens to be called `bnb` from passing for ours.
         module = getattr(what.func if isinstance(what, functools.partial) else what, "__module__", "")
-        return _own_method(name, f"{module}:{solver}", settings, Found(what), parameters)
-    if not names_designs(what, base) and isinstance(what, str) and ":" in what:
-        with found_function(what, base) as found:
-            return _own_method(name, what, settings, found, parameters)
+        return _own_method(name, f"{module}:{solver}", settings, Found(what), context)
+    if not names_designs(what, context.base) and isinstance(what, str) and ":" in what:
+        with found_function(what, context.base) as found:
+            return _own_method(name, what, settings, found, context)
     settings = dataclasses.replace(settings, normalize=False)
-    if names_designs(what, base):
+    if names_designs(what, context.base):
         return StoredDesigns(name, what, settings)
     return BuiltInMethod(name, check_name(what), settings)
 
 
-def _own_method(name: str, solver: str, settings: Settings, found: Found, parameters: Collection[str]) -> Method:
-    arguments, code = arguments_of(found.function, name, parameters), pack(found, name)
-    fingerprint, remarks = code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
-    return SweptFunction(name, solver, settings, fingerprint, remarks, arguments=arguments, code=code)
+def _own_method(name: str, solver: str, settings: Settings, found: Found, context: Context) -> Method:
+    arguments = arguments_of(found.function, name, context.parameters)
+    code = pack(found, name, is_sent=not context.in_process)
+    described = name, solver, settings, code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
+    if context.in_process:
+        return InProcessFunction(
+            *described, arguments=arguments, code=code, function=found.function, folder=found.folder
+        )
+    return SentFunction(*described, arguments=arguments, code=code)

@@ -18,7 +18,7 @@ from aircomp._problems.arrays import Arrays
 from aircomp._results.reading import first_rows
 from aircomp._runner.pool import Pool
 from aircomp._runner.trials import INSTANCE, affordable, computed_again
-from aircomp._user_code.calling import SweptFunction
+from aircomp._user_code.calling import SentFunction, SweptFunction
 from aircomp._user_code.own_method import entry_size
 
 _RESCORED_ROWS, _TRIAL_ROWS, _TRIAL_SECONDS = 32, 8, 5.0
@@ -94,7 +94,9 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
             f"not mᵀh, so {mend}. {_UNCHANGED}"
         )
     if isinstance(method, SweptFunction):
-        return None if method.settings.normalize else _on_scale(sample, method, pool)
+        # Under a debugger or a profiler, further calls would only confuse.
+        is_tried = isinstance(method, SentFunction) and not method.settings.normalize
+        return _on_scale(sample, method, pool) if is_tried else None
     is_testable = len(sample.rows) >= 8 and all(point.realizations > 1 for point in sample.points.values())
     if is_testable and (as_given < sample.rescored(sample.rows, shift=1)).mean() < 0.7 and np.median(levels - best) > 3:
         return (

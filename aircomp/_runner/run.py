@@ -3,12 +3,13 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
+from aircomp._errors import InputError, flag
 from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.resume import Merged, merged_manifest
 from aircomp._methods.method import Method
@@ -17,11 +18,12 @@ from aircomp._results.manifest import FORMAT_VERSION, write_manifest
 from aircomp._results.reading import ordered_rows
 from aircomp._results.stacks import write_stack
 from aircomp._results.store import Missing, Store
+from aircomp._runner.in_process import InProcessPool
 from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
 from aircomp._runner.starting import check_early, start_pool
-from aircomp._user_code.calling import SweptFunction
+from aircomp._user_code.calling import SentFunction, SweptFunction, hosting
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,33 @@ class RunOptions:
     retry: bool = False
     progress: bool = True
     ray: bool = False  # from the first row, however few there are
+    in_process: bool = False  # to the last row, and users' functions too
+
+    def __post_init__(self) -> None:
+        several = {name: (count or 1) > 1 for name, count in asdict(self.placement).items()}
+        asked = [name for name, value in {"address": self.address, "ray": self.ray, **several}.items() if value]
+        if flag("in_process", self.in_process) and asked:
+            raise InputError(f"--in-process runs without Ray, so it cannot go with --{asked[0]}. Leave one of them out")
 
 
 def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
     """Compute what the folders lack. Returns the seconds that this took once the workers were up."""
-    check_early(options.address, options.placement)
-    # A user's function may crash, hang or change its process, so it never runs in this one.
-    needs_ray = options.ray or any(
-        isinstance(method, SweptFunction) for wanted in experiments.values() for method in wanted.methods
-    )
+    if not options.in_process:
+        check_early(options.address, options.placement)
+    methods = [method for experiment in experiments.values() for method in experiment.methods]
+    needs_ray = options.ray or any(isinstance(method, SentFunction) for method in methods)
     with contextlib.ExitStack() as cleanup:
         for folder in experiments:
             cleanup.enter_context(locked(folder, note))
         merged = {folder: merged_manifest(folder, wanted, options.retry) for folder, wanted in experiments.items()}
-        pool = cache(lambda: start_pool(cleanup, options.address, options.placement, needs_ray, options.progress))
+
+        @cache
+        def pool() -> Pool:
+            if not options.in_process:
+                return start_pool(cleanup, options.address, options.placement, needs_ray, options.progress)
+            cleanup.enter_context(hosting(methods))
+            return InProcessPool()
+
         seconds = 0.0
         for folder, experiment in experiments.items():
             store = Store(folder, note)

@@ -25,7 +25,7 @@ from aircomp._search.search import Search
 SHARD_SECONDS = 0.25
 
 _methods: tuple[Method, ...] = ()
-_thread_limit_lock = threading.Lock()  # the limit is the whole process's
+_thread_limit_lock = threading.RLock()  # the limit is the whole process's, and a method may run a sweep itself
 
 
 @dataclass(frozen=True, eq=False)

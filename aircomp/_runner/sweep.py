@@ -19,7 +19,7 @@ from aircomp._runner.progress import Progress
 from aircomp._runner.rows import Rows, failure_of
 from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_drivers_shard, run_sent_shard
 from aircomp._runner.shared_search import SharedSearch
-from aircomp._user_code.calling import SweptFunction
+from aircomp._user_code.calling import SentFunction
 from aircomp._user_code.time_limit import GRACE_SECONDS
 
 # A worker may be killed for reasons of its own, so one crash is not held against an instance.
@@ -119,7 +119,7 @@ class Sweep:
             method = self._method_of(row)
             self._crashes[shard.index, row] += 1
             limit = method.settings.time_limit
-            if isinstance(method, SweptFunction) and limit and lost.seconds > limit + GRACE_SECONDS:
+            if isinstance(method, SentFunction) and limit and lost.seconds > limit + GRACE_SECONDS:
                 reason = f"the method did not return within the time limit of {limit:g} s, and its worker was ended"
                 return self._record(shard, row, failure(reason, lost.seconds))
             if self._crashes[shard.index, row] >= (2 if method.name in self._known_to_crash else _CRASHES_TO_FAIL):

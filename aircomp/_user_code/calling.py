@@ -1,18 +1,22 @@
 """A user's function in a sweep: with its own random numbers, not for ever, and with its faults as a row's reason."""
 
+import bdb
+import contextlib
 import math
 import os
 import platform
 import traceback
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from aircomp._errors import InputError
-from aircomp._methods.method import Case
+from aircomp._methods.method import Case, Method
 from aircomp._problems.solution import Result
+from aircomp._user_code.finding import importable_from
 from aircomp._user_code.own_method import OwnMethod
-from aircomp._user_code.randomness import METHOD_STREAM, seed_global_generators, seed_torch
+from aircomp._user_code.randomness import METHOD_STREAM, global_generators_restored, seed_global_generators, seed_torch
 from aircomp._user_code.shipping import PackedFunction, unpack
 from aircomp._user_code.time_limit import OutOfTime, time_limit
 
@@ -21,16 +25,33 @@ _unpacked: dict[str, Callable[..., Any]] = {}
 
 @dataclass(eq=False, kw_only=True)
 class SweptFunction(OwnMethod):
+    """Whatever goes wrong in its `run` is raised as an `InputError` whose text is the row's reason."""
+
     code: PackedFunction
-    function: Any = None  # a worker unpacks its own
 
     @property
     def description(self) -> dict[str, Any]:
         digests = {"bytecode": self.code.fingerprint, "source": self.code.source_fingerprint}
         return super().description | {"code": {"python": platform.python_version(), **digests}}
 
+    def _seeded_call(self, function: Callable[..., Any], case: Case, limit: float | None) -> Result:
+        while True:
+            seed_global_generators(case.seed, case.realization, METHOD_STREAM)
+            was_seeded = seed_torch(case.seed, case.realization)
+            with time_limit(limit):
+                result = self._scored_call(function, case)
+            # The call that imports torch could not be seeded, so it is made again.
+            if was_seeded or not seed_torch(case.seed, case.realization):
+                return result
+
+
+@dataclass(eq=False, kw_only=True)
+class SentFunction(SweptFunction):
+    """It runs on a worker, which it may crash, hang or change."""
+
+    function: Any = None  # each worker unpacks its own
+
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
-        """Whatever goes wrong is raised as an `InputError` whose text is the row's reason."""
         limit = self.settings.time_limit
         try:
             if self.code.fingerprint not in _unpacked:
@@ -43,15 +64,42 @@ class SweptFunction(OwnMethod):
         except BaseException as error:  # sys.exit() too
             raise InputError(describe(error)) from error
 
-    def _seeded_call(self, function: Callable[..., Any], case: Case, limit: float | None) -> Result:
-        while True:
-            seed_global_generators(case.seed, case.realization, METHOD_STREAM)
-            was_seeded = seed_torch(case.seed, case.realization)
-            with time_limit(limit):
-                result = self._scored_call(function, case)
-            # The call that imports torch could not be seeded, so it is made again.
-            if was_seeded or not seed_torch(case.seed, case.realization):
-                return result
+
+@dataclass(eq=False, kw_only=True)
+class InProcessFunction(SweptFunction):
+    """The user's very object, in the user's process. It has no time limit, which would end a debugging session."""
+
+    folder: Path | None = None  # from which it imports
+    shown_errors: set[type] = field(default_factory=set)  # each kind gets one traceback, for all variants
+
+    def run(self, case: Case, search_seconds: float = math.inf) -> Result:
+        try:
+            return self._seeded_call(self.function, case, None)
+        except InputError:
+            raise
+        except (Exception, SystemExit) as error:
+            if _is_debuggers(error):
+                raise KeyboardInterrupt from None
+            if type(error) not in self.shown_errors:
+                self.shown_errors.add(type(error))
+                traceback.print_exception(error)
+            raise InputError(describe(error)) from error
+
+
+@contextlib.contextmanager
+def hosting(methods: Iterable[Method]) -> Iterator[None]:
+    """For as long as these run in this process."""
+    folders = [method.folder for method in methods if isinstance(method, InProcessFunction) and method.folder]
+    with global_generators_restored(), contextlib.ExitStack() as cleanup:
+        for folder in dict.fromkeys(folders):
+            cleanup.enter_context(importable_from(folder))
+        yield
+
+
+def _is_debuggers(error: BaseException) -> bool:
+    """Whether the user has told it to quit. That is a `BdbQuit`, or from Python 3.14 an exit."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return isinstance(error, bdb.BdbQuit) or frames[-1].f_globals.get("__name__") == "pdb"
 
 
 def describe(error: BaseException) -> str:

@@ -16,27 +16,35 @@ from aircomp._user_code.sources import is_users_module
 class Found(NamedTuple):
     function: Callable[..., Any]
     module: types.ModuleType | None = None  # the one that was named, if any
+    folder: Path | None = None  # from which that one imports
 
 
 @contextlib.contextmanager
 def found_function(spec: str, base: Path) -> Iterator[Found]:
-    """Relative to `base`. Its modules are forgotten after the block, so that an edit shows the next time."""
+    """Relative to `base`. Within the block, it can import the modules beside it."""
     where, _, name = spec.rpartition(":")
     file = (base / Path(where).expanduser()).resolve() if where.endswith(".py") else None
     if file and not file.is_file():
         raise InputError(f"cannot load {spec!r}: there is no file {file}")
-    folder, known = file.parent if file else base.resolve(), set(sys.modules)
-    # Python's bytecode cache would miss an edit of the same length within the same second.
-    writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-    sys.path.insert(0, str(folder))
-    importlib.invalidate_caches()
-    try:
+    with importable_from(folder := file.parent if file else base.resolve()):
         try:
             with contextlib.redirect_stdout(sys.stderr):
                 module = _run_file(file) if file else importlib.import_module(where)
         except (Exception, SystemExit) as error:
             raise InputError(f"cannot load {spec!r}: {type(error).__name__}: {error}") from error
-        yield Found(_attribute(module, name, where), module)
+        yield Found(_attribute(module, name, where), module, folder)
+
+
+@contextlib.contextmanager
+def importable_from(folder: Path) -> Iterator[None]:
+    """The user's modules from there are forgotten after the block, so that an edit shows the next time."""
+    known = set(sys.modules)
+    # Python's bytecode cache would miss an edit of the same length within the same second.
+    writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield
     finally:
         sys.path.remove(str(folder))
         sys.dont_write_bytecode = writes_bytecode

@@ -4,6 +4,7 @@ import contextlib
 import random
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -33,8 +34,12 @@ def seed_torch(seed: int, realization: int) -> bool:
 def global_generators_restored() -> Iterator[None]:
     """For seeding them in the user's own process."""
     numpy_state, python_state = np.random.get_state(), random.getstate()
+    torch: Any = sys.modules.get("torch")
+    torch_state = torch.get_rng_state() if hasattr(torch, "get_rng_state") else None
     try:
         yield
     finally:
         np.random.set_state(numpy_state)
         random.setstate(python_state)
+        if torch_state is not None:
+            torch.set_rng_state(torch_state)

@@ -97,24 +97,31 @@ def _fingerprints(found: Found, scanner: SourceScanner) -> tuple[Fingerprint, So
     return fingerprints
 
 
-def pack(found: Found, name: str) -> PackedFunction:
+def pack(found: Found, name: str, is_sent: bool = True) -> PackedFunction:
+    """One that is not sent has only its fingerprints, so it may hold what cannot be pickled."""
     fingerprint, portable = _fingerprints(found, scanner := SourceScanner())
+    pickled = _pickled(found.function, fingerprint.modules, name) if is_sent else b""
+    source_fingerprint = portable.hexdigest() if portable.is_complete else None
+    left = tuple(sorted(scanner.left_in_place | fingerprint.left_in_place))
+    return PackedFunction(fingerprint.hexdigest(), source_fingerprint, pickled, scanner.sources, left)
+
+
+def _pickled(function: Callable[..., Any], modules: set[types.ModuleType], name: str) -> bytes:
     registered = set(cloudpickle.list_registry_pickle_by_value())
-    ours = [m for m in fingerprint.modules if m.__name__ in sys.modules.keys() - registered and is_users_module(m)]
+    ours = [one for one in modules if one.__name__ in sys.modules.keys() - registered and is_users_module(one)]
     try:
         for module in ours:
             cloudpickle.register_pickle_by_value(module)
-        _Pickler(pickled := io.BytesIO()).dump(found.function)
+        _Pickler(pickled := io.BytesIO()).dump(function)
     except Exception as error:
         raise InputError(
-            f"{name} cannot be sent to the workers: {error}. Create what cannot be pickled inside the function"
+            f"{name} cannot be sent to the workers: {error}. Create what cannot be pickled inside the function, or "
+            "run it with --in-process (in_process=True in Python)"
         ) from error
     finally:
         for module in ours:
             cloudpickle.unregister_pickle_by_value(module)
-    source_fingerprint = portable.hexdigest() if portable.is_complete else None
-    left = tuple(sorted(scanner.left_in_place | fingerprint.left_in_place))
-    return PackedFunction(fingerprint.hexdigest(), source_fingerprint, pickled.getvalue(), scanner.sources, left)
+    return pickled.getvalue()
 
 
 def unpack(packed: PackedFunction) -> Callable[..., Any]:
