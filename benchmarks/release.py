@@ -1,4 +1,4 @@
-"""For contributors: this checkout against a commit, in the time to solve, to compile, and to pack a user's method."""
+"""For contributors: this checkout against a commit, in the time to solve, sweep, compile and pack a method."""
 
 import argparse
 import os
@@ -11,11 +11,13 @@ from statistics import median
 
 import numpy as np
 
+from aircomp._commands.computing import STUDIES
 from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
 from benchmarks.racing import checkout, serving
 from benchmarks.turns import Outcome, Side, comparison, in_turns
 
 _MANY_DEVICES = [(4, 100), (6, 40), (6, 60), (8, 28)]
+_SINGLE_SIZES = [(2, 2), (4, 8), (10, 10)]
 _PACKAGE_FILES = 375, 1500
 
 
@@ -34,13 +36,48 @@ def _race(commit: str, rounds: int, groups: list[tuple[str, str, list[np.ndarray
                 theirs += outcomes["earlier"]
                 own += outcomes["ours"]
     for (method, name, _), total in zip(groups, totals, strict=True):
-        say(f"{method}, {name}, {commit} against this checkout: {comparison(*total)}")
+        share = median(own.seconds / other.seconds for other, own in zip(*total, strict=True))
+        say(f"{method}, {name}, {commit} against this checkout: {comparison(*total)}; {share:.3f} of the time")
 
 
 def solving(commit: str, rounds: int) -> None:
     sweeps = {name: [H for size in sizes for H in draws(*size, 200)] for name, sizes in SWEEPS.items()}
     groups = [(method, f"the sweep of {name}", sweeps[name]) for method in ("bnb", "sdr", "sca") for name in sweeps]
     _race(commit, rounds, [*groups, ("bnb", "hard cases", list(hard_cases().values()))])
+
+
+def single(commit: str, rounds: int) -> None:
+    """The smaller the solve, the more its checks and its scoring count."""
+    _race(commit, rounds, [("bnb", f"one solve at {n} × {k}", draws(n, k, 1000)) for n, k in _SINGLE_SIZES])
+
+
+def sweep_seconds(folder: Path, name: str) -> float:
+    """A whole call of `aircomp.sweep` in a new process, with its folder, after a small one has done the imports."""
+    code = (
+        "import aircomp, sys, tempfile, time\n"
+        "aircomp.sweep(realizations=2, progress=False)\n"
+        "with tempfile.TemporaryDirectory() as out:\n"
+        "    start = time.perf_counter()\n"
+        f"    rows = aircomp.sweep(**{STUDIES[name]!r}, out=out, progress=False)\n"
+        "    print(time.perf_counter() - start)\n"
+        "assert len(rows) == 15000 and 'error' not in set(rows['status'])"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+
+
+def sweeping(commit: str, rounds: int) -> None:
+    with checkout(commit) as folder:
+        for name in SWEEPS:
+            times: dict[Path, list[float]] = {folder: [], ROOT: []}
+            for _ in range(rounds):
+                for side in (folder, ROOT, ROOT, folder):
+                    times[side].append(sweep_seconds(side, name))
+            theirs, ours = map(np.array, times.values())
+            say(
+                f"the sweep of {name}: {median(ours):.1f} s against {median(theirs):.1f} s, "
+                f"{median(ours / theirs):.3f} of the time (medians of {len(ours)} pairs, "
+                f"from {min(ours / theirs):.2f} to {max(ours / theirs):.2f})"
+            )
 
 
 def many_devices(commit: str, rounds: int) -> None:
@@ -89,13 +126,12 @@ def packing(commit: str, rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", default=["solving", "many_devices", "compiling", "packing"], help="by default, all"
-    )
+    parts = (solving, single, sweeping, many_devices, compiling, packing)
+    parser.add_argument("parts", nargs="*", default=[part.__name__ for part in parts], help="by default, all")
     parser.add_argument("--commit", default="HEAD")
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    for part in (solving, many_devices, compiling, packing):
+    for part in parts:
         if part.__name__ in options.parts:
             part(options.commit, options.rounds)
 

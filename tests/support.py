@@ -74,6 +74,10 @@ def stored_rows(folder):
     return pd.read_parquet(Path(folder, "results")).sort_values(KEY, ignore_index=True)
 
 
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}
+
+
 def row_count(folder):
     results = Path(folder, "results")
     return len(pd.read_parquet(results, columns=["status"])) if any(results.glob("*.parquet")) else 0

@@ -1,5 +1,6 @@
 """A problem as users give it: its parameters, checked. Its mathematics is in its `Formulation`."""
 
+from abc import ABC
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
@@ -23,8 +24,9 @@ class _UnknownParameter(InputError, TypeError):
     pass
 
 
+# It has no abstract method, but stored fingerprints of users' code hold its metaclass.
 @dataclass(frozen=True, kw_only=True)
-class Problem:
+class Problem(ABC):  # noqa: B024
     name: ClassVar[str]
 
     weights: ArrayLike | None = None

@@ -44,8 +44,8 @@ def method_looks(manifest: Manifest) -> dict[str, Look]:
         if method["solver"] in free:
             looks[name] = _look(*free.pop(method["solver"]))
             continue
-        # The name decides, and a colour comes twice only when all are in use.
-        count, first = len(_OTHER_COLOURS), zlib.crc32(name.encode(errors="replace"))
+        # The name decides, a method's variants follow one another, and a colour comes twice only when all are in use.
+        count, first = len(_OTHER_COLOURS), zlib.crc32((method.get("variant_of") or name).encode(errors="replace"))
         offset = len(taken) // count * count
         index = next(one for step in itertools.count() if (one := offset + (first + step) % count) not in taken)
         taken.add(index)

@@ -23,7 +23,7 @@ _STORED_NAMES = {
     "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
 }
 # Nor do they hold the attributes that our public classes have gained since.
-_LATER_ATTRIBUTES = {"_filled_noise_dbm", "history", "metrics", "problem"}
+_LATER_ATTRIBUTES = {"_filled_noise_dbm"}
 
 
 class Fingerprint:

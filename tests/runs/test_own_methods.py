@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same_rows, needs_two_cpus, rayleigh, stored_rows
+from support import ROOT, assert_same_rows, needs_two_cpus, rayleigh, stored_rows
 
 import aircomp
 from aircomp._experiments.definition import define
@@ -148,3 +148,19 @@ def test_bound_values_are_part_of_the_fingerprint():
 
     partials = [functools.partial(np.sum, axis=axis) for axis in (0, 1)]
     assert len({fingerprint(method) for method in (make(0), make(0), make(1), *partials)}) == 4
+
+
+def test_a_study_gives_the_same_rows_on_ray_and_in_process():
+    def noisy(H, rng, correlation):
+        return H @ (rng.random(3) + np.random.rand(3) + correlation)
+
+    study = {
+        "channel_model": f"{ROOT}/examples/my_study.py:fading",
+        "methods": ["bnb", f"{ROOT}/examples/my_study.py:design", noisy],
+        "parameters": {"correlation": [0, 0.5], "step": [0.01, 0.1]},
+    }
+    here, on_ray = (
+        aircomp.sweep(**study, antennas=2, devices=3, realizations=3, in_process=one) for one in (True, False)
+    )
+    assert_same_rows(here, on_ray)
+    assert here["best_step"].notna().sum() == 12 and "error" not in set(here["status"])

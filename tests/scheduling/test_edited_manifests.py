@@ -28,7 +28,7 @@ def edited(stored, key, value):
     return json.dumps(stored)
 
 
-@pytest.mark.parametrize("name", ["format-1-own", "format-2", "format-3", "format-4"])
+@pytest.mark.parametrize("name", ["format-1-own", "format-2", "format-3", "format-4", "format-5"])
 def test_an_edit_is_named_with_its_key_or_does_no_harm(tmp_path, command, name):
     folder = shutil.copytree(ROOT / "tests/data" / name, tmp_path / "out")
     path, tried = folder / "manifest.json", set()

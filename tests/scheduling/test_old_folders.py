@@ -6,15 +6,17 @@ import os
 import shutil
 import signal
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
 import scipy.io
-from support import KEY, ROOT, needs_unix, stored_rows
+from support import KEY, ROOT, contents, needs_unix, stored_rows
 
 import aircomp
 from aircomp._results.reading import ordered_rows
 from aircomp._results.schema import RESULTS, TRACES
+from aircomp._user_code.finding import found_function
 
 DATA = ROOT / "tests/data"
 RUNS = {
@@ -38,10 +40,6 @@ def folder(name, tmp_path, monkeypatch):
     return shutil.copytree(DATA / name, tmp_path / "out")
 
 
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}
-
-
 def assert_old_rows_are_kept(folder, name):
     for part in {"results", "traces", "superseded"} & set(os.listdir(DATA / name)):
         old, new = pd.read_parquet(DATA / name / part), pd.read_parquet(folder / part)
@@ -49,7 +47,9 @@ def assert_old_rows_are_kept(folder, name):
         pd.testing.assert_frame_equal(old[key].merge(new, on=key)[old.columns], old, check_exact=True)
 
 
-@pytest.mark.parametrize("name", [*RUNS, "format-2", "format-3", "format-4", "proof-format-4"])
+@pytest.mark.parametrize(
+    "name", [*RUNS, "format-2", "format-3", "format-4", "format-4-partial", "proof-format-4", "format-5"]
+)
 @pytest.mark.unrendered_figures
 def test_it_reports_verifies_and_exports(folder, name, command):
     before, count = contents(folder), len(stored_rows(folder))
@@ -83,6 +83,52 @@ def test_it_is_extended_and_pandas_then_gives_every_column(folder, name, command
     for part, schema in (("traces", TRACES), ("superseded", RESULTS)):
         assert all(list(pd.read_parquet(path).columns) == schema.names for path in folder.glob(f"{part}/*"))
     assert json.loads((folder / "manifest.json").read_text("utf-8"))["format_version"] == 5
+    assert command("verify", folder, "--sample=0")[0] == 0
+
+
+@BYTECODE
+@pytest.mark.parametrize("name", ["format-4-partial"])
+def test_partials_keep_their_stored_names_and_a_problem_its_fingerprint(folder, no_ray):
+    shutil.copy(DATA / "study-code.txt", "study.py")
+    with found_function("study:design", Path()) as (_, study, _):
+        before, methods = contents(folder), ["bnb", study.bound_design]
+        rows = aircomp.sweep(
+            antennas=2,
+            devices=3,
+            channel_model=study.bound_fading,
+            methods=methods,
+            realizations=2,
+            proofs=True,
+            out=folder,
+        )
+    assert set(rows["method"]) == {"bnb", "partial"} and contents(folder) == before
+
+
+@pytest.mark.parametrize("name", ["format-5"])
+def test_own_parameters_keep_their_points_and_variants(folder, name, no_ray):
+    shutil.copy(DATA / "study-code.txt", "study.py")
+    rows = aircomp.sweep(
+        antennas=2,
+        devices=3,
+        channel_model="rayleigh,study.py:fading",
+        methods={"bnb": "bnb", "counted": "study.py:counted"},
+        parameters={"is_scaled": True, "start": "inf", "share": 0.5, "spread": 0.9},
+        realizations=2,
+        proofs=True,
+        out=folder,
+    )
+    pd.testing.assert_frame_equal(rows.sort_values(KEY, ignore_index=True), stored_rows(DATA / name))
+
+
+@pytest.mark.parametrize("name", ["format-1"])
+def test_an_old_folder_gains_parameters_and_metrics(folder, name, command):
+    def design(H, step):
+        return {"beamformer": H[:, 0], "metrics": {"twice": 2 * step}}
+
+    arguments = RUNS[name] | {"methods": [design], "trace": False, "parameters": {"step": [1, 2]}}
+    aircomp.sweep(**arguments, realizations=2, out=folder)
+    assert_old_rows_are_kept(folder, name)
+    assert list(stored_rows(folder)[["step", "twice"]].sum()) == [12, 24]
     assert command("verify", folder, "--sample=0")[0] == 0
 
 

@@ -280,3 +280,33 @@ def test_bad_combinations_are_named():
         aircomp.solve(H, problem="power_control")
     with pytest.raises(InputError, match="Give it in one place"):
         aircomp.transceiver(H, H[:, 0], noise_dbm=-100, problem=PowerControl(snr_db=0))
+
+
+def test_a_noise_that_was_not_given_gives_way_to_an_snr_in_a_copy():
+    assert dataclasses.replace(PowerControl(), snr_db=5) == PowerControl(snr_db=5) == PowerControl(noise_dbm=25)
+    assert dataclasses.replace(PowerControl(snr_db=0), snr_db=5).noise_dbm == 25
+    assert PowerControl(**dataclasses.asdict(PowerControl(snr_db=5))).snr_db == 5
+    with pytest.raises(aircomp.InputError, match="both set the noise"):
+        dataclasses.replace(PowerControl(noise_dbm=-100), snr_db=5)
+
+
+@pytest.mark.parametrize(
+    "problem, own",
+    [
+        (aircomp.BestSubset(served=2, snr_db=0), {"served": [True, False, True]}),
+        (aircomp.LearningBound(snr_db=0), {"served": [True, False, False]}),
+        (aircomp.MostDevices(mse_target=9, snr_db=0), {"served": [False] * 3}),
+        (PowerControl(snr_db=0), {"transmit_scalars": [0.5, 0, 1j]}),
+    ],
+)
+def test_the_transceiver_of_a_solution_keeps_its_set_its_scalars_and_its_problem(problem, own):
+    H, returned = np.array([[1, 2, 3]]), {"beamformer": [1], "iterations": 3} | own
+    solution = aircomp.solve(H, lambda H: returned, problem=problem)
+    chosen_again = aircomp.transceiver(H, [1], problem=problem)
+    assert not np.allclose(aircomp.transceiver(H, solution).transmit_scalars, chosen_again.transmit_scalars)
+    for source, named in ((solution, None), (solution, problem), (solution, problem.name), (returned, problem)):
+        design = aircomp.transceiver(H, source, problem=named)
+        assert design.mse == solution.mse
+        assert list(design.transmit_scalars != 0) == [bool(one) for one in next(iter(own.values()))]
+        link = aircomp.simulate(H, design, symbols=5000)
+        assert abs(link.mse - solution.mse) <= 5 * link.standard_error
