@@ -1,5 +1,6 @@
 """What counts as a channel matrix, and as a beamformer for one. PyTorch and JAX are understood but not imported."""
 
+import math
 import sys
 from typing import Any
 
@@ -50,8 +51,8 @@ def checked_channels(channels: ArrayLike, allow_blocked: bool = False) -> Comple
     peaks = np.maximum.reduce(np.abs(matrix))
     if allow_blocked:
         peaks[peaks == 0] = 1
-    # argmin and argmax find a NaN too, and take a fraction of the time of min and max.
-    if not (peaks[peaks.argmin()] >= MIN_MAGNITUDE and peaks[peaks.argmax()] <= MAX_MAGNITUDE):
+    sizes = peaks.tolist()  # at usual sizes Python's own reductions take a fraction of the time of NumPy's
+    if min(sizes) < MIN_MAGNITUDE or max(sizes) > MAX_MAGNITUDE or math.isnan(sum(sizes)):
         raise InputError(_fault(matrix, peaks))
     return matrix
 

@@ -80,7 +80,9 @@ class Formulation(ABC):
         return np.full(devices, self.parameters.power_dbm)
 
     def check_devices(self, devices: int) -> None:
-        for name in () if self.has_equal_devices else ("weights", "power_dbm"):
+        if self.has_equal_devices:
+            return
+        for name in ("weights", "power_dbm"):
             if isinstance(values := getattr(self.parameters, name), tuple):
                 check_length(name, values, devices)
 

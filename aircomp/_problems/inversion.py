@@ -1,6 +1,7 @@
 """What the problems share in which every device that sends inverts its channel."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,9 @@ from aircomp._problems.formulation import MSE, Formulation
 
 
 class ChannelInversion(Formulation):
-    @property
-    def mse_per_norm(self) -> float:
-        """The MSE is this times ‖m‖²."""
-        return 10 ** ((self.noise_dbm - self.highest_power_dbm) / 10)
+    def __init__(self, parameters: Any) -> None:
+        super().__init__(parameters)
+        self.mse_per_norm = 10 ** ((self.noise_dbm - self.highest_power_dbm) / 10)  # the MSE is this times ‖m‖²
 
     @property
     def mse_per_objective(self) -> float:

@@ -40,11 +40,11 @@ class UniformForcingFormulation(ChannelInversion):
         return direction
 
     def score(self, instance: Arrays, direction: Complex) -> Design:
-        channels = instance["channels"]
-        gains = np.abs(direction.conj().dot(self.columns(channels)))
-        if not (weakest := gains[gains.argmin()]):
-            weakest = np.abs((direction := nudged(direction)).conj() @ self.columns(channels)).min()
-        beamformer = direction / float(weakest)
+        columns = self.columns(instance["channels"])
+        gains = np.abs(direction.conj().dot(columns))
+        if not (weakest := min(gains.tolist())):
+            weakest = np.abs((direction := nudged(direction)).conj() @ columns).min()
+        beamformer = direction / weakest
         return Design({"beamformer": beamformer}, float(np.vdot(beamformer, beamformer).real))
 
     def recheck(self, instance: Arrays, design: Design) -> Recheck:

@@ -59,7 +59,7 @@ class Search:
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
         self._tolerance = _FINEST_TOLERANCE if self.instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
         self._best, self._open, multipliers, self._incumbent = start(self.instance, self._tolerance, MOST_WORK)
-        self._anchor, bound = int(self._open[0, DEVICE]), float(self._open[0, BOUND])
+        self._anchor, bound = int(self._open.item(0, DEVICE)), self._open.item(0, BOUND)
         self._closed_bound, self._relaxed_bound = math.inf, 0.0
         self._frontier = Frontier(self.instance.devices)
         self._working_set = NO_DEVICES
