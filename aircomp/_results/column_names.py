@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from aircomp._errors import InputError
 from aircomp._problems.table import design_arrays
-from aircomp._results.manifest import Manifest
+from aircomp._results.manifest import LATER_PARAMETERS, Manifest
 from aircomp._results.schema import RESULTS, array_columns
 
 HISTORY = "history"
@@ -23,7 +23,11 @@ def is_ours(name: str) -> bool:
     lists = {"weights", "device_power_dbm", *(column for array in design_arrays() for column in array_columns(array))}
     arrays = {word for array in design_arrays() for word in (array.name, array.column)}
     is_list = re.sub(r"_\d+$", "", name) in lists
-    return is_list or name in (*RESULTS.names, *arrays, HISTORY) or bool(_OF_THE_SUMMARY.fullmatch(name))
+    return (
+        is_list
+        or name in (*RESULTS.names, *LATER_PARAMETERS, *arrays, HISTORY)
+        or bool(_OF_THE_SUMMARY.fullmatch(name))
+    )
 
 
 def metric_columns(metric: str) -> list[str]:

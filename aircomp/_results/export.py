@@ -19,28 +19,10 @@ from aircomp._results.reading import ordered_rows
 from aircomp._results.schema import array_columns
 from aircomp._text import inert_cell, unused_name
 
-_MATLAB_KEYWORDS = [
-    "break",
-    "case",
-    "catch",
-    "classdef",
-    "continue",
-    "else",
-    "elseif",
-    "end",
-    "for",
-    "function",
-    "global",
-    "if",
-    "otherwise",
-    "parfor",
-    "persistent",
-    "return",
-    "spmd",
-    "switch",
-    "try",
-    "while",
-]
+_MATLAB_NAME = re.compile(
+    "(?!(break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent|return"
+    "|spmd|switch|try|while)$)[A-Za-z][A-Za-z0-9_]{0,62}"
+)
 _PER_DEVICE = [NamedArray(name, ("devices",), float) for name in ("weights", "device_power_dbm")]
 
 
@@ -133,9 +115,8 @@ def _matlab_column(name: str, column: pd.Series) -> np.ndarray:
 
 def matlab_names(names: list[str], taken: Collection[str] = ()) -> list[str]:
     """A name that MATLAB can take stays as it is, unless it is `taken`."""
-    barred = {*_MATLAB_KEYWORDS, *taken}
-    valid = {name: name for name in names if re.fullmatch("[A-Za-z][A-Za-z0-9_]{0,62}", name) and name not in barred}
+    valid = {name: name for name in names if _MATLAB_NAME.fullmatch(name) and name not in taken}
     for name in [name for name in names if name not in valid]:
         stem = re.sub("[^A-Za-z0-9]", lambda mark: "_" if mark[0].isascii() else f"u{ord(mark[0]):04x}", name)[:56]
-        valid[name] = unused_name(stem if stem[0].isalpha() else f"x{stem}", {*barred, *valid.values()})
+        valid[name] = unused_name(stem if _MATLAB_NAME.fullmatch(stem) else f"x{stem}", {*taken, *valid.values()})
     return [valid[name] for name in names]

@@ -92,10 +92,10 @@ def _supersede_edited(store: Store, experiment: Experiment, merged: Merged, pool
             note(f"{method.name} was stored by another version of Python. It repeats the rows tried, so all are kept")
         else:
             edited.append(method.name)
+    changed = {method.name: method for method in experiment.methods if method.name in edited}
+    changed |= merged.outdated_variants(experiment, edited)
     # The old rows go first: were the run killed in between, they would pass for the new code's.
-    if changed := {one.name: one for one in experiment.methods if one.name in edited} | merged.outdated_variants(
-        experiment, edited
-    ):
+    if changed:
         store.set_aside(changed)
         what = "the code of " * all(isinstance(method, SweptFunction) for method in changed.values())
         names = dict.fromkeys(method.variant_of or method.name for method in changed.values())

@@ -311,7 +311,7 @@ def test_names_and_values_stay_text(tmp_path, command):
         cells = {cell for line in csv.reader(path.read_text("utf-8").splitlines()) for cell in line}
         assert "'=1+1" in cells and not any(cell.startswith("=") for cell in cells)
     exported = scipy.io.loadmat(tmp_path / "a.mat", squeeze_me=True)
-    assert set(exported["u03c1"]) == set(texts) and set(exported["end_2"]) == {-np.inf}
+    assert set(exported["u03c1"]) == set(texts) and set(exported["xend"]) == {-np.inf}
     assert set(exported["x__b___y___1"]) == {1.5}
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex")
