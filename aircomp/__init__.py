@@ -5,8 +5,9 @@ The names here, `aircomp.checker` and `aircomp.cli.main` are the public interfac
 
 from aircomp._api import load_channels, solve, sweep, transceiver
 from aircomp._errors import InputError, RunError
-from aircomp._model.link import Simulation, Transceiver, simulate
+from aircomp._model.link import Simulation, simulate
 from aircomp._model.scenario import Scenario
+from aircomp._model.transceiver import Transceiver
 from aircomp._problems.best_subset import BestSubset
 from aircomp._problems.learning_bound import LearningBound
 from aircomp._problems.most_devices import MostDevices

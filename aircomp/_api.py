@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
 from aircomp._methods.method import Case, Method
 from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, names
-from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex
+from aircomp._model.transceiver import Transceiver
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, checked_settings
-from aircomp._problems.solution import Result, Solution, solution_of
+from aircomp._problems.solution import Result, Solution, problem_of, solution_of
 from aircomp._problems.table import formulated, problem_kind
 from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
@@ -123,11 +123,9 @@ def transceiver(
             are then 30 and −100.
         problem: As for `solve`. By default a solution's own, and else uniform forcing.
     """
-    if isinstance(beamformer, Solution) and beamformer.problem is not None:
-        is_its_name = problem is None or (
-            not isinstance(problem, Problem) and problem_kind(problem).name == beamformer.problem.name
-        )
-        problem = beamformer.problem if is_its_name else problem
+    solved = problem_of(beamformer) if isinstance(beamformer, Solution) else None
+    if solved and (problem is None or problem in (solved.name, type(solved))):
+        problem = solved
     levels = {name: one for name, one in (("power_dbm", power_dbm), ("noise_dbm", noise_dbm)) if one is not None}
     formulation = formulated(formulated(problem).parameters, **levels)
     instance = formulation.checked_instance(channels)

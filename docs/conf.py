@@ -46,11 +46,6 @@ def _escape_bars(app: Sphinx, kind: str, name: str, member: Any, options: Any, l
     lines[:] = [line.replace("|", r"\|") for line in lines]
 
 
-def _hide_private_arguments(app: Sphinx, *about: Any) -> tuple[str | None, str | None]:
-    *_, signature, annotation = about
-    return signature and re.sub(r", _\w+=None", "", signature), annotation
-
-
 def _write_mathml(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so the site needs no script from the network."""
     is_block = isinstance(node, nodes.math_block)
@@ -70,5 +65,4 @@ def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))
     app.connect("source-read", _add_menu)
     app.connect("autodoc-process-docstring", _escape_bars)
-    app.connect("autodoc-process-signature", _hide_private_arguments)
     app.connect("build-finished", _add_index)

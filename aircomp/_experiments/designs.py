@@ -12,11 +12,12 @@ from aircomp._channel_files.design_file import Need, read_designs
 from aircomp._errors import InputError
 from aircomp._experiments.point import Point, stored_point
 from aircomp._methods.method import Case, Method
-from aircomp._problems.arrays import CHANNELS, Arrays
+from aircomp._problems.arrays import Arrays
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
 from aircomp._problems.solution import Answer, Result, result_of
 from aircomp._results import manifest as manifests
+from aircomp._results.manifest import CHANNELS
 from aircomp._results.stacks import stack_digest
 
 
@@ -72,9 +73,9 @@ def _orders(points: Sequence[Point], folder: Path | None) -> list[Sequence[Point
         if manifest.points.keys() > asked.keys():
             orders.append([asked.get(one) or stored_point(folder, manifest, one) for one in manifest.points])
     whole = [
-        [replace(point, realizations=len(point.stacks[CHANNELS.name])) for point in order]
+        [replace(point, realizations=len(point.stacks[CHANNELS])) for point in order]
         for order in orders
-        if all(CHANNELS.name in point.stacks for point in order)
+        if all(CHANNELS in point.stacks for point in order)
     ]
     return orders + whole
 

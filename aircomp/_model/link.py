@@ -1,4 +1,4 @@
-"""The link itself: what the devices and the receiver do, and its simulation symbol by symbol."""
+"""The link itself, simulated symbol by symbol."""
 
 import math
 from dataclasses import dataclass
@@ -7,30 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, whole_number
-from aircomp._model.matrix import Complex, Real, checked_channels
+from aircomp._model.matrix import Real, checked_channels
+from aircomp._model.transceiver import Transceiver
 
 _ENTRIES_AT_ONCE = 2**18
-
-
-@dataclass(frozen=True, eq=False)
-class Transceiver:
-    """A whole link design. The receiver estimates Σφₖsₖ as mᴴy/√η.
-
-    Attributes:
-        beamformer: m, complex (antennas,), scaled as `Solution.beamformer` is.
-        transmit_scalars: wₖ, complex (devices,), in √W. Device k sends wₖsₖ.
-        denoising_factor: η, in W.
-        noise_power: σ² per antenna, in W.
-        mse: The mean squared error of the sum, for symbols of unit variance.
-        weights: φₖ, (devices,), or None if all are 1. A device that is not served has 0 here, and sends nothing.
-    """
-
-    beamformer: Complex
-    transmit_scalars: Complex
-    denoising_factor: float
-    noise_power: float
-    mse: float
-    weights: Real | None = None
 
 
 @dataclass(frozen=True, eq=False)

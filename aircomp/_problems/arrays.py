@@ -22,7 +22,7 @@ class NamedArray(NamedTuple):
         return self.stored_as or self.name
 
 
-CHANNELS = NamedArray("channels", ("antennas", "devices"))  # every instance has them
+CHANNEL_MATRIX = NamedArray("channels", ("antennas", "devices"))  # every instance has it
 BEAMFORMER = NamedArray("beamformer", ("antennas",))  # and every design has this
 TRANSMIT_SCALARS = NamedArray("transmit_scalars", ("devices",), stored_as="transmit")
 SERVED = NamedArray("served", ("devices",), bool, stored_as="served_mask")

@@ -27,8 +27,8 @@ class BestSubset(Problem):
 
     served: int = required_parameter(int, "Devices served")
 
-    def __post_init__(self, filled_noise_dbm: float | None) -> None:
-        super().__post_init__(filled_noise_dbm)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "served", whole_number("served", self.served, 1, MAX_SIDE))
 
 

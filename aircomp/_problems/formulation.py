@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aircomp._errors import InputError
-from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex, Real, checked_channels
-from aircomp._problems.arrays import BEAMFORMER, CHANNELS, Arrays, Design, NamedArray, axis_lengths, checked_array
+from aircomp._model.transceiver import Transceiver
+from aircomp._problems.arrays import BEAMFORMER, CHANNEL_MATRIX, Arrays, Design, NamedArray, axis_lengths, checked_array
 from aircomp._problems.device_values import check_length
 from aircomp._problems.problem import Problem, required_parameters
 from aircomp._problems.tradeoff import Tradeoff
@@ -55,7 +55,7 @@ class Formulation(ABC):
 
     name: ClassVar[str]
     problem_class: ClassVar[type[Problem]]
-    instance_arrays: ClassVar[tuple[NamedArray, ...]] = (CHANNELS,)
+    instance_arrays: ClassVar[tuple[NamedArray, ...]] = (CHANNEL_MATRIX,)
     design_arrays: ClassVar[tuple[NamedArray, ...]] = (BEAMFORMER,)  # a method may leave out all but the first
     allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
     is_soft: ClassVar[bool] = False  # its `Reduction` has softness
@@ -64,7 +64,7 @@ class Formulation(ABC):
     def __init__(self, parameters: Any) -> None:
         """`parameters` is an object of `problem_class`."""
         self.parameters, power = parameters, parameters.power_dbm
-        self.noise_dbm: float = parameters.noise_dbm
+        self.noise_dbm = float(parameters.noise_dbm)
         self.highest_power_dbm: float = max(power) if isinstance(power, tuple) else power
         self.has_equal_devices = parameters.weights is None and not isinstance(power, tuple)
 
@@ -116,6 +116,10 @@ class Formulation(ABC):
     @abstractmethod
     def mse_per_objective(self) -> float:
         """NaN if the two are not proportional."""
+
+    def denormalized(self, given: object, scale: float) -> object:
+        """A user's design for the channels divided by `scale`, as one for the channels themselves."""
+        return given
 
     def objective_factor(self, scale: float) -> float:
         """How much higher the objective is for the channels, and the noise to match, divided by `scale`."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from aircomp._model.link import Transceiver
 from aircomp._model.matrix import Complex, gain_errors
 from aircomp._model.scenario import watts
+from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import Arrays, Design
 from aircomp._problems.device_values import check_scaled
 from aircomp._problems.formulation import MSE, Formulation

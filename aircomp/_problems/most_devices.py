@@ -28,8 +28,8 @@ class MostDevices(Problem):
 
     mse_target: float = required_parameter(float, "MSE target", is_logarithmic=True)
 
-    def __post_init__(self, filled_noise_dbm: float | None) -> None:
-        super().__post_init__(filled_noise_dbm)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "mse_target", real_number("mse_target", self.mse_target, *_TARGET_RANGE))
 
 

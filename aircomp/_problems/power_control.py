@@ -7,9 +7,17 @@ from typing import Any
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._model.link import Transceiver
-from aircomp._model.matrix import MAX_MAGNITUDE, Complex, Real, checked_beamformer, checked_vector, gain_errors
+from aircomp._model.matrix import (
+    MAX_MAGNITUDE,
+    Complex,
+    Real,
+    checked_beamformer,
+    checked_vector,
+    gain_errors,
+    numeric_array,
+)
 from aircomp._model.scenario import watts
+from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import BEAMFORMER, TRANSMIT_SCALARS, Arrays, Design
 from aircomp._problems.device_values import check_scaled
 from aircomp._problems.formulation import Formulation, Recheck, Reduction
@@ -29,7 +37,7 @@ class PowerControl(Problem):
     Args:
         weights: The φₖ > 0 of the sum Σφₖsₖ that the receiver wants, one for each device. By default all are 1.
         power_dbm: The power limit Pₖ: one number, or one for each device.
-        noise_dbm: The noise power σ² at each antenna. By default −100.
+        noise_dbm: The noise power σ² at each antenna.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
     """
 
@@ -87,6 +95,11 @@ class PowerControlFormulation(Formulation):
         if fault:
             raise InputError(fault)
         return _design(beamformer, scalars, objective)
+
+    def denormalized(self, given: object, scale: float) -> object:
+        if not isinstance(given, Mapping) or "transmit_scalars" not in given:
+            return given  # only its direction counts
+        return {**given, "beamformer": numeric_array("the beamformer", given["beamformer"]).astype(complex) / scale}
 
     def recheck(self, instance: Arrays, design: Design) -> Recheck:
         channels = instance["channels"]

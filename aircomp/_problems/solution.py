@@ -72,8 +72,7 @@ class Solution:
         mse: The mean squared error of the weighted sum over the served devices.
         served: A mask, (devices,), of those that the sum includes.
         transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
-        history, metrics: What your own method returned under these names. Otherwise None, and an empty dictionary.
-        problem: The one that was solved, with its parameters.
+        history, metrics: What your own method returned under these names. Otherwise None.
     """
 
     beamformer: Complex = field(repr=False)
@@ -90,8 +89,7 @@ class Solution:
     served: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool), repr=False)
     transmit_scalars: Complex | None = field(default=None, repr=False)
     history: Real | None = field(default=None, repr=False)
-    metrics: dict[str, float] = field(default_factory=dict, repr=False)
-    problem: Problem | None = field(default=None, repr=False)
+    metrics: dict[str, float] | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -110,7 +108,7 @@ class Solution:
         transmit_scalars: Complex | None = None,
         history: Real | None = None,
         metrics: Mapping[str, float] | None = None,
-        problem: Problem | None = None,
+        _problem: Problem | None = None,
     ) -> None:
         # The generated constructor of a frozen class sets its fields one by one, which adds 6 % to a small solve.
         vars(self).update(
@@ -128,8 +126,8 @@ class Solution:
             served=np.empty(0, bool) if served is None else served,
             transmit_scalars=transmit_scalars,
             history=history,
-            metrics=dict(metrics) if metrics else {},
-            problem=problem,
+            metrics=dict(metrics) if metrics else None,
+            _problem=_problem,  # no field, so that `dataclasses.asdict` gives plain data
         )
 
 
@@ -175,20 +173,23 @@ def result_of(
 
 def solution_of(result: Result, problem: Formulation) -> Solution:
     return Solution(
-        result.arrays["beamformer"],
-        result.objective,
-        result.lower_bound,
-        result.gap,
-        result.status,
-        result.iterations,
-        result.nodes,
-        result.seconds,
-        result.actors,
-        result.trace,
-        result.mse,
-        result.arrays["served"],
-        result.arrays.get("transmit_scalars"),
-        result.history,
-        result.metrics,
-        problem.parameters,
+        objective=result.objective,
+        lower_bound=result.lower_bound,
+        gap=result.gap,
+        status=result.status,
+        iterations=result.iterations,
+        nodes=result.nodes,
+        seconds=result.seconds,
+        actors=result.actors,
+        trace=result.trace,
+        mse=result.mse,
+        history=result.history,
+        metrics=result.metrics,
+        _problem=problem.parameters,
+        **result.arrays,
     )
+
+
+def problem_of(solution: Solution) -> Problem | None:
+    """None for one that a user has made or copied."""
+    return getattr(solution, "_problem", None)

@@ -20,7 +20,7 @@ class UniformForcing(Problem):
     Args:
         weights: The φₖ > 0 of the sum Σφₖsₖ that the receiver wants, one for each device. By default all are 1.
         power_dbm: The power limit Pₖ: one number, or one for each device.
-        noise_dbm: The noise power σ² at each antenna. By default −100.
+        noise_dbm: The noise power σ² at each antenna.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
     """
 

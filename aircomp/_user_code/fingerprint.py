@@ -19,11 +19,8 @@ _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "_
 # Stored fingerprints hold the private path at which a public name first stood, so one that moves keeps that path here.
 _STORED_NAMES = {
     "aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution",
-    "aircomp._model.link.Transceiver": "aircomp._model.transceiver.Transceiver",
     "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
 }
-# Nor do they hold the attributes that our public classes have gained since.
-_LATER_ATTRIBUTES = {"_filled_noise_dbm"}
 
 
 class Fingerprint:
@@ -93,8 +90,6 @@ class Fingerprint:
                 state = value.__reduce_ex__(4)
             except Exception:
                 return  # then it cannot be sent to a worker either, and that is reported
-            if type(value).__module__.startswith("aircomp.") and isinstance(state, tuple):
-                state = tuple(map(_without_later_attributes, state))
             yield state if isinstance(state, str) else [list(p) if isinstance(p, Iterator) else p for p in state]
 
     def _module_parts(self, module: types.ModuleType) -> Iterator[object]:
@@ -128,10 +123,6 @@ class Fingerprint:
                 yield cell.cell_contents
             except ValueError:
                 yield None
-
-
-def _without_later_attributes(part: object) -> object:
-    return {name: one for name, one in part.items() if name not in _LATER_ATTRIBUTES} if type(part) is dict else part
 
 
 def _global_names(code: types.CodeType) -> set[str]:

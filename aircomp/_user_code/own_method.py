@@ -10,7 +10,7 @@ import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._methods.method import Case, Method
-from aircomp._model.matrix import Complex, checked_vector
+from aircomp._model.matrix import Complex
 from aircomp._model.scenario import PARAMETERS, snr_db
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
@@ -90,10 +90,7 @@ class OwnMethod(Method):
         returned = function(copy, **named)
         _refuse_several_results(function, (*_OFFERED, *self.named), returned, len(channels))
         given = design_in(returned, problem)
-        if normalize and isinstance(given, Mapping) and "transmit_scalars" in given:
-            beamformer = checked_vector("the beamformer", given["beamformer"], len(channels), "antenna")
-            given = {**given, "beamformer": beamformer / scale}
-        design = problem.judge(case.instance, given)
+        design = problem.judge(case.instance, problem.denormalized(given, scale) if normalize else given)
         result = result_of(problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
         iterations, history, metrics = account_in(returned)
         history = None if history is None else history / problem.objective_factor(scale)
@@ -139,6 +136,8 @@ def _argument(name: str, case: Case, values: Mapping[str, Any]) -> object:
         return case.problem.parameters
     if name == "weights":
         return case.problem.weights(case.instance["channels"].shape[1])
+    if name == "noise_dbm":
+        return case.problem.noise_dbm
     if name == "snr_db":
         return float(snr_db(case.problem.highest_power_dbm, case.problem.noise_dbm))
     if name not in _OF_THE_PROBLEM:

@@ -8,9 +8,10 @@ import numpy as np
 
 from aircomp._errors import InputError, whole_number
 from aircomp._model.matrix import Real, numeric_array, without_tensors
+from aircomp._problems.arrays import SERVED
 from aircomp._problems.formulation import Formulation
-from aircomp._problems.solution import Solution
-from aircomp._problems.table import problem_kind
+from aircomp._problems.solution import Solution, problem_of
+from aircomp._problems.table import design_arrays, problem_kind
 from aircomp._text import printable
 
 _MOST_STEPS, _MOST_METRICS, _LONGEST_NAME = 100_000, 100, 100
@@ -24,24 +25,34 @@ class Account(NamedTuple):
 
 def design_in(returned: object, problem: Formulation) -> object:
     """As `Formulation.judge` takes it. A `Solution` gives what its own problem chose, and never its bound."""
+    names = [array.name for array in problem.design_arrays]
     if isinstance(returned, Solution):
-        kind = problem_kind(returned.problem or problem.parameters)
-        if stray := [array.name for array in kind.design_arrays if array not in problem.design_arrays]:
+        chosen = _chosen_arrays(returned, problem)
+        if stray := [name for name in chosen if name not in names]:
             raise InputError(
-                f"the solution is one of {kind.name}, whose {stray[0]} {problem.name} cannot keep. "
-                "Solve with the same problem, or give solution.beamformer to have the rest chosen again"
+                f"the solution has its own {stray[0]}, which {problem.name} cannot keep. "
+                "Use the same problem for both, or give solution.beamformer to have the rest chosen again"
             )
-        arrays = {array.name: getattr(returned, array.name, None) for array in kind.design_arrays}
-        return {name: array for name, array in arrays.items() if array is not None}
+        return chosen
     if not isinstance(returned, Mapping):
         return returned
-    names = [array.name for array in problem.design_arrays]
     if "beamformer" not in returned or returned.keys() - {*names, *Account._fields}:
         others = ", ".join(map(repr, [*names[1:], *Account._fields]))
         raise InputError(
             f"for {problem.name}, a method's dictionary has 'beamformer' and perhaps {others}, not {list(returned)}"
         )
     return {name: returned[name] for name in names if name in returned}
+
+
+def _chosen_arrays(solution: Solution, problem: Formulation) -> dict[str, np.ndarray]:
+    """Every solution has `served`, but only a selection has chosen it."""
+    if solved := problem_of(solution):
+        declared = problem_kind(solved).design_arrays
+    else:
+        is_chosen = len(solution.served) > 0 and (SERVED in problem.design_arrays or not np.all(solution.served))
+        declared = tuple(array for array in design_arrays() if array != SERVED or is_chosen)
+    arrays = {array.name: getattr(solution, array.name) for array in declared}
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 def account_in(returned: object) -> Account:

@@ -10,7 +10,7 @@ from support import stored_rows
 
 import aircomp
 from aircomp._model.matrix import checked_vector
-from aircomp._problems.arrays import BEAMFORMER, CHANNELS, Design, NamedArray
+from aircomp._problems.arrays import BEAMFORMER, CHANNEL_MATRIX, Design, NamedArray
 from aircomp._problems.problem import Problem
 from aircomp._problems.table import PROBLEMS
 from aircomp._problems.uniform_forcing import UniformForcingFormulation
@@ -25,7 +25,7 @@ class RelayedFormulation(UniformForcingFormulation):
     """Uniform forcing on H + Σₗ aₗ·echoₗ, where the design chooses a complex aₗ for each relay."""
 
     name, problem_class = Relayed.name, Relayed
-    instance_arrays = CHANNELS, NamedArray("echoes", ("antennas", "devices", "relays"))
+    instance_arrays = CHANNEL_MATRIX, NamedArray("echoes", ("antennas", "devices", "relays"))
     design_arrays = BEAMFORMER, NamedArray("amplitudes", ("relays",))
 
     def judge_arrays(self, instance, given):

@@ -178,5 +178,5 @@ def test_a_solution_of_another_problem_gives_its_direction_unless_it_chose_more(
     solution = aircomp.solve(H, lambda H: aircomp.solve(H, "sca"), problem=selection)
     assert solution.mse == aircomp.transceiver(H, plain.beamformer, problem=selection).mse
     assert solution.iterations == plain.iterations
-    with pytest.raises(aircomp.InputError, match="one of best-subset, whose served uniform-forcing cannot keep"):
+    with pytest.raises(aircomp.InputError, match="has its own served, which uniform-forcing cannot keep"):
         aircomp.solve(H, lambda H: solution)

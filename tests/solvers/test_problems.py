@@ -231,12 +231,7 @@ def test_a_problem_is_a_frozen_record():
         and dataclasses.replace(problem, weights=None).noise_dbm == 15
     )
     assert dataclasses.replace(problem, power_dbm=0).noise_dbm == -5 and problem.snr_db == 5
-    assert [name for name in inspect.signature(PowerControl).parameters if name[0] != "_"] == [
-        "weights",
-        "power_dbm",
-        "noise_dbm",
-        "snr_db",
-    ]
+    assert list(inspect.signature(PowerControl).parameters) == ["weights", "power_dbm", "noise_dbm", "snr_db"]
     with pytest.raises(dataclasses.FrozenInstanceError):
         problem.noise_dbm = 0
 
@@ -282,12 +277,21 @@ def test_bad_combinations_are_named():
         aircomp.transceiver(H, H[:, 0], noise_dbm=-100, problem=PowerControl(snr_db=0))
 
 
-def test_a_noise_that_was_not_given_gives_way_to_an_snr_in_a_copy():
-    assert dataclasses.replace(PowerControl(), snr_db=5) == PowerControl(snr_db=5) == PowerControl(noise_dbm=25)
+def test_a_copy_of_a_problem_keeps_its_snr():
     assert dataclasses.replace(PowerControl(snr_db=0), snr_db=5).noise_dbm == 25
-    assert PowerControl(**dataclasses.asdict(PowerControl(snr_db=5))).snr_db == 5
-    with pytest.raises(aircomp.InputError, match="both set the noise"):
-        dataclasses.replace(PowerControl(noise_dbm=-100), snr_db=5)
+    assert PowerControl(**dataclasses.asdict(PowerControl(snr_db=5)) | {"power_dbm": 20}).noise_dbm == 15
+
+
+def test_a_copy_of_a_solution_is_plain_data_and_never_has_its_set_chosen_again():
+    H, problem = np.array([[1, 2, 3]]), aircomp.BestSubset(served=1, snr_db=0)
+    solution = aircomp.solve(H, lambda H: {"beamformer": [1], "served": [1, 0, 0]}, problem=problem)
+    fields = dataclasses.asdict(solution)
+    assert all(isinstance(value, np.ndarray | float | int | str | None) for value in fields.values())
+    assert aircomp.transceiver(H, aircomp.Solution(**fields), problem=problem).mse == 1
+    with pytest.raises(aircomp.InputError, match="has its own served, which uniform-forcing cannot keep"):
+        aircomp.transceiver(H, aircomp.Solution(**fields))
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        solution.mse = 0
 
 
 @pytest.mark.parametrize(
