@@ -17,7 +17,13 @@ from aircomp._experiments.grid import SWEPT, Values, listed
 from aircomp._experiments.method_list import SETTING_NAMES, Context, check_distinct, checked_methods
 from aircomp._experiments.parameters import checked_parameters, kind_of, with_variants
 from aircomp._experiments.point import Point
-from aircomp._experiments.point_list import drawn_drafts, finished_points, given_drafts, loaded_values
+from aircomp._experiments.point_list import (
+    check_functions_unchanged,
+    drawn_drafts,
+    finished_points,
+    given_drafts,
+    loaded_values,
+)
 from aircomp._methods.method import Method
 from aircomp._methods.table import check_method_size, default_methods
 from aircomp._model.scenario import PARAMETERS
@@ -84,6 +90,8 @@ def define(
         check_distinct(methods)
         _check_cells([draft.point for draft in drafts], methods)
         points = finished_points(drafts, seed, sum(len(group.stack) for group in groups) or None)
+        if folder:
+            check_functions_unchanged(drafts, folder, stored)
     methods = tuple(
         with_designs(one, base, points, seed, folder) if isinstance(one, StoredDesigns) else one for one in methods
     )

@@ -16,7 +16,7 @@ from aircomp._methods.table import BuiltInMethod, abilities, check_name, names
 from aircomp._problems.settings import Settings, checked_settings
 from aircomp._text import printable
 from aircomp._user_code.calling import InProcessFunction, SentFunction, SweptFunction
-from aircomp._user_code.finding import Found, found_function
+from aircomp._user_code.finding import Found, OwnModules, found_function
 from aircomp._user_code.own_method import arguments_of
 from aircomp._user_code.shipping import pack
 from aircomp._user_code.signatures import function_names
@@ -109,7 +109,6 @@ def _own_method(name: str, solver: str, settings: Settings, found: Found, contex
     code = pack(found, name, is_sent=not context.in_process)
     described = name, solver, settings, code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
     if context.in_process:
-        return InProcessFunction(
-            *described, arguments=arguments, code=code, function=found.function, folder=found.folder
-        )
+        modules = OwnModules(found.folder) if found.folder else None
+        return InProcessFunction(*described, arguments=arguments, code=code, function=found.function, modules=modules)
     return SentFunction(*described, arguments=arguments, code=code)

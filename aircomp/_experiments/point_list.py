@@ -13,14 +13,15 @@ import numpy as np
 from aircomp._channel_files.stacks import MAX_STORED_ENTRIES, Group
 from aircomp._errors import InputError
 from aircomp._experiments.grid import PROBLEM_KEYS, Values, check_point_count, combinations
-from aircomp._experiments.point import Point, problem_parameters
+from aircomp._experiments.point import Point, problem_parameters, stored_point
 from aircomp._experiments.user_draws import Source, user_draws, with_sources
 from aircomp._model.matrix import Real
 from aircomp._model.scenario import Scenario
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
 from aircomp._problems.table import PROBLEM_PARAMETERS, formulated, problem_kind
-from aircomp._results.manifest import CHANNELS
+from aircomp._results.labels import settings_text
+from aircomp._results.manifest import CHANNELS, Manifest
 from aircomp._user_code.randomness import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
 
 
@@ -126,8 +127,29 @@ def _distinct(drafts: list[Draft]) -> list[Draft]:
     distinct: dict[str, Draft] = {}
     for draft in drafts:
         if distinct.setdefault(draft.point.id, draft).sources != draft.sources:
-            raise InputError("two functions for the channels, weights or powers have the same name. Give each its own")
+            raise InputError("two arrays for the weights or powers would make the same point. Use a folder for each")
     return list(distinct.values())
+
+
+def check_functions_unchanged(drafts: list[Draft], folder: Path, manifest: Manifest) -> None:
+    """New values join the stored ones' curve. If none of those is asked for, one is drawn again to tell an edit."""
+
+    def curve(parameters: dict[str, Any], own: Collection[str]) -> str:
+        return repr([parameters["channel_model"], parameters["weights"], parameters["device_power_dbm"], sorted(own)])
+
+    stored = {curve(manifest.points[point], own): point for point, own in manifest.point_parameters.items()}
+    asked = {curve(draft.point.parameters, draft.point.own_parameters): draft for draft in drafts}
+    covered = {curve(point.parameters, point.own_parameters) for point, _, _ in drafts if point.id in manifest.points}
+    for key in sorted((stored.keys() & asked.keys()) - covered):
+        old = stored_point(folder, manifest, stored[key])
+        functions = {name: source for name, source in asked[key].sources.items() if isinstance(source, Source)}
+        for name, source in functions.items():
+            drawn = _drawn_stacks(name, source, dataclasses.replace(old, realizations=1), manifest.seed)
+            if any(not np.array_equal(stack[0], old.stacks[array][0]) for array, stack in drawn.items()):
+                raise InputError(
+                    f"{source.name!r} has changed: at {settings_text(old.own_parameters, list(old.own_parameters))} it "
+                    f"gives other values than the rows in {folder} were computed with. Use another folder"
+                )
 
 
 def finished_points(drafts: list[Draft], seed: int, given_count: int | None) -> tuple[Point, ...]:
@@ -147,23 +169,25 @@ def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
     point, sources, group = draft
     stacks: dict[str, np.ndarray] = {CHANNELS: group.stack} if group else {}
     for name, source in sources.items():
-        check = partial(_checked_vector, name, point.parameters["devices"])
-        if isinstance(source, PerRealization):
-            positions = group.positions if group else range(point.realizations)
-            stacks[_PER_DEVICE[name].stored_as] = _picked(name, source, positions, given_count, check)
-        elif name == CHANNELS:
-            drawn = user_draws(
-                "the channel model", source, point, seed, CHANNEL_STREAM, partial(_checked_instance, point)
-            )
-            stacks |= {array.name: _stacked(array.name, drawn) for array in point.kind.instance_arrays}
+        if isinstance(source, Source):
+            stacks |= _drawn_stacks(name, source, point, seed)
         else:
-            drawn = user_draws(f"the function for {name}", source, point, seed, _PER_DEVICE[name].stream, check)
-            stacks[_PER_DEVICE[name].stored_as] = np.stack(drawn)
+            positions = group.positions if group else range(point.realizations)
+            check = partial(_checked_vector, name, point.parameters["devices"])
+            stacks[_PER_DEVICE[name].stored_as] = _picked(name, source, positions, given_count, check)
     if lacking := [array.name for array in point.kind.instance_arrays[1:] if array.name not in stacks]:
         raise InputError(
             f"{point.kind.name} needs {lacking[0]} beside the channels. Give a channel model that returns it"
         )
     return dataclasses.replace(point, stacks=stacks, positions=group.positions if group else ())
+
+
+def _drawn_stacks(name: str, source: Source, point: Point, seed: int) -> dict[str, np.ndarray]:
+    if name == CHANNELS:
+        drawn = user_draws("the channel model", source, point, seed, CHANNEL_STREAM, partial(_checked_instance, point))
+        return {array.name: _stacked(array.name, drawn) for array in point.kind.instance_arrays}
+    check, about = partial(_checked_vector, name, point.parameters["devices"]), _PER_DEVICE[name]
+    return {about.stored_as: np.stack(user_draws(f"the function for {name}", source, point, seed, about.stream, check))}
 
 
 def _picked(

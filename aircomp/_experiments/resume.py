@@ -27,11 +27,11 @@ class Merged(NamedTuple):
     taken_columns: frozenset[str]  # which no metric may have
 
     def outdated_variants(self, experiment: Experiment, edited: Collection[str]) -> dict[str, Method]:
-        """Those that are stored but not asked for, each with a variant of its method that has other code now."""
-        families = {method.variant_of: method for method in experiment.methods if method.variant_of}
+        """Those that are stored but not asked for, each with its method, whose code has changed since."""
+        families = {one.variant_of or one.name: one for one in experiment.methods if one.description["code"]}
         asked, outdated = {method.name for method in experiment.methods}, {}
         for name, stored in self.manifest.methods.items():
-            if name not in asked and (method := families.get(stored["variant_of"])):
+            if name not in asked and stored.get("code") and (method := families.get(stored["variant_of"] or name)):
                 has_changed = _is_edited(stored, method)
                 if has_changed or (has_changed is None and method.name in edited):
                     outdated[name] = method

@@ -35,7 +35,11 @@ def with_sources(
         if _key(value) not in loaded:
             loaded[_key(value)] = cleanup.enter_context(resolved(value, base))
     stored_names = {value.removeprefix(_PREFIX) for value in stored if isinstance(value, str)}
-    names = function_names(list(loaded.values()), stored_names)
+    names = function_names(list(loaded.values()), stored_names, short=False)
+    if doubled := [name for name in names if names.count(name) > 1]:
+        raise InputError(
+            f"two functions have the same name, {doubled[0]}, by which points know them. Give each its own"
+        )
     sources = {
         key: Source(_PREFIX + name, function, _named(function, own))
         for (key, function), name in zip(loaded.items(), names, strict=True)

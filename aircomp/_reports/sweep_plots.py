@@ -33,12 +33,13 @@ def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
 
 
 def _family_plots(summary: Summary, points: list[str], measure: Measure, tag: str, notes: list[str]) -> Iterator[Plot]:
-    """The points' parameter with the most values goes along x, and so does each of the user's own."""
+    """The built-in parameter with the most values goes along x, and so does each of the user's own."""
     table = summary.table[summary.table["point"].isin(points)]
     varying = varying_parameters({point: summary.points[point] for point in points})
     numbers = [name for name in varying if not summary.is_text(name) and table[name].nunique() > 1]
     own = [name for name in summary.manifest.parameters if name in table and table[name].nunique() > 1]
-    for along in dict.fromkeys([max(reversed(numbers), key=lambda name: table[name].nunique(), default=None), *own]):
+    usual = max(reversed(numbers), key=lambda name: (name not in own, table[name].nunique()), default=None)
+    for along in dict.fromkeys([usual, *own]):
         others = [name for name in numbers if name != along]
         groups = _groups(table, others)
         if len(groups) > MOST_PLOTS:

@@ -23,7 +23,8 @@ from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
 from aircomp._runner.starting import check_early, start_pool
-from aircomp._user_code.calling import SentFunction, SweptFunction, hosting
+from aircomp._user_code.calling import SentFunction, SweptFunction
+from aircomp._user_code.randomness import global_generators_restored
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
         def pool() -> Pool:
             if not options.in_process:
                 return start_pool(cleanup, options.address, options.placement, needs_ray, options.progress)
-            cleanup.enter_context(hosting(methods))
+            cleanup.enter_context(global_generators_restored())
             return InProcessPool()
 
         seconds = 0.0

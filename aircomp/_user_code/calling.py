@@ -6,21 +6,20 @@ import math
 import os
 import platform
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from aircomp._errors import InputError
-from aircomp._methods.method import Case, Method
+from aircomp._methods.method import Case
 from aircomp._problems.solution import Result
-from aircomp._user_code.finding import importable_from
+from aircomp._user_code.finding import OwnModules
 from aircomp._user_code.own_method import OwnMethod
-from aircomp._user_code.randomness import METHOD_STREAM, global_generators_restored, seed_global_generators, seed_torch
+from aircomp._user_code.randomness import METHOD_STREAM, seed_global_generators, seed_torch
 from aircomp._user_code.shipping import PackedFunction, unpack
 from aircomp._user_code.time_limit import OutOfTime, time_limit
 
-_unpacked: dict[str, Callable[..., Any]] = {}
+_unpacked: dict[str, tuple[Callable[..., Any], OwnModules | None]] = {}
 
 
 @dataclass(eq=False, kw_only=True)
@@ -34,11 +33,13 @@ class SweptFunction(OwnMethod):
         digests = {"bytecode": self.code.fingerprint, "source": self.code.source_fingerprint}
         return super().description | {"code": {"python": platform.python_version(), **digests}}
 
-    def _seeded_call(self, function: Callable[..., Any], case: Case, limit: float | None) -> Result:
+    def _seeded_call(
+        self, function: Callable[..., Any], modules: OwnModules | None, case: Case, limit: float | None
+    ) -> Result:
         while True:
             seed_global_generators(case.seed, case.realization, METHOD_STREAM)
             was_seeded = seed_torch(case.seed, case.realization)
-            with time_limit(limit):
+            with modules.importable() if modules else contextlib.nullcontext(), time_limit(limit):
                 result = self._scored_call(function, case)
             # The call that imports torch could not be seeded, so it is made again.
             if was_seeded or not seed_torch(case.seed, case.realization):
@@ -56,7 +57,7 @@ class SentFunction(SweptFunction):
         try:
             if self.code.fingerprint not in _unpacked:
                 _unpacked[self.code.fingerprint] = unpack(self.code)
-            return self._seeded_call(_unpacked[self.code.fingerprint], case, limit)
+            return self._seeded_call(*_unpacked[self.code.fingerprint], case, limit)
         except InputError:
             raise
         except OutOfTime:
@@ -69,12 +70,12 @@ class SentFunction(SweptFunction):
 class InProcessFunction(SweptFunction):
     """The user's very object, in the user's process. It has no time limit, which would end a debugging session."""
 
-    folder: Path | None = None  # from which it imports
+    modules: OwnModules | None = None
     shown_errors: set[type] = field(default_factory=set)  # each kind gets one traceback, for all variants
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         try:
-            return self._seeded_call(self.function, case, None)
+            return self._seeded_call(self.function, self.modules, case, None)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -84,16 +85,6 @@ class InProcessFunction(SweptFunction):
                 self.shown_errors.add(type(error))
                 traceback.print_exception(error)
             raise InputError(describe(error)) from error
-
-
-@contextlib.contextmanager
-def hosting(methods: Iterable[Method]) -> Iterator[None]:
-    """For as long as these run in this process."""
-    folders = [method.folder for method in methods if isinstance(method, InProcessFunction) and method.folder]
-    with global_generators_restored(), contextlib.ExitStack() as cleanup:
-        for folder in dict.fromkeys(folders):
-            cleanup.enter_context(importable_from(folder))
-        yield
 
 
 def _is_debuggers(error: BaseException) -> bool:

@@ -1,6 +1,7 @@
 """A user's function, packed so that it runs on a worker where it is not installed."""
 
 import atexit
+import contextlib
 import functools
 import importlib
 import io
@@ -18,7 +19,7 @@ from typing import Any
 import cloudpickle
 
 from aircomp._errors import InputError
-from aircomp._user_code.finding import Found
+from aircomp._user_code.finding import Found, OwnModules
 from aircomp._user_code.fingerprint import Fingerprint
 from aircomp._user_code.source_fingerprint import SourceFingerprint
 from aircomp._user_code.sources import SourceScanner, is_users_module, package_left_in_place, why_left_in_place
@@ -124,14 +125,17 @@ def _pickled(function: Callable[..., Any], modules: set[types.ModuleType], name:
     return pickled.getvalue()
 
 
-def unpack(packed: PackedFunction) -> Callable[..., Any]:
+def unpack(packed: PackedFunction) -> tuple[Callable[..., Any], OwnModules | None]:
+    """The function, and the modules that came with it."""
+    modules = None
     if packed.sources:
         folder = Path(tempfile.mkdtemp(prefix="aircomp-code-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         for name, text in packed.sources.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(text)
-        sys.path.append(str(folder))
+        modules = OwnModules(folder)
     sys.path += {str(package.parent) for package in packed.left_in_place} - set(sys.path)
     importlib.invalidate_caches()
-    return pickle.loads(packed.pickled)
+    with modules.importable() if modules else contextlib.nullcontext():
+        return pickle.loads(packed.pickled), modules

@@ -36,16 +36,16 @@ def is_open(function: Callable[..., Any], parameter: inspect.Parameter) -> bool:
     return parameter.name not in bound and not str(parameter).startswith("*")
 
 
-def function_names(functions: Sequence[Callable[..., Any]], stored: Collection[str]) -> list[str]:
-    """Each one's own name, and what it was made with if it has none or shares it.
+def function_names(functions: Sequence[Callable[..., Any]], stored: Collection[str], short: bool = True) -> list[str]:
+    """Each one's name, with what it was made from. If `short`, an object alone in its class has only that class's name.
 
-    Formats 1 to 4 call a `functools.partial` "partial", and it keeps that name where it is among those `stored`.
+    Formats 1 to 4 have only the plain names, such as "partial". One that is among those `stored` is kept.
     """
     plain, names = [_plain_name(function) for function in functions], []
     for function, name in zip(functions, plain, strict=True):
         detailed = _detailed_name(function)
-        is_nameless = name == "partial" and (name not in stored or detailed in stored)
-        names.append(detailed if is_nameless or plain.count(name) > 1 else name)
+        is_enough = (name in stored or (short and name != "partial")) and detailed not in stored
+        names.append(name if is_enough and plain.count(name) == 1 else detailed)
     return names
 
 
@@ -74,6 +74,10 @@ def _value_text(value: object) -> str:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, list | tuple):
         return f"[{' '.join(map(_value_text, value))}]"
+    if isinstance(value, dict):
+        return f"[{' '.join(f'{_value_text(key)}:{_value_text(value[key])}' for key in value)}]"
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return f"array {zlib.crc32(value.tobytes()):08x}"
     return str(value) if isinstance(value, numbers.Number | str | None) else _plain_name(value)
 
 

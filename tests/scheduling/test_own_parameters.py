@@ -265,7 +265,7 @@ def test_bad_parameters_are_refused_before_any_work(studied, command, no_ray, op
         ({"parameters": {"tilt": 1}}, "--param gain="),
         ({"methods": [functools.partial(tilted, tilt=1)]}, "nothing names the parameter tilt"),
         ({"methods": {"tilted": tilted, "tilted[tilt=0]": "sca"}}, "both called"),
-        ({"channel_model": [parallel, lambda gain: 1, lambda gain: 2]}, "have the same name"),
+        ({"channel_model": [parallel, lambda gain: 1, lambda: 2]}, "have the same name"),
         ({"channel_model": [parallel, "paper"], "methods": [lambda H, gain, tilt: H]}, "'paper' have none"),
         ({"step": 1}, "goes into parameters="),
     ],
@@ -317,3 +317,55 @@ def test_names_and_values_stay_text(tmp_path, command):
         pytest.skip("needs pdflatex")
     (out / "a.tex").write_text(r"\documentclass{article}\begin{document}\input{summary.tex}\end{document}")
     run("pdflatex", "-halt-on-error", "-interaction=batchmode", "a.tex", cwd=out)
+
+
+@pytest.mark.parametrize("first, second", [({"tilt": 1}, {}), ({}, {"tilt": 1})])
+def test_an_edit_supersedes_a_method_with_or_without_its_variants(tmp_path, first, second):
+    aircomp.sweep(**SMALL, methods={"mine": lambda H, tilt=0: H[:, 0]}, parameters=first, out=tmp_path)
+    rows = aircomp.sweep(**SMALL, methods={"mine": lambda H, tilt=0: H[:, 1]}, parameters=second, out=tmp_path)
+    assert set(stored_rows(tmp_path)["method"]) == set(rows["method"])
+
+
+def test_an_edited_model_is_refused_though_only_new_values_are_asked_for(tmp_path):
+    study(tmp_path, channel_model=lambda gain: parallel(2, 3, gain), gain=1)
+    study(tmp_path, channel_model=lambda gain: parallel(2, 3, 1) * gain, gain=2)
+    with pytest.raises(aircomp.InputError, match="has changed: at gain=2 it gives other values"):
+        study(tmp_path, channel_model=lambda gain: parallel(2, 3, 2 * gain), gain=3)
+
+
+def test_a_model_that_is_an_object_keeps_its_name_beside_others(tmp_path):
+    @dataclass
+    class Parallel:
+        gain: object
+
+        def __call__(self):
+            return parallel(2, 3, self.gain)
+
+    aircomp.sweep(**SMALL, channel_model=Parallel(1), methods="sca", out=tmp_path)
+    models = [Parallel(1), Parallel(np.ones(3)), Parallel(2 * np.ones(3))]
+    assert (
+        len(aircomp.sweep(**SMALL, channel_model=models, methods="sca", out=tmp_path))
+        == len(stored_rows(tmp_path))
+        == 9
+    )
+
+
+def test_an_own_parameter_leaves_the_built_in_one_its_figures(tmp_path):
+    study(tmp_path, gain=[1, 2, 3], tilt=0, devices=[2, 3], realizations=1)
+    assert {"mse_vs_devices_gain_3", "mse_vs_gain_devices_2"} < set(plots(tmp_path))
+
+
+@pytest.mark.parametrize("in_process", [False, True])
+def test_two_folders_may_each_have_a_module_of_one_name(tmp_path, in_process):
+    for version in (1, 2):
+        (folder := tmp_path / f"v{version}").mkdir()
+        (folder / "versioned.py").write_text(f"VERSION, calls = {version}, []")
+        (folder / "mine.py").write_text(
+            "def design(H):\n    import versioned\n    versioned.calls.append(1)\n"
+            "    return {'beamformer': H[:, 0], 'metrics': {'version': versioned.VERSION},"
+            " 'iterations': len(versioned.calls)}"
+        )
+    rows = aircomp.sweep(
+        **SMALL, methods=f"{tmp_path}/v1/mine.py:design,{tmp_path}/v2/mine.py:design", in_process=in_process
+    )
+    assert list(rows["version"]) == [1, 1, 1, 2, 2, 2] and sorted(rows["iterations"]) == [1, 1, 2, 2, 3, 3]
