@@ -15,7 +15,8 @@ from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEMS
 
 Decorator = Callable[[Any], Any]
 _MOST_VALUES = 10_000
-_WORD = r'(?> *"[^"]*" *(?=,|$)|[^,]+)'
+_QUOTED = r"""(?:"[^"]*"|'[^']*')"""
+_WORD = rf"(?> *{_QUOTED} *(?=,|$)|[^,]+)"
 _NUMBER = r"[-+]?([0-9]+\.?[0-9]*(e[-+]?[0-9]+)?|\.[0-9]+(e[-+]?[0-9]+)?|inf|nan)"
 
 
@@ -61,7 +62,7 @@ class DeviceValues(click.ParamType):
 
 
 class NamedValues(click.ParamType):
-    """`name=a,b`. Each is true or false, `Values`, or text. In double quotes it is always text, and may have commas."""
+    """`name=a,b`. Each is true or false, `Values`, or text. In quotes it is always text, and may have commas."""
 
     name = "name=values"
 
@@ -71,15 +72,24 @@ class NamedValues(click.ParamType):
             self.fail(
                 f"{value!r} is not a name with values, like step=0.01,0.1 or rank=1:4 or start=svd,random", param, ctx
             )
-        values: list[Any] = []
-        for word in map(str.strip, re.findall(rf"({_WORD})(?:,|$)", words)):
-            if word.lower() in ("true", "false"):
-                values.append(word.lower() == "true")
-            elif re.fullmatch(rf"(?i){_NUMBER}(:{_NUMBER})*", word):
-                values += Values(int if re.fullmatch(r"[-+\d:]+", word) else float).convert(word, param, ctx)
-            else:
-                values.append(word[1:-1] if re.fullmatch('"[^"]*"', word) else word)
-        return name.strip(), values
+        found = re.findall(rf"({_WORD})(?:,|$)", words)
+        return name.strip(), [one for word in found for one in self._values_of(word.strip(), param, ctx)]
+
+    def _values_of(self, word: str, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
+        if word.lower() in ("true", "false"):
+            return [word.lower() == "true"]
+        if _is_numeric(word):
+            values = Values(int if re.fullmatch(r"[-+\d:]+", word) else float).convert(word, param, ctx)
+            if word.count(":") == 1 and len(values) == 1 and values[0] != float(word.partition(":")[2]):
+                self.fail(f"{word!r} goes in steps of 1, so it has one value. Write first:step:last", param, ctx)
+            return values
+        if (parts := re.findall(r"[^][();\s]+", word)) and all(map(_is_numeric, parts)):
+            self.fail(f'{word!r} would be text. Write numbers as 0.1,0.5, and such a text as "{word}"', param, ctx)
+        return [word[1:-1] if re.fullmatch(_QUOTED, word) else word]
+
+
+def _is_numeric(word: str) -> bool:
+    return bool(re.fullmatch(rf"(?i){_NUMBER}(:{_NUMBER})*", word))
 
 
 def _by_name(context: click.Context, option: click.Parameter, pairs: tuple[tuple[str, Any], ...]) -> Any:

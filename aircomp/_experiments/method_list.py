@@ -11,6 +11,8 @@ from aircomp._channel_files.design_file import names_designs
 from aircomp._channel_files.variable_path import split_outside_brackets
 from aircomp._errors import InputError, unknown
 from aircomp._experiments.designs import StoredDesigns
+from aircomp._experiments.grid import Values
+from aircomp._experiments.parameters import check_flags
 from aircomp._methods.method import Method
 from aircomp._methods.table import BuiltInMethod, abilities, check_name, names
 from aircomp._problems.settings import Settings, checked_settings
@@ -29,7 +31,7 @@ class Context(NamedTuple):
     """What the methods are named in."""
 
     base: Path  # files are found from here
-    parameters: Collection[str]  # the user's own
+    parameters: Values  # the user's own
     stored: Collection[str]  # the names of the methods that the folder has
     in_process: bool
 
@@ -106,6 +108,7 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], context: Cont
 
 def _own_method(name: str, solver: str, settings: Settings, found: Found, context: Context) -> Method:
     arguments = arguments_of(found.function, name, context.parameters)
+    check_flags(found.function, context.parameters)
     code = pack(found, name, is_sent=not context.in_process)
     described = name, solver, settings, code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
     if context.in_process:

@@ -4,8 +4,8 @@ import itertools
 import math
 import numbers
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,17 @@ import numpy as np
 from aircomp._errors import InputError
 from aircomp._experiments.grid import SWEPT, Values, listed
 from aircomp._methods.method import Method
+from aircomp._problems.settings import Settings
 from aircomp._problems.table import PROBLEMS
 from aircomp._results.column_names import is_ours
 from aircomp._results.labels import variant_name
 from aircomp._text import printable
+from aircomp._user_code.signatures import is_open, signature_of
 
 MOST_VARIANTS = 1000  # of all methods together
 _MOST_PARAMETERS, _LONGEST_TEXT, _LARGEST_WHOLE = 32, 200, 2**53
 _ARGUMENTS = ("rng", "scenario")  # that functions are given, and that are no columns
+_NO = ("no", "n", "off", "false", "f", "0")
 
 
 def checked_parameters(given: object) -> Values:
@@ -58,6 +61,11 @@ def _checked_name(key: object) -> str:
             f"{name} is one of aircomp's own parameters and columns. Give it as --{name.replace('_', '-')} "
             f"({name}=… in Python), or choose another name"
         )
+    if name in asdict(Settings()) and is_ours(name):
+        raise InputError(
+            f"{name} is one of aircomp's own settings and columns. To compare its values, list the method once for "
+            f"each, with a name and its {name}. For an argument of your own, choose another name, such as my_{name}"
+        )
     arrays = [array.name for kind in PROBLEMS.values() for array in kind.instance_arrays]
     if is_ours(name) or name in (*_ARGUMENTS, *arrays):
         raise InputError(f"{name} is one of aircomp's own columns or arguments. Choose another name, such as my_{name}")
@@ -83,6 +91,15 @@ def _checked_value(name: str, value: Any) -> bool | int | float | str:
     return int(value)
 
 
+def check_flags(function: Callable[..., Any], parameters: Values) -> None:
+    """As text, "no" is true, so the function would run with its flag set and not complain."""
+    signature = signature_of(function)
+    for name, argument in signature.parameters.items() if signature else ():
+        words = [value for value in parameters.get(name, ()) if isinstance(value, str) and value.lower() in _NO]
+        if words and isinstance(argument.default, bool) and is_open(function, argument):
+            raise InputError(f"{name} is a flag, and the text {words[0]!r} would count as true. Give true or false")
+
+
 def with_variants(methods: Sequence[Method], parameters: Values, of_points: Collection[str]) -> tuple[Method, ...]:
     """A parameter that belongs to no point gives a variant for each value to the methods that name it."""
     axes = [
@@ -91,8 +108,9 @@ def with_variants(methods: Sequence[Method], parameters: Values, of_points: Coll
     ]
     if unnamed := [name for name in parameters if name not in of_points and not any(name in own for own in axes)]:
         raise InputError(
-            f"nothing names the parameter {unnamed[0]}. Make it an argument of one of your methods, or of your "
-            "function for the channels, weights or powers"
+            f"nothing names the parameter {unnamed[0]}. Check its spelling, or make it an argument of one of your "
+            "methods, or of your function for the channels, weights or powers. One that a functools.partial has "
+            "bound does not count, and neither does **kwargs"
         )
     if (count := sum(math.prod(map(len, own.values())) for own in axes)) > MOST_VARIANTS:
         raise InputError(f"the parameters make {count} variants of the methods, past the limit of {MOST_VARIANTS}")

@@ -46,7 +46,7 @@ class Draft(NamedTuple):
 
 
 def loaded_values(
-    values: Values, bases: Mapping[str, Path], own: Collection[str], stored: list[dict], cleanup: contextlib.ExitStack
+    values: Values, bases: Mapping[str, Path], own: Values, stored: list[dict], cleanup: contextlib.ExitStack
 ) -> Values:
     """With the user's functions as `Source`s. `stored` has the parameters of the folder's points."""
     columns = {"channel_model": "channel_model"} | {key: about.stored_as for key, about in _PER_DEVICE.items()}

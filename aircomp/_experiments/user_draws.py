@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aircomp._errors import InputError, unknown
+from aircomp._experiments.grid import Values
+from aircomp._experiments.parameters import check_flags
 from aircomp._experiments.point import Point
 from aircomp._model.scenario import PARAMETERS, scenario_of
 from aircomp._results.labels import settings_text
@@ -27,13 +29,14 @@ class Source(NamedTuple):
 
 
 def with_sources(
-    values: list[Any], base: Path, own: Collection[str], stored: Iterable[object], cleanup: contextlib.ExitStack
+    values: list[Any], base: Path, own: Values, stored: Iterable[object], cleanup: contextlib.ExitStack
 ) -> list[Any]:
     """`values`, with a `Source` for each function. `stored` are those of the folder's points."""
     loaded: dict[object, Callable[..., Any]] = {}
     for value in filter(is_function, values):
         if _key(value) not in loaded:
             loaded[_key(value)] = cleanup.enter_context(resolved(value, base))
+            check_flags(loaded[_key(value)], own)
     stored_names = {value.removeprefix(_PREFIX) for value in stored if isinstance(value, str)}
     names = function_names(list(loaded.values()), stored_names, short=False)
     if doubled := [name for name in names if names.count(name) > 1]:

@@ -74,6 +74,11 @@ class Method(ABC):
         """The arguments that it takes from a run."""
         return ()
 
+    @property
+    def optional(self) -> tuple[str, ...]:
+        """Those of them that have a default."""
+        return ()
+
     def lacks(self, parameters: Collection[str]) -> list[str]:
         """What it must be given, and cannot be at a point with these parameters."""
         return []

@@ -223,9 +223,13 @@ def _notes(table: pd.DataFrame, searches: list[str], is_mse: bool) -> list[str]:
             int(total[column]) for column in ("rows", "missing", "failed", "at_limit", "proved", "paired")
         )
         if missing:
-            notes.append(f"{name}: {missing} of {rows + missing} rows are missing. The same command computes them")
+            notes.append(
+                f"{name}: {missing} of {rows + missing} rows are missing. Run their command again to compute them"
+            )
         if failed:
-            notes.append(f"{name}: {failed} of {rows} rows failed, and its means are over the others")
+            notes.append(
+                f"{name}: {failed} of {rows} rows failed" + ", and its means are over the others" * (failed < rows)
+            )
         if name in searches and (unproved := rows - failed - proved):
             notes.append(
                 f"{name}: {unproved} of {rows} rows are not proved optimal, so its mean {bounded} is an upper bound"

@@ -132,6 +132,9 @@ def _remarks(method: Method, experiment: Experiment) -> Iterator[str]:
         yield f"{name} is not a method for {' or '.join(skipped)}, so it has no rows there"
     if lacking := sorted({key for point in experiment.points for key in method.lacks(point.known_parameters)}):
         yield f"{name} takes {' and '.join(lacking)}, which some points lack, so it has no rows there"
+    # Two functions may use one name, such as rho, for different things.
+    if shared := [key for key in method.optional if any(key in point.own_parameters for point in experiment.points)]:
+        yield f"{name} gets the point's {' and '.join(shared)} in place of its default"
 
 
 def _compute(store: Store, experiment: Experiment, missing: Missing, pool: Pool, progress: Progress) -> None:

@@ -68,6 +68,10 @@ class OwnMethod(Method):
     def named(self) -> tuple[str, ...]:
         return (*self.arguments.required, *self.arguments.optional)
 
+    @property
+    def optional(self) -> tuple[str, ...]:
+        return self.arguments.optional
+
     def fits(self, kind: type[Formulation]) -> bool:
         return not _of_other_problems(kind).intersection(self.arguments.required)
 

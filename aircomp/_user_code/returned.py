@@ -38,8 +38,12 @@ def design_in(returned: object, problem: Formulation) -> object:
         return returned
     if "beamformer" not in returned or returned.keys() - {*names, *Account._fields}:
         others = ", ".join(map(repr, [*names[1:], *Account._fields]))
+        advice = ". For a design of another problem, give that problem" * any(
+            array.name in returned and array.name not in names for array in design_arrays()
+        )
         raise InputError(
-            f"for {problem.name}, a method's dictionary has 'beamformer' and perhaps {others}, not {list(returned)}"
+            f"for {problem.name}, a method's dictionary has 'beamformer' and perhaps {others}, "
+            f"not {list(returned)}{advice}"
         )
     return {name: returned[name] for name in names if name in returned}
 

@@ -63,7 +63,7 @@ def test_more_values_compute_only_what_is_missing(tmp_path):
     assert len(first[[*KEY, "seconds"]].merge(second)) == len(first)
 
 
-def test_weights_powers_and_methods_get_the_points_parameters():
+def test_weights_powers_and_methods_get_the_points_parameters(capsys):
     def weights(devices, skew):
         return np.full(devices, skew)
 
@@ -78,6 +78,7 @@ def test_weights_powers_and_methods_get_the_points_parameters():
     assert set(rows["method"]) == {"design[is_on=True,word=abc]", "design[is_on=False,word=abc]"}
     assert [one[0] for one in rows["weights"]] == list(rows["skew"]) and set(rows["power_dbm"]) == {10}
     assert list(rows["seen"]) == list(rows["skew"] * 30 * rows["is_on"]) and len(rows) == 12
+    assert capsys.readouterr().err.count("design gets the point's level in place of its default") == 1
 
 
 def test_a_default_gives_way_only_to_values_that_are_given():
@@ -178,6 +179,7 @@ def test_the_command_line_overrides_a_files_parameters_by_name(tmp_path, command
         ("0:0.5:1, 1e-3,-inf", [0.0, 0.5, 1.0, 0.001, -np.inf]),
         ("true,False", [True, False]),
         ('svd, a:b,x=1,"1,2","3",""', ["svd", "a:b", "x=1", "1,2", "3", ""]),
+        ("'1,2',it's,'no',2:2,(a),1-2", ["1,2", "it's", "no", 2, "(a)", "1-2"]),
     ],
 )
 def test_values_on_the_command_line(text, expected):
@@ -234,6 +236,9 @@ def studied(simulated_pool, tmp_path_factory):
         (["--param=step"], "is not a name with values"),
         (["--param=step=1,,2"], "is not a name with values"),
         (["--param=step=3:1"], "is not a list"),
+        (["--param=step=0.1:0.9"], "Write first:step:last"),
+        *(([f"--param=step={text}"], "would be text") for text in ("[0.1,0.5]", "0.1 0.5", "1;2", "(1,2)", "[1:3]")),
+        (["--param=randomizations=1,2"], "list the method once for each"),
         (["--param=step=nan"], "must be a real number"),
         (["--param=step=9007199254740993"], "past the limit of 2^53"),
         (["--param=step=a\x1b"], "must be one line"),
@@ -267,6 +272,8 @@ def test_bad_parameters_are_refused_before_any_work(studied, command, no_ray, op
         ({"methods": {"tilted": tilted, "tilted[tilt=0]": "sca"}}, "both called"),
         ({"channel_model": [parallel, lambda gain: 1, lambda: 2]}, "have the same name"),
         ({"channel_model": [parallel, "paper"], "methods": [lambda H, gain, tilt: H]}, "'paper' have none"),
+        ({"methods": [lambda H, tilt=True: H], "tilt": ["yes", "No"]}, "the text 'No' would count as true"),
+        ({"channel_model": lambda gain=False: 1, "gain": "off"}, "the text 'off' would count as true"),
         ({"step": 1}, "goes into parameters="),
     ],
 )
