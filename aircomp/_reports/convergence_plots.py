@@ -11,13 +11,14 @@ from aircomp._model.matrix import Real
 from aircomp._problems.formulation import MSE
 from aircomp._reports.appearance import Look, method_label, method_looks
 from aircomp._reports.curves import curves
-from aircomp._reports.style import Plot, add_footnote, add_legend, as_text, excess_label, new_figure
+from aircomp._reports.style import Plot, add_footnote, add_legend, as_text, excess_label, new_figure, use_log_scale
 from aircomp._reports.summary import Summary, excess_over, mean_interval
 from aircomp._reports.sweep_plots import MOST_PLOTS
 from aircomp._results.column_names import HISTORY
 from aircomp._results.labels import point_labels
 from aircomp._results.reading import read_frame, result_columns
 from aircomp._results.schema import KEY_COLUMNS
+from aircomp._text import printable
 
 _COLUMNS = ["point", "method", "realization", "iteration", "mse", "mse_lower_bound", "objective", "lower_bound"]
 _BOUND_DASHES = {"Upper bound": "-", "Lower bound": "--"}
@@ -44,7 +45,11 @@ def convergence_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
         return
     rows = read_frame(summary.folder, [*KEY_COLUMNS, "mse", "objective", *[HISTORY] * has_histories], [], compact=True)
     histories = rows.dropna(subset=HISTORY) if has_histories else rows[:0]
-    notes += _history_notes(summary, histories)
+    notes += [
+        f"{name}: its history does not end at the objective of its design, so it may not be comparable with the "
+        "optimum. Return the problem's objective, as the rows' column of that name has it"
+        for name in _strays(summary, histories)
+    ]
     drawn, labels = {*traces["point"].unique(), *histories["point"].unique()}, point_labels(summary.manifest)
     points = [point for point in summary.table["point"].unique() if point in drawn]
     if len(points) > MOST_PLOTS:
@@ -55,18 +60,15 @@ def convergence_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
         yield _plot(summary, point, name, labels[point], *here)
 
 
-def _history_notes(summary: Summary, histories: pd.DataFrame) -> list[str]:
-    """A history is the user's own word. It may be of another quantity, such as the MSE or a surrogate."""
+def _strays(summary: Summary, histories: pd.DataFrame) -> list[str]:
+    """The methods whose history seems to be of another quantity, such as the MSE or a surrogate."""
     strays = []
     for method, rows in histories.groupby("method", observed=True):
         ends = np.array([(history[-1], history.min()) for history in rows[HISTORY]])
         is_reached = np.isclose(ends, rows[["objective"]].to_numpy(), rtol=_HISTORY_MARGIN, atol=0).any(axis=1)
         if is_reached.mean() < 0.5 and method in summary.manifest.methods:
             strays.append(summary.manifest.methods[method]["variant_of"] or method)
-    return [
-        f"{name}: its history does not end at the objective of its design, so it may not be comparable with the optimum"
-        for name in dict.fromkeys(strays)
-    ]
+    return list(dict.fromkeys(strays))
 
 
 def _runs(traces: pd.DataFrame, histories: pd.DataFrame, columns: tuple[str, str]) -> dict[str, _Runs]:
@@ -101,8 +103,9 @@ def _plot(
     # The best value that any method reached is the optimum where that is proved, which the footnote says if it is not.
     best = pd.concat([one.set_index("realization")[columns[0]] for one in (traces, rows)]).groupby(level=0).min()
     legend, looks = {}, method_looks(summary.manifest)
+    solid = {"linestyle": "-"} if len(traces) else {}  # there, dashes tell a search's two bounds apart
     for index, method in enumerate(curve.method for curve in drawn):
-        legend[method_label(summary.manifest, method)] = look = looks[method] | {"linestyle": "-"}
+        legend[method_label(summary.manifest, method)] = look = looks[method] | solid
         style = look | {"markevery": (index * spacing // 2 % spacing, spacing)}
         _draw_method(panels, iterations, runs[method], best[list(runs[method])].to_numpy(), unit, style)
     panels[0].set_ylabel(
@@ -121,6 +124,8 @@ def _plot(
     add_legend(figure, legend)
     searched = lines[lines["method"].isin(summary.searches)]
     remarks = list(dict.fromkeys(curve.remark for curve in drawn if curve.remark))
+    if strays := _strays(summary, histories):
+        remarks.append(f"The history of {printable(', '.join(strays))} does not end at its design's objective.")
     if not is_proved or (searched["proved"] < searched["rows"]).any():
         remarks.append("Some rows are missing, failed or unproved; the best value found stands for the optimum.")
     if remarks:
@@ -136,7 +141,7 @@ def _draw_method(panels: list[Axes], iterations: Real, runs: _Runs, best: Real, 
         for side in ("upper", "lower")
         if getattr(next(iter(runs.values())), side) is not None
     ]
-    for bounds, dashes in zip(sides, _BOUND_DASHES.values(), strict=False):
+    for bounds, dashes in zip(sides, (style["linestyle"], _BOUND_DASHES["Lower bound"]), strict=False):
         _draw_mean(panels[0], iterations, bounds, style | {"linestyle": dashes})
         _draw_mean(panels[1], iterations, excess_over(bounds, best[:, None], unit), style | {"linestyle": dashes})
     if len(sides) == 2:
@@ -155,7 +160,7 @@ def _draw_optimum(panels: list[Axes], optimum: float, unit: str) -> None:
     panels[0].axhline(optimum, **_OPTIMUM_LINE)
     panels[1].axhline(0, **_OPTIMUM_LINE)
     if unit == "db" and panels[0].dataLim.ymax > 20 * optimum:  # a first step may be far off
-        panels[0].set_yscale("log")
+        use_log_scale(panels[0])
 
 
 def _draw_mean(axes: Axes, iterations: Real, values: Real, style: Look) -> None:

@@ -3,6 +3,7 @@
 import textwrap
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -68,6 +69,15 @@ def as_text(text: str, width: int = 24) -> str:
     """For where Matplotlib would take what stands between two dollar signs for a formula."""
     shown = printable(text)
     return (shown if len(shown) <= width else f"{shown[: width - 1]}…").replace("$", r"\$")
+
+
+def use_log_scale(axes: Axes) -> None:
+    """A confidence band may reach almost to 0, and must not squeeze the curves into the top of the panel."""
+    axes.set_yscale("log")
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.lines])
+    least = values[values > 0].min(initial=np.inf)
+    if axes.get_ylim()[0] < least / 10 < np.inf:
+        axes.set_ylim(bottom=least / 10)
 
 
 def say_empty(axes: Axes, reason: str) -> None:

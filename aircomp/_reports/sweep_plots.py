@@ -14,7 +14,7 @@ from aircomp._problems.formulation import Measure
 from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._reports.curves import Curve, add_key, curves
 from aircomp._reports.ranges import bar_meaning, draw_bars, has_arrows, marked_excess
-from aircomp._reports.style import Plot, as_text, excess_label, new_figure, say_empty
+from aircomp._reports.style import Plot, as_text, excess_label, new_figure, say_empty, use_log_scale
 from aircomp._reports.summary import Summary, is_unproved
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
@@ -101,7 +101,7 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
     upper.set_ylabel(f"Mean {measure.label}")
     lower.set_ylabel(excess_label(measure.excess_unit))
     if not is_count and table[mean].max() > 20 * table[mean].min():
-        upper.set_yscale("log")
+        use_log_scale(upper)
     if has_arrows(drawn, measure.excess_unit):
         lower.margins(y=0.35)
     if lower.get_ylim()[1] < 0.01:  # or rounding would be blown up to look like a difference

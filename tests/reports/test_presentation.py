@@ -15,6 +15,7 @@ from aircomp._reports.convergence_plots import convergence_plots
 from aircomp._reports.finding import finding
 from aircomp._reports.method_plots import method_plots
 from aircomp._reports.page import html_page
+from aircomp._reports.style import new_figure, use_log_scale
 from aircomp._reports.summary import summarise
 from aircomp._reports.sweep_plots import sweep_plots
 from aircomp._reports.tables import grid
@@ -84,6 +85,15 @@ def test_the_gap_panel_is_logarithmic_and_follows_the_traces(tmp_path):
     for place in (5, -1):
         then = traces[traces["iteration"] <= iterations[place]].groupby("realization").last()
         assert gaps[place] == pytest.approx((then["objective"] / then["lower_bound"] - 1).mean())
+
+
+@pytest.mark.parametrize(("low", "least", "most"), [(1e-9, 0.1, 0.1), (0.5, 0.3, 0.5)])
+def test_a_band_does_not_squeeze_the_curves_on_a_logarithmic_axis(low, least, most):
+    _, (axes,) = new_figure(1)
+    axes.plot([0, 1, 2], [100, 1, np.nan])
+    axes.fill_between([0, 1], [50, low], [150, 2])
+    use_log_scale(axes)
+    assert least <= axes.get_ylim()[0] <= most and axes.get_ylim()[1] >= 150 and axes.get_yscale() == "log"
 
 
 def test_a_proved_optimum_has_no_excess_and_no_worst_case(tmp_path):
