@@ -5,10 +5,11 @@ import contextlib
 import math
 import os
 import platform
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 from aircomp._errors import InputError
 from aircomp._methods.method import Case
@@ -54,6 +55,7 @@ class SentFunction(SweptFunction):
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         limit = self.settings.time_limit
+        hook, sys.breakpointhook = sys.breakpointhook, _refuse_breakpoint
         try:
             if self.code.fingerprint not in _unpacked:
                 _unpacked[self.code.fingerprint] = unpack(self.code)
@@ -64,6 +66,13 @@ class SentFunction(SweptFunction):
             raise InputError(f"the method did not return within the time limit of {limit:g} s") from None
         except BaseException as error:  # sys.exit() too
             raise InputError(describe(error)) from error
+        finally:
+            sys.breakpointhook = hook
+
+
+def _refuse_breakpoint(*args: object, **kwargs: object) -> NoReturn:
+    """Ray's own hook would open a port, and wait there for a debugger until the time limit."""
+    raise InputError("breakpoint() cannot stop on a worker. Run the sweep with --in-process (in_process=True)")
 
 
 @dataclass(eq=False, kw_only=True)

@@ -1,4 +1,5 @@
 import os
+import sys
 
 import numpy as np
 import pandas as pd
@@ -151,12 +152,20 @@ def test_a_history_is_drawn_beside_the_optimum(tmp_path, trace, normalize):
     assert excess.get_ydata()[1:5] == pytest.approx(10 * np.log10([8, 4, 2, 1]), abs=1e-4)
     assert level.get_ydata()[0] == pytest.approx(optimum, rel=1e-4, abs=0) and len(plot.figure.axes) == 2 + trace
     assert "Optimum" in [text.get_text() for text in plot.figure.legends[0].get_texts()]
+    assert not plot.figure.get_supxlabel()
+
+
+def test_a_breakpoint_on_a_worker_says_how_to_debug():
+    hook = sys.breakpointhook
+    rows = aircomp.sweep(**SMALL, methods=[lambda H: breakpoint()])
+    assert len(rows) == 4 and rows["error"].str.contains("with --in-process").all() and sys.breakpointhook is hook
 
 
 def test_a_history_of_something_else_and_an_unproved_optimum_are_marked(tmp_path, command):
     aircomp.sweep(**SMALL, methods={"odd": returning(history=[np.inf, np.nan, -1, 0.5])}, out=tmp_path)
     (plot,) = convergence_plots(summarise(tmp_path), notes := [])
     assert "odd: its history does not end at the objective" in notes[0]
+    assert plot.figure.get_supxlabel().startswith("The history of odd does not end at")
     assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == ["odd", "Best found"]
     command("export", tmp_path, tmp_path / "a.mat"), command("export", tmp_path, tmp_path / "a.csv")
     assert list(scipy.io.loadmat(tmp_path / "a.mat", squeeze_me=True)["history"][3][2:]) == [-1, 0.5]
