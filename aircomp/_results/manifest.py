@@ -37,9 +37,7 @@ class Manifest:
     points: dict[str, dict[str, Any]]  # by id: its parameters
     methods: dict[str, dict[str, Any]]  # by name: its solver, fingerprint, code, variant and settings
     realizations: dict[str, dict[str, int]]  # by point and method: how many rows belong in the folder
-    device_stacks: dict[str, dict[str, Any]] = field(
-        default_factory=dict
-    )  # by point and name: all stacks but the channels
+    device_stacks: dict[str, dict[str, Any]] = field(default_factory=dict)  # by point and name; all but the channels
     uses_snr: bool = False  # the noise was given as an SNR, so reports show it as one
     parameters: dict[str, str] = field(default_factory=dict)  # the user's own, by name: "number", "text" or "flag"
     point_parameters: dict[str, dict[str, Any]] = field(default_factory=dict)  # their values, at the points with any

@@ -82,15 +82,12 @@ class Verification:
         self, rows: list[Any], point: Point, realization: int, sampled: bool
     ) -> Iterator[tuple[Any, str]]:
         problem, instance = point.problem(realization), point.instance(self._manifest.seed, realization)
-        expected, sound = (
-            dict.fromkeys(self._manifest.parameters) | point.columns(problem) | {"seed": self._manifest.seed},
-            [],
-        )
+        shared = dict.fromkeys(self._manifest.parameters) | point.columns(problem) | {"seed": self._manifest.seed}
+        sound = []
         for row in rows:
             method = self._manifest.methods[row.method]
-            faults = list(
-                row_faults(row, problem, instance, expected | method["parameters"] | {"tolerance": method["tolerance"]})
-            )
+            expected = shared | method["parameters"] | {"tolerance": method["tolerance"]}
+            faults = list(row_faults(row, problem, instance, expected))
             proof = proof_path(self._folder, (row.point, row.method, row.realization))
             if not faults and (method["proofs"] or os.path.lexists(proof)):
                 faults = list(self._stored_proof_faults(row, proof, problem, instance))
