@@ -12,6 +12,7 @@ from statistics import median
 import numpy as np
 
 from aircomp._commands.computing import STUDIES
+from aircomp._reports.summary import mean_interval
 from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
 from benchmarks.racing import checkout, serving
 from benchmarks.turns import Outcome, Side, comparison, in_turns
@@ -69,14 +70,14 @@ def sweeping(commit: str, rounds: int) -> None:
     with checkout(commit) as folder:
         for name in SWEEPS:
             times: dict[Path, list[float]] = {folder: [], ROOT: []}
-            for _ in range(rounds):
+            for _ in range(5 * rounds):  # one pair's ratio may be off by a quarter
                 for side in (folder, ROOT, ROOT, folder):
                     times[side].append(sweep_seconds(side, name))
             theirs, ours = map(np.array, times.values())
+            share, low, high = np.exp(mean_interval(np.log(ours / theirs)))
             say(
-                f"the sweep of {name}: {median(ours):.1f} s against {median(theirs):.1f} s, "
-                f"{median(ours / theirs):.3f} of the time (medians of {len(ours)} pairs, "
-                f"from {min(ours / theirs):.2f} to {max(ours / theirs):.2f})"
+                f"the sweep of {name}: medians {median(ours):.1f} s against {median(theirs):.1f} s; {share:.3f} of the "
+                f"time (geometric mean of {len(ours)} pairs, 95 % interval {low:.3f} to {high:.3f})"
             )
 
 
