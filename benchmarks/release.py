@@ -52,32 +52,37 @@ def single(commit: str, rounds: int) -> None:
     _race(commit, rounds, [("bnb", f"one solve at {n} × {k}", draws(n, k, 1000)) for n, k in _SINGLE_SIZES])
 
 
-def sweep_seconds(folder: Path, name: str) -> float:
-    """A whole call of `aircomp.sweep` in a new process, with its folder, after a small one has done the imports."""
+def sweep_seconds(folder: Path, name: str) -> list[float]:
+    """Of a whole call of `aircomp.sweep` in a new process, after a small one has done the imports, and of its rows."""
     code = (
         "import aircomp, sys, tempfile, time\n"
         "aircomp.sweep(realizations=2, progress=False)\n"
         "with tempfile.TemporaryDirectory() as out:\n"
         "    start = time.perf_counter()\n"
         f"    rows = aircomp.sweep(**{STUDIES[name]!r}, out=out, progress=False)\n"
-        "    print(time.perf_counter() - start)\n"
+        "    print(time.perf_counter() - start, rows.seconds.sum())\n"
         "assert len(rows) == 15000 and 'error' not in set(rows['status'])"
     )
-    return float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+    return list(map(float, subprocess.check_output([sys.executable, "-c", code], cwd=folder).split()))
+
+
+def _mean_ratio(ratios: np.ndarray) -> str:
+    return "{:.3f} ({:.3f} to {:.3f})".format(*np.exp(mean_interval(np.log(ratios))))
 
 
 def sweeping(commit: str, rounds: int) -> None:
+    """Dividing by the rows' own seconds takes out the machine's drift. `solving` compares those seconds."""
     with checkout(commit) as folder:
         for name in SWEEPS:
-            times: dict[Path, list[float]] = {folder: [], ROOT: []}
+            times: dict[Path, list[list[float]]] = {folder: [], ROOT: []}
             for _ in range(5 * rounds):  # one pair's ratio may be off by a quarter
                 for side in (folder, ROOT, ROOT, folder):
                     times[side].append(sweep_seconds(side, name))
             theirs, ours = map(np.array, times.values())
-            share, low, high = np.exp(mean_interval(np.log(ours / theirs)))
+            whole, rows = (ours / theirs).T
             say(
-                f"the sweep of {name}: medians {median(ours):.1f} s against {median(theirs):.1f} s; {share:.3f} of the "
-                f"time (geometric mean of {len(ours)} pairs, 95 % interval {low:.3f} to {high:.3f})"
+                f"the sweep of {name}: {_mean_ratio(whole)} of the time, and {_mean_ratio(whole / rows)} for each "
+                f"second of its rows (geometric means of {len(ours)} pairs, with 95 % intervals)"
             )
 
 
