@@ -21,7 +21,8 @@ from aircomp._results.schema import KEY_COLUMNS
 from aircomp._text import printable
 
 _COLUMNS = ["point", "method", "realization", "iteration", "mse", "mse_lower_bound", "objective", "lower_bound"]
-_BOUND_DASHES = {"Upper bound": "-", "Lower bound": "--"}
+_UPPER_BOUND: Look = {"linestyle": "-"}
+_LOWER_BOUND: Look = {"linestyle": "--"}
 _TOLERANCE_LINE: Look = {"color": "0.4", "linestyle": ":", "linewidth": 0.8}
 _OPTIMUM_LINE: Look = {"color": "#000000", "linestyle": "-.", "linewidth": 0.8}
 _HISTORY_MARGIN = 0.01
@@ -103,9 +104,9 @@ def _plot(
     # The best value that any method reached is the optimum where that is proved, which the footnote says if it is not.
     best = pd.concat([one.set_index("realization")[columns[0]] for one in (traces, rows)]).groupby(level=0).min()
     legend, looks = {}, method_looks(summary.manifest)
-    solid = {"linestyle": "-"} if len(traces) else {}  # there, dashes tell a search's two bounds apart
+    dashes = _UPPER_BOUND if len(traces) else {}  # there, they tell a search's two bounds apart
     for index, method in enumerate(curve.method for curve in drawn):
-        legend[method_label(summary.manifest, method)] = look = looks[method] | solid
+        legend[method_label(summary.manifest, method)] = look = looks[method] | dashes
         style = look | {"markevery": (index * spacing // 2 % spacing, spacing)}
         _draw_method(panels, iterations, runs[method], best[list(runs[method])].to_numpy(), unit, style)
     panels[0].set_ylabel(
@@ -141,9 +142,9 @@ def _draw_method(panels: list[Axes], iterations: Real, runs: _Runs, best: Real, 
         for side in ("upper", "lower")
         if getattr(next(iter(runs.values())), side) is not None
     ]
-    for bounds, dashes in zip(sides, (style["linestyle"], _BOUND_DASHES["Lower bound"]), strict=False):
-        _draw_mean(panels[0], iterations, bounds, style | {"linestyle": dashes})
-        _draw_mean(panels[1], iterations, excess_over(bounds, best[:, None], unit), style | {"linestyle": dashes})
+    for bounds, look in zip(sides, (style, style | _LOWER_BOUND), strict=False):
+        _draw_mean(panels[0], iterations, bounds, look)
+        _draw_mean(panels[1], iterations, excess_over(bounds, best[:, None], unit), look)
     if len(sides) == 2:
         upper, lower = sides
         panels[2].plot(iterations, ((upper - lower) / lower if unit == "db" else upper - lower).mean(axis=0), **style)
@@ -171,7 +172,7 @@ def _draw_mean(axes: Axes, iterations: Real, values: Real, style: Look) -> None:
 
 def _finish_gap(axes: Axes, tolerance: float, unit: str) -> dict[str, Look]:
     """Returns what the legend gains."""
-    legend: dict[str, Look] = {side: {"color": "0.4", "linestyle": dashes} for side, dashes in _BOUND_DASHES.items()}
+    legend = {"Upper bound": _UPPER_BOUND | {"color": "0.4"}, "Lower bound": _LOWER_BOUND | {"color": "0.4"}}
     axes.set_ylabel("Mean relative gap" if unit == "db" else "Mean gap (devices)")
     if unit != "db":  # a gap in devices ends at 0, which has no place on a logarithmic axis
         return legend
