@@ -36,11 +36,11 @@ def design_in(returned: object, problem: Formulation) -> object:
         return chosen
     if not isinstance(returned, Mapping):
         return returned
-    if "beamformer" not in returned or returned.keys() - {*names, *Account._fields}:
+    unexpected = returned.keys() - {*names, *Account._fields}
+    if "beamformer" not in returned or unexpected:
         others = ", ".join(map(repr, [*names[1:], *Account._fields]))
-        advice = ". For a design of another problem, give that problem" * any(
-            array.name in returned and array.name not in names for array in design_arrays()
-        )
+        is_of_another = any(array.name in unexpected for array in design_arrays())
+        advice = ". For a design of another problem, give that problem" * is_of_another
         raise InputError(
             f"for {problem.name}, a method's dictionary has 'beamformer' and perhaps {others}, "
             f"not {list(returned)}{advice}"
