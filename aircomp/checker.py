@@ -11,7 +11,7 @@ import math
 import numbers
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +19,19 @@ from numpy.typing import ArrayLike
 
 __all__ = ["ProofError", "check_proof"]
 
+FORMAT = 5
+ARCS, BOXES, RELAXATION, BASIS, CLAIM = range(5)  # what a block holds. A claim rests on one of the first three
+NODE = np.dtype([("parent", "<i8"), ("first", "<f8"), ("last", "<f8"), ("split", "<i2"), ("entries", "<u2")])
+ENTRY = np.dtype([("kind", "u1"), ("device", "<u2"), ("value", "<c16")])
+LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE = range(6)  # the kinds of entries
+LEAST_SOFTNESS = 1e-6  # in the rule for a box's multipliers. The argument holds for any
+
 _CIRCLE, _EPSILON = 2 * np.pi, 2.0**-52
 _ANGLE_ROUNDING = 4e-15
 _FREE, _DROPPED = (0.0, _CIRCLE), (0.0, -1.0)  # the arcs of a device that may be served or not, and of one that is not
 _SELECTIONS = "best-subset", "most-devices", "learning-bound"
 _OTHER_SHAPE = "it is for channels of another shape, or another problem"
+_NOT_FINITE = "it holds a NaN, or an infinite or huge number"
 
 # aircomp's own limits. Within them, no norm, radius or softness underflows when it is squared.
 _MAGNITUDES, _WEIGHTS, _DBM, _TARGETS = (1e-60, 1e60), (1e-30, 1e30), (-300, 300), (1e-60, 1e60)
@@ -31,6 +39,7 @@ _MAGNITUDES, _WEIGHTS, _DBM, _TARGETS = (1e-60, 1e60), (1e-30, 1e30), (-300, 300
 _TARGET_ALLOWANCE = 4.05e-10
 # No device is served by so short an m. A shorter reach is raised to it, so that its square does not underflow.
 _LEAST_REACH = 1e-100
+_PIECE = 2**18  # nodes times devices that are checked at once
 
 
 class ProofError(ValueError):
@@ -98,46 +107,57 @@ def constraint_matrix(H: ArrayLike, problem: Any) -> np.ndarray:
     return np.vstack([in_range(in_range(channels * amplitudes) / weights), np.diag(1 / weights)])
 
 
+def size_cells(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Ranges that hold the size of every set: their two ends, and the least that such a set leaves out."""
+    if sizes.min() == sizes.max():
+        multiples = sizes[0] * np.arange(len(sizes) + 1)
+        return multiples, multiples, multiples[::-1]
+    total, error = math.fsum(sizes), 4 * _EPSILON
+    edges = np.r_[0, np.geomspace(sizes.min() * (1 - error), total * (1 + error), 8192)]
+    return edges[:-1], edges[1:], np.maximum(total * (1 - error) - edges[1:], 0)
+
+
 class Selection:
     """For a set of devices, the ‖m‖² below which it would beat a claim. It is rounded up."""
 
-    def __init__(self, problem: Any, devices: int) -> None:
+    def __init__(self, problem: Any, has_channel: Any) -> None:
+        devices = len(has_channel)
         self._name, (weights, power, noise_dbm) = _name(problem), _levels(problem, devices)
-        noise, self._sizes = _amplitude(noise_dbm, power.max()) ** 2, np.ones(devices)
+        noise, sizes, fewest = _amplitude(noise_dbm, power.max()) ** 2, np.ones(devices), 1.0
         served, target = getattr(problem, "served", None), getattr(problem, "mse_target", None)
         if self._name == "best-subset":
             _require(isinstance(served, numbers.Real), "give the problem's served")
-            self._parameter = self.fewest = float(_checked("count to serve", served, (1, devices), ()))
-            _require(self.fewest.is_integer(), "served must be a whole number")
+            self._parameter = fewest = float(_checked("count to serve", served, (1, devices), ()))
+            _require(fewest.is_integer(), "served must be a whole number")
         elif self._name == "most-devices":
             _require(target is not None, "give the problem's mse_target")
-            self._parameter, self.fewest = float(_checked("target", target, _TARGETS, ())) / noise, 0
+            self._parameter, fewest = float(_checked("target", target, _TARGETS, ())) / noise, 0
         else:
-            self._parameter, self.fewest, self._sizes = noise, 1, weights
-        self.signature = np.append(np.log(self._sizes), [_SELECTIONS.index(self._name), np.log(self._parameter)])
+            self._parameter, sizes = noise, weights
+        _require(has_channel.sum() >= fewest, "too few devices have a channel")
+        self.signature = np.append(np.log(sizes), [_SELECTIONS.index(self._name), np.log(self._parameter)])
+        self.sizes, self._absent = sizes * has_channel, math.fsum(sizes[~has_channel])
+        self._total, self._smallest = math.fsum(sizes), sizes.min()
+        self._error = (has_channel.sum() + 2) * _EPSILON  # twice that of a sum of `sizes`. Counts are exact
 
-    def _size(self, chosen: np.ndarray) -> np.ndarray:
-        """To the last place, however many are chosen."""
-        if self._name != "learning-bound":
-            return chosen.sum(axis=-1, keepdims=True)
-        rows = (chosen * self._sizes).reshape(-1, len(self._sizes)).tolist()
-        return np.reshape([math.fsum(row) for row in rows], (*chosen.shape[:-1], 1))
-
-    def limit(self, claim: float, dropped: np.ndarray, further: Any = 0.0) -> np.ndarray:
-        """For all the devices but those `dropped`, and less a `further` size. No smaller set has a higher limit."""
-        served, left_out = self._size(~dropped) * (1 + 4 * _EPSILON) - further, self._size(dropped) + further
+    def limit(self, claim: float, served: Any, left_out: Any, further: Any = 0.0) -> np.ndarray:
+        """For these sums of `sizes`, less a `further` size. No smaller set has a higher limit."""
+        served, left_out = served * (1 + self._error) - further, left_out + self._absent + further
         if self._name == "best-subset":
             return np.where(served >= self._parameter, claim, 0)
         if self._name == "most-devices":
             return np.where(left_out < claim, self._parameter * (1 + _TARGET_ALLOWANCE), 0)
-        # The term that is taken off errs by under 5ε of itself, and the factors below by under 5ε together.
-        room = claim * (1 + 16 * _EPSILON) - 4 * (left_out / math.fsum(self._sizes)) ** 2
-        return np.where(served >= self._sizes.min(), np.maximum(room, 0) * served**2 / self._parameter, 0)
+        # Besides the sums, the term that is taken off errs by under 5ε of itself, and the factors below by under 5ε.
+        room = claim * (1 + 16 * _EPSILON) - 4 * (left_out * (1 - self._error) / self._total) ** 2
+        return np.where(served >= self._smallest, np.maximum(room, 0) * served**2 / self._parameter, 0)
 
-    def served(self, claim: float, arcs: np.ndarray) -> np.ndarray:
+    def limit_without(self, claim: float, dropped: np.ndarray, further: Any = 0.0) -> np.ndarray:
+        """With a last axis of length 1."""
+        return self.limit(claim, ~dropped @ self.sizes[:, None], dropped @ self.sizes[:, None], further)
+
+    def served(self, claim: float, dropped: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Those that are neither free nor dropped, and the free ones without which the claim cannot be beaten."""
-        dropped, free = arcs[..., 1] < arcs[..., 0], (arcs == _FREE).all(axis=-1)
-        return ~dropped & (~free | (self.limit(claim, dropped, self._sizes) == 0))
+        return ~dropped & (~free | (self.limit_without(claim, dropped, self.sizes) == 0))
 
 
 def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None) -> float:
@@ -160,59 +180,56 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
         raise ProofError(f"its numbers are out of range: {error}") from error
 
 
+class _Claim(NamedTuple):
+    """No m with ‖m‖² + Σtₖ²/κₖ < τ² has |xₖ| ≥ rₖ − tₖ for each device that it serves, where xₖ = ĉₖᴴm."""
+
+    units: np.ndarray  # (devices, rank): the ĉₖ, in a basis of their span
+    radii: np.ndarray
+    softness: np.ndarray  # the κₖ. Where one is 0, so is tₖ
+    allowance: float  # for rounding: it bounds the error in any xₖ over ‖m‖, and the relative error of any sum here
+    bound: float
+    selection: Selection | None
+    reach: float  # τ, unless the selection decides it
+
+
 def _check(H: ArrayLike, path: str | os.PathLike[str], problem: Any) -> float:
     channels = constraint_matrix(H, problem)
     antennas, devices = channels.shape
-    selection = Selection(problem, devices) if _name(problem) in _SELECTIONS else None
-    _require(not selection or channels.any(axis=0).sum() >= selection.fewest, "too few devices have a channel")
-    norms = np.linalg.norm(channels, axis=0) + ~channels.any(axis=0)
+    selection = Selection(problem, channels.any(axis=0)) if _name(problem) in _SELECTIONS else None
     expected = np.append(signature(channels), selection.signature if selection else [])
-    blocks = _read(path, 5 + len(expected))
-    version, proof_antennas, proof_devices, anchor, claim, *signed = next(blocks)
-    _require(version in ((3, 4) if selection else (1, 2, 4)), f"its format version is {version:g}, or it is cut short")
+    proof = _read(path, devices, 4 + len(expected), selection is not None)
+    proof_antennas, proof_devices, anchor, bound, *signed = proof.claim
     _require((proof_antennas, proof_devices) == channels.shape, _OTHER_SHAPE)
     _require(
         np.allclose(signed, expected, rtol=0, atol=1e-10),
         "it is for other channels, weights, powers or noise" + (", or another count or target" if selection else ""),
     )
-    _require(anchor in range(-bool(selection), devices) and 0 <= claim < np.inf, "its anchor or claim is out of range")
+    _require(anchor in range(-bool(selection), devices) and 0 <= bound < np.inf, "its anchor or claim is out of range")
 
-    # Format 2 takes a stacked matrix apart. The identity below the antennas lets xₖ fall short of rₖ by any tₖ, at a
-    # cost of tₖ²/κₖ. A device with no channel always pays in full, so it leaves both the claim and the constraints.
-    top, bottom = np.vsplit(channels / norms, [len(np.asarray(H)) if version == 2 else antennas])
-    softness, blocked = np.linalg.norm(bottom, axis=0) ** 2, ~top.any(axis=0)
+    # A soft proof takes a stacked matrix apart. The identity below the antennas lets xₖ fall short of rₖ by any tₖ, at
+    # a cost of tₖ²/κₖ. A device with no channel always pays in full, so it leaves both the claim and the constraints.
+    norms = np.linalg.norm(channels, axis=0) + ~channels.any(axis=0)
+    top, bottom = np.vsplit(channels / norms, [len(np.asarray(H)) if proof.is_soft else antennas])
+    softness, blocked = np.linalg.norm(bottom, axis=0) ** 2, np.count_nonzero(top, axis=0) == 0
     paid = math.fsum(_levels(problem, devices).weights[blocked] ** 2) * (1 - 2 * _EPSILON)  # rounded down
-
-    # Every leaf must refute that some m with ‖m‖² + Σtₖ²/κₖ < reach² has |xₖ| ≥ rₖ − tₖ, where xₖ = ĉₖᴴm.
-    units = np.linalg.qr(top).R.T  # the ĉₖ, in a basis of their span
+    units, error = _in_basis(top, proof.basis)
     scale = 1.0 if selection else min(norms[~blocked], default=1.0)
-    radii, allowance = ~blocked * scale / norms, 1e-14 + 4 * _EPSILON * (antennas + (~blocked).sum())
-    root = np.where(np.c_[blocked] & bool(selection), _DROPPED, _FREE)
-    _require(not selection or anchor < 0 or selection.served(claim, root)[int(anchor)], "its anchor may be dropped")
-    tree = _Tree(root, int(anchor))
-    for rows in blocks:
-        _require((np.abs(rows) < 1e150).all(), "it holds a NaN, or an infinite or huge number")
-        weights, angles, powers, drops, covers = np.hsplit(rows[:, 5:], devices * np.arange(1, 5))
-        _require((weights >= 0).all() and (powers >= 0).all(), "it holds a negative multiplier")
-        _require(np.abs(np.hstack([rows[:, 2:4], angles, covers])).max() <= 2 * _CIRCLE, "an angle is out of range")
-        arcs, parents = tree.add(rows[:, :5], drops, covers)
-        served = selection.served(claim, arcs) if selection else np.ones(weights.shape)
-        slopes, q = _slopes(arcs, weights, angles), (weights * np.exp(1j * angles)) @ units
-        bounds = _Bounds(units, served * radii, softness, allowance, weights, slopes, q)
-        if selection:
-            reach, justified = _reduce(selection, claim, radii, bounds, arcs, rows[:, 4].astype(int), drops, covers)
-        else:
-            reach, justified = _reach(np.full(len(rows), claim - paid), scale), np.ones(len(rows), bool)
-        _require(reach.max() < 1e140, "its claim is out of range")
-        refuted = _refutes(bounds, powers, reach)
-        if version == 4:
-            distances = served * _distances(q @ units.conj().T, radii, arcs[..., 0], arcs[..., 1], True)
-            refuted |= distances.max(axis=1) > _disc(bounds, reach)
-        verdicts = zip(refuted.tolist(), justified.tolist(), strict=True)
-        for row, parent, verdict in zip(rows[:, :5].tolist(), parents, verdicts, strict=True):
-            tree.settle(row, parent, *verdict)
-    tree.finish()
-    return float(claim)
+    allowance = 1e-14 + 4 * _EPSILON * (antennas + (~blocked).sum()) + error
+    reach = 0.0 if selection else float(_reach(np.array(bound - paid), scale))
+    claim = _Claim(units, ~blocked * scale / norms, softness, allowance, bound, selection, reach)
+
+    if proof.argument == RELAXATION and selection:
+        _check_selection_bound(claim, selection, proof.pieces)
+    elif proof.argument == BOXES:
+        _check_tree(_charts(units.shape[1]), proof.pieces, lambda nodes: _judge_boxes(claim, nodes))
+    else:
+        root = np.where(np.c_[blocked] & bool(selection), _DROPPED, _FREE)
+        if anchor >= 0:  # m and exp(jθ)·m are equally good, so one served device's phase may be held at 0
+            is_served = not selection or selection.served(bound, blocked, ~blocked)[int(anchor)]
+            _require(is_served, "its anchor may be dropped")
+            root[int(anchor)] = 0
+        _check_tree(root[None], proof.pieces, lambda nodes: _judge_arcs(claim, nodes))
+    return float(bound)
 
 
 def signature(channels: np.ndarray) -> np.ndarray:
@@ -222,192 +239,526 @@ def signature(channels: np.ndarray) -> np.ndarray:
     return np.concatenate([np.log(norms), sums.real, sums.imag])
 
 
-class _Bounds(NamedTuple):
-    """What the multipliers of some nodes say. With q = Σλₖ·exp(jθₖ)·ĉₖ, we have Re(qᴴm) ≥ Σslopeₖ·|xₖ|."""
-
-    units: np.ndarray
-    radii: np.ndarray  # (nodes, devices): 0 unless the device must be served
-    softness: np.ndarray
-    allowance: float  # for rounding
-    weights: np.ndarray  # the λₖ
-    slopes: np.ndarray
-    q: np.ndarray
+def _in_basis(top: np.ndarray, basis: np.ndarray | None) -> tuple[np.ndarray, float]:
+    """The columns' coordinates, and how far a gain can then be off. The proof's basis need not be trusted."""
+    if basis is None:
+        return np.linalg.qr(top).R.T, 0.0
+    _require(basis.shape[1] == len(top), _OTHER_SHAPE)
+    units = top.T @ basis.conj().T
+    units[np.abs(units) < 3e-15 * np.linalg.norm(top, axis=0)[:, None]] = 0  # so that orthogonal blocks show
+    residual, skew = top.T - units @ basis, basis @ basis.conj().T - np.eye(len(basis))
+    error = np.linalg.norm(residual, axis=1).max() + np.linalg.norm(skew, 2)
+    _require(error < 1e-9, "its basis is not an orthonormal one for these channels")
+    return units, error
 
 
 def _reach(limit: np.ndarray, scale: float = 1.0) -> np.ndarray:
     """From a limit on ‖m‖². It is 0 only if there is no such m."""
-    return np.where(limit > 0, np.maximum(np.sqrt(np.maximum(limit, 0)) * scale, _LEAST_REACH), 0)
+    reach = np.where(limit > 0, np.maximum(np.sqrt(np.maximum(limit, 0)) * scale, _LEAST_REACH), 0)
+    _require(reach.max() < 1e140, "its claim is out of range")
+    return reach
 
 
-def _slopes(arcs: np.ndarray, weights: np.ndarray, angles: np.ndarray) -> np.ndarray:
-    """Re(exp(−jθₖ)xₖ) is least at the arc's far end. A dropped device may have any phase."""
-    middle, half_width = arcs.mean(axis=2), (arcs[..., 1] - arcs[..., 0]) / 2
-    turn = np.abs(np.angle(np.exp(1j * (angles - middle)))) + np.where(half_width < 0, np.pi, half_width)
-    return weights * np.cos(np.minimum(turn, np.pi))
+# The tree. A node gives each coordinate an interval, and its children cover one of them.
 
 
-def _refutes(bounds: _Bounds, powers: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """Weak duality for each node."""
-    units, radii, softness, allowance, weights, slopes, q = bounds
-    # Re(qᴴm) ≥ Σslopeₖ·(rₖ − tₖ) + `negative`, also for any lesser slope.
-    negative = reach * np.minimum(slopes, 0).sum(axis=1)
-    slopes = np.clip(slopes, 0, np.divide(radii, softness, out=np.full_like(radii, np.inf), where=softness > 1e-150))
-    length = np.sqrt((np.abs(q) ** 2).sum(axis=1) + slopes**2 @ softness) + allowance * weights.sum(axis=1) + 1e-150
-    refuted = (reach == 0) | ((slopes * radii).sum(axis=1) + negative > reach * length + 1e-300)
+class _Entries(NamedTuple):
+    """Those of one kind, in some nodes."""
 
-    # Also Σμₖ|xₖ|² ≥ Σμₖ(rₖ − tₖ)², so this form in (m/reach, 1) would be negative, even at the tₖ that make it least.
-    # A positive definite one cannot be.
-    norms = np.linalg.norm(units, axis=1)
-    for node in np.flatnonzero(powers.any(axis=1) & ~refuted):
-        power, slope, radius, divisor = powers[node], slopes[node], radii[node], 1 + softness * powers[node]
-        least = ((power * radius**2 + slope * (2 * radius - softness * slope)) / divisor).sum() + 2 * negative[node]
-        sizes = power @ (norms**2 + softness / divisor) + 2 * weights[node] @ (norms + softness / divisor) / reach[node]
-        margin = allowance * (1 + sizes)
-        quadratic = (1 + margin) * np.eye(units.shape[1]) - (units.T * power) @ units.conj()
-        linear = -q[node, None] / reach[node]
-        form = np.block([[quadratic, linear.T], [linear.conj(), least / reach[node] ** 2 - 1 - 3 * margin]])
-        refuted[node] = np.linalg.eigvalsh(form)[0] > 0
-    return refuted
+    node: np.ndarray
+    device: np.ndarray
+    value: np.ndarray
+    shape: tuple[int, int]  # nodes and devices
+
+    def sums(self, terms: np.ndarray) -> np.ndarray:
+        return np.bincount(self.node, terms, self.shape[0])
+
+    def table(self, values: Any) -> np.ndarray:
+        table = np.zeros(self.shape, np.result_type(values))
+        table[self.node, self.device] = values
+        return table
 
 
-def _disc(bounds: _Bounds, reach: np.ndarray) -> np.ndarray:
-    """‖m − q‖² < reach² − 2·Re(qᴴm) + ‖q‖², so each xₖ lies within this of ĉₖᴴq."""
-    least, length = (np.maximum(bounds.slopes, 0) * bounds.radii).sum(axis=1), np.linalg.norm(bounds.q, axis=1)
-    least += reach * np.minimum(bounds.slopes, 0).sum(axis=1)
-    margin = 2 * bounds.allowance * (bounds.weights.sum(axis=1) + reach)
-    return np.sqrt(np.maximum(reach**2 - 2 * least + length**2 + 2 * margin * (reach + length), 0)) + margin
+class _Piece(NamedTuple):
+    numbers: np.ndarray
+    nodes: np.ndarray  # of NODE
+    entries: list[_Entries]  # by kind
 
 
-def _distances(gains: np.ndarray, radii: np.ndarray, first: np.ndarray, last: np.ndarray, within: bool) -> np.ndarray:
-    """From each gain to the nearest point that is not inside its circle, at the arc's phases or at all the others."""
+class _Nodes(NamedTuple):
+    """A piece, with what its nodes inherit. Coordinate c of node i has the interval ends[source[i, c]]."""
+
+    split: np.ndarray  # −1 for a leaf
+    entries: list[_Entries]
+    ends: np.ndarray
+    source: np.ndarray
+
+
+class _Branch(NamedTuple):
+    """A node whose children do not cover it yet. Only these are kept, so memory does not grow with the proof."""
+
+    intervals: np.ndarray  # as its children inherit them
+    split: int
+    cover: np.ndarray
+    lacks_drop: bool
+    is_refuted: bool
+    children: np.ndarray  # their intervals so far
+
+
+Judge = Callable[[_Nodes], tuple[np.ndarray, np.ndarray]]  # which are refuted, and which leave nothing out unjustly
+
+
+def _check_tree(roots: np.ndarray, pieces: Iterator[_Piece], judge: Judge) -> None:
+    """Root i is the one child of a node with the number −1 − i, which splits nothing."""
+    waiting = {-1 - i: _Branch(root, -1, np.zeros(2), False, False, np.empty((0, 2))) for i, root in enumerate(roots)}
+    for piece in pieces:
+        _check_piece(piece, waiting, judge)
+    for number, branch in sorted(waiting.items()):
+        _require(number >= 0, "it has no root")
+        _require(not branch.lacks_drop, f"node {number} has no child that drops device {branch.split}")
+        raise ProofError(f"the children of node {number} do not cover every value of coordinate {branch.split}")
+
+
+def _check_piece(piece: _Piece, waiting: dict[int, _Branch], judge: Judge) -> None:
+    """The arrays have a row for each parent from an earlier piece, and then one for each node of this one."""
+    parent, earlier_numbers = _find_parents(piece)
+    for number in earlier_numbers:
+        _require(number in waiting, f"node {number} has a child, but does not lack one")
+    earlier = [waiting.pop(number) for number in earlier_numbers]
+    start, width = len(earlier), len(earlier[0].intervals)
+    own, count = slice(start, None), start + len(parent)
+    numbers = np.r_[earlier_numbers, piece.numbers]
+    split = np.r_[[branch.split for branch in earlier], piece.nodes["split"]]
+    interval = np.column_stack([piece.nodes["first"], piece.nodes["last"]]) * (numbers[parent, None] >= 0)
+    is_drop, drops, covers = (interval == _DROPPED).all(axis=1), piece.entries[DROP], piece.entries[COVER]
+    is_sound = (split[own] >= -1) & (split[own] < width) & (piece.numbers >= 0)
+    _blame(~is_sound | ((split[parent] < 0) & (numbers[parent] >= 0)), piece.numbers, "node {} is malformed")
+    _blame((interval[:, 0] > interval[:, 1]) & ~is_drop, piece.numbers, "the arc of node {} runs backwards")
+
+    # A node has its parent's intervals but for the split one. It hands them down less the other devices that it drops.
+    ends = np.vstack([*(branch.intervals for branch in earlier), interval, _DROPPED])
+    inherited = np.empty((count, width), np.int32)
+    inherited[:start] = np.arange(start * width).reshape(start, width)
+    handed, is_others = inherited, drops.device != split[own][drops.node]
+    if is_others.any():
+        handed, dropped = inherited.copy(), drops.table(is_others)
+    for rows in (generations := _generations(parent - start)):
+        source = handed[parent[rows]]
+        has_split = np.flatnonzero(split[parent[rows]] >= 0)
+        source[has_split, split[parent[rows[has_split]]]] = start * width + rows[has_split]
+        inherited[start + rows] = source
+        if handed is not inherited:
+            handed[start + rows] = np.where(dropped[rows], len(ends) - 1, source)
+
+    # What refutes a node refutes all below it.
+    refuted, justified = judge(_Nodes(split[own], piece.entries, ends, inherited[own]))
+    refuted = np.r_[[branch.is_refuted for branch in earlier], refuted]
+    for rows in generations:
+        refuted[start + rows] |= refuted[parent[rows]]
+    is_leaf, is_open = split[own] == -1, ~refuted[own]
+    _blame(is_open & ~is_leaf & ~justified, piece.numbers, "node {} leaves out devices or phases without cause")
+    _blame(is_open & is_leaf, piece.numbers, "the multipliers of leaf {} do not prove the claimed bound")
+
+    cover = np.vstack([[branch.cover for branch in earlier], ends[inherited[np.arange(start, count), split[own]]]])
+    cover[start + covers.node] = np.column_stack([covers.value.real, covers.value.imag])
+    lacks_drop = np.r_[[branch.lacks_drop for branch in earlier], drops.sums(~is_others) > 0]
+    lacks_drop[parent[is_drop]] = False
+    owners = np.r_[np.repeat(np.arange(start), [len(branch.children) for branch in earlier]), parent[~is_drop]]
+    children = np.vstack([*(branch.children for branch in earlier), interval[~is_drop]])
+    order = np.lexsort([children[:, 1], children[:, 0], owners])
+    owners, children = owners[order], children[order]
+    for row in np.flatnonzero(
+        np.r_[np.ones(start, bool), ~is_leaf] & (lacks_drop | ~_covered(cover, owners, children))
+    ):
+        so_far = children[slice(*owners.searchsorted([row, row + 1]))].copy()
+        _require(numbers[row] not in waiting, f"node {numbers[row]} is malformed")
+        branch = _Branch(ends[handed[row]], split[row], cover[row].copy(), lacks_drop[row], refuted[row], so_far)
+        waiting[int(numbers[row])] = branch
+
+
+def _find_parents(piece: _Piece) -> tuple[np.ndarray, list[int]]:
+    """The row of each node's parent, and the numbers of the parents that do not come before it in this piece."""
+    wanted, order = np.array(piece.nodes["parent"]), np.argsort(piece.numbers, kind="stable")
+    row = order[np.minimum(piece.numbers[order].searchsorted(wanted), len(order) - 1)]
+    is_earlier = (piece.numbers[row] != wanted) | (row >= np.arange(len(row)))
+    earlier, which = np.unique(wanted[is_earlier], return_inverse=True)
+    row += len(earlier)
+    row[is_earlier] = which
+    return row, earlier.tolist()
+
+
+def _generations(parent: np.ndarray) -> list[np.ndarray]:
+    """The nodes whose parents are negative, then their children, and so on."""
+    depth, ancestor = np.r_[parent >= 0, 0], np.r_[np.maximum(parent, -1), -1]
+    while (ancestor >= 0).any():  # each round looks twice as far up
+        depth, ancestor = depth + depth[ancestor], ancestor[ancestor]
+    return np.split(np.argsort(depth[:-1].astype(np.uint32), kind="stable"), np.bincount(depth[:-1]).cumsum()[:-1])
+
+
+def _covered(cover: np.ndarray, owners: np.ndarray, children: np.ndarray) -> np.ndarray:
+    """Whether each node's children, which are sorted, leave no gap in its cover. A circle may be entered anywhere."""
+    is_first, is_last = np.diff(owners, prepend=-1) > 0, np.diff(owners, append=len(cover)) > 0
+    first, last = np.full(len(cover), np.inf), np.full(len(cover), -np.inf)
+    first[owners[is_first]], last[owners[is_last]] = children[is_first, 0], children[is_last, 1]
+    is_round = (cover[:, 1] - cover[:, 0] >= _CIRCLE) & (last >= first + _CIRCLE - _ANGLE_ROUNDING)
+    covered = is_round | ((first <= cover[:, 0]) & (last >= cover[:, 1]))
+    covered[owners[1:][~is_first[1:] & (children[1:, 0] > children[:-1, 1])]] = False
+    return covered
+
+
+def _blame(is_faulty: np.ndarray, numbers: np.ndarray, fault: str) -> None:
+    for number in numbers[is_faulty]:
+        _require(False, fault.format(number))
+
+
+# Arcs. The coordinates are the phases of the xₖ.
+
+
+class _Cuts(NamedTuple):
+    """What the nodes' multipliers λₖ·exp(jθₖ) say. With q = Σλₖ·exp(jθₖ)·ĉₖ, we have Re(qᴴm) ≥ Σslopeₖ·|xₖ|."""
+
+    q: np.ndarray
+    length: np.ndarray  # ‖q‖
+    weight: np.ndarray  # Σλₖ
+    offset: np.ndarray  # Σslopeₖ·rₖ, over the served devices whose slopes are positive
+    negative: np.ndarray  # the sum of the other slopes. Each |xₖ| is at most τ
+    slopes: np.ndarray  # of each entry: positive, and no steeper than helps
+
+
+def _judge_arcs(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
+    selection, linear, count = claim.selection, nodes.entries[LINEAR], len(nodes.split)
+    widths, served = nodes.ends[:, 1] - nodes.ends[:, 0], np.ones(linear.shape, bool)
+    if selection:
+        dropped, free = (widths < 0)[nodes.source], (nodes.ends == _FREE).all(axis=1)[nodes.source]
+        served = selection.served(claim.bound, dropped, free)
+    else:
+        _require(
+            (widths[:-1] >= 0).all() and not len(nodes.entries[DROP].node),
+            "it drops a device, or an arc runs backwards",
+        )
+    cuts = _cuts(claim, nodes, served)
+    reach, justified = np.full(count, claim.reach), np.ones(count, bool)
+    if selection:
+        reach, justified = _drop(claim, selection, nodes, cuts, dropped, free)
+
+    # The linear test: Σslopeₖ·(rₖ − tₖ) ≤ Re(qᴴm) + `negative` terms, and Cauchy–Schwarz bounds that with the tₖ.
+    length = np.sqrt(cuts.length**2 + linear.sums(cuts.slopes**2 * claim.softness[linear.device]))
+    length += claim.allowance * cuts.weight + 1e-150
+    refuted = (reach == 0) | (cuts.offset + reach * cuts.negative > reach * length + 1e-300)
+
+    # The disc test: a served device's disc holds no point that is in its arc and outside its circle.
+    disc, named = _disc(claim, cuts, reach), nodes.entries[UNREACHED]
+    arcs = nodes.ends[nodes.source[named.node, named.device]]
+    is_far = _distances(claim, cuts, named, arcs[:, 0], arcs[:, 1], True) > disc[named.node]
+    refuted[named.node[is_far & served[named.node, named.device]]] = True
+
+    quadratic = nodes.entries[QUADRATIC]
+    if len(rows := np.unique(quadratic.node[~refuted[quadratic.node]])):
+        tables = quadratic.table(quadratic.value.real), linear.table(cuts.slopes), linear.table(np.abs(linear.value))
+        for row in rows:
+            own = (table[row] for table in tables)
+            refuted[row] = _is_positive_definite(claim, served[row], *own, cuts.q[row], cuts.negative[row], reach[row])
+
+    # The children may leave out the phases at which the split device's disc does not reach its circle. And while no
+    # device of its block has an arc, the block's gains may be turned together, so that any one phase will do.
+    covers = nodes.entries[COVER]
+    first, last = covers.value.real, covers.value.imag
+    justified[covers.node[(first > last) | (covers.device != nodes.split[covers.node])]] = False
+    is_near = _distances(claim, cuts, covers, first, last, False) <= disc[covers.node]
+    has_arc = ((widths >= 0) & (widths < _CIRCLE))[nodes.source[covers.node[is_near]]]
+    justified[covers.node[is_near][(_blocks(claim.units, covers.device[is_near]) & has_arc).any(axis=1)]] = False
+    return refuted, justified
+
+
+def _cuts(claim: _Claim, nodes: _Nodes, served: np.ndarray) -> _Cuts:
+    """Re(exp(−jθₖ)xₖ) is least at the arc's far end, or opposite θₖ if that is in it. An empty arc is any phase."""
+    linear, (first, last) = nodes.entries[LINEAR], nodes.ends.T
+    half, arc = np.where(last < first, np.pi, np.minimum((last - first) / 2, np.pi)), nodes.source[linear[:2]]
+    turned, cosine = linear.value * np.exp(-0.5j * (first + last))[arc], np.cos(half)[arc]
+    weights = np.abs(linear.value)
+    slopes = turned.real * cosine - np.abs(turned.imag) * np.sin(half)[arc]
+    slopes = np.where(turned.real > -weights * cosine, slopes, -weights)
+    negative, radii = linear.sums(np.minimum(slopes, 0)), claim.radii[linear.device] * served[linear[:2]]
+    slopes = np.maximum(slopes, 0)
+    if claim.softness.any():  # any lesser slope holds too, and one above rₖ/κₖ only costs
+        slopes = np.minimum(slopes, radii / np.maximum(claim.softness, 1e-150)[linear.device])
+    q = linear.table(linear.value) @ claim.units
+    return _Cuts(q, np.linalg.norm(q, axis=1), linear.sums(weights), linear.sums(slopes * radii), negative, slopes)
+
+
+def _is_positive_definite(claim: _Claim, served: np.ndarray, *multipliers: Any) -> bool:
+    """The semidefinite test. Also Σμₖ|xₖ|² ≥ Σμₖ(rₖ − tₖ)², so this form in (m/τ, 1) would be negative for any tₖ."""
+    (units, radii, softness, allowance, *_), (powers, slopes, weights, q, negative, reach) = claim, multipliers
+    radii, norms, divisor = radii * served, np.linalg.norm(units, axis=1), 1 + softness * powers
+    least = ((powers * radii**2 + slopes * (2 * radii - softness * slopes)) / divisor).sum() + 2 * reach * negative
+    margin = allowance * (
+        1 + powers @ (norms**2 + softness / divisor) + 2 * weights @ (norms + softness / divisor) / reach
+    )
+    quadratic, linear = (1 + margin) * np.eye(len(q)) - (units.T * powers) @ units.conj(), -q[None] / reach
+    form = np.block([[quadratic, linear.T], [linear.conj(), least / reach**2 - 1 - 3 * margin]])
+    return np.linalg.eigvalsh(form)[0] > 0
+
+
+def _disc(claim: _Claim, cuts: _Cuts, reach: np.ndarray) -> np.ndarray:
+    """‖m − q‖² < τ² − 2·Re(qᴴm) + ‖q‖², so each xₖ lies within this of ĉₖᴴq. Soft constraints have no discs."""
+    least, margin = cuts.offset + reach * cuts.negative, 2 * claim.allowance * (cuts.weight + reach)
+    squared = reach**2 - 2 * least + cuts.length**2 + 2 * margin * (reach + cuts.length)
+    return np.sqrt(np.maximum(squared, 0)) + (np.inf if claim.softness.any() else margin)
+
+
+def _distances(claim: _Claim, cuts: _Cuts, at: _Entries, first: Any, last: Any, within: bool) -> np.ndarray:
+    """From each ĉₖᴴq to the nearest point that is not inside its circle, at the arc's phases or at all the others."""
+    gains = np.einsum("ij,ij->i", cuts.q[at.node], claim.units.conj()[at.device])
     past = np.abs(np.angle(gains * np.exp(-0.5j * (first + last)))) - (last - first) / 2
     turn, sizes = np.maximum(past if within else -past, 0), np.abs(gains)
-    return np.abs(np.maximum(radii, sizes * np.cos(turn)) * np.exp(1j * turn) - sizes)
+    return np.abs(np.maximum(claim.radii[at.device], sizes * np.cos(turn)) * np.exp(1j * turn) - sizes)
 
 
-def _reduce(
-    selection: Selection,
-    claim: float,
-    radii: np.ndarray,
-    bounds: _Bounds,
-    arcs: np.ndarray,
-    splits: np.ndarray,
-    drops: np.ndarray,
-    covers: np.ndarray,
+def _blocks(units: np.ndarray, devices: np.ndarray) -> np.ndarray:
+    """For each of these, the devices that it is joined to through shared axes."""
+    uses, count = (units != 0) * 1.0, -1
+    members = np.arange(len(units)) == devices[:, None]
+    while count < (count := members.sum()):
+        members |= members @ uses @ uses.T > 0
+    return members
+
+
+def _drop(
+    claim: _Claim, selection: Selection, nodes: _Nodes, cuts: _Cuts, dropped: np.ndarray, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's reach once it has dropped all that it can, and whether its own reductions are among those."""
-    widths, gains = arcs[..., 1] - arcs[..., 0], bounds.q @ bounds.units.conj().T
-    free, dropped, count = (arcs == _FREE).all(axis=2), widths < 0, -1
-    while count < (count := dropped.sum()):  # drops lower the reach, which shrinks the discs
-        reach = _reach(selection.limit(claim, dropped)[:, 0])
-        disc = _disc(bounds, reach)
-        dropped |= free & (np.abs(gains) + disc[:, None] < radii)
+    """Each node's reach once it has dropped all that it can, and whether its own drops are among those."""
+    depths, droppable, count = claim.radii - np.abs(cuts.q @ claim.units.conj().T), dropped.copy(), -1
+    while count < (count := droppable.sum()):  # drops lower the reach, which shrinks the discs
+        reach = _reach(selection.limit_without(claim.bound, droppable)[:, 0])
+        droppable |= free & (depths > _disc(claim, cuts, reach)[:, None])
 
-    # The children may leave out the phases at which the split device's disc does not reach its circle. An empty
-    # cover leaves none out.
-    first, last = covers.T
-    distance = _distances(gains[np.arange(len(arcs)), splits], radii[splits], first, last, False)
-    is_anchor = ((widths < 0) | (widths >= _CIRCLE)).all(axis=1)  # m may still be turned by any phase
-
-    # A flag drops a device. On the split one it promises a child that does, which only a served device may go without.
-    is_split = np.arange(len(radii)) == splits[:, None]
-    needed = selection.served(claim, np.where(((drops != 0) & ~is_split)[..., None], _DROPPED, arcs))
-    are_right = np.where(is_split, (drops != 0) | needed, (drops == 0) | dropped).all(axis=1)
-    return reach, are_right & ((last < first) | is_anchor | (distance > disc))
+    # On the split device an entry promises a child that drops it, which only a served device may go without.
+    flags, is_split = nodes.entries[DROP].table(True), np.arange(len(claim.radii)) == nodes.split[:, None]
+    needed = selection.served(claim.bound, dropped | (flags & ~is_split), free)
+    return reach, np.where(is_split, flags | needed, ~flags | droppable).all(axis=1)
 
 
-class _Branch:
-    def __init__(self, arcs: np.ndarray, device: int, cover: list[float], lacks_drop: bool) -> None:
-        self.arcs, self.device, self.cover, self.lacks_drop, self.refuted = arcs, device, cover, lacks_drop, False
-        self.children: list[tuple[float, float]] = []
-
-    def is_covered(self) -> bool:
-        """Whether the children's arcs leave no gap in `cover`. A full circle may be entered anywhere."""
-        (first, last), ordered = self.cover, sorted(self.children)
-        if self.lacks_drop or not ordered:
-            return False
-        if last - first >= _CIRCLE:
-            first, last = ordered[0][0], ordered[0][0] + _CIRCLE - _ANGLE_ROUNDING
-        for start, end in ordered:
-            if start > first:
-                return False
-            first = max(first, end)
-            if end >= last:
-                return True
-        return False
+# Boxes. The coordinates are the real and imaginary parts of a direction d, whose largest entry is 1.
 
 
-class _Tree:
-    """Keeps only the nodes whose children do not yet cover them, so memory does not grow with the proof."""
-
-    def __init__(self, root: np.ndarray, anchor: int) -> None:
-        self._root = root
-        if anchor >= 0:  # m and exp(jθ)·m are equally good, so one served device's phase may be held at 0
-            root[anchor] = 0
-        self._has_root = False
-        self._uncovered: dict[float, _Branch] = {}
-        self._added: list[_Branch] = []
-
-    def add(self, rows: np.ndarray, drops: np.ndarray, covers: np.ndarray) -> tuple[np.ndarray, list[_Branch | None]]:
-        """Each node's arcs, (nodes, devices, 2), and its parent."""
-        arcs, parents, self._added = np.empty((len(rows), *self._root.shape)), list[_Branch | None](), []
-        for index, (number, parent_number, first, last, split) in enumerate(rows.tolist()):
-            own, parent = arcs[index], self._uncovered.get(parent_number)
-            if parent is None:
-                _require(parent_number == -1 and not self._has_root, f"node {number:.0f} has no parent that lacks it")
-                own[:], self._has_root = self._root, True
-            else:
-                is_drop = drops.size and (first, last) == _DROPPED
-                _require(first <= last or is_drop, f"the arc of node {number:.0f} runs backwards")
-                own[:] = parent.arcs
-                own[parent.device] = first, last
-                parent.children += [] if is_drop else [(first, last)]
-                parent.lacks_drop &= not is_drop
-                if parent.is_covered():
-                    del self._uncovered[parent_number]
-            parents.append(parent)
-            if split != -1:
-                _require(split in range(len(own)) and number not in self._uncovered, f"node {number:.0f} is malformed")
-                device, reduced = int(split), own.copy()
-                flagged, is_narrowed = np.flatnonzero(drops[index]), drops.size and covers[index, 0] <= covers[index, 1]
-                cover = covers[index] if is_narrowed else own[device]
-                reduced[flagged[flagged != device]] = _DROPPED
-                self._uncovered[number] = _Branch(reduced, device, cover.tolist(), device in flagged)
-                self._added.append(self._uncovered[number])
-        self._added.reverse()
-        return arcs, parents
-
-    def settle(self, row: list[float], parent: _Branch | None, refuted: bool, justified: bool) -> None:
-        """What refutes a node refutes all below it."""
-        refuted = refuted or (parent is not None and parent.refuted)
-        if row[4] == -1:
-            _require(refuted, f"the multipliers of leaf {row[0]:.0f} do not prove the claimed bound")
-        else:
-            _require(refuted or justified, f"node {row[0]:.0f} leaves out devices or phases without cause")
-            self._added.pop().refuted = refuted
-
-    def finish(self) -> None:
-        _require(self._has_root, "it has no root")
-        for number, branch in self._uncovered.items():
-            _require(not branch.lacks_drop, f"node {number:.0f} has no child that drops device {branch.device}")
-            raise ProofError(f"the children of node {number:.0f} do not cover every phase of device {branch.device}")
+def _charts(rank: int) -> np.ndarray:
+    roots = np.tile([-1.0, 1.0], (rank, rank, 2, 1))
+    roots[range(rank), range(rank)] = (1, 1), (0, 0)
+    return roots.reshape(rank, 2 * rank, 2)
 
 
-def _read(path: str | os.PathLike[str], width: int) -> Iterator[np.ndarray]:
-    """The last row, which holds the claim, and then the other rows in blocks."""
+def _judge_boxes(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
+    ends, leaves = nodes.ends[:-1], np.flatnonzero(nodes.split == -1)
+    is_exact = (np.abs(ends) <= 1).all() and (ends * 2**50 % 1 == 0).all()  # so centres and widths do not round
+    is_plain = not any(len(nodes.entries[kind].node) for kind in (QUADRATIC, DROP, COVER, UNREACHED))
+    _require(is_exact and is_plain and (ends[:, 0] <= ends[:, 1]).all(), "it holds a malformed box")
+    first, last = ends[nodes.source[leaves], 0], ends[nodes.source[leaves], 1]
+    centre, half = (first + last) / 2, (last - first) / 2
+    # Where an entry is larger than 1, the direction is in another chart.
+    closed = (np.abs(np.maximum(np.abs(centre) - half, 0).view(complex)) > 1 + 4 * _EPSILON).any(axis=1)
+    centre = centre.view(complex)
+    norms = np.linalg.norm(centre, axis=1, keepdims=True)
+    _require((norms >= 0.5).all(), "it holds a malformed box")
+    gains = (centre / norms) @ claim.units.conj().T
+    squares = gains.real**2 + gains.imag**2
+
+    # The multipliers are given, or follow from a scale. The argument holds for any νₖ ≥ 0 and gₖ > 0.
+    scales, linear = np.zeros(len(nodes.split), complex), nodes.entries[LINEAR]
+    scales[nodes.entries[SCALE].node] = nodes.entries[SCALE].value
+    rows = np.flatnonzero(scales[leaves])
+    scale, inflation = scales[leaves[rows], None].real, np.abs(scales[leaves[rows], None].imag)
+    spreads = np.abs(half[rows].view(complex) / norms[rows]) ** 2 @ np.abs(claim.units.T) ** 2
+    levels = np.sqrt(squares[rows] + inflation * spreads + 1e-200)
+    multipliers = np.maximum(claim.radii - scale * levels, 0) / (claim.softness + LEAST_SOFTNESS)
+    if len(linear.node):
+        is_given = (linear.sums(np.abs(linear.value)) > 0)[leaves[rows]]
+        multipliers[is_given] = linear.table(np.abs(linear.value))[leaves[rows[is_given]]]
+
+    reach, suffices = np.full(len(rows), claim.reach), np.ones(len(rows), bool)
+    if not claim.softness.any():
+        sines = np.linalg.norm(half, axis=1, keepdims=True) / norms
+        is_hopeless, reach, suffices = _count(claim, squares, sines, rows, multipliers > 0)
+        closed |= is_hopeless
+    closed[rows] |= suffices & _passes_quadratic_test(claim, centre[rows], half[rows], multipliers, levels, reach)
+    refuted = np.zeros(len(nodes.split), bool)
+    refuted[leaves] = closed
+    return refuted, np.ones(len(nodes.split), bool)
+
+
+def _count(
+    claim: _Claim, squares: np.ndarray, sines: np.ndarray, rows: np.ndarray, tight: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The counting test. For some `rows` also the highest τ, and whether each better point serves all `tight` devices.
+
+    The box lies in a cone around its centre, and a gain is largest on the edge that is nearest to its ĉₖ. A wider cone
+    allows for the error in the gains. So each device needs some least ‖m‖², and a set does best with the least needs.
+    """
+    error, selection = claim.allowance, claim.selection
+    sines = np.minimum(sines + 2 * error, 1)
+    cosines = np.sqrt((1 - sines) * (1 + sines))
+    edges = np.sqrt(squares) * cosines + np.sqrt(np.maximum(1 + 3 * error - squares, 0)) * sines
+    needs = (claim.radii / np.where(squares > cosines**2, 1, edges)) ** 2 * (1 - 4 * error)
+    sizes = selection.sizes if selection else np.ones(len(claim.radii))
+    order = np.argsort(needs, axis=1)
+    needs, ordered = (
+        np.pad(np.take_along_axis(needs, order, 1), ((0, 0), (1, 0))),
+        np.pad(sizes[order], ((0, 0), (1, 1))),
+    )
+    served, left_out = ordered.cumsum(axis=1)[:, :-1], ordered[:, ::-1].cumsum(axis=1)[:, -2::-1]
+
+    def limits(served: np.ndarray, left_out: np.ndarray, further: Any = 0.0) -> np.ndarray:
+        if selection:
+            return selection.limit(claim.bound, served, left_out, further)
+        return np.where(left_out + further == 0, claim.reach**2 * (1 + 2 * _EPSILON), 0)
+
+    highest = limits(served, left_out)
+    may_beat = needs < highest
+
+    # Every better set is part of the longest prefix that may beat the claim. Without a tight device it has less size.
+    longest = len(sizes) - may_beat[rows, ::-1].argmax(axis=1)
+    is_within = np.argsort(order[rows], axis=1) < longest[:, None]
+    loss = np.where(tight, sizes * is_within, sizes.max()).min(axis=1)
+    without = limits(served[rows, longest], left_out[rows, longest], loss)
+    suffices = (needs[rows] >= np.minimum(highest[rows], without[:, None])).all(axis=1)
+    return may_beat.sum(axis=1) == 0, _reach(np.r_[highest[rows, longest], 0])[:-1], suffices
+
+
+def _passes_quadratic_test(
+    claim: _Claim, centre: np.ndarray, half: np.ndarray, multipliers: np.ndarray, levels: np.ndarray, reach: np.ndarray
+) -> np.ndarray:
+    """Σν(r − t) ≤ Σν|x| needs Σν|x| > `room`·‖m‖, by Cauchy–Schwarz. And (Σν|x|)² ≤ (Σνg)·mᴴMm for M = Σ(ν/g)ĉĉᴴ."""
+    units, error, rank = claim.units, claim.allowance, centre.shape[1]
+    room = (multipliers @ claim.radii / np.maximum(reach, _LEAST_REACH)) ** 2 * (1 - error)
+    room = np.sqrt(np.maximum(room - multipliers**2 @ claim.softness, 0)) - error * multipliers.sum(axis=1)
+    products = (units[:, :, None] * units.conj()[:, None]).reshape(len(units), -1)
+    matrix = ((multipliers / levels) @ np.ascontiguousarray(products).view(float)).view(complex).reshape(-1, rank, rank)
+    diagonal = np.einsum("ijj->ij", matrix).real
+    # Rounding moves the form below by under K·ε·(ceiling + tr M)·‖d‖², and 1 ≤ ‖d‖² ≤ 2·rank.
+    ceiling = np.maximum(room, 0) ** 2 / ((multipliers * levels).sum(axis=1) + 1e-300)
+    ceiling = (ceiling - rank * error * (ceiling + diagonal.sum(axis=1)))[:, None]
+
+    # So dᴴ(ceiling·I − M)d > 0 closes the box. Diagonal dominance parts that into one parabola for each coordinate.
+    gradient, moves = ceiling * centre - np.einsum("ijk,ik->ij", matrix, centre), half.view(complex) != 0
+    others = np.einsum("ijk,ik->ij", np.abs(matrix) * (1 - np.eye(rank)), moves)
+    slope, curvature = np.abs(gradient.view(float)), np.repeat(ceiling - diagonal - others, 2, axis=1)
+    place = np.divide(slope, curvature, out=half.copy(), where=curvature * half > slope)
+    return (centre.conj() * gradient).real.sum(axis=1) + (place * (curvature * place - 2 * slope)).sum(axis=1) > 1e-200
+
+
+def _check_selection_bound(claim: _Claim, selection: Selection, pieces: Iterator[_Piece]) -> None:
+    """If Σμₖĉₖĉₖᴴ ⪯ I, then ‖m‖² ≥ Σμₖrₖ² over those served. That is least for those worth least for their size."""
+    kept, error = selection.sizes > 0, claim.allowance
+    units, radii, sizes = claim.units[kept], claim.radii[kept], selection.sizes[kept]
+    least, most, left_out = size_cells(sizes if kept.any() else np.zeros(1))
+    norms = np.zeros(len(least))
+    for piece in pieces:
+        for powers in piece.entries[QUADRATIC].table(piece.entries[QUADRATIC].value.real)[:, kept]:
+            # The gains' error adds under 3·error·Σμ to the largest eigenvalue, and its own rounding under error·Σμ.
+            level = np.linalg.eigvalsh((units.T * powers) @ units.conj())[-1] + 4 * error * powers.sum() + 1e-150
+            worth = powers * radii**2 / level
+            order = np.argsort(worth / sizes)
+            curve = np.r_[0, sizes[order].cumsum()], np.r_[0, worth[order].cumsum()]
+            norms = np.maximum(norms, np.interp(least * (1 - error), *curve) * (1 - 2 * error))
+    holds = norms >= _reach(selection.limit(claim.bound, most, left_out)) ** 2
+    _require(holds.all(), "the multipliers of its relaxation do not prove the claimed bound")
+
+
+# The file.
+
+
+class _Proof(NamedTuple):
+    claim: np.ndarray  # the matrix's shape, the anchor, the bound and the signature
+    argument: int
+    is_soft: bool
+    basis: np.ndarray | None
+    pieces: Iterator[_Piece]
+
+
+def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool) -> _Proof:
+    """`length` is the claim's. The file is mapped only for its header, so that what has been read takes no memory."""
     try:
-        table = np.load(path, mmap_mode="r", allow_pickle=False)
+        mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     except (OSError, ValueError, EOFError) as error:
         raise ProofError(f"the proof cannot be read: {error}") from error
-    _require(
-        getattr(table, "dtype", None) == "<f8" and table.ndim == 2 and table.size > 0, "it is not a table of doubles"
-    )
-    _require(table.shape[1] == width and table.flags.c_contiguous, _OTHER_SHAPE)
-    yield np.array(table[-1])
-    count, step = len(table) - 1, 2**17 // width + 1
+
+    def read(dtype: Any, count: int, place: int) -> np.ndarray:
+        _require(count >= 0 and place + count * np.dtype(dtype).itemsize <= mapped.nbytes, "it is cut short")
+        return np.fromfile(path, dtype, count, offset=mapped.offset + place)
+
+    form = getattr(mapped, "dtype", None), getattr(mapped, "ndim", None)
+    _require(form in (("u1", 1), ("<f8", 2)) and mapped.size > 0, "it is neither bytes nor a table of doubles")
+    if mapped.ndim == 2:
+        _require(mapped.shape[1] == 1 + length and mapped.flags.c_contiguous, _OTHER_SHAPE)
+        version, claim = mapped[-1, 0], np.array(mapped[-1, 1:])
+        _require(
+            version in ((3, 4) if selects else (1, 2, 4)), f"its format version is {version:g}, or it is cut short"
+        )
+        return _Proof(claim, ARCS, version == 2, None, _table_pieces(read, len(mapped), 1 + length, devices, version))
+
+    version, blocks, place = read("<f8", 1, max(mapped.size - 8, 0))[0], [], 0
+    _require(version == FORMAT, f"its format version is {version:g}, or it is cut short")
+    while place < mapped.size:
+        kind, first_number, count, size = read("<i8", 4, place).tolist()
+        _require(min(count, size) >= 0 and abs(first_number) < 2**60, "it holds a malformed block")
+        blocks.append((kind, first_number, count, size, place := place + 32))
+        place += size
+    _require(blocks[-1][0] == CLAIM, "it is cut short")
+    _require(blocks[-1][3] == 8 * (length + 3), _OTHER_SHAPE)
+    claim, (argument, is_soft, _) = np.split(read("<f8", length + 3, blocks[-1][4]), [length])
+    _require(argument in (ARCS, BOXES, RELAXATION), "it rests on an unknown argument")
+    basis = None
+    for _, _, rank, size, place in (block for block in blocks if block[0] == BASIS):
+        _require(rank > 0 and size > 0 and size % (16 * rank) == 0, "it holds a malformed block")
+        _require((np.abs(basis := read("<c16", size // 16, place).reshape(rank, -1)) < 2).all(), _NOT_FINITE)
+    pieces = (piece for kind, *block in blocks if kind == argument for piece in _block_pieces(read, devices, *block))
+    return _Proof(claim, int(argument), bool(is_soft), basis, pieces)
+
+
+def _block_pieces(read: Any, devices: int, first_number: int, count: int, size: int, place: int) -> Iterator[_Piece]:
+    end, entry_place, step = place + size, place + count * NODE.itemsize, min(_PIECE // devices + 1, 2**14)
     for start in range(0, count, step):
-        size = min(step, count - start) * width
-        yield np.fromfile(path, "<f8", size, offset=table.offset + 8 * width * start).reshape(-1, width)
+        nodes = read(NODE, min(step, count - start), place + start * NODE.itemsize)
+        owners = np.repeat(np.arange(len(nodes)), nodes["entries"])
+        entries, entry_place = read(ENTRY, len(owners), entry_place), entry_place + len(owners) * ENTRY.itemsize
+        kinds, columns, values = (np.array(entries[name]) for name in ENTRY.names or ())
+        _require(
+            entry_place <= end and (kinds <= SCALE).all() and (columns < devices).all(), "it holds a malformed block"
+        )
+        by_kind = [(owners[rows], columns[rows], values[rows]) for rows in map(np.flatnonzero, kinds == np.c_[:6])]
+        yield _piece(first_number + start + np.arange(len(nodes)), nodes, by_kind, devices)
+
+
+def _table_pieces(read: Any, height: int, width: int, devices: int, version: float) -> Iterator[_Piece]:
+    """Formats 1 to 4 have a row of doubles for each node. In format 4, any leaf may rest on any device's disc."""
+    for start in range(0, height - 1, step := 2**16 // width + 1):
+        rows = read("<f8", min(step, height - 1 - start) * width, 8 * width * start).reshape(-1, width)
+        _require((np.abs(rows) < 1e150).all(), _NOT_FINITE)
+        weights, angles, powers, drops, covers = np.hsplit(rows[:, 5:], devices * np.arange(1, 5))
+        _require((weights >= 0).all(), "it holds a negative multiplier")
+        _require(np.abs(angles).max() <= 2 * _CIRCLE, "an angle is out of range")
+        _require((rows[:, [0, 1, 4]] % 1 == 0).all() and np.abs(rows[:, :2]).max() < 2**60, "a node is malformed")
+        nodes, split = np.zeros(len(rows), NODE), rows[:, 4, None].clip(-2, devices)
+        nodes["parent"], nodes["first"], nodes["last"] = rows[:, 1:4].T
+        nodes["split"] = split[:, 0]
+        first, last = np.hsplit(covers, 2) if covers.size else (split * 0, split * 0 - 1)
+        is_narrowed, is_leaf = (np.arange(devices) == split) & (first <= last), np.tile(split == -1, devices)
+        tables = [weights * np.exp(1j * angles), powers, drops, first + 1j * last + 0 * powers, 0 * powers, 0 * powers]
+        masks = [weights, powers, drops, is_narrowed, is_leaf & (version == 4), 0 * powers]
+        by_kind = [(*np.nonzero(mask), table[mask != 0] + 0j) for table, mask in zip(tables, masks, strict=True)]
+        yield _piece(rows[:, 0].astype(int), nodes, by_kind, devices)
+
+
+def _piece(numbers: np.ndarray, nodes: np.ndarray, by_kind: list[Any], devices: int) -> _Piece:
+    entries = [_Entries(node, device.astype(int), value, (len(nodes), devices)) for node, device, value in by_kind]
+    for some in (some for some in entries if len(some.node)):
+        _require(np.abs(some.value.view(float)).max() < 1e150, _NOT_FINITE)
+        _require(
+            np.count_nonzero(some.table(True)) == len(some.node), "a node has two entries of a kind for one device"
+        )
+    _require((entries[QUADRATIC].value.real >= 0).all(), "it holds a negative multiplier")
+    angles = np.r_[nodes["first"], nodes["last"], entries[COVER].value.view(float)]
+    _require(np.abs(angles).max() <= 2 * _CIRCLE, "an angle is out of range")
+    return _Piece(numbers, nodes, entries)
 
 
 def _require(condition: object, fault: str) -> None:

@@ -5,7 +5,7 @@ from aircomp._numerics.routines import descend, randomize, relax
 from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
-from aircomp._search.kernels.tree_state import BOUND
+from aircomp._search.kernels.tree import BOUND
 from aircomp._search.local_search import LONGEST_ROUND, patience_for, search_locally
 from aircomp._search.start import searched_instance, start
 
@@ -30,7 +30,7 @@ def sca(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     """The search's first point, and then rounds of annealing until they settle."""
     instance = searched_instance(reduction)
-    best, root, _, incumbent = start(instance, _START_PRECISION, 50 * WORK_PER_MILLISECOND)
+    best, root, _, incumbent = start(instance, _START_PRECISION)
     floor = incumbent if instance.rank == 1 else root[0, BOUND] * (1 + _START_PRECISION)  # where no round can gain
     patience, limit = patience_for(instance.devices, instance.rank), None
     while incumbent > floor and (settings.max_iterations is not None or not patience.has_settled):

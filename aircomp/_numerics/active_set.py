@@ -7,6 +7,7 @@ children, so each child starts from a copy of the parent's active set and factor
 Where constraints are soft, the shortfall t shrinks the chord with the circle: Re(c̄·xₖ) ≥ b·(1 − t/rₖ). Rays stay hard.
 """
 
+import enum
 import math
 from typing import Any
 
@@ -36,7 +37,15 @@ from aircomp._numerics.simd import (
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import real_dot, rescale, scaled
 
-SOLVED, CUT_OFF, STUCK = 0, 1, 2
+
+class Outcome(enum.IntEnum):
+    """Of a relaxation. Its bound is valid in each case."""
+
+    SOLVED = 0
+    CUT_OFF = 1  # the bound has passed the cutoff
+    STUCK = 2  # by rounding, or at a limit on the steps
+
+
 # Given a plain literal, Numba would compile each callee a second time for it.
 TOP: int = np.int64(0)  # type: ignore[assignment]
 
@@ -141,7 +150,7 @@ def start_from_parent(sets: ActiveSets, level: int) -> None:
 @kernel
 def solve_active_set(
     instance: Instance, planes: HalfPlanes, sets: ActiveSets, level: int, cutoff: float, slack: float
-) -> tuple[int, float]:
+) -> tuple[Outcome, float]:
     """Add violated half-planes until none is left or the bound passes `cutoff`. Returns the outcome and bound.
 
     Violations under `slack` times the chord's offset are let stand, which can only lower the bound.
@@ -161,17 +170,17 @@ def solve_active_set(
         if violation == 0 or not violation > slack * planes.offsets[worst]:
             worst = _most_violated(instance, planes, offsets, sets, level, slack)
             if worst < 0:
-                return SOLVED, dual_bound(instance, sets, level)
+                return Outcome.SOLVED, dual_bound(instance, sets, level)
             side, violation = _worst_side(planes, worst, offsets[worst], sets.gains[worst])
         offset = planes.offsets[worst] if side == 0 else 0.0
         settled = _add_constraint(instance, sets, level, worst, planes.normals[side, worst], offset, violation, cutoff)
         if sets.values[level] >= cutoff or not settled:
             bound = dual_bound(instance, sets, level)
             if bound >= cutoff:
-                return CUT_OFF, bound
+                return Outcome.CUT_OFF, bound
             if not settled:
-                return STUCK, bound
-    return STUCK, dual_bound(instance, sets, level)
+                return Outcome.STUCK, bound
+    return Outcome.STUCK, dual_bound(instance, sets, level)
 
 
 @kernel

@@ -30,6 +30,16 @@ def inlined(function: Function) -> Function:
     return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
 
 
+def named(prefix: str) -> Callable[[Function], Function]:
+    """For a closure. Two that are compiled apart might otherwise get one symbol, and the linker would keep one."""
+
+    def rename(function: Function) -> Function:
+        function.__qualname__ = function.__name__ = f"{prefix}_{function.__name__}"
+        return function
+
+    return rename
+
+
 def allocating(function: Function) -> Function:
     """An inner function that makes arrays."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -5,7 +5,7 @@ Every dual iterate is feasible, and so gives a bound. The primal ones need not b
 
 import math
 
-from aircomp._numerics.active_set import CUT_OFF, SOLVED, STUCK
+from aircomp._numerics.active_set import Outcome
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.dense import (
     adjoint_product,
@@ -31,7 +31,7 @@ _PREDICTOR_BACKTRACKING, _CORRECTOR_BACKTRACKING = 0.7, 0.85
 @kernel
 def solve_program(
     instance: Instance, program: Program, cutoff: float, precision: float, step_limit: int
-) -> tuple[int, float, int]:
+) -> tuple[Outcome, float, int]:
     """The outcome, the bound of the multipliers that are left in `program`, and the steps taken.
 
     SOLVED means that the optimum is well below `cutoff`, and known to a relative `precision`.
@@ -44,7 +44,7 @@ def solve_program(
         if not cholesky(program.trial, program.size):
             for index in range(program.constraint_count if steps else 0):
                 multipliers[index] = program.last_multipliers[index]
-            return STUCK, bound, steps
+            return Outcome.STUCK, bound, steps
         dual, weight, primal, gap = 0.0, 1.0, 0.0, inner_product(program.primal, program.dual)
         first_linear = 0
         if is_soft:
@@ -59,24 +59,24 @@ def solve_program(
             primal += program.primal[axis, axis].real
         bound = dual / (1 + 4 * instance.rounding * weight)
         if bound >= cutoff:
-            return CUT_OFF, bound, steps
+            return Outcome.CUT_OFF, bound, steps
         # Only linear constraints lose their residuals in step with the primal iterate.
         gap_estimate = gap + (abs(primal - dual - gap) if is_soft else infeasibility * abs(primal - dual))
         is_below = infeasibility < 0.1 and primal < cutoff and gap_estimate < 2 * (cutoff - dual)
         is_below &= gap_estimate < precision * max(dual, 1e-300)
         if is_below if is_rough else (gap_estimate if is_soft else gap) < precision * bound:
-            return SOLVED, bound, steps
+            return Outcome.SOLVED, bound, steps
         if steps == step_limit:
-            return STUCK, bound, steps
+            return Outcome.STUCK, bound, steps
         invert(program.trial, program.size, program.product, program.dual_inverse)
         form_schur(program)
         if is_soft:
             add_curvature(program)
         if not real_cholesky(program.schur, program.constraint_count):
-            return STUCK, bound, steps
+            return Outcome.STUCK, bound, steps
         primal_length, dual_length = _predict_and_correct(program, gap, is_rough)
         if not is_rough and min(primal_length, dual_length) == 0:
-            return STUCK, bound, steps
+            return Outcome.STUCK, bound, steps
         infeasibility *= 1 - _take_step(program, primal_length, dual_length)
         steps += 1
 

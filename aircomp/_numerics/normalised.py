@@ -25,7 +25,7 @@ class Normalised:
         columns = reduction.columns if reduction.columns.flags.writeable else np.array(reduction.columns)
         normalised = entry.normalise(columns, reduction.softness)
         self.fields: entry.Fields = normalised[:6]
-        self.units, _, self.radii, self.softness, _, self.rounding, self._basis, weakest = normalised
+        self.units, _, self.radii, self.softness, self.lengths, self.rounding, self.basis, weakest = normalised
         self.devices, self.rank = self.units.shape
         self.norm_unit: float = weakest**-2  # of ‖m‖²
         self.objective_unit, self._constant = self.norm_unit, reduction.constant
@@ -47,6 +47,13 @@ class Normalised:
         ceilings = (ceiling * (1 + share * CEILING_ALLOWANCE) for share in (1.05, 0.98))
         self.selection = cast(entry.SelectionFields, (sizes, absent, least, *ceilings, *costs))
 
+    @property
+    def counted_selection(self) -> entry.SelectionFields:
+        """With hard constraints as a selection that must serve every device."""
+        if self.tradeoff or len(self.softness):
+            return self.selection
+        return np.ones(self.devices), 0.0, float(self.devices), math.inf, math.inf, 0.0, 0.0, 1.0, 0
+
     def stacked_units(self) -> Complex:
         """The unit vectors of the same instance with hard constraints. Its points are m and then the scaled tₖ."""
         return np.hstack([self.units, np.diag(np.sqrt(self.softness))]) if len(self.softness) else self.units
@@ -59,7 +66,7 @@ class Normalised:
 
     def direction(self, point: Complex) -> Complex:
         """(antennas,)"""
-        return point[: self.rank].dot(self._basis)  # on arrays this small, `@` takes twice as long
+        return point[: self.rank].dot(self.basis)  # on arrays this small, `@` takes twice as long
 
     def objective(self, point: Complex) -> float:
         """In these units, at the best scale."""

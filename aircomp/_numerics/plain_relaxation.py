@@ -2,6 +2,7 @@
 
 import math
 
+from aircomp._numerics.active_set import Outcome
 from aircomp._numerics.compiler import kernel
 from aircomp._numerics.instance import Instance, typical_norm
 from aircomp._numerics.interior_point import solve_program
@@ -28,7 +29,7 @@ def start(instance: Instance, iterate: Iterate) -> None:
 
 
 @kernel
-def advance(instance: Instance, program: Program, precision: float, step_limit: int) -> tuple[int, float, int]:
+def advance(instance: Instance, program: Program, precision: float, step_limit: int) -> tuple[Outcome, float, int]:
     for device in range(program.device_count):
         set_device(instance, program, device, device, 1 + 0j)
     return solve_program(instance, program, math.inf, precision, step_limit)

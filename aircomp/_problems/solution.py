@@ -44,7 +44,7 @@ class Result(NamedTuple):
     trace: Real | None = None
     mse: float = math.nan
     error: str | None = None
-    proof: Real | None = None  # its records, unless they were written on the way
+    proof: NDArray[np.uint8] | None = None  # unless it was written on the way
     history: Real | None = None
     metrics: Mapping[str, float] = {}
 

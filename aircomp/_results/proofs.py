@@ -2,16 +2,18 @@
 
 import contextlib
 import hashlib
+import math
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from tokenize import TokenError
 
+import numpy as np
 from numpy.lib.format import read_array_header_1_0, read_magic, write_array_header_1_0
+from numpy.typing import NDArray
 
 from aircomp._errors import InputError, RunError
-from aircomp._model.matrix import Real
 from aircomp._results.files import partial_path, put_in_place, write_failure
 
 
@@ -23,38 +25,38 @@ def proof_path(folder: Path, key: tuple[str, str, int]) -> Path:
 
 
 def is_whole(path: Path) -> bool:
-    """Whether the file has all the rows that its header counts, and the last is more than the zeros of a crash."""
+    """Whether the file is as long as its header says, and its end is more than the zeros of a crash."""
     try:
         with open(path, "rb") as file:
             read_magic(file)
-            (rows, width), _, _ = read_array_header_1_0(file)
-            file.seek(8 * width * (rows - 1), os.SEEK_CUR)
-            claim = file.read(8 * width)
+            shape, _, dtype = read_array_header_1_0(file)
+            length = 8 * shape[1] if len(shape) > 1 else 8  # the claim's row, or since format 5 its last number
+            file.seek(dtype.itemsize * math.prod(shape) - length, os.SEEK_CUR)
+            end = file.read(length)
     except (FileNotFoundError, ValueError, TokenError):
         return False
-    return len(claim) == 8 * width and any(claim[:8]) and any(claim[40:])
+    return len(end) == length and any(end[:8]) and (length == 8 or any(end[40:]))
 
 
 class ProofWriter:
     """The file appears under `path` only when it is finished."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._partial, self._rows = path, partial_path(path), 0
+        self._path, self._partial, self.size = path, partial_path(path), 0
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._partial.write_bytes(b"")
         except OSError as error:
             raise write_failure(path, error) from error
 
-    def append(self, records: Real) -> None:
-        self._rows += len(records)
+    def append(self, piece: NDArray[np.uint8]) -> None:
+        self.size += len(piece)
         try:
             with open(self._partial, "r+b") as file:
                 # NumPy pads the header so that the first axis can grow without moving the data.
-                shape = self._rows, records.shape[1]
-                write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": shape})
+                write_array_header_1_0(file, {"descr": "|u1", "fortran_order": False, "shape": (self.size,)})
                 file.seek(0, os.SEEK_END)
-                file.write(records.astype("<f8", copy=False).tobytes())
+                file.write(piece.data)
         except OSError as error:
             self.discard()
             raise write_failure(self._path, error) from error

@@ -16,7 +16,6 @@ from aircomp._errors import raise_hidden_interrupt
 from aircomp._experiments.point import Point
 from aircomp._methods.compiled import load_kernels
 from aircomp._methods.method import Method
-from aircomp._model.matrix import Real
 from aircomp._problems.solution import Result
 from aircomp._results.column_names import check_metric_names
 from aircomp._runner.rows import Rows, failure_of
@@ -44,7 +43,7 @@ class ShardResult(NamedTuple):
     done: int
     results: pa.Table
     traces: pa.Table | None
-    proofs: list[tuple[int, Real]]
+    proofs: list[tuple[int, NDArray[np.uint8]]]
     paused: Search | None
     seconds: float
 

@@ -9,26 +9,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.entry import Fields, SelectionFields
-from aircomp._search.kernels import entry
-from aircomp._search.kernels.records import record_width
-from aircomp._search.kernels.tree_state import BOUND, NUMBERS_PER_BATCH
+from aircomp._search.kernels.records import ENTRY, NODE
+from aircomp._search.kernels.tree import BOUND, NUMBERS_PER_BATCH
 from aircomp._search.local_search import search_locally
+from aircomp._search.parts import Part, compiled
 
 _NO_ROWS, NO_DEVICES = np.empty((0, 2)), np.empty(0)
+_NO_NODES, _NO_ENTRIES = np.empty(0, NODE), np.empty(0, ENTRY)
 
 
 class Kind(enum.IntEnum):
-    DEPTH_FIRST = 0  # which ends the proof soonest
-    LOWEST_FIRST = 1  # with the semidefinite bound at every node, which raises the overall bound
+    DEPTH_FIRST = 0  # on arcs, which ends the proof soonest
+    LOWEST_FIRST = 1  # on arcs, with the semidefinite bound at every node, which raises the overall bound
     LOCAL = 2  # it has no nodes, and looks for a better point
+    BOXES = 3  # depth first
+    SURVEY = 4  # a sample of the boxes, which tells how long they would take. It closes nothing
 
 
 class Batch(NamedTuple):
     number: int
     kind: Kind
+    part: Part
+    tuning: tuple[float, ...]
     nodes: Real
     selection: SelectionFields
     working_set: Real  # 1 for each device that the lowest nodes' semidefinite bound takes in
@@ -40,7 +46,7 @@ class Batch(NamedTuple):
     iterations: int
     visits: int
     trace_rows: int
-    recorded: bool
+    most_entries: int  # of one node in the proof; 0 if none is written
 
 
 class Expansion(NamedTuple):
@@ -52,39 +58,41 @@ class Expansion(NamedTuple):
     iterations: int = 0
     solved: int = 0
     trace: Real = _NO_ROWS
-    records: Real = _NO_ROWS
+    records: NDArray[np.void] = _NO_NODES
+    entries: NDArray[np.void] = _NO_ENTRIES
     rounds: int = 0
+    estimate: Real = NO_DEVICES  # a survey's, of the visits and the work below all its nodes
 
     def undone(self, batch: Batch) -> "Expansion":
         """With the batch's nodes open again. Its point and its counts are kept."""
         trace = np.minimum(self.trace, (batch.nodes[:, BOUND].min(), math.inf))
-        return self._replace(nodes=batch.nodes, closed_bound=math.inf, trace=trace, records=_NO_ROWS)
+        return self._replace(nodes=batch.nodes, closed_bound=math.inf, trace=trace, records=_NO_NODES)
 
 
 def expand(fields: Fields, batch: Batch) -> Expansion:
     """Search below the batch's nodes until they are closed or its budget is spent."""
-    first_number = batch.number * NUMBERS_PER_BATCH
-    if batch.kind == Kind.LOCAL:
+    first_number, kind = batch.number * NUMBERS_PER_BATCH, batch.kind
+    if kind == Kind.LOCAL:
         start = batch.best, batch.incumbent, first_number
         found = search_locally(fields, batch.selection, *start, batch.work, batch.longest_round)
         return Expansion(batch.nodes, found.best, found.incumbent, found.work, rounds=found.rounds)
-    best = np.array(batch.best)
+    best, records, entries, estimate = np.array(batch.best), _NO_NODES, _NO_ENTRIES, NO_DEVICES
     trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
-    width = record_width(len(fields[2]), len(batch.selection[0]) > 0)
-    limits = batch.work, batch.iterations, batch.visits
-    records = np.empty((batch.visits, width)) if batch.recorded else _NO_ROWS
-    nodes, incumbent, work, closed_bound, iterations, solved, visits = entry.expand(
-        fields,
-        batch.selection,
-        batch.nodes,
-        best,
-        batch.incumbent,
-        batch.tolerance,
-        limits,
-        first_number,
-        np.array(batch.working_set) if batch.kind == Kind.LOWEST_FIRST else NO_DEVICES,
-        trace,
-        records,
+    if batch.most_entries:  # the pages that are never written take no memory
+        records, entries = np.empty(batch.visits, NODE), np.empty(batch.visits * batch.most_entries, ENTRY)
+    limits, lowest_first = (batch.work, batch.iterations, batch.visits), kind == Kind.LOWEST_FIRST
+    state = batch.nodes, best, batch.incumbent, batch.tolerance, first_number, lowest_first
+    job = batch.tuning, limits, *state, trace, records, entries
+    if kind >= Kind.BOXES:
+        nodes, totals, estimate = compiled(batch.part.boxes)(fields, batch.selection, job, kind == Kind.SURVEY)
+    else:
+        working_set = np.array(batch.working_set) if lowest_first else NO_DEVICES
+        nodes, totals = compiled(batch.part.arcs)(fields, batch.selection, job, working_set)
+    count, incumbent, work, closed_bound, iterations, solved, visits, written = totals
+    if batch.trace_rows:
+        trace = trace[: iterations + 1].copy()
+    if batch.most_entries:
+        records, entries = records[:visits], entries[:written]
+    return Expansion(
+        nodes[:count], best, incumbent, work, closed_bound, iterations, solved, trace, records, entries, 0, estimate
     )
-    trace, records = trace[: iterations + 1].copy(), records[:visits].copy()
-    return Expansion(nodes, best, incumbent, work, closed_bound, iterations, solved, trace, records)

@@ -11,7 +11,8 @@ import numpy as np
 from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 from aircomp._search.batches import Batch, Expansion, Kind
-from aircomp._search.kernels.tree_state import ARCS, FULL_CIRCLE
+from aircomp._search.kernels.arcs import FULL_CIRCLE
+from aircomp._search.kernels.tree import INTERVALS
 from aircomp._search.local_search import Patience
 
 # The proof is near if at most this much is left, or so many times what is done, and far at `_FAR` times that.
@@ -37,7 +38,8 @@ _SENT_PART, _SENT_MULTIPLES = 0.75, (0.08, 4.0)
 class Effort:
     def __init__(self, patience: Patience, selects: bool, gap: float) -> None:
         self.patience, self._selects, self._gap = patience, selects, min(gap, 1)
-        self._closed = self._tree_work = self._work = 0.0
+        self._closed = self._arc_work = self._tree_work = self._work = 0.0
+        self.box_work_left: float | None = None  # while the proof is sought in boxes
         self._credits = {
             Kind.LOCAL: _HEAD_START * (1 if gap > _SMALL_GAP and not selects else -1),
             Kind.LOWEST_FIRST: -FIRST_WORK / 2,
@@ -45,8 +47,13 @@ class Effort:
 
     @property
     def work_left(self) -> float:
-        """For the proof. It is often wrong by a factor of ten."""
-        return self._tree_work * max(1 - self._closed, 0) / self._closed if self._closed > 1e-14 else math.inf
+        """For the proof."""
+        return self.arc_work_left if self.box_work_left is None else self.box_work_left
+
+    @property
+    def arc_work_left(self) -> float:
+        """It is often wrong by a factor of ten."""
+        return self._arc_work * max(1 - self._closed, 0) / self._closed if self._closed > 1e-14 else math.inf
 
     @property
     def distance(self) -> float:
@@ -81,7 +88,7 @@ class Effort:
         return Kind.DEPTH_FIRST, max(work / 6**self.distance, FIRST_WORK)
 
     def lend(self, batch: Batch, sign: int = 1) -> None:
-        if batch.kind != Kind.DEPTH_FIRST:
+        if batch.kind in self._credits:
             self._credits[batch.kind] -= sign * batch.work
 
     def record(self, batch: Batch, expansion: Expansion) -> None:
@@ -89,9 +96,11 @@ class Effort:
         if batch.kind == Kind.LOCAL:
             self.patience.record(expansion.rounds, expansion.work, batch.incumbent, expansion.incumbent)
         else:
-            self._closed += self._volume(batch.nodes) - self._volume(expansion.nodes)
             self._tree_work += expansion.work
-        if batch.kind != Kind.DEPTH_FIRST:
+        if batch.kind in (Kind.DEPTH_FIRST, Kind.LOWEST_FIRST):
+            self._closed += self._volume(batch.nodes) - self._volume(expansion.nodes)
+            self._arc_work += expansion.work
+        if batch.kind in self._credits:
             self._credits[batch.kind] += batch.work - expansion.work
             return
         local = _SETTLED_SHARES if self.patience.has_settled else _LOCAL_SHARES
@@ -103,8 +112,8 @@ class Effort:
 
     def _volume(self, nodes: Real) -> float:
         """Under selection, a device that is dropped counts for as much as one that is kept."""
-        widths = (nodes[:, ARCS + 1 :: 2] - nodes[:, ARCS::2]) / FULL_CIRCLE
+        widths = (nodes[:, INTERVALS + 1 :: 2] - nodes[:, INTERVALS::2]) / FULL_CIRCLE
         shares = np.where(widths > 0, widths, 1)
         if self._selects:
-            shares[nodes[:, ARCS + 1 :: 2] != FULL_CIRCLE] /= 2
+            shares[nodes[:, INTERVALS + 1 :: 2] != FULL_CIRCLE] /= 2
         return float(shares.prod(axis=1).sum())

@@ -5,7 +5,8 @@ import bisect
 import numpy as np
 
 from aircomp._model.matrix import Real
-from aircomp._search.kernels.tree_state import ARCS, BOUND, FULL_CIRCLE
+from aircomp._search.kernels.arcs import FULL_CIRCLE
+from aircomp._search.kernels.tree import BOUND, INTERVALS
 
 _MOST_NODES = 100_000  # some 35 MB
 
@@ -48,6 +49,6 @@ class Frontier:
         return nodes
 
     def _blank(self, count: int) -> Real:
-        nodes = np.zeros((count, ARCS + 2 * self._devices))
-        nodes[:, ARCS + 1 :: 2] = FULL_CIRCLE
+        nodes = np.zeros((count, INTERVALS + 2 * self._devices))
+        nodes[:, INTERVALS + 1 :: 2] = FULL_CIRCLE
         return nodes

@@ -1,85 +1,85 @@
-"""A proof's rows, from the kernels' records to the file's."""
+"""A proof's bytes, from the kernels' records. docs/proofs.md describes the format."""
+
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
+from aircomp import checker
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._problems.formulation import Reduction
 from aircomp._problems.problem import Problem
-from aircomp._search.kernels import records
-from aircomp._search.kernels.tree_state import ARCS, DEVICE, NUMBERS_PER_BATCH, PARENT
-from aircomp._search.start import NO_ANCHOR
-from aircomp.checker import Selection, constraint_matrix, signature
+from aircomp._search.kernels.arcs import NEGLIGIBLE_OVERLAP, NO_DEVICE
+from aircomp._search.kernels.records import ENTRY, LINEAR, NODE, QUADRATIC
+from aircomp._search.kernels.tree import COORDINATE, INTERVALS, MOST_CHILDREN, PARENT
 
-_SOFT_FORMAT, _SELECTION_FORMAT, _HARD_FORMAT = 2, 3, 4
-_RELAXATION_NUMBER = NUMBERS_PER_BATCH - 1  # which no batch reaches
-
-
-def relaxation_record(number: int, split: int, multipliers: Real) -> Real:
-    """A root with the semidefinite relaxation's multipliers. It is a leaf, or split on the anchor."""
-    record = np.zeros((1, records.record_width(len(multipliers))))
-    record[0, [records.NUMBER, records.PARENT_NUMBER, records.SPLIT]] = number, -1, split
-    record[0, -len(multipliers) :] = multipliers
-    return record
+Bytes = NDArray[np.uint8]
+_LEAF = -1
 
 
-def open_node_records(open_nodes: Real, first_number: int, devices: int) -> Real:
-    """A leaf for each node that a limit left open, resting on its parent's bound."""
-    count = len(open_nodes)
-    leaves, arc_columns = np.zeros((count, records.record_width(devices))), ARCS + 2 * open_nodes[:, DEVICE].astype(int)
-    leaves[:, records.NUMBER] = first_number + np.arange(count)
-    leaves[:, records.PARENT_NUMBER] = open_nodes[:, PARENT]
-    leaves[:, records.FIRST_ANGLE] = open_nodes[np.arange(count), arc_columns]
-    leaves[:, records.LAST_ANGLE] = open_nodes[np.arange(count), arc_columns + 1]
-    leaves[:, records.SPLIT] = records.LEAF
-    return leaves
-
-
-class ProofRows:
-    """The rows that are not yet written. The search may have left devices out, while a proof counts them all."""
+class Proof:
+    """The blocks that are not yet written. The search may have left devices out, while a proof counts them all."""
 
     def __init__(self, problem: Problem, channels: Complex, reduction: Reduction, instance: Normalised) -> None:
-        self._problem, self._channels, self._devices = problem, channels, channels.shape[1]
+        self._problem, self._channels, self._instance = problem, channels, instance
         self._searched = np.arange(instance.devices) if reduction.devices is None else reduction.devices
-        self._selects, self._unit = reduction.tradeoff is not None, instance.norm_unit**0.5
-        without_selection = _SOFT_FORMAT if len(reduction.softness) else _HARD_FORMAT
-        self._version = _SELECTION_FORMAT if instance.tradeoff else without_selection
-        self._width = records.record_width(self._devices, self._selects)
-        self._parts: list[Real] = []
-        self._root_parent, self.nbytes = -1, 0
+        self._selects = reduction.tradeoff is not None
+        self._blocks: list[tuple[int, list[np.ndarray]]] = []
+        self.waiting_bytes, self.all_bytes, self.most_bytes = 0, 0, math.inf
 
-    def add(self, rows: Real) -> None:
-        if rows.shape[1] < self._width:
-            rows = self._widened(rows)
-        rows = rows if rows.flags.writeable else rows.copy()
-        rows[rows[:, records.PARENT_NUMBER] == -1, records.PARENT_NUMBER] = self._root_parent
-        if self._selects:  # the λₖ place the ball, so they are in the units of the checker's matrix
-            rows[:, records.MULTIPLIERS : records.MULTIPLIERS + self._devices] *= self._unit
-        self._parts.append(rows)
-        self.nbytes += rows.nbytes
+    def visits_in_room(self, most_entries: int, open_nodes: int, visits_out: int) -> float:
+        """That are sure to fit, with a leaf for each node that is open by then, and the claim."""
+        ending = 2**10 + 16 * self._channels.size + 256 * self._channels.shape[1] + NODE.itemsize * open_nodes
+        visit = (1 + MOST_CHILDREN) * NODE.itemsize + most_entries * ENTRY.itemsize
+        return (self.most_bytes - self.all_bytes - ending) / visit - visits_out
 
-    def add_relaxation(self, anchor: int, multipliers: Real) -> None:
-        """Before any other row. It becomes the parent of the search's root, with the same arcs."""
-        self.add(relaxation_record(_RELAXATION_NUMBER, anchor, multipliers))
-        self._root_parent = _RELAXATION_NUMBER
+    def add(self, argument: int, first_number: int, nodes: NDArray[np.void], entries: NDArray[np.void]) -> None:
+        if len(self._searched) < self._channels.shape[1] or self._selects:
+            nodes, entries = nodes.copy(), entries.copy()
+            entries["device"] = self._searched[entries["device"]]
+            if argument == checker.ARCS:
+                nodes["split"] = np.where(nodes["split"] == _LEAF, _LEAF, self._searched[nodes["split"]])
+            if self._selects:  # the λₖ place the ball, so they are in the units of the checker's matrix
+                entries["value"][entries["kind"] == LINEAR] *= self._instance.norm_unit**0.5
+        self._append(argument, first_number, len(nodes), nodes, entries)
 
-    def _widened(self, narrow: Real) -> Real:
-        rows = np.zeros((len(narrow), self._width))
-        has_reductions = narrow.shape[1] > records.record_width(len(self._searched))
-        if self._selects:
-            rows[:, -2:] = records.WHOLE_ARC
-        by_device = records.MULTIPLIERS + self._devices * np.arange(3 + has_reductions)[:, None] + self._searched
-        rows[:, [*range(records.MULTIPLIERS), *by_device.flat, *[-2, -1] * has_reductions]] = narrow
-        is_split = rows[:, records.SPLIT] != records.LEAF
-        rows[is_split, records.SPLIT] = self._searched[rows[is_split, records.SPLIT].astype(int)]
-        return rows
+    def add_open_nodes(self, first_number: int, open_nodes: Real) -> None:
+        """A leaf for each node that a limit left open, resting on its ancestors."""
+        leaves, rows = np.zeros(len(open_nodes), NODE), np.arange(len(open_nodes))
+        columns = INTERVALS + 2 * open_nodes[:, COORDINATE].astype(int)
+        leaves["parent"], leaves["split"] = open_nodes[:, PARENT], _LEAF
+        leaves["first"], leaves["last"] = open_nodes[rows, columns], open_nodes[rows, columns + 1]
+        self._append(checker.ARCS, first_number, len(leaves), leaves)
 
-    def claim(self, anchor: int, bound: float) -> None:
-        matrix = constraint_matrix(self._channels, self._problem)
-        header = self._version, *matrix.shape, anchor if anchor == NO_ANCHOR else self._searched[anchor], bound
-        parameters = Selection(self._problem, self._devices).signature if self._selects else ()
-        self._parts.append(np.concatenate([header, signature(matrix), parameters])[None])
+    def add_relaxation(self, argument: int, multipliers: Real) -> None:
+        """A root for each row."""
+        rows, devices = np.nonzero(multipliers)
+        roots, entries = np.zeros(len(multipliers), NODE), np.zeros(len(rows), ENTRY)
+        roots["parent"], roots["split"], roots["entries"] = -1, _LEAF, np.count_nonzero(multipliers, axis=1)
+        entries["kind"], entries["device"], entries["value"] = QUADRATIC, devices, multipliers[rows, devices]
+        self.add(argument, 0, roots, entries)
 
-    def drain(self) -> Real:
-        parts, self._parts, self.nbytes = self._parts, [], 0
-        return np.concatenate([np.empty((0, self._width)), *parts])
+    def claim(self, argument: int, anchor: int, bound: float) -> None:
+        """What the other arguments have written stays in the file, unread."""
+        self._blocks = [block for block in self._blocks if block[0] == argument]
+        instance, matrix = self._instance, checker.constraint_matrix(self._channels, self._problem)
+        may_have_blocks = (np.abs(instance.units[:, 0]) <= NEGLIGIBLE_OVERLAP * instance.lengths).any()
+        if argument == checker.BOXES or (argument == checker.ARCS and may_have_blocks):
+            self._append(checker.BASIS, 0, instance.rank, instance.basis.astype("<c16"))
+        anchor = anchor if anchor == NO_DEVICE else self._searched[anchor]
+        parameters = checker.Selection(self._problem, self._channels.any(axis=0)).signature if self._selects else ()
+        ending = argument, len(instance.softness) > 0, checker.FORMAT
+        numbers = np.concatenate([[*matrix.shape, anchor, bound], checker.signature(matrix), parameters, ending])
+        self._append(checker.CLAIM, 0, 0, numbers.astype("<f8"))
+
+    def _append(self, kind: int, first_number: int, count: int, *arrays: np.ndarray) -> None:
+        size = sum(array.nbytes for array in arrays)
+        header = np.array([kind, first_number, count, size], "<i8")
+        self._blocks.append((kind, [np.ascontiguousarray(one).reshape(-1).view(np.uint8) for one in (header, *arrays)]))
+        self.waiting_bytes += header.nbytes + size
+        self.all_bytes += header.nbytes + size
+
+    def drain(self) -> Bytes:
+        blocks, self._blocks, self.waiting_bytes = self._blocks, [], 0
+        return np.concatenate([np.empty(0, np.uint8), *(array for _, arrays in blocks for array in arrays)])

@@ -1,18 +1,33 @@
-"""Where a search starts: its first point and its root."""
+"""Where a search of arcs starts: its first point, its root, and when its nodes get the semidefinite bound."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.normalised import Normalised
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
+from aircomp._numerics.routines import Relaxation, descend, randomize, relax, relax_by_working_set
 from aircomp._problems.formulation import Reduction
+from aircomp._problems.settings import Clock, Settings
+from aircomp._search.effort import MOST_WORK
 from aircomp._search.kernels import entry
-from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
+from aircomp._search.kernels.arcs import FULL_CIRCLE, NO_DEVICE, Semidefinite
+from aircomp._search.kernels.tree import BOUND, COORDINATE, INTERVALS, MODE, PARENT
+from aircomp._search.local_search import search_locally
+from aircomp._search.tuning import TUNING, Tuning
 
-NO_ANCHOR = -1
+# At lower ranks the linear bound alone is faster. At larger ones a node would outlast a time limit or Ctrl-C.
+_LEAST_SEMIDEFINITE_RANK, MOST_SEMIDEFINITE_RANK = 3, 96
+# The linear bound ignores a device until it is confined, which is hopeless once any softness is above this.
+_NEARLY_HARD = 0.3
+_SLOW_SCA_DEVICES = 80
+# Past this product of rank and devices, the baselines cost little beside the search.
+_LARGE = 600
+# Past this sum of them the relaxation takes tenths of a second. Few devices matter to it if each dimension has so many.
+_SLOW_RELAXATION, _FEW_MATTER = 300, 32
 # Tuned for speed. An overlap is a squared cosine, and a device's add up to about K/N under Rayleigh fading.
 _PARALLEL, _LITTLE_OVERLAP, _FEW_PER_DIMENSION, _NEARLY_ALL = 0.98, 0.5, 2.5, 0.7
+_APART = 0.03
 
 
 class Start(NamedTuple):
@@ -28,27 +43,100 @@ def searched_instance(reduction: Reduction) -> Normalised:
     return Normalised(reduction._replace(tradeoff=None) if is_plain else reduction)
 
 
-def start(instance: Normalised, tolerance: float, work_limit: float) -> Start:
+def start(instance: Normalised, tolerance: float) -> Start:
     if instance.tradeoff is None:
-        return Start(*entry.initialise_root(instance.fields, tolerance, work_limit))
-    best, incumbent = entry.first_selection(instance.fields, instance.selection, tolerance, work_limit)
-    root = np.zeros((1, ARCS + 2 * instance.devices))
-    root[0, PARENT], root[0, DEVICE], root[0, ARCS + 1 :: 2] = -1, NO_ANCHOR, FULL_CIRCLE
+        return Start(*entry.initialise_root(instance.fields, tolerance, MOST_WORK))
+    best, incumbent = entry.first_selection(instance.fields, instance.selection, tolerance, MOST_WORK)
+    root = _free_root(instance, NO_DEVICE)
     # No device is served at a lower ‖m‖² than if the beamformer pointed straight at it.
     root[0, BOUND] = min(instance.tradeoff.of_prefixes(instance.radii**2 * (1 - 1e-11))[1].min(), incumbent)
     return Start(best, root, np.zeros(instance.devices), incumbent)
 
 
-def suits_sets_first(instance: Normalised, best: Complex) -> bool:
-    """Whether splitting phases before the set is fixed would prune little.
+def slow_start_work(instance: Normalised) -> float:
+    """Roughly that of `start`, if it is slow; else 0. A step of SCA costs the cube of the devices that fall short."""
+    return 3.0 * instance.devices**3 if instance.devices >= _SLOW_SCA_DEVICES and _is_very_soft(instance) else 0.0
 
-    That is so if the devices are nearly orthogonal, or if there are few for each dimension and nearly all are served.
-    """
+
+def blind_start(instance: Normalised) -> Start:
+    """For very soft constraints, where any point has a finite objective."""
+    point, root = np.ones(instance.rank, complex), _free_root(instance, int(instance.radii.argmax()))
+    root[0, MODE] = first_mode(instance, point, TUNING)
+    return Start(point, root, np.zeros(instance.devices), instance.objective(point))
+
+
+def relaxation_work(instance: Normalised) -> float:
+    """Roughly. Under selection it is mostly Python's time."""
+    devices, rank = instance.units.shape
+    if instance.tradeoff:
+        return (10 * WORK_PER_MILLISECOND + 300 * devices * rank**2) * (1 + instance.tradeoff.exponent)
+    return 10.0 * (rank + (devices if _is_very_soft(instance) else min(devices, 16 * rank))) ** 3
+
+
+def _free_root(instance: Normalised, anchor: int) -> Real:
+    root = np.zeros((1, INTERVALS + 2 * instance.devices))
+    root[0, PARENT], root[0, COORDINATE] = -1, anchor
+    root[0, INTERVALS + 1 :: 2] = FULL_CIRCLE * (np.arange(instance.devices) != anchor)
+    return root
+
+
+def _is_very_soft(instance: Normalised) -> bool:
+    return len(instance.softness) > 0 and instance.softness.max() > _NEARLY_HARD
+
+
+def first_mode(instance: Normalised, best: Complex, tuning: Tuning) -> Semidefinite:
+    if instance.rank > MOST_SEMIDEFINITE_RANK or instance.devices > tuning.most_semidefinite_devices:
+        return Semidefinite.NEVER
+    if _is_very_soft(instance):
+        return Semidefinite.THROUGHOUT
+    if instance.tradeoff and (mode := _sets_first(instance, best)):
+        return mode
+    return Semidefinite.WHILE_WORTHWHILE if instance.rank >= _LEAST_SEMIDEFINITE_RANK else Semidefinite.NEVER
+
+
+def _sets_first(instance: Normalised, best: Complex) -> Semidefinite | None:
+    """Where splitting phases before the set is fixed would prune little."""
     assert instance.tradeoff
     overlaps = np.abs(instance.fields[1][:, : instance.devices]) ** 2
+    if not _is_connected(overlaps > _APART):
+        # Each block can be turned at almost no cost. The linear bound would have to try every such turn.
+        return Semidefinite.SETS_FIRST_THROUGHOUT
+    if instance.rank < _LEAST_SEMIDEFINITE_RANK:
+        return None
     distinct = np.flatnonzero(~np.triu(overlaps > _PARALLEL, 1).any(axis=0))
     if len(distinct) > _FEW_PER_DIMENSION * instance.rank:
-        return False
+        return None
     served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
     is_orthogonal = overlaps[np.ix_(distinct, distinct)].sum() / len(distinct) - 1 < _LITTLE_OVERLAP
-    return bool(is_orthogonal or served >= _NEARLY_ALL * instance.devices)
+    return Semidefinite.SETS_FIRST if is_orthogonal or served >= _NEARLY_ALL * instance.devices else None
+
+
+def _is_connected(linked: np.ndarray) -> bool:
+    reached, count = linked[0], 0
+    while count < (count := reached.sum()) < len(linked):
+        reached = reached @ linked
+    return count == len(linked)
+
+
+def wants_baselines(instance: Normalised, mode: Semidefinite) -> bool:
+    """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
+    if _is_very_soft(instance):
+        return mode == Semidefinite.NEVER or instance.rank * instance.devices > _LARGE
+    return instance.rank > 5 and instance.rank * instance.devices > _LARGE and not instance.tradeoff
+
+
+def baselines(
+    instance: Normalised, best: Complex, incumbent: float, settings: Settings, clock: Clock
+) -> tuple[Complex, float, Relaxation]:
+    """The best of their points and the one given, and its objective."""
+    devices, rank = instance.units.shape
+    if devices + rank > _SLOW_RELAXATION:  # it may take all the time that there is
+        best, incumbent, *_ = search_locally(instance.fields, instance.selection, best, incumbent, 0, *[MOST_WORK] * 2)
+    if devices > _SLOW_RELAXATION and devices >= _FEW_MATTER * rank:
+        relaxation = relax_by_working_set(instance, best, Clock(settings))
+    else:
+        relaxation = relax(instance, Clock(settings))
+    point = randomize(instance, relaxation.covariance, settings.randomizations, clock)
+    descend(instance, point, clock, None)
+    value = instance.objective(point)
+    return (point, value, relaxation) if value < incumbent else (best, incumbent, relaxation)

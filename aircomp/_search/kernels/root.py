@@ -14,7 +14,8 @@ from aircomp._numerics.selection import Selection, improve, new_ranking
 from aircomp._numerics.simd import COMPLEX_LANES
 from aircomp._numerics.structs import by_reference
 from aircomp._numerics.vectors import add_multiple, clear, rescale, scatter
-from aircomp._search.kernels.tree_state import ARCS, BOUND, DEVICE, FULL_CIRCLE, PARENT
+from aircomp._search.kernels.arcs import FULL_CIRCLE
+from aircomp._search.kernels.tree import BOUND, COORDINATE, INTERVALS, PARENT
 
 _STARTS = 3
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -31,11 +32,11 @@ def initialise_root(instance: Instance, tolerance: float, work_limit: float) -> 
     best, point = np.zeros(rank, np.complex128), np.empty(rank, np.complex128)
     incumbent, anchor = by_reference(_first_incumbent, instance, planes, sets, point, best, tolerance, work_limit)
     dual = np.zeros((padded(rank, COMPLEX_LANES), padded(rank, COMPLEX_LANES)), np.complex128)
-    root, multipliers = np.zeros((1, ARCS + 2 * devices)), np.zeros(devices)
+    root, multipliers = np.zeros((1, INTERVALS + 2 * devices)), np.zeros(devices)
     root[0, BOUND] = by_reference(_tight_bound, instance, sets, tolerance, dual, multipliers)
-    root[0, PARENT], root[0, DEVICE] = -1, anchor
+    root[0, PARENT], root[0, COORDINATE] = -1, anchor
     for device in range(devices):
-        root[0, ARCS + 2 * device + 1] = 0.0 if device == anchor else FULL_CIRCLE
+        root[0, INTERVALS + 2 * device + 1] = 0.0 if device == anchor else FULL_CIRCLE
     return best, root, multipliers, incumbent
 
 
