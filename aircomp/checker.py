@@ -575,9 +575,9 @@ def _judge_boxes(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
         multipliers[is_given] = linear.table(np.abs(linear.value))[leaves[rows[is_given]]]
 
     reach, suffices = np.full(len(rows), claim.reach), np.ones(len(rows), bool)
-    if not claim.softness.any():
+    if claim.selection:
         sines = np.linalg.norm(half, axis=1, keepdims=True) / norms
-        is_hopeless, reach, suffices = _count(claim, squares, sines, rows, multipliers > 0)
+        is_hopeless, reach, suffices = _count(claim, claim.selection, squares, sines, rows, multipliers > 0)
         closed |= is_hopeless
     closed[rows] |= suffices & _passes_quadratic_test(claim, centre[rows], half[rows], multipliers, levels, reach)
     refuted = np.zeros(len(nodes.split), bool)
@@ -586,39 +586,32 @@ def _judge_boxes(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _count(
-    claim: _Claim, squares: np.ndarray, sines: np.ndarray, rows: np.ndarray, tight: np.ndarray
+    claim: _Claim, selection: Selection, squares: np.ndarray, sines: np.ndarray, rows: np.ndarray, tight: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The counting test. For some `rows` also the highest τ, and whether each better point serves all `tight` devices.
 
     The box lies in a cone around its centre, and a gain is largest on the edge that is nearest to its ĉₖ. A wider cone
     allows for the error in the gains. So each device needs some least ‖m‖², and a set does best with the least needs.
     """
-    error, selection = claim.allowance, claim.selection
+    error, sizes = claim.allowance, selection.sizes
     sines = np.minimum(sines + 2 * error, 1)
     cosines = np.sqrt((1 - sines) * (1 + sines))
     edges = np.sqrt(squares) * cosines + np.sqrt(np.maximum(1 + 3 * error - squares, 0)) * sines
     needs = (claim.radii / np.where(squares > cosines**2, 1, edges)) ** 2 * (1 - 4 * error)
-    sizes = selection.sizes if selection else np.ones(len(claim.radii))
     order = np.argsort(needs, axis=1)
     needs, ordered = (
         np.pad(np.take_along_axis(needs, order, 1), ((0, 0), (1, 0))),
         np.pad(sizes[order], ((0, 0), (1, 1))),
     )
     served, left_out = ordered.cumsum(axis=1)[:, :-1], ordered[:, ::-1].cumsum(axis=1)[:, -2::-1]
-
-    def limits(served: np.ndarray, left_out: np.ndarray, further: Any = 0.0) -> np.ndarray:
-        if selection:
-            return selection.limit(claim.bound, served, left_out, further)
-        return np.where(left_out + further == 0, claim.reach**2 * (1 + 2 * _EPSILON), 0)
-
-    highest = limits(served, left_out)
+    highest = selection.limit(claim.bound, served, left_out)
     may_beat = needs < highest
 
     # Every better set is part of the longest prefix that may beat the claim. Without a tight device it has less size.
     longest = len(sizes) - may_beat[rows, ::-1].argmax(axis=1)
     is_within = np.argsort(order[rows], axis=1) < longest[:, None]
     loss = np.where(tight, sizes * is_within, sizes.max()).min(axis=1)
-    without = limits(served[rows, longest], left_out[rows, longest], loss)
+    without = selection.limit(claim.bound, served[rows, longest], left_out[rows, longest], loss)
     suffices = (needs[rows] >= np.minimum(highest[rows], without[:, None])).all(axis=1)
     return may_beat.sum(axis=1) == 0, _reach(np.r_[highest[rows, longest], 0])[:-1], suffices
 

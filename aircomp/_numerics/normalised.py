@@ -47,13 +47,6 @@ class Normalised:
         ceilings = (ceiling * (1 + share * CEILING_ALLOWANCE) for share in (1.05, 0.98))
         self.selection = cast(entry.SelectionFields, (sizes, absent, least, *ceilings, *costs))
 
-    @property
-    def counted_selection(self) -> entry.SelectionFields:
-        """With hard constraints as a selection that must serve every device."""
-        if self.tradeoff or len(self.softness):
-            return self.selection
-        return np.ones(self.devices), 0.0, float(self.devices), math.inf, math.inf, 0.0, 0.0, 1.0, 0
-
     def stacked_units(self) -> Complex:
         """The unit vectors of the same instance with hard constraints. Its points are m and then the scaled tₖ."""
         return np.hstack([self.units, np.diag(np.sqrt(self.softness))]) if len(self.softness) else self.units

@@ -39,7 +39,7 @@ class Effort:
     def __init__(self, patience: Patience, selects: bool, gap: float) -> None:
         self.patience, self._selects, self._gap = patience, selects, min(gap, 1)
         self._closed = self._arc_work = self._tree_work = self._work = 0.0
-        self.box_work_left: float | None = None  # while the proof is sought in boxes
+        self._box_work_left: float | None = None  # while the proof is sought in boxes
         self._credits = {
             Kind.LOCAL: _HEAD_START * (1 if gap > _SMALL_GAP and not selects else -1),
             Kind.LOWEST_FIRST: -FIRST_WORK / 2,
@@ -48,7 +48,7 @@ class Effort:
     @property
     def work_left(self) -> float:
         """For the proof."""
-        return self.arc_work_left if self.box_work_left is None else self.box_work_left
+        return self.arc_work_left if self._box_work_left is None else self._box_work_left
 
     @property
     def arc_work_left(self) -> float:
@@ -68,6 +68,12 @@ class Effort:
     @property
     def is_worth_sharing(self) -> bool:
         return self._work >= _ALONE_WORK and max(self.work_left, 2 * self._work) >= _WORTH_SHARING
+
+    def expect_of_boxes(self, work_left: float | None) -> None:
+        """Or None, while the proof is sought in arcs. What the others earned while it seemed far off then lapses."""
+        if work_left is not None and self._box_work_left is None:
+            self._credits = dict.fromkeys(self._credits, -FIRST_WORK)
+        self._box_work_left = work_left
 
     def next_batch(self, has_nodes: bool, can_raise_bound: bool, sharers: int, is_sent: bool) -> tuple[Kind, float]:
         """Its kind and its budget. `sharers` is about how many processes work on the search."""

@@ -11,13 +11,13 @@ class Part(NamedTuple):
     """The names of a search's entry points."""
 
     arcs: str
-    boxes: str
+    boxes: str  # empty if it has none
 
 
 HARD, SOFT, SELECTING = (
-    Part("hard_arcs", "counted_boxes"),
+    Part("hard_arcs", ""),
     Part("soft_arcs", "soft_boxes"),
-    Part("selecting_arcs", "counted_boxes"),
+    Part("selecting_arcs", "selecting_boxes"),
 )
 ON_DEMAND = {getattr(entry, name) for name in (*SOFT, *SELECTING, "first_selection")}
 
@@ -26,7 +26,7 @@ ON_DEMAND = {getattr(entry, name) for name in (*SOFT, *SELECTING, "first_selecti
 def compiled(name: str) -> Any:
     """The entry point. A second core compiles whichever is likely to be needed next."""
     if name == "selecting_arcs":
-        load([entry.selecting_arcs], [entry.first_selection, entry.counted_boxes])
+        load([entry.selecting_arcs], [entry.first_selection, entry.selecting_boxes])
     elif name in SOFT:
         load([entry.soft_arcs], [entry.soft_boxes])
     else:

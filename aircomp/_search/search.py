@@ -67,11 +67,11 @@ class Search:
         self.clock.leave_out(time.perf_counter() - began)
 
     def _start(self) -> None:
-        """Before each slow step for the arcs, a survey asks whether the boxes would end about as soon."""
-        instance = self.instance
-        if self._boxes and (work := start.slow_start_work(instance)):
-            self._plant_arcs(start.blind_start(instance))
-            if self._choose_tree(work) is self._boxes:
+        """In a crowded cell, a survey first asks whether the boxes would end soon."""
+        instance, boxes = self.instance, self._boxes
+        if boxes and start.is_very_soft(instance) and boxes.note_crowding():
+            self._plant_arcs(start.blind_start(instance, self._tuning))
+            if self._choose_tree(FIRST_WORK * 2) is boxes:
                 return
         self._plant_arcs(first := start.start(instance, self._tolerance))
         bound = first.root.item(0, BOUND)
@@ -104,18 +104,18 @@ class Search:
         if boxes is None:
             return arcs
         arcs.work += foreseen_work
-        if boxes.is_survey_due(arcs.work) and not arcs.has_ended:
+        while boxes.is_survey_due(arcs.work) and not arcs.has_ended:
             self._compile(self._part.boxes)
             batch = self._batch(Kind.SURVEY, *boxes.start_survey(arcs.work))
             boxes.end_survey(batch, expansion := expand(self.instance.fields, batch))
             self._offer(expansion)
-        left = effort.arc_work_left if effort else 0.0
+        left = effort.arc_work_left if effort else math.inf
         is_sooner = not arcs.has_ended and boxes.is_sooner(
             arcs.work, left, self.clock.iterations_left(self._iterations)
         )
         self._tree = boxes if is_sooner else arcs
         if effort:
-            effort.box_work_left = boxes.work_left if is_sooner else None
+            effort.expect_of_boxes(boxes.work_left if is_sooner else None)
         return self._tree
 
     def _relax_if_due(self) -> None:
@@ -238,7 +238,7 @@ class Search:
             part=self._part,
             tuning=tuple(self._tuning.kernels),  # type: ignore[arg-type]
             nodes=nodes,
-            selection=self.instance.counted_selection if kind >= Kind.BOXES else self.instance.selection,
+            selection=self.instance.selection,
             working_set=self._arcs.working_set,
             best=self._best,
             incumbent=self._incumbent,
@@ -280,6 +280,8 @@ class Search:
         tree = self._tree_of(batch.kind)
         tree.out.pop(batch.number, None)
         if self._effort is None and len(expansion.nodes):
+            if self._boxes and self.instance.tradeoff:
+                self._boxes.note_crowding(expansion.best)
             self._relax_if_due()
             gap = relative_gap(expansion.incumbent, max(self._relaxed_bound, expansion.nodes[:, BOUND].min()))
             self._effort = Effort(patience_for(*self.instance.units.shape), self.instance.tradeoff is not None, gap)

@@ -14,13 +14,12 @@ from aircomp._search.kernels import entry
 from aircomp._search.kernels.arcs import FULL_CIRCLE, NO_DEVICE, Semidefinite
 from aircomp._search.kernels.tree import BOUND, COORDINATE, INTERVALS, MODE, PARENT
 from aircomp._search.local_search import search_locally
-from aircomp._search.tuning import TUNING, Tuning
+from aircomp._search.tuning import Tuning
 
 # At lower ranks the linear bound alone is faster. At larger ones a node would outlast a time limit or Ctrl-C.
 _LEAST_SEMIDEFINITE_RANK, MOST_SEMIDEFINITE_RANK = 3, 96
 # The linear bound ignores a device until it is confined, which is hopeless once any softness is above this.
 _NEARLY_HARD = 0.3
-_SLOW_SCA_DEVICES = 80
 # Past this product of rank and devices, the baselines cost little beside the search.
 _LARGE = 600
 # Past this sum of them the relaxation takes tenths of a second. Few devices matter to it if each dimension has so many.
@@ -53,15 +52,10 @@ def start(instance: Normalised, tolerance: float) -> Start:
     return Start(best, root, np.zeros(instance.devices), incumbent)
 
 
-def slow_start_work(instance: Normalised) -> float:
-    """Roughly that of `start`, if it is slow; else 0. A step of SCA costs the cube of the devices that fall short."""
-    return 3.0 * instance.devices**3 if instance.devices >= _SLOW_SCA_DEVICES and _is_very_soft(instance) else 0.0
-
-
-def blind_start(instance: Normalised) -> Start:
-    """For very soft constraints, where any point has a finite objective."""
+def blind_start(instance: Normalised, tuning: Tuning) -> Start:
+    """For very soft constraints, where any point is feasible and SCA costs the cube of the devices that fall short."""
     point, root = np.ones(instance.rank, complex), _free_root(instance, int(instance.radii.argmax()))
-    root[0, MODE] = first_mode(instance, point, TUNING)
+    root[0, MODE] = first_mode(instance, point, tuning)
     return Start(point, root, np.zeros(instance.devices), instance.objective(point))
 
 
@@ -70,7 +64,7 @@ def relaxation_work(instance: Normalised) -> float:
     devices, rank = instance.units.shape
     if instance.tradeoff:
         return (10 * WORK_PER_MILLISECOND + 300 * devices * rank**2) * (1 + instance.tradeoff.exponent)
-    return 10.0 * (rank + (devices if _is_very_soft(instance) else min(devices, 16 * rank))) ** 3
+    return 10.0 * (rank + (devices if is_very_soft(instance) else min(devices, 16 * rank))) ** 3
 
 
 def _free_root(instance: Normalised, anchor: int) -> Real:
@@ -80,14 +74,14 @@ def _free_root(instance: Normalised, anchor: int) -> Real:
     return root
 
 
-def _is_very_soft(instance: Normalised) -> bool:
+def is_very_soft(instance: Normalised) -> bool:
     return len(instance.softness) > 0 and instance.softness.max() > _NEARLY_HARD
 
 
 def first_mode(instance: Normalised, best: Complex, tuning: Tuning) -> Semidefinite:
     if instance.rank > MOST_SEMIDEFINITE_RANK or instance.devices > tuning.most_semidefinite_devices:
         return Semidefinite.NEVER
-    if _is_very_soft(instance):
+    if is_very_soft(instance):
         return Semidefinite.THROUGHOUT
     if instance.tradeoff and (mode := _sets_first(instance, best)):
         return mode
@@ -120,7 +114,7 @@ def _is_connected(linked: np.ndarray) -> bool:
 
 def wants_baselines(instance: Normalised, mode: Semidefinite) -> bool:
     """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
-    if _is_very_soft(instance):
+    if is_very_soft(instance):
         return mode == Semidefinite.NEVER or instance.rank * instance.devices > _LARGE
     return instance.rank > 5 and instance.rank * instance.devices > _LARGE and not instance.tradeoff
 

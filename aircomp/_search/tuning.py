@@ -16,7 +16,13 @@ class Tuning(NamedTuple):
     # The semidefinite bound costs as much as some fifty linear ones. With few dimensions and many devices, the linear
     # bound's subtrees are cheaper still.
     kernels: KernelTuning = KernelTuning(
-        worthwhile=0.44, crowded_worthwhile=0.28, uses_discs=1.0, least_cosine=-0.95, restart_share=0.4, inflation=0.3
+        worthwhile=0.44,
+        crowded_worthwhile=0.28,
+        uses_discs=1.0,
+        least_cosine=-0.95,
+        restart_share=0.4,
+        inflation=1.0,
+        longest_side=8.0,
     )
     proves_at_root: bool = True  # by SCA's multipliers
     most_semidefinite_devices: int = 192  # with more, one node would outlast a time limit or Ctrl-C

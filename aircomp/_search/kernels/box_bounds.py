@@ -1,4 +1,4 @@
-"""What closes a box. Soft constraints have the quadratic test, and hard ones and selection count the devices in reach.
+"""What closes a box. Soft constraints have the quadratic test, and selection counts the devices in reach.
 
 For any νₖ ≥ 0 and gₖ > 0, no m along the unit direction d has an objective below
 
@@ -46,10 +46,11 @@ from aircomp._search.kernels.tree import Tree, Verdict, target, tree_search
 MOST_BOX_ENTRIES = 24  # in a proof
 
 _LEAST_GAIN = 1e-100
-_MOST_SCALE_STEPS, _MOST_POLISH_STEPS = 8, 200
+_LEAST_BEND = 0.3  # a side that loses little in the test still spoils the multipliers
+_SCALE_PRECISION, _MOST_SCALE_STEPS, _MOST_POLISH_STEPS = 0.03, 8, 200
 # Where few constraints are tight, the centre's multipliers are poor, and a step of SCA gives better ones. Such steps
 # get this share of the other work, and each one that closes a box pays for so many more.
-_SCA_SHARE, _SCA_REWARD, _WIDEST_FOR_SCA = 0.03, 6.0, 0.1
+_SCA_SHARE, _SCA_REWARD, _WIDEST_FOR_SCA = 0.03, 6.0, 0.02
 
 
 @inlined
@@ -59,12 +60,15 @@ def soft_bound(instance: Instance, tree: Tree, boxes: Boxes, depth: int) -> Verd
     rank, inflation = len(boxes.centre), tree.tuning.inflation
     work = 300 + 12 * rank * rank + len(boxes.columns.radii) * (4 + rank * rank / 6)
     set_gains(boxes, boxes.centre, inflation)
-    scale = boxes.scales[depth + 1] = best_scale(boxes, boxes.scales[depth], 1e-3 * tree.incumbent)
+    boxes.costliest = tree.coordinate
+    scale = boxes.scales[depth + 1] = best_scale(boxes, boxes.scales[depth], _SCALE_PRECISION * tree.incumbent)
     value, tight, noise = set_multipliers(boxes, scale)
     # The checker works the multipliers out again, and its rounding may differ.
     if value > target(tree) and passes_quadratic_test(instance, boxes, target(tree) + 1e-13 * noise):
         add_entry(tree.records, SCALE, TOP, complex(scale, inflation))
         return conclude(tree, boxes, depth, True, work)
+    if tree.tuning.longest_side * boxes.half_widths[boxes.costliest] > boxes.half_widths[tree.coordinate]:
+        tree.coordinate = boxes.costliest
     boxes.credit += _SCA_SHARE * work
     if tight <= 2 * rank + 2 and _may_try_sca(boxes):
         spent = _step_of_sca(instance, boxes, 0.0, target(tree))
@@ -147,22 +151,16 @@ def passes_quadratic_test(instance: Instance, boxes: Boxes, cutoff: float) -> bo
 
 @inlined
 def _sum_products(boxes: Boxes) -> None:
-    """With the weights, four rows at a time."""
+    """With the weights, three rows at a time."""
     columns, sums = boxes.columns, boxes.sums
-    for row in range(0, len(sums), 4):
-        first = second = third = fourth = splat(0.0)
+    for row in range(0, len(sums), 3):
+        first = second = third = splat(0.0)
         for column in range(0, len(columns.radii), REAL_LANES):
             weights = load(columns.weights, 0, column)
             first = times_plus(weights, load(columns.products, row, column), first)
             second = times_plus(weights, load(columns.products, row + 1, column), second)
             third = times_plus(weights, load(columns.products, row + 2, column), third)
-            fourth = times_plus(weights, load(columns.products, row + 3, column), fourth)
-        sums[row], sums[row + 1], sums[row + 2], sums[row + 3] = (
-            total(first),
-            total(second),
-            total(third),
-            total(fourth),
-        )
+        sums[row], sums[row + 1], sums[row + 2] = total(first), total(second), total(third)
     matrix, rank = boxes.matrix, len(boxes.centre)
     for row in range(rank):
         for column in range(row + 1, rank):
@@ -181,8 +179,11 @@ def _trace(boxes: Boxes) -> float:
 
 @inlined
 def _least_of_form(boxes: Boxes, ceiling: float) -> float:
-    """A lower bound on dᴴ(ceiling·I − M)d in the box. Diagonal dominance parts it into one parabola a coordinate."""
-    matrix, centre, widths, least = boxes.matrix, boxes.centre, boxes.half_widths, 0.0
+    """A lower bound on dᴴ(ceiling·I − M)d in the box. Diagonal dominance parts it into one parabola a coordinate.
+
+    This also notes the side that loses the most.
+    """
+    matrix, centre, widths, least, highest = boxes.matrix, boxes.centre, boxes.half_widths, 0.0, 0.0
     for row in range(len(centre)):
         slope, curvature = scaled(ceiling, centre[row]), ceiling - matrix[row, row].real
         for column in range(len(centre)):
@@ -190,15 +191,15 @@ def _least_of_form(boxes: Boxes, ceiling: float) -> float:
             if column != row and widths[2 * column] > 0 and widths[2 * row] > 0:
                 curvature -= math.sqrt(squared(matrix[row, column]))
         least += real_dot(centre[row], slope)
-        least += _least_of_parabola(abs(slope.real), curvature, widths[2 * row])
-        least += _least_of_parabola(abs(slope.imag), curvature, widths[2 * row + 1])
+        bend = max(-curvature, 0.0) + _LEAST_BEND * matrix[row, row].real
+        for side, steepness in ((2 * row, abs(slope.real)), (2 * row + 1, abs(slope.imag))):
+            width = widths[side]
+            place = steepness / curvature if curvature * width > steepness else width
+            least += place * (curvature * place - 2 * steepness)
+            loss = width * (2 * steepness + bend * width)
+            if loss > highest:
+                highest, boxes.costliest = loss, side
     return least
-
-
-@inlined
-def _least_of_parabola(slope: float, curvature: float, width: float) -> float:
-    place = slope / curvature if curvature * width > slope else width
-    return place * (curvature * place - 2 * slope)
 
 
 @kernel
@@ -391,4 +392,4 @@ def _improve(instance: Instance, tree: Tree, boxes: Boxes, point: Complex) -> No
 
 
 soft_search = tree_search("soft_boxes", confine=confine, enter=enter, bound=soft_bound, branch=branch)
-counting_search = tree_search("counted_boxes", confine=confine, enter=enter, bound=counting_bound, branch=branch)
+counting_search = tree_search("selecting_boxes", confine=confine, enter=enter, bound=counting_bound, branch=branch)

@@ -62,6 +62,7 @@ class Boxes:
     centre: Complex  # (rank,)
     half_widths: Real  # (2·rank,)
     norm: float  # the centre's, squared
+    costliest: int  # the side that the quadratic test lost the most on
     scales: Real  # by depth: the best ‖m‖ at the parent's centre
     sums: Real  # (rank²,), padded: a weighted sum of `products`
     matrix: Complex  # padded
@@ -79,7 +80,7 @@ class Boxes:
 @allocating
 def new_boxes(instance: Instance, selection: Selection, is_survey: bool) -> Boxes:
     devices, rank = instance.units.shape
-    height, width = padded(rank * rank, COMPLEX_LANES), padded(devices, REAL_LANES)
+    height, width = padded(rank * rank, 3), padded(devices, REAL_LANES)
     memory = np.zeros((height + 2 * rank + 9) * width + REAL_LANES)
     start = -np.int64(memory.ctypes.data // 8) % REAL_LANES  # a load across two cache lines costs twice as much
     rows = memory[start : len(memory) - REAL_LANES + start].reshape((-1, width))
@@ -113,6 +114,7 @@ def new_boxes(instance: Instance, selection: Selection, is_survey: bool) -> Boxe
         centre=points[0],
         half_widths=np.zeros(2 * rank),
         norm=1.0,
+        costliest=0,
         scales=by_depth[2],
         sums=np.zeros(height),
         matrix=np.zeros((side, side), np.complex128),
@@ -135,7 +137,7 @@ def confine(instance: Instance, tree: Tree, boxes: Boxes, coordinate: int, first
 
 @inlined
 def enter(instance: Instance, tree: Tree, boxes: Boxes, depth: int) -> None:
-    """The widest side is the one to halve. Every end is a short binary fraction, so none of this rounds."""
+    """The widest side is halved, unless the bound knows better. Ends are short binary fractions, so nothing rounds."""
     intervals, widest, boxes.norm = tree.intervals, -1.0, 0.0
     for coordinate in range(len(intervals)):
         half = boxes.half_widths[coordinate] = (intervals[coordinate, 1] - intervals[coordinate, 0]) / 2

@@ -76,7 +76,7 @@ def soft_boxes(fields: Fields, selection: Any, job: Any, is_survey: bool) -> tup
 
 
 @entry_point(*_BOXES)
-def counted_boxes(fields: Fields, selection: Any, job: Any, is_survey: bool) -> tuple[Real, Totals, Real]:
+def selecting_boxes(fields: Fields, selection: Any, job: Any, is_survey: bool) -> tuple[Real, Totals, Real]:
     instance, tree = Instance(*fields), new_tree(*job)
     boxes = new_boxes(instance, Selection(*selection), is_survey)
     return tree.open_nodes, by_reference(box_bounds.counting_search, instance, tree, boxes), boxes.survey.totals

@@ -55,6 +55,7 @@ class Tuning:
     least_cosine: float  # a circle is split whole if a disc reaches further round it than this
     restart_share: float  # of the tree's own work, at first
     inflation: float  # of the gains at a box's centre
+    longest_side: float  # of a box, as a multiple of the one that is halved for its loss
 
 
 @struct
