@@ -7,6 +7,7 @@ from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 from aircomp._search.kernels.tree import BOUND
 from aircomp._search.local_search import LONGEST_ROUND, patience_for, search_locally
+from aircomp._search.parts import prepared_part
 from aircomp._search.start import searched_instance, start
 
 _START_PRECISION = 1e-5
@@ -30,6 +31,7 @@ def sca(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     """The search's first point, and then rounds of annealing until they settle."""
     instance = searched_instance(reduction)
+    prepared_part(instance, clock)
     best, root, _, incumbent = start(instance, _START_PRECISION)
     floor = incumbent if instance.rank == 1 else root[0, BOUND] * (1 + _START_PRECISION)  # where no round can gain
     patience, limit = patience_for(instance.devices, instance.rank), None

@@ -36,7 +36,7 @@ class _CacheOnly(event.Listener):
         pass
 
 
-def load(*groups: Sequence[Any]) -> None:
+def load(*groups: Sequence[Any], what: str = "the solver kernels") -> None:
     """Each group of entry points is compiled by a process of its own. Others who share the cache wait for that."""
     if not all(function.stats.cache_path for function in itertools.chain(*groups)):
         _say(f"Numba {numba.__version__} will not use our cache, so each process compiles the kernels (about 2 min)")
@@ -47,8 +47,8 @@ def load(*groups: Sequence[Any]) -> None:
         if _load_cached(groups):
             return
         damaged = unsound_files()
-        what = "the kernel cache is damaged or incomplete; " * bool(damaged)
-        _say(f"{what}compiling the solver kernels, once for each kind of machine (about 25 s)")
+        why = "the kernel cache is damaged or incomplete; " * bool(damaged)
+        _say(f"{why}compiling {what}, once for each kind of machine (about 25 s)")
         _remove(damaged)
         failure = _build(groups)
         write_checksums()

@@ -59,6 +59,7 @@ class Formulation(ABC):
     design_arrays: ClassVar[tuple[NamedArray, ...]] = (BEAMFORMER,)  # a method may leave out all but the first
     allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
     is_soft: ClassVar[bool] = False  # its `Reduction` has softness
+    selects: ClassVar[bool] = False  # its `Reduction` has a tradeoff
     measure: ClassVar[Measure] = MSE
 
     def __init__(self, parameters: Any) -> None:

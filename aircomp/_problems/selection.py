@@ -14,7 +14,7 @@ from aircomp._problems.tradeoff import Mask, Tradeoff
 
 
 class DeviceSelection(ChannelInversion):
-    allows_blocked = True
+    allows_blocked = selects = True
     design_arrays = BEAMFORMER, SERVED
 
     @abstractmethod

@@ -62,8 +62,8 @@ class Solution:
         objective: What the problem minimises: ‖m‖², the MSE, the number of devices left out, or J.
         lower_bound: No beamformer has a smaller objective. NaN if the method gives no bound.
         gap: (objective − lower_bound) / lower_bound, and 0 if both are 0.
-        status: "optimal" if the gap is within the tolerance. Otherwise "time_limit" or
-            "iteration_limit" if one stopped the method, and else "feasible".
+        status: "optimal" if the gap is within the tolerance. Otherwise "time_limit", "iteration_limit" or
+            "proof_limit" if one stopped the method, and else "feasible".
         iterations: Branchings of a search, or steps of another method.
         nodes: Relaxations that a search solved.
         seconds: Wall time, without imports or compilation.

@@ -19,11 +19,11 @@ from aircomp._results.column_names import metrics_of
 from aircomp._results.labels import shown_points, shown_values, varying_parameters
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.reading import read_frame, result_columns
+from aircomp._results.schema import AT_A_LIMIT
 
 _COLUMNS = ["point", "method", "realization", "mse", "objective", "lower_bound", "served", "status"]
 _COLUMNS += ["iterations", "seconds"]
 UNIT_LABELS = {"db": "dB", "devices": "devices"}
-_AT_A_LIMIT = ("time_limit", "iteration_limit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,7 @@ def _statistics(rows: pd.DataFrame, optimum: pd.Series, tolerance: float, unit: 
     reached = own.index[own <= best * (1 + tolerance)].union(rows.loc[rows["status"] == "optimal", "realization"])
     statistics = {
         "failed": len(rows) - len(solved),
-        "at_limit": int(rows["status"].isin(_AT_A_LIMIT).sum()),
+        "at_limit": int(rows["status"].isin(AT_A_LIMIT).sum()),
         "proved": int((rows["status"] == "optimal").sum()),
         "paired": len(excess),
         **_interval("mse", solved["mse"]),

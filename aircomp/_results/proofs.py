@@ -16,6 +16,17 @@ from numpy.typing import NDArray
 from aircomp._errors import InputError, RunError
 from aircomp._results.files import partial_path, put_in_place, write_failure
 
+LIMIT_VARIABLE, _DEFAULT_GB, _LEAST_GB = "AIRCOMP_PROOF_GB", 4, 0.02
+
+
+def most_proof_bytes() -> float:
+    """A search stops before its proof outgrows this. A worker may have written some megabytes before it is told."""
+    text = os.environ.get(LIMIT_VARIABLE) or str(_DEFAULT_GB)
+    with contextlib.suppress(ValueError):
+        if float(text) >= _LEAST_GB:
+            return 1e9 * float(text)
+    raise InputError(f"{LIMIT_VARIABLE} must be a number of gigabytes, at least {_LEAST_GB}, not {text!r}")
+
 
 def proof_path(folder: Path, key: tuple[str, str, int]) -> Path:
     point, method, realization = key
@@ -43,6 +54,7 @@ class ProofWriter:
 
     def __init__(self, path: Path) -> None:
         self._path, self._partial, self.size = path, partial_path(path), 0
+        self.most_bytes = most_proof_bytes()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._partial.write_bytes(b"")

@@ -79,7 +79,8 @@ _CLOSED = set(RESULTS.names)
 
 KEY_COLUMNS = ["point", "method", "realization"]
 Key = tuple[str, str, int]
-UNFINISHED = ("error", "time_limit", "iteration_limit")
+AT_A_LIMIT = ("time_limit", "iteration_limit", "proof_limit")
+UNFINISHED = ("error", *AT_A_LIMIT)
 
 
 def widened(base: pa.Schema, *others: pa.Schema) -> pa.Schema:

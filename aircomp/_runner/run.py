@@ -15,6 +15,7 @@ from aircomp._experiments.resume import Merged, merged_manifest
 from aircomp._methods.method import Method
 from aircomp._results.folder import locked
 from aircomp._results.manifest import FORMAT_VERSION, write_manifest
+from aircomp._results.proofs import most_proof_bytes
 from aircomp._results.reading import ordered_rows
 from aircomp._results.stacks import write_stack
 from aircomp._results.store import Missing, Store
@@ -51,6 +52,9 @@ def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
         check_early(options.address, options.placement)
     methods = [method for experiment in experiments.values() for method in experiment.methods]
     needs_ray = options.ray or any(isinstance(method, SentFunction) for method in methods)
+    kinds = {point.kind for experiment in experiments.values() for point in experiment.points}
+    if any(method.settings.proofs for method in methods):
+        most_proof_bytes()  # a wrong value is refused before a folder is touched
     with contextlib.ExitStack() as cleanup:
         for folder in experiments:
             cleanup.enter_context(locked(folder, note))
@@ -59,7 +63,7 @@ def run(experiments: Mapping[Path, Experiment], options: RunOptions) -> float:
         @cache
         def pool() -> Pool:
             if not options.in_process:
-                return start_pool(cleanup, options.address, options.placement, needs_ray, options.progress)
+                return start_pool(cleanup, options.address, options.placement, needs_ray, options.progress, kinds)
             cleanup.enter_context(global_generators_restored())
             return InProcessPool()
 

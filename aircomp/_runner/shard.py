@@ -14,11 +14,12 @@ from threadpoolctl import threadpool_limits
 
 from aircomp._errors import raise_hidden_interrupt
 from aircomp._experiments.point import Point
-from aircomp._methods.compiled import load_kernels
+from aircomp._methods.compiled import load_parts
 from aircomp._methods.method import Method
 from aircomp._problems.solution import Result
 from aircomp._results.column_names import check_metric_names
 from aircomp._runner.rows import Rows, failure_of
+from aircomp._search.parts import Part
 from aircomp._search.search import Search
 
 SHARD_SECONDS = 0.25
@@ -59,9 +60,9 @@ def _unpickled_result(done: int, results: bytes, *rest: Any) -> ShardResult:
     return ShardResult(done, pa.ipc.open_stream(results).read_all(), *rest)
 
 
-def warm_up() -> None:
+def warm_up(parts: frozenset[Part] = frozenset()) -> None:
     """What a worker does once, before any clock runs. Its first call also imports this module."""
-    load_kernels()
+    load_parts(parts)
     pa.array([0.0])  # Arrow imports pandas when it is first used
     gc.freeze()  # or a collection would walk through all of Numba's objects in the middle of a row
 

@@ -24,6 +24,10 @@ class SharedSearch:
     crashes: int = 0
     is_away: bool = False
 
+    def __post_init__(self) -> None:
+        if self.proof and self.search.proof:
+            self.search.proof.most_bytes = self.proof.most_bytes
+
     @property
     def has_failed(self) -> bool:
         return self.crashes >= _MOST_CRASHES_IN_A_ROW

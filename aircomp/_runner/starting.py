@@ -1,9 +1,11 @@
 """Which pool a run gets, and how it is started."""
 
 import contextlib
-from functools import cache
+from collections.abc import Callable, Collection
+from functools import cache, partial
 
 from aircomp._errors import RunError
+from aircomp._problems.formulation import Formulation
 from aircomp._runner.in_process import DeferredPool
 from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
@@ -19,18 +21,25 @@ def check_early(address: str | None, placement: Placement) -> None:
 
 
 def start_pool(
-    cleanup: contextlib.ExitStack, address: str | None, placement: Placement, needs_ray: bool, say: bool
+    cleanup: contextlib.ExitStack,
+    address: str | None,
+    placement: Placement,
+    needs_ray: bool,
+    say: bool,
+    kinds: Collection[type[Formulation]],
 ) -> Pool:
-    from aircomp._methods.compiled import load_kernels
+    from aircomp._methods.compiled import load_parts, parts_for
+    from aircomp._runner.shard import warm_up
 
-    load_kernels()  # here first, so that the line about compiling is seen and the workers find the cache full
+    load_parts(parts := parts_for(kinds))  # here first, so that compiling is seen and the workers find the cache full
+    prepare = partial(warm_up, parts)
     if needs_ray or address or placement != Placement() or _has_own_ray() or cluster_to_join(None):
-        return _start_ray_pool(cleanup, address, placement, say)
+        return _start_ray_pool(cleanup, address, placement, say, prepare)
 
     def start_later() -> Pool | None:
         try:
             with contextlib.ExitStack() as attempt:
-                pool = _start_ray_pool(attempt, "local", placement, say)
+                pool = _start_ray_pool(attempt, "local", placement, say, prepare)
                 cleanup.push(attempt.pop_all())
                 return pool
         except RunError as error:
@@ -45,7 +54,9 @@ def _has_own_ray() -> bool:
     return is_connected() and not is_kept()
 
 
-def _start_ray_pool(cleanup: contextlib.ExitStack, address: str | None, placement: Placement, say: bool) -> Pool:
+def _start_ray_pool(
+    cleanup: contextlib.ExitStack, address: str | None, placement: Placement, say: bool, prepare: Callable[[], None]
+) -> Pool:
     if say:
         note("starting workers")
     if is_kept():
@@ -54,9 +65,8 @@ def _start_ray_pool(cleanup: contextlib.ExitStack, address: str | None, placemen
         note(f"this program has connected to Ray already, so that connection is used, and not the address {address}")
     embedded = cleanup.enter_context(connected(address))
     from aircomp._runner.ray.pool import RayPool
-    from aircomp._runner.shard import warm_up
 
-    pool = cleanup.enter_context(contextlib.closing(RayPool(placement, warm_up, may_grow=not embedded)))
+    pool = cleanup.enter_context(contextlib.closing(RayPool(placement, prepare, may_grow=not embedded)))
     if (placement.workers or 0) > (room := len(pool.workers) // (placement.actors or 1)) > 0:
         unless = " unless the cluster grows" * (not embedded)
         note(f"{placement.workers} workers were asked for, but there are {pool.cpus} CPUs, so {room} will run{unless}")

@@ -1,6 +1,7 @@
 """The driver's side of a sweep: turn whatever happens to a shard or a shared search into rows."""
 
 import math
+import shutil
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -10,12 +11,13 @@ import pyarrow as pa
 from aircomp._experiments.experiment import Experiment
 from aircomp._methods.method import Method
 from aircomp._problems.solution import Result, failure
-from aircomp._results.proofs import ProofWriter, proof_path
+from aircomp._results.proofs import LIMIT_VARIABLE, ProofWriter, most_proof_bytes, proof_path
 from aircomp._results.store import Missing
 from aircomp._runner.limit_forecast import LimitForecast
 from aircomp._runner.plan import Plan
 from aircomp._runner.pool import Lost, Pool, Worker
 from aircomp._runner.progress import Progress
+from aircomp._runner.proof_forecast import ProofForecast, in_bytes
 from aircomp._runner.rows import Rows, failure_of
 from aircomp._runner.shard import SHARD_SECONDS, Shard, ShardResult, run_drivers_shard, run_sent_shard
 from aircomp._runner.shared_search import SharedSearch
@@ -49,6 +51,7 @@ class Sweep:
         self._methods, self._store = experiment.methods, store
         self._pending: dict[SharedSearch, PendingRow] = {}
         self._forecast, self._rows_at_once = LimitForecast(experiment.methods, missing), 1
+        self._proof_forecast = ProofForecast(experiment.methods, missing)
         self._crashes: Counter[tuple[int, int]] = Counter()
         self._known_to_crash: set[str] = set()
         self._longest_row = max(method.settings.time_limit or math.inf for method in self._methods)
@@ -78,6 +81,7 @@ class Sweep:
             proof = self._new_proof(shard, row)
             proof.append(records)
             proof.finish()
+            self._count_proof(shard, proof)
         self._add(result.results, result.traces)
         self.plan.learn(shard.index, result.done, result.seconds)
         self.plan.put_back(shard.index, shard.rows[result.done + bool(result.paused) :])
@@ -101,6 +105,12 @@ class Sweep:
             if shared.proof:
                 shared.proof.finish()
         shard, row = self._pending.pop(shared)
+        self._count_proof(shard, shared.proof)
+        if outcome.status == "proof_limit":
+            self.progress.note_once(
+                f"a search has stopped because its proof reached {in_bytes(most_proof_bytes())}. The proof holds for "
+                f"the bound so far. To go further, set {LIMIT_VARIABLE} and run again with --retry"
+            )
         self.plan.learn(shard.index, 1, outcome.seconds, in_shard=False)
         self._record(shard, row, outcome)
 
@@ -110,7 +120,13 @@ class Sweep:
 
     def save_and_show(self) -> None:
         self._store.save_if_due()
+        for shared, (shard, _) in self._pending.items():
+            self._count_proof(shard, shared.proof)
         self.progress.refresh()
+
+    def _count_proof(self, shard: Shard, proof: ProofWriter | None) -> None:
+        if proof and (forecast := self._proof_forecast.note(shard.point.id, proof)):
+            self.progress.note_once(f"{forecast}; {in_bytes(shutil.disk_usage(self._store.folder).free)} are free")
 
     def _recover(self, shard: Shard, lost: Lost) -> None:
         """Which row killed the worker is not known, so they are tried in ever smaller parts."""

@@ -84,10 +84,10 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
     state = batch.nodes, best, batch.incumbent, batch.tolerance, first_number, lowest_first
     job = batch.tuning, limits, *state, trace, records, entries
     if kind >= Kind.BOXES:
-        nodes, totals, estimate = compiled(batch.part.boxes)(fields, batch.selection, job, kind == Kind.SURVEY)
+        nodes, totals, estimate = compiled(batch.part).boxes(fields, batch.selection, job, kind == Kind.SURVEY)
     else:
         working_set = np.array(batch.working_set) if lowest_first else NO_DEVICES
-        nodes, totals = compiled(batch.part.arcs)(fields, batch.selection, job, working_set)
+        nodes, totals = compiled(batch.part).arcs(fields, batch.selection, job, working_set)
     count, incumbent, work, closed_bound, iterations, solved, visits, written = totals
     if batch.trace_rows:
         trace = trace[: iterations + 1].copy()

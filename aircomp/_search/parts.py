@@ -1,34 +1,52 @@
 """Which compiled search an instance needs. Each is compiled when it is first needed."""
 
+import enum
+import importlib
+import time
 from functools import cache
 from typing import Any, NamedTuple
 
 from aircomp._numerics.loading import load
+from aircomp._numerics.normalised import Normalised
+from aircomp._problems.settings import Clock
 from aircomp._search.kernels import entry
 
 
-class Part(NamedTuple):
-    """The names of a search's entry points."""
+class Part(enum.Enum):
+    HARD = "uniform forcing"
+    SOFT = "power control"
+    SELECTING = "device selection"
 
-    arcs: str
-    boxes: str  # empty if it has none
+
+class EntryPoints(NamedTuple):
+    arcs: Any
+    boxes: Any = None
+    start: Any = None  # if it has one of its own
 
 
-HARD, SOFT, SELECTING = (
-    Part("hard_arcs", ""),
-    Part("soft_arcs", "soft_boxes"),
-    Part("selecting_arcs", "selecting_boxes"),
-)
-ON_DEMAND = {getattr(entry, name) for name in (*SOFT, *SELECTING, "first_selection")}
+ENTRY_POINTS = {
+    Part.HARD: EntryPoints(entry.hard_arcs),
+    Part.SOFT: EntryPoints(entry.soft_arcs, entry.soft_boxes),
+    Part.SELECTING: EntryPoints(entry.selecting_arcs, entry.selecting_boxes, entry.first_selection),
+}
 
 
 @cache
-def compiled(name: str) -> Any:
-    """The entry point. A second core compiles whichever is likely to be needed next."""
-    if name == "selecting_arcs":
-        load([entry.selecting_arcs], [entry.first_selection, entry.selecting_boxes])
-    elif name in SOFT:
-        load([entry.soft_arcs], [entry.soft_boxes])
-    else:
-        load([getattr(entry, name)])
-    return getattr(entry, name)
+def compiled(part: Part) -> EntryPoints:
+    """With the imports that it needs, too. A second core compiles the others beside the arcs."""
+    arcs, *others = ENTRY_POINTS[part]
+    if part is not Part.HARD:  # that one comes with the kernels that every method needs
+        load([arcs], list(filter(None, others)), what=f"the search for {part.value}")
+    if part is Part.SELECTING:
+        importlib.import_module("aircomp._search.selection_bound")
+    return ENTRY_POINTS[part]
+
+
+def prepared_part(instance: Normalised, clock: Clock) -> Part:
+    """The clock stands still while it is compiled."""
+    if not instance.tradeoff and not len(instance.softness):
+        return Part.HARD
+    part, began = Part.SELECTING if instance.tradeoff else Part.SOFT, time.perf_counter()
+    compiled(part)
+    clock.leave_out(time.perf_counter() - began)
+    return part

@@ -1,7 +1,6 @@
 """`bnb` as a resumable search: open nodes, an incumbent, and batches of work on them."""
 
 import math
-import time
 
 import numpy as np
 
@@ -13,15 +12,16 @@ from aircomp._problems.arrays import Arrays
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer, Result, relative_gap, scored
-from aircomp._search import parts, start
+from aircomp._search import start
 from aircomp._search.batches import Batch, Expansion, Kind, expand
 from aircomp._search.effort import FIRST_WORK, Effort
 from aircomp._search.kernels.box_bounds import MOST_BOX_ENTRIES
 from aircomp._search.kernels.tree import BOUND, COORDINATE, MODE, NUMBERS_PER_BATCH
 from aircomp._search.local_search import LONGEST_ROUND, patience_for
 from aircomp._search.margin import with_margin
+from aircomp._search.parts import prepared_part
 from aircomp._search.proof import Bytes, Proof
-from aircomp._search.trees import ArcTree, OpenNodes, box_tree
+from aircomp._search.trees import ArcTree, BoxTree, OpenNodes, box_tree
 from aircomp._search.tuning import TUNING, Tuning
 
 # Rounding keeps the bounds from meeting more closely than this.
@@ -42,7 +42,7 @@ class Search:
         reduction = problem.reduce(arrays)
         self.instance = instance = start.searched_instance(reduction)
         self._tuning = tuning or TUNING
-        self._part = parts.SELECTING if instance.tradeoff else parts.SOFT if len(instance.softness) else parts.HARD
+        self._part = prepared_part(instance, clock)
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
         self._tolerance = _FINEST_TOLERANCE if instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
         self._relaxed_bound, self._is_relaxed = 0.0, False
@@ -51,8 +51,6 @@ class Search:
         self._batches = self._iterations = self._nodes = 0
         self._trace: list[Real] = []
         self.proof = Proof(problem.parameters, arrays["channels"], reduction, instance) if settings.proofs else None
-        if self._part is not parts.HARD:
-            self._compile(self._part.arcs)
         self._best: Complex
         self._tree: OpenNodes  # the one that is searched depth first
         self._incumbent = math.inf
@@ -61,17 +59,13 @@ class Search:
         if settings.trace:
             self._trace = [np.array([[0, self._bound(), self._incumbent]])]
 
-    def _compile(self, name: str) -> None:
-        began = time.perf_counter()
-        parts.compiled(name)
-        self.clock.leave_out(time.perf_counter() - began)
-
     def _start(self) -> None:
         """In a crowded cell, a survey first asks whether the boxes would end soon."""
         instance, boxes = self.instance, self._boxes
-        if boxes and start.is_very_soft(instance) and boxes.note_crowding():
+        if boxes and start.seems_crowded(instance):
             self._plant_arcs(start.blind_start(instance, self._tuning))
-            if self._choose_tree(FIRST_WORK * 2) is boxes:
+            self._survey(boxes, FIRST_WORK)
+            if self._starts_on_boxes(boxes):
                 return
         self._plant_arcs(first := start.start(instance, self._tolerance))
         bound = first.root.item(0, BOUND)
@@ -84,6 +78,8 @@ class Search:
         first.root[0, BOUND] = bound if instance.tradeoff else 0.0
         first.root[0, MODE] = mode = start.first_mode(instance, self._best, self._tuning)
         wants_baselines = start.wants_baselines(instance, mode)
+        if boxes and len(instance.softness) and self._starts_on_boxes(boxes):
+            return
         if self._choose_tree(start.relaxation_work(instance) if wants_baselines else 0.0) is self._boxes:
             return
         if wants_baselines:
@@ -91,6 +87,18 @@ class Search:
             self._best, self._incumbent, relaxation = start.baselines(instance, *so_far, self.settings, self.clock)
             self._rest_on(relaxation)
             self._batches += 1
+
+    def _starts_on_boxes(self, boxes: BoxTree) -> bool:
+        """In a crowded cell, arcs would spend their first batches on a few nodes."""
+        boxes.is_crowded = start.is_crowded(self.instance, self._best, self._tuning)
+        return self._choose_tree(2 * FIRST_WORK * boxes.is_crowded) is boxes
+
+    def _survey(self, boxes: BoxTree, arc_work: float) -> None:
+        while True:
+            batch = self._batch(Kind.SURVEY, *boxes.start_survey(arc_work))
+            self._offer(expansion := expand(self.instance.fields, batch))
+            if boxes.end_survey(batch, expansion):
+                return
 
     def _plant_arcs(self, first: start.Start) -> None:
         if first.incumbent < self._incumbent:
@@ -104,11 +112,8 @@ class Search:
         if boxes is None:
             return arcs
         arcs.work += foreseen_work
-        while boxes.is_survey_due(arcs.work) and not arcs.has_ended:
-            self._compile(self._part.boxes)
-            batch = self._batch(Kind.SURVEY, *boxes.start_survey(arcs.work))
-            boxes.end_survey(batch, expansion := expand(self.instance.fields, batch))
-            self._offer(expansion)
+        if boxes.is_survey_due(arcs.work) and not arcs.has_ended:
+            self._survey(boxes, arcs.work)
         left = effort.arc_work_left if effort else math.inf
         is_sooner = not arcs.has_ended and boxes.is_sooner(
             arcs.work, left, self.clock.iterations_left(self._iterations)
@@ -132,10 +137,8 @@ class Search:
             return
         if not self.instance.tradeoff:
             return self._rest_on(relax_by_working_set(self.instance, self._best, Clock(self.settings)))
-        began = time.perf_counter()
         from aircomp._search.selection_bound import selection_bound  # SciPy's optimisers take a while to import
 
-        self.clock.leave_out(time.perf_counter() - began)
         self._raise_bound(*selection_bound(self.instance, self._best, Clock(self.settings)))
 
     def _rest_on(self, relaxation: Relaxation) -> None:
@@ -281,7 +284,7 @@ class Search:
         tree.out.pop(batch.number, None)
         if self._effort is None and len(expansion.nodes):
             if self._boxes and self.instance.tradeoff:
-                self._boxes.note_crowding(expansion.best)
+                self._boxes.is_crowded = start.is_crowded(self.instance, expansion.best, self._tuning)
             self._relax_if_due()
             gap = relative_gap(expansion.incumbent, max(self._relaxed_bound, expansion.nodes[:, BOUND].min()))
             self._effort = Effort(patience_for(*self.instance.units.shape), self.instance.tradeoff is not None, gap)

@@ -12,6 +12,7 @@ from aircomp._problems.settings import Clock, Settings
 from aircomp._search.effort import MOST_WORK
 from aircomp._search.kernels import entry
 from aircomp._search.kernels.arcs import FULL_CIRCLE, NO_DEVICE, Semidefinite
+from aircomp._search.kernels.boxes import LEAST_SOFTNESS
 from aircomp._search.kernels.tree import BOUND, COORDINATE, INTERVALS, MODE, PARENT
 from aircomp._search.local_search import search_locally
 from aircomp._search.tuning import Tuning
@@ -27,6 +28,11 @@ _SLOW_RELAXATION, _FEW_MATTER = 300, 32
 # Tuned for speed. An overlap is a squared cosine, and a device's add up to about K/N under Rayleigh fading.
 _PARALLEL, _LITTLE_OVERLAP, _FEW_PER_DIMENSION, _NEARLY_ALL = 0.98, 0.5, 2.5, 0.7
 _APART = 0.03
+# A crowded cell has so many devices for the square of its rank. Under selection, so many of them are left out.
+_CROWDED_SOFT, _CROWDED_SELECTION, _CROWDED_LEFT_OUT = 2.5, 8, 0.05
+# Under soft constraints, its point is so far from solving the relaxation, with the semidefinite bound and without it.
+_LOOSE, _NOT_TIGHT = 2.5, 1.05
+_SLOW_SCA_DEVICES = 80
 
 
 class Start(NamedTuple):
@@ -59,12 +65,45 @@ def blind_start(instance: Normalised, tuning: Tuning) -> Start:
     return Start(point, root, np.zeros(instance.devices), instance.objective(point))
 
 
+def seems_crowded(instance: Normalised) -> bool:
+    """Before any point is known, where `start` would be slow."""
+    return instance.devices >= _SLOW_SCA_DEVICES and _has_soft_crowd(instance) and _is_spread(instance)
+
+
+def is_crowded(instance: Normalised, best: Complex, tuning: Tuning) -> bool:
+    """Whether many devices, on all sides of a good point, fall short or are left out. Arcs multiply with those."""
+    devices, rank = instance.units.shape
+    if instance.tradeoff and devices >= _CROWDED_SELECTION * rank**2:
+        served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
+        return served <= (1 - _CROWDED_LEFT_OUT) * devices and _is_spread(instance)
+    if not _has_soft_crowd(instance):
+        return False
+    # These are the relaxation's multipliers if the point solves it. The eigenvalue is then 1.
+    gains = np.abs(instance.units.conj() @ best) + 1e-100
+    multipliers = np.maximum(instance.radii / gains - 1, 0) / (instance.softness + LEAST_SOFTNESS)
+    least = _NOT_TIGHT if devices > tuning.most_semidefinite_devices else _LOOSE
+    return _largest_eigenvalue(instance, multipliers) > least
+
+
+def _has_soft_crowd(instance: Normalised) -> bool:
+    return instance.devices >= _CROWDED_SOFT * instance.rank**2 and _is_very_soft(instance)
+
+
+def _is_spread(instance: Normalised) -> bool:
+    """As under Rayleigh fading, where no direction suits most devices."""
+    return _largest_eigenvalue(instance, instance.lengths**-2) / instance.devices < (1 + 1 / instance.rank) / 2
+
+
+def _largest_eigenvalue(instance: Normalised, weights: Real) -> float:
+    return np.linalg.eigvalsh((instance.units.T * weights) @ instance.units.conj())[-1]
+
+
 def relaxation_work(instance: Normalised) -> float:
     """Roughly. Under selection it is mostly Python's time."""
     devices, rank = instance.units.shape
     if instance.tradeoff:
         return (10 * WORK_PER_MILLISECOND + 300 * devices * rank**2) * (1 + instance.tradeoff.exponent)
-    return 10.0 * (rank + (devices if is_very_soft(instance) else min(devices, 16 * rank))) ** 3
+    return 10.0 * (rank + (devices if _is_very_soft(instance) else min(devices, 16 * rank))) ** 3
 
 
 def _free_root(instance: Normalised, anchor: int) -> Real:
@@ -74,14 +113,14 @@ def _free_root(instance: Normalised, anchor: int) -> Real:
     return root
 
 
-def is_very_soft(instance: Normalised) -> bool:
+def _is_very_soft(instance: Normalised) -> bool:
     return len(instance.softness) > 0 and instance.softness.max() > _NEARLY_HARD
 
 
 def first_mode(instance: Normalised, best: Complex, tuning: Tuning) -> Semidefinite:
     if instance.rank > MOST_SEMIDEFINITE_RANK or instance.devices > tuning.most_semidefinite_devices:
         return Semidefinite.NEVER
-    if is_very_soft(instance):
+    if _is_very_soft(instance):
         return Semidefinite.THROUGHOUT
     if instance.tradeoff and (mode := _sets_first(instance, best)):
         return mode
@@ -114,7 +153,7 @@ def _is_connected(linked: np.ndarray) -> bool:
 
 def wants_baselines(instance: Normalised, mode: Semidefinite) -> bool:
     """So that a search which is stopped has `sca`'s point and `sdr`'s bound, or better ones."""
-    if is_very_soft(instance):
+    if _is_very_soft(instance):
         return mode == Semidefinite.NEVER or instance.rank * instance.devices > _LARGE
     return instance.rank > 5 and instance.rank * instance.devices > _LARGE and not instance.tradeoff
 

@@ -5,12 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from aircomp._model.matrix import Complex, Real
+from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import Normalised
 from aircomp._search.batches import NO_DEVICES, Batch, Expansion, Kind
 from aircomp._search.frontier import Frontier
 from aircomp._search.kernels.tree import BOUND, INTERVALS, MAX_DEPTH, PARENT
-from aircomp._search.start import is_very_soft
 from aircomp._search.tuning import UseBoxes
 
 # Taking the lowest bound first raises the overall bound but leaves more nodes open, so it ends at this many.
@@ -19,8 +18,6 @@ _NODES_AT_ONCE, _NODES_SENT = 48, 128  # from the frontier
 
 # Boxes grow some thirty times with each dimension, and arcs with the devices.
 MOST_BOX_RANK, _LEAST_LOAD = 6, 4
-# A crowded cell has so many devices for the square of its rank. Under selection, so many of them are left out.
-_CROWDED_SOFT, _CROWDED_SELECTION, _CROWDED_LEFT_OUT = 2.5, 8, 0.05
 # A survey may cost this share of the work that arcs have had. It is made again when that has grown so many times, or
 # if it has improved the incumbent by so much.
 _SURVEY_SHARE, _CROWDED_SURVEY_SHARE, _SURVEY_GROWTH, _NOTABLE_GAIN = 0.02, 0.06, 3.0, 0.01
@@ -115,27 +112,13 @@ class BoxTree(OpenNodes):
     """A box has no bound of its own, so this tree proves nothing until it has ended."""
 
     def __init__(self, instance: Normalised, is_forced: bool) -> None:
-        rank, self._instance, self._is_forced = instance.rank, instance, is_forced
+        rank, self._is_forced = instance.rank, is_forced
         super().__init__(_charts(rank))
         self._roots, self.is_crowded = self.nodes, False
         # A dive from each root visits each depth about once.
         self._dive_work = rank * min(20 * (rank - 1), MAX_DEPTH) * (400 + instance.devices * (rank + 2))
         self._estimated_visits = self._estimated_work = math.inf
         self._surveyed_at = -1.0
-
-    def note_crowding(self, best: Complex | None = None) -> bool:
-        """Arcs multiply with the devices that fall short or are left out, unless one direction suits nearly all."""
-        instance, load = self._instance, self._instance.devices / self._instance.rank**2
-        if not instance.tradeoff:
-            self.is_crowded = load >= _CROWDED_SOFT and is_very_soft(instance)
-        elif load >= _CROWDED_SELECTION and best is not None:
-            served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
-            self.is_crowded = served <= (1 - _CROWDED_LEFT_OUT) * instance.devices
-        if self.is_crowded:
-            directions = instance.units / instance.lengths[:, None]
-            share = np.linalg.eigvalsh(directions.T @ directions.conj())[-1] / instance.devices
-            self.is_crowded = share < (1 + 1 / instance.rank) / 2
-        return self.is_crowded
 
     def _dives(self, arc_work: float) -> float:
         return (_CROWDED_SURVEY_SHARE if self.is_crowded else _SURVEY_SHARE) * arc_work / self._dive_work
@@ -149,11 +132,11 @@ class BoxTree(OpenNodes):
         dives, self._surveyed_at = min(max(int(self._dives(arc_work)), _LEAST_DIVES), _MOST_DIVES), arc_work
         return np.tile(self._roots, (dives, 1)), 30.0 * dives * self._dive_work
 
-    def end_survey(self, batch: Batch, expansion: Expansion) -> None:
-        if expansion.incumbent < (1 - _NOTABLE_GAIN) * batch.incumbent:  # it has met boxes that a search would not
-            self._surveyed_at = -1.0
-        elif not len(expansion.nodes):
+    def end_survey(self, batch: Batch, expansion: Expansion) -> bool:
+        """False if it must be made again, since it has met boxes that its better point would have closed."""
+        if not len(expansion.nodes):
             self._estimated_visits, self._estimated_work = expansion.estimate * len(self._roots) / len(batch.nodes)
+        return not expansion.incumbent < (1 - _NOTABLE_GAIN) * batch.incumbent
 
     @property
     def work_left(self) -> float:

@@ -9,10 +9,10 @@ import numpy as np
 from aircomp._problems.arrays import SERVED, Arrays, Design, axis_lengths
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.solution import relative_gap
-from aircomp._results.schema import array_columns
+from aircomp._results.schema import AT_A_LIMIT, array_columns
 
 ROUNDING = 1e-9
-_STATUSES = ("optimal", "feasible", "time_limit", "iteration_limit")
+_STATUSES = ("optimal", "feasible", *AT_A_LIMIT)
 
 
 def design_of(row: Any, problem: Formulation) -> Design:
