@@ -31,6 +31,7 @@ _ANGLE_ROUNDING = 4e-15
 _FREE, _DROPPED = (0.0, _CIRCLE), (0.0, -1.0)  # the arcs of a device that may be served or not, and of one that is not
 _SELECTIONS = "best-subset", "most-devices", "learning-bound"
 _OTHER_SHAPE = "it is for channels of another shape, or another problem"
+_MALFORMED = "it holds a malformed block"
 _NOT_FINITE = "it holds a NaN, or an infinite or huge number"
 
 # aircomp's own limits. Within them, no norm, radius or softness underflows when it is squared.
@@ -39,6 +40,9 @@ _MAGNITUDES, _WEIGHTS, _DBM, _TARGETS = (1e-60, 1e60), (1e-30, 1e30), (-300, 300
 _TARGET_ALLOWANCE = 4.05e-10
 # No device is served by so short an m. A shorter reach is raised to it, so that its square does not underflow.
 _LEAST_REACH = 1e-100
+# A square that underflows is under 1e-307, so it hides less than this in a root, and less than its square in a sum.
+_LEAST_ROOT = 1e-150
+_MOST_BOX_RANK = 16
 _PIECE = 2**18  # nodes times devices that are checked at once
 
 
@@ -99,7 +103,7 @@ def constraint_matrix(H: ArrayLike, problem: Any) -> np.ndarray:
         )
         return matrix
 
-    channels, reference = in_range(channels).astype(complex), noise if name == "power-control" else power.max()
+    channels, reference = in_range(channels.astype(complex)), noise if name == "power-control" else power.max()
     distinct, which = np.unique(power, return_inverse=True)
     amplitudes = np.array([_amplitude(level, reference) for level in distinct.tolist()])[which]
     if name != "power-control":
@@ -113,8 +117,9 @@ def size_cells(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         multiples = sizes[0] * np.arange(len(sizes) + 1)
         return multiples, multiples, multiples[::-1]
     total, error = math.fsum(sizes), 4 * _EPSILON
-    edges = np.r_[0, np.geomspace(sizes.min() * (1 - error), total * (1 + error), 8192)]
-    return edges[:-1], edges[1:], np.maximum(total * (1 - error) - edges[1:], 0)
+    edges = np.geomspace(sizes.min() * (1 - error), total * (1 + error), 8192)
+    least, most = np.r_[0, edges[:-1]], np.r_[0, edges[1:]]
+    return least, most, np.maximum(total * (1 - error) - most, 0)
 
 
 class Selection:
@@ -174,7 +179,7 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
             aircomp's limits, or if the check would overflow.
     """
     try:
-        with np.errstate(all="raise", under="ignore"):  # each test has a margin for underflow
+        with np.errstate(all="raise", under="ignore"):  # a test that rests on a tiny number fails
             return _check(H, path, problem)
     except FloatingPointError as error:
         raise ProofError(f"its numbers are out of range: {error}") from error
@@ -221,6 +226,7 @@ def _check(H: ArrayLike, path: str | os.PathLike[str], problem: Any) -> float:
     if proof.argument == RELAXATION and selection:
         _check_selection_bound(claim, selection, proof.pieces)
     elif proof.argument == BOXES:
+        _require(units.shape[1] <= _MOST_BOX_RANK, "its boxes have too many dimensions")
         _check_tree(_charts(units.shape[1]), proof.pieces, lambda nodes: _judge_boxes(claim, nodes))
     else:
         root = np.where(np.c_[blocked] & bool(selection), _DROPPED, _FREE)
@@ -240,10 +246,10 @@ def signature(channels: np.ndarray) -> np.ndarray:
 
 
 def _in_basis(top: np.ndarray, basis: np.ndarray | None) -> tuple[np.ndarray, float]:
-    """The columns' coordinates, and how far a gain can then be off. The proof's basis need not be trusted."""
+    """The columns' coordinates, and how far a gain or a norm can then be off. The proof's basis need not be trusted."""
     if basis is None:
         return np.linalg.qr(top).R.T, 0.0
-    _require(basis.shape[1] == len(top), _OTHER_SHAPE)
+    _require(len(basis) <= basis.shape[1] == len(top), _OTHER_SHAPE)
     units = top.T @ basis.conj().T
     units[np.abs(units) < 3e-15 * np.linalg.norm(top, axis=0)[:, None]] = 0  # so that orthogonal blocks show
     residual, skew = top.T - units @ basis, basis @ basis.conj().T - np.eye(len(basis))
@@ -295,7 +301,7 @@ class _Nodes(NamedTuple):
 
 
 class _Branch(NamedTuple):
-    """A node whose children do not cover it yet. Only these are kept, so memory does not grow with the proof."""
+    """A node whose children do not cover it yet. Only these are kept, and a search leaves few at a time."""
 
     intervals: np.ndarray  # as its children inherit them
     split: int
@@ -443,8 +449,8 @@ def _judge_arcs(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
 
     # The linear test: Σslopeₖ·(rₖ − tₖ) ≤ Re(qᴴm) + `negative` terms, and Cauchy–Schwarz bounds that with the tₖ.
     length = np.sqrt(cuts.length**2 + linear.sums(cuts.slopes**2 * claim.softness[linear.device]))
-    length += claim.allowance * cuts.weight + 1e-150
-    refuted = (reach == 0) | (cuts.offset + reach * cuts.negative > reach * length + 1e-300)
+    length += claim.allowance * cuts.weight + _LEAST_ROOT
+    refuted = (reach == 0) | (cuts.offset + reach * cuts.negative > reach * length + _LEAST_ROOT**2)
 
     # The disc test: a served device's disc holds no point that is in its arc and outside its circle.
     disc, named = _disc(claim, cuts, reach), nodes.entries[UNREACHED]
@@ -463,7 +469,7 @@ def _judge_arcs(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
     # device of its block has an arc, the block's gains may be turned together, so that any one phase will do.
     covers = nodes.entries[COVER]
     first, last = covers.value.real, covers.value.imag
-    justified[covers.node[(first > last) | (covers.device != nodes.split[covers.node])]] = False
+    justified[covers.node[first > last]] = False
     is_near = _distances(claim, cuts, covers, first, last, False) <= disc[covers.node]
     has_arc = ((widths >= 0) & (widths < _CIRCLE))[nodes.source[covers.node[is_near]]]
     justified[covers.node[is_near][(_blocks(claim.units, covers.device[is_near]) & has_arc).any(axis=1)]] = False
@@ -481,7 +487,7 @@ def _cuts(claim: _Claim, nodes: _Nodes, served: np.ndarray) -> _Cuts:
     negative, radii = linear.sums(np.minimum(slopes, 0)), claim.radii[linear.device] * served[linear[:2]]
     slopes = np.maximum(slopes, 0)
     if claim.softness.any():  # any lesser slope holds too, and one above rₖ/κₖ only costs
-        slopes = np.minimum(slopes, radii / np.maximum(claim.softness, 1e-150)[linear.device])
+        slopes = np.minimum(slopes, radii / np.maximum(claim.softness, _LEAST_ROOT)[linear.device])
     q = linear.table(linear.value) @ claim.units
     return _Cuts(q, np.linalg.norm(q, axis=1), linear.sums(weights), linear.sums(slopes * radii), negative, slopes)
 
@@ -491,9 +497,9 @@ def _is_positive_definite(claim: _Claim, served: np.ndarray, *multipliers: Any) 
     (units, radii, softness, allowance, *_), (powers, slopes, weights, q, negative, reach) = claim, multipliers
     radii, norms, divisor = radii * served, np.linalg.norm(units, axis=1), 1 + softness * powers
     least = ((powers * radii**2 + slopes * (2 * radii - softness * slopes)) / divisor).sum() + 2 * reach * negative
-    margin = allowance * (
-        1 + powers @ (norms**2 + softness / divisor) + 2 * weights @ (norms + softness / divisor) / reach
-    )
+    # With ‖ĉ‖² + κ = 1, |x|² errs by twice the allowance. The form loses at least twice `margin` wherever ‖m‖ ≤ τ.
+    sizes = powers @ (norms**2 + softness / divisor) + 2 * weights @ (norms + softness / divisor) / reach
+    margin = allowance * (1 + sizes)
     quadratic, linear = (1 + margin) * np.eye(len(q)) - (units.T * powers) @ units.conj(), -q[None] / reach
     form = np.block([[quadratic, linear.T], [linear.conj(), least / reach**2 - 1 - 3 * margin]])
     return np.linalg.eigvalsh(form)[0] > 0
@@ -501,6 +507,7 @@ def _is_positive_definite(claim: _Claim, served: np.ndarray, *multipliers: Any) 
 
 def _disc(claim: _Claim, cuts: _Cuts, reach: np.ndarray) -> np.ndarray:
     """‖m − q‖² < τ² − 2·Re(qᴴm) + ‖q‖², so each xₖ lies within this of ĉₖᴴq. Soft constraints have no discs."""
+    # The centre errs by allowance·Σλ and xₖ by allowance·τ. Each term of the square errs by as much times τ or ‖q‖.
     least, margin = cuts.offset + reach * cuts.negative, 2 * claim.allowance * (cuts.weight + reach)
     squared = reach**2 - 2 * least + cuts.length**2 + 2 * margin * (reach + cuts.length)
     return np.sqrt(np.maximum(squared, 0)) + (np.inf if claim.softness.any() else margin)
@@ -542,6 +549,7 @@ def _drop(
 
 
 def _charts(rank: int) -> np.ndarray:
+    """m = 0 has no direction, but it is the limit of points that have. So it cannot beat the claim alone."""
     roots = np.tile([-1.0, 1.0], (rank, rank, 2, 1))
     roots[range(rank), range(rank)] = (1, 1), (0, 0)
     return roots.reshape(rank, 2 * rank, 2)
@@ -550,8 +558,7 @@ def _charts(rank: int) -> np.ndarray:
 def _judge_boxes(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
     ends, leaves = nodes.ends[:-1], np.flatnonzero(nodes.split == -1)
     is_exact = (np.abs(ends) <= 1).all() and (ends * 2**50 % 1 == 0).all()  # so centres and widths do not round
-    is_plain = not any(len(nodes.entries[kind].node) for kind in (QUADRATIC, DROP, COVER, UNREACHED))
-    _require(is_exact and is_plain and (ends[:, 0] <= ends[:, 1]).all(), "it holds a malformed box")
+    _require(is_exact and (ends[:, 0] <= ends[:, 1]).all(), "it holds a malformed box")
     first, last = ends[nodes.source[leaves], 0], ends[nodes.source[leaves], 1]
     centre, half = (first + last) / 2, (last - first) / 2
     # Where an entry is larger than 1, the direction is in another chart.
@@ -568,7 +575,7 @@ def _judge_boxes(claim: _Claim, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
     rows = np.flatnonzero(scales[leaves])
     scale, inflation = scales[leaves[rows], None].real, np.abs(scales[leaves[rows], None].imag)
     spreads = np.abs(half[rows].view(complex) / norms[rows]) ** 2 @ np.abs(claim.units.T) ** 2
-    levels = np.sqrt(squares[rows] + inflation * spreads + 1e-200)
+    levels = np.sqrt(squares[rows] + inflation * spreads + _LEAST_REACH**2)
     multipliers = np.maximum(claim.radii - scale * levels, 0) / (claim.softness + LEAST_SOFTNESS)
     if len(linear.node):
         is_given = (linear.sums(np.abs(linear.value)) > 0)[leaves[rows]]
@@ -594,6 +601,7 @@ def _count(
     allows for the error in the gains. So each device needs some least ‖m‖², and a set does best with the least needs.
     """
     error, sizes = claim.allowance, selection.sizes
+    # An error in ĉₖ turns it by under 2·error, and lengthens its square by under 3·error. The 4 covers the rest.
     sines = np.minimum(sines + 2 * error, 1)
     cosines = np.sqrt((1 - sines) * (1 + sines))
     edges = np.sqrt(squares) * cosines + np.sqrt(np.maximum(1 + 3 * error - squares, 0)) * sines
@@ -621,13 +629,14 @@ def _passes_quadratic_test(
 ) -> np.ndarray:
     """Σν(r − t) ≤ Σν|x| needs Σν|x| > `room`·‖m‖, by Cauchy–Schwarz. And (Σν|x|)² ≤ (Σνg)·mᴴMm for M = Σ(ν/g)ĉĉᴴ."""
     units, error, rank = claim.units, claim.allowance, centre.shape[1]
+    # The first factor covers the cancellation, and the last term the error in each xₖ.
     room = (multipliers @ claim.radii / np.maximum(reach, _LEAST_REACH)) ** 2 * (1 - error)
     room = np.sqrt(np.maximum(room - multipliers**2 @ claim.softness, 0)) - error * multipliers.sum(axis=1)
     products = (units[:, :, None] * units.conj()[:, None]).reshape(len(units), -1)
     matrix = ((multipliers / levels) @ np.ascontiguousarray(products).view(float)).view(complex).reshape(-1, rank, rank)
     diagonal = np.einsum("ijj->ij", matrix).real
-    # Rounding moves the form below by under K·ε·(ceiling + tr M)·‖d‖², and 1 ≤ ‖d‖² ≤ 2·rank.
-    ceiling = np.maximum(room, 0) ** 2 / ((multipliers * levels).sum(axis=1) + 1e-300)
+    # In the chart, 1 ≤ ‖d‖² ≤ 2·rank. Rounding moves the form below by under error·(ceiling + tr M)·‖d‖²/2.
+    ceiling = np.maximum(room - _LEAST_ROOT, 0) ** 2 / ((multipliers * levels).sum(axis=1) + _LEAST_ROOT**2)
     ceiling = (ceiling - rank * error * (ceiling + diagonal.sum(axis=1)))[:, None]
 
     # So dᴴ(ceiling·I − M)d > 0 closes the box. Diagonal dominance parts that into one parabola for each coordinate.
@@ -635,7 +644,9 @@ def _passes_quadratic_test(
     others = np.einsum("ijk,ik->ij", np.abs(matrix) * (1 - np.eye(rank)), moves)
     slope, curvature = np.abs(gradient.view(float)), np.repeat(ceiling - diagonal - others, 2, axis=1)
     place = np.divide(slope, curvature, out=half.copy(), where=curvature * half > slope)
-    return (centre.conj() * gradient).real.sum(axis=1) + (place * (curvature * place - 2 * slope)).sum(axis=1) > 1e-200
+    return (centre.conj() * gradient).real.sum(axis=1) + (place * (curvature * place - 2 * slope)).sum(
+        axis=1
+    ) > _LEAST_ROOT**2
 
 
 def _check_selection_bound(claim: _Claim, selection: Selection, pieces: Iterator[_Piece]) -> None:
@@ -647,10 +658,11 @@ def _check_selection_bound(claim: _Claim, selection: Selection, pieces: Iterator
     for piece in pieces:
         for powers in piece.entries[QUADRATIC].table(piece.entries[QUADRATIC].value.real)[:, kept]:
             # The gains' error adds under 3·error·Σμ to the largest eigenvalue, and its own rounding under error·Σμ.
-            level = np.linalg.eigvalsh((units.T * powers) @ units.conj())[-1] + 4 * error * powers.sum() + 1e-150
+            level = np.linalg.eigvalsh((units.T * powers) @ units.conj())[-1] + 4 * error * powers.sum() + _LEAST_ROOT
             worth = powers * radii**2 / level
             order = np.argsort(worth / sizes)
             curve = np.r_[0, sizes[order].cumsum()], np.r_[0, worth[order].cumsum()]
+            # Both sums err by under `error` of themselves. The curve may be steep, so it is read a little early.
             norms = np.maximum(norms, np.interp(least * (1 - error), *curve) * (1 - 2 * error))
     holds = norms >= _reach(selection.limit(claim.bound, most, left_out)) ** 2
     _require(holds.all(), "the multipliers of its relaxation do not prove the claimed bound")
@@ -671,7 +683,7 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool
     """`length` is the claim's. The file is mapped only for its header, so that what has been read takes no memory."""
     try:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (OSError, ValueError, EOFError) as error:
+    except Exception as error:  # NumPy has many errors for a damaged header
         raise ProofError(f"the proof cannot be read: {error}") from error
 
     def read(dtype: Any, count: int, place: int) -> np.ndarray:
@@ -692,7 +704,7 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool
     _require(version == FORMAT, f"its format version is {version:g}, or it is cut short")
     while place < mapped.size:
         kind, first_number, count, size = read("<i8", 4, place).tolist()
-        _require(min(count, size) >= 0 and abs(first_number) < 2**60, "it holds a malformed block")
+        _require(min(count, size) >= 0 and abs(first_number) < 2**60, _MALFORMED)
         blocks.append((kind, first_number, count, size, place := place + 32))
         place += size
     _require(blocks[-1][0] == CLAIM, "it is cut short")
@@ -701,22 +713,24 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool
     _require(argument in (ARCS, BOXES, RELAXATION), "it rests on an unknown argument")
     basis = None
     for _, _, rank, size, place in (block for block in blocks if block[0] == BASIS):
-        _require(rank > 0 and size > 0 and size % (16 * rank) == 0, "it holds a malformed block")
+        _require(rank > 0 and size > 0 and size % (16 * rank) == 0, _MALFORMED)
         _require((np.abs(basis := read("<c16", size // 16, place).reshape(rank, -1)) < 2).all(), _NOT_FINITE)
-    pieces = (piece for kind, *block in blocks if kind == argument for piece in _block_pieces(read, devices, *block))
+    pieces = (piece for block in blocks if block[0] == argument for piece in _block_pieces(read, devices, block))
     return _Proof(claim, int(argument), bool(is_soft), basis, pieces)
 
 
-def _block_pieces(read: Any, devices: int, first_number: int, count: int, size: int, place: int) -> Iterator[_Piece]:
+def _block_pieces(read: Any, devices: int, block: tuple[int, ...]) -> Iterator[_Piece]:
+    argument, first_number, count, size, place = block
     end, entry_place, step = place + size, place + count * NODE.itemsize, min(_PIECE // devices + 1, 2**14)
     for start in range(0, count, step):
         nodes = read(NODE, min(step, count - start), place + start * NODE.itemsize)
-        owners = np.repeat(np.arange(len(nodes)), nodes["entries"])
-        entries, entry_place = read(ENTRY, len(owners), entry_place), entry_place + len(owners) * ENTRY.itemsize
+        length = int(nodes["entries"].sum())
+        _require(nodes["entries"].max() <= 6 * devices and entry_place + length * ENTRY.itemsize <= end, _MALFORMED)
+        entries, entry_place = read(ENTRY, length, entry_place), entry_place + length * ENTRY.itemsize
         kinds, columns, values = (np.array(entries[name]) for name in ENTRY.names or ())
-        _require(
-            entry_place <= end and (kinds <= SCALE).all() and (columns < devices).all(), "it holds a malformed block"
-        )
+        is_known = (kinds == LINEAR) | (kinds == SCALE) if argument == BOXES else kinds < SCALE
+        _require(is_known.all() and (columns < devices).all(), _MALFORMED)
+        owners = np.repeat(np.arange(len(nodes)), nodes["entries"])
         by_kind = [(owners[rows], columns[rows], values[rows]) for rows in map(np.flatnonzero, kinds == np.c_[:6])]
         yield _piece(first_number + start + np.arange(len(nodes)), nodes, by_kind, devices)
 
@@ -749,6 +763,7 @@ def _piece(numbers: np.ndarray, nodes: np.ndarray, by_kind: list[Any], devices: 
             np.count_nonzero(some.table(True)) == len(some.node), "a node has two entries of a kind for one device"
         )
     _require((entries[QUADRATIC].value.real >= 0).all(), "it holds a negative multiplier")
+    _require((entries[COVER].device == nodes["split"][entries[COVER].node]).all(), "a cover is not the split device's")
     angles = np.r_[nodes["first"], nodes["last"], entries[COVER].value.view(float)]
     _require(np.abs(angles).max() <= 2 * _CIRCLE, "an angle is out of range")
     return _Piece(numbers, nodes, entries)

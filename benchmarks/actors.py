@@ -7,33 +7,42 @@ in separate processes, which gives the most that a perfect split of its work cou
 import argparse
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean
 
 import numpy as np
 
 import aircomp
+from aircomp._problems.problem import Problem
 from benchmarks.common import draws, say, timed
 
-_LONG = [(8, 56), (10, 36), (16, 26)]
+_LONG: list[tuple[int, int, Problem]] = [
+    *[(*size, aircomp.UniformForcing()) for size in ((8, 56), (10, 36), (16, 26))],
+    (4, 200, aircomp.PowerControl(snr_db=0)),
+    (3, 300, aircomp.BestSubset(served=225)),
+]
 _SHORT = [(10, 10, 200), (8, 20, 40), (16, 16, 20), (8, 32, 20), (6, 60, 10)]
 _LEAST_SECONDS, _MOST_SECONDS = 1.0, 8.0
 
 
-def _seconds_alone(H: np.ndarray) -> float:
-    return timed(aircomp.solve, H)[0]
+def _seconds_alone(H: np.ndarray, problem: Problem) -> float:
+    return aircomp.solve(H, problem=problem).seconds
 
 
-def _one_and_two(H: np.ndarray, shared_first: bool) -> list[float]:
+def _one_and_two(H: np.ndarray, shared_first: bool, problem: Problem | None = None) -> list[float]:
     """The seconds of each, and then the nodes of each."""
-    runs = {actors: timed(aircomp.solve, H, actors=actors) for actors in ((2, 1) if shared_first else (1, 2))}
+    runs = {
+        actors: timed(aircomp.solve, H, actors=actors, problem=problem)
+        for actors in ((2, 1) if shared_first else (1, 2))
+    }
     (one, alone), (two, shared) = runs[1], runs[2]
     assert alone.status == shared.status == "optimal"
     assert shared.lower_bound <= alone.objective and alone.lower_bound <= shared.objective
     return [one, two, alone.nodes, shared.nodes]
 
 
-def _takes_long(H: np.ndarray) -> bool:
-    best = aircomp.solve(H, time_limit=_MOST_SECONDS)
+def _takes_long(H: np.ndarray, problem: Problem) -> bool:
+    best = aircomp.solve(H, problem=problem, time_limit=_MOST_SECONDS)
     return best.status == "optimal" and best.seconds >= _LEAST_SECONDS
 
 
@@ -49,14 +58,15 @@ def _say_long(name: str, runs: list[list[float]]) -> None:
 def long(count: int, seed: int) -> None:
     everything = []
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as twins:
-        list(twins.map(_seconds_alone, draws(8, 32, 8, "rayleigh")))
-        for antennas, devices in _LONG:
+        for antennas, devices, problem in _LONG:
             runs: list[list[float]] = []
-            for H in filter(_takes_long, draws(antennas, devices, 100, "rayleigh", seed)):
-                runs.append([*_one_and_two(H, len(runs) % 2 == 1), fmean(twins.map(_seconds_alone, [H, H]))])
+            alone = partial(_seconds_alone, problem=problem)
+            aircomp.solve(draws(antennas, devices, 1, "rayleigh")[0], problem=problem, actors=2, time_limit=1)
+            for H in filter(partial(_takes_long, problem=problem), draws(antennas, devices, 100, "rayleigh", seed)):
+                runs.append([*_one_and_two(H, len(runs) % 2 == 1, problem), fmean(twins.map(alone, [H, H]))])
                 if len(runs) == count:
                     break
-            _say_long(f"Rayleigh {antennas}×{devices}", runs)
+            _say_long(f"{problem.name}, Rayleigh {antennas}×{devices}", runs)
             everything += runs
     _say_long("all long searches", everything)
 

@@ -2,13 +2,12 @@
 
 import contextlib
 import pickle
-import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from benchmarks.turns import Outcome
 
 _SERVER = """
 import aircomp, os, pickle, sys, time
-aircomp.solve([[1]])
+for problem in None, aircomp.PowerControl(snr_db=0), aircomp.BestSubset(served=1):  # each has its own kernels
+    aircomp.solve([[1, 2]], problem=problem)
 if hasattr(os, "sched_setaffinity"):  # both sides get the same core, since a virtual machine's cores drift apart
     os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 while sys.stdin.buffer.peek():
@@ -28,18 +28,6 @@ while sys.stdin.buffer.peek():
     pickle.dump((seconds, one.status == "time_limit", one.objective, one.lower_bound), sys.stdout.buffer)
     sys.stdout.flush()
 """
-
-
-class Edit(NamedTuple):
-    file: str  # below aircomp/
-    old: str
-    new: str
-
-    def applied(self) -> str:
-        source = (ROOT / "aircomp" / self.file).read_text("utf-8")
-        if source.count(self.old) != 1:
-            raise ValueError(f"{self.file} must have {self.old!r} exactly once")
-        return source.replace(self.old, self.new)
 
 
 class Server:
@@ -58,14 +46,6 @@ def checkout(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", commit, "aircomp"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        yield Path(folder)
-
-
-@contextlib.contextmanager
-def edited_copy(edit: Edit) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        package = shutil.copytree(ROOT / "aircomp", Path(folder, "aircomp"), ignore=lambda *_: ["__pycache__"])
-        (package / edit.file).write_text(edit.applied(), "utf-8")
         yield Path(folder)
 
 

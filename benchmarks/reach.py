@@ -14,7 +14,7 @@ import aircomp
 from aircomp._problems.problem import Problem
 from benchmarks.common import FRESH_SEED, say
 
-ANTENNAS, DEVICES = (2, 4, 8, 16, 32), (8, 16, 24, 32, 48, 64, 100)
+ANTENNAS, DEVICES = (2, 3, 4, 8, 16, 32), (8, 16, 24, 32, 48, 64, 100, 200, 400)
 _INSTANCES, _TIME_LIMIT = 9, 2.0
 _RAYLEIGH = {"channel_model": "rayleigh"}
 _PATH_LOSS = {"rician_factor": 0, "radius_m": 100}
@@ -89,7 +89,7 @@ def _draw(axes: Axes, title: str, rows: list[list[float]]) -> None:
 
 
 def plot(medians: dict[str, list[list[float]]], target: Path) -> None:
-    figure = Figure(figsize=(9, 9.6), layout="constrained")
+    figure = Figure(figsize=(11, 11), layout="constrained")
     for axes, (title, rows) in zip(figure.subplots(len(PANELS) // 2, 2).flat, medians.items(), strict=True):
         _draw(axes, title, rows)
     figure.savefig(target, dpi=110)

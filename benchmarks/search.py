@@ -6,12 +6,19 @@ import sys
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 import aircomp
+from aircomp._methods.compiled import load_parts
 from aircomp._problems.problem import Problem
+from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.solution import Result
+from aircomp._problems.table import formulated
+from aircomp._search.search import Search
+from aircomp._search.tuning import TUNING, Tuning, UseBoxes
 from aircomp.checker import constraint_matrix
-from benchmarks.common import FRESH_SEED, ROOT, draws, say
-from benchmarks.racing import Edit, edited_copy, serving
-from benchmarks.turns import LEAST_INSTANCES, Side, comparison, in_turns, ours
+from benchmarks.common import FRESH_SEED, draws, say
+from benchmarks.turns import LEAST_INSTANCES, Outcome, Side, comparison, in_turns, ours
 
 _TIME_LIMIT = 3.0
 _MEMORY = """
@@ -31,41 +38,57 @@ class Family(NamedTuple):
 
 
 _SELECTION = Family("rayleigh", 6, 20, 200, aircomp.BestSubset(served=15))
-# The edit switches a technique off in a copy of the source, so that the kernels need no switches.
+_CROWDED = Family("rayleigh", 3, 200, problem=aircomp.PowerControl(snr_db=0))
+
+
+def _kernels(**changes: float) -> Tuning:
+    return TUNING._replace(kernels=TUNING.kernels._replace(**changes))  # type: ignore[attr-defined]
+
+
+# With the tuning that switches each one off.
 TECHNIQUES = {
-    "the proof at the root": (
-        Edit("_search/search.py", "if self._incumbent <= bound * (1 + 0.99 * self._tolerance):", "if False:"),
-        [Family("paper", 10, 10, 500)],
-    ),
+    "the proof at the root": (TUNING._replace(proves_at_root=False), [Family("paper", 10, 10, 500)]),
     "the semidefinite bound": (
-        Edit("_search/search.py", "if is_affordable and (is_soft or rank >= _LEAST_SEMIDEFINITE_RANK):", "if False:"),
+        TUNING._replace(most_semidefinite_devices=0),
         [Family("paper", 32, 16), Family("rayleigh", 12, 12)],
     ),
-    "the linear bound's discs and branching": (
-        Edit("_search/kernels/visit.py", "elif outcome == SOLVED and not len(instance.softness):", "elif False:"),
-        [Family("rayleigh", 6, 40)],
+    "the linear bound's discs and branching": (_kernels(uses_discs=0.0), [Family("rayleigh", 6, 40)]),
+    "splitting only the phases within reach": (_kernels(least_cosine=2.0), [_SELECTION]),
+    "restarts": (_kernels(restart_share=0.0), [_SELECTION]),
+    "boxes": (
+        TUNING._replace(boxes=UseBoxes.NEVER),
+        [
+            Family("rayleigh", 3, 50, problem=_CROWDED.problem),
+            Family("rayleigh", 3, 100, problem=aircomp.BestSubset(served=75)),
+        ],
     ),
-    "splitting only the phases within reach": (
-        Edit("_search/kernels/branching.py", "if cosine > _LEAST_COSINE:", "if False:"),
-        [_SELECTION],
-    ),
-    "restarts": (
-        Edit("_search/kernels/tree.py", "if selects(tree) and is_restart_due(tree):", "if False:"),
-        [_SELECTION],
-    ),
+    "inflating a box's gains": (_kernels(inflation=0.0), [_CROWDED]),
+    "halving a box's costliest side": (_kernels(longest_side=0.0), [_CROWDED._replace(antennas=4, devices=60)]),
 }
 
 
+def solve_tuned(H: np.ndarray, problem: Problem, tuning: Tuning) -> Result:
+    formulation, settings = formulated(problem), Settings(time_limit=_TIME_LIMIT)
+    search = Search(formulation, formulation.checked_instance(H), settings, Clock(settings), tuning)
+    search.run()
+    return search.result()
+
+
+def _tuned(H: np.ndarray, problem: Problem, tuning: Tuning) -> Outcome:
+    result = solve_tuned(H, problem, tuning)
+    return Outcome(result.seconds, result.status == "time_limit", result.objective, result.lower_bound)
+
+
 def techniques() -> None:
-    for name, (edit, families) in TECHNIQUES.items():
-        with edited_copy(edit) as folder, serving(folder) as plain, serving(ROOT) as whole:
-            for model, antennas, devices, count, problem in families:
-                sides: dict[str, Side] = {
-                    side: partial(server.solve, problem=problem, time_limit=_TIME_LIMIT)
-                    for side, server in (("without", plain), ("with", whole))
-                }
-                outcomes = in_turns(sides, draws(antennas, devices, count, model, FRESH_SEED))
-                say(f"{name}; {problem.name}, {model} {antennas} × {devices}: {comparison(*outcomes.values())}")
+    load_parts()
+    for name, (without, families) in TECHNIQUES.items():
+        for model, antennas, devices, count, problem in families:
+            sides: dict[str, Side] = {
+                side: partial(_tuned, problem=problem, tuning=tuning)
+                for side, tuning in (("without", without), ("with", TUNING))
+            }
+            outcomes = in_turns(sides, draws(antennas, devices, count, model, FRESH_SEED))
+            say(f"{name}; {problem.name}, {model} {antennas} × {devices}: {comparison(*outcomes.values())}")
 
 
 def _stacked(problem: Problem) -> Side:
@@ -74,7 +97,7 @@ def _stacked(problem: Problem) -> Side:
 
 def soft_constraints() -> None:
     """Without them, power control is uniform forcing on the stacked matrix."""
-    aircomp.solve([[1]])
+    load_parts()
     for snr_db in (-10, 0, 10):
         problem = aircomp.PowerControl(snr_db=snr_db)
         sides: dict[str, Side] = {"stacked": _stacked(problem), "soft": partial(ours, problem=problem)}

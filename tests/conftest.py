@@ -113,3 +113,11 @@ def _figures(request, monkeypatch):
 @pytest.fixture
 def no_ray(monkeypatch):
     monkeypatch.setattr("aircomp._runner.run.start_pool", lambda *_: pytest.fail("workers were started"))
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """Changes fields of the search's `Tuning`, in this process."""
+    from aircomp._search import search
+
+    return lambda **changes: monkeypatch.setattr(search, "TUNING", search.TUNING._replace(**changes))

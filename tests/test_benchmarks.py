@@ -38,9 +38,13 @@ def test_a_ratio_is_marked_where_a_time_limit_may_have_lowered_it(stopped, expec
     assert (text := comparison(slow, fast)).startswith("3 instances") and expected in text
 
 
-def test_every_technique_can_still_be_switched_off():
-    from benchmarks.search import TECHNIQUES
+def test_switching_off_any_technique_changes_the_search_but_not_the_optimum():
+    from benchmarks.common import draws
+    from benchmarks.search import TECHNIQUES, TUNING, load_parts, solve_tuned
 
-    for edit, _ in TECHNIQUES.values():
-        assert edit.old not in edit.applied()
-        compile(edit.applied(), edit.file, "exec")
+    load_parts()
+    for name, (without, (*_, (model, antennas, devices, _, problem))) in TECHNIQUES.items():
+        matrices = draws(antennas, devices, 2, model)
+        plain, whole = ([solve_tuned(H, problem, tuning) for H in matrices] for tuning in (without, TUNING))
+        assert [(one.nodes, one.lower_bound) for one in plain] != [(one.nodes, one.lower_bound) for one in whole], name
+        assert all(one.lower_bound <= other.objective for one, other in zip(plain + whole, whole + plain, strict=True))

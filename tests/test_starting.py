@@ -20,7 +20,7 @@ def ray_starts(monkeypatch, tmp_path):
     """A list that grows at each start of Ray, for which a simulated pool stands in."""
     starts = []
 
-    def start(cleanup, address, placement, say):
+    def start(cleanup, address, placement, say, prepare):
         starts.append(address)
         pool = SimulatedPool(placement)
         while len(pool.started()) < (placement.workers or 2):  # as the real one is awaited

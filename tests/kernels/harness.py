@@ -6,8 +6,14 @@ import numba
 import numpy as np
 from support import rayleigh
 
+from aircomp._numerics.compiler import allocating
 from aircomp._numerics.instance import Instance, normalise
+from aircomp._numerics.selection import Selection
 from aircomp._numerics.structs import by_reference
+from aircomp._search.kernels.arcs import new_arcs
+from aircomp._search.kernels.records import ENTRY, NODE
+from aircomp._search.kernels.tree import INTERVALS, new_tree
+from aircomp._search.tuning import TUNING
 
 # On both sides of every multiple of the four complex and eight real lanes.
 SIZES = [1, 2, 3, 4, 5, 7, 8, 9, 15, 17]
@@ -57,3 +63,25 @@ def plain_objective(instance, point):
         return power * scale**2 + (np.maximum(instance.radii - scale * gains, 0) ** 2 / instance.softness).sum()
 
     return minimize_scalar(value, bounds=(0, largest), options={"xatol": 1e-12}).fun
+
+
+@allocating
+def _new_search(instance, selection, job):
+    """The arcs hold their selection by value."""
+    return new_tree(*job), new_arcs(instance, Selection(*selection), job[2], np.empty(0))
+
+
+def search_of(instance, selection=None, recording=False):
+    """A tree and its arcs."""
+    devices, rank = instance.units.shape
+    state = np.zeros((1, INTERVALS + 2 * devices)), np.ones(rank, complex), 9.0, 1e-5, 0, False, np.empty((0, 2))
+    job = tuple(TUNING.kernels), (1e9, 99, 99), *state, np.zeros(int(recording), NODE), np.zeros(99, ENTRY)
+    return call(_new_search, instance, tuple(selection or Selection(np.empty(0), *[0.0] * 7, 0)), job)
+
+
+def recorded(function, tree, *arguments, devices):
+    """The linear and the quadratic multipliers that it writes."""
+    call(function, tree, *arguments)
+    entries, table = tree.records.entries[tree.records.entries["value"] != 0], np.zeros((2, devices), complex)
+    table[entries["kind"], entries["device"]] = entries["value"]
+    return table[0], table[1].real

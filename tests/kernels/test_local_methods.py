@@ -72,9 +72,9 @@ def test_the_active_set_method_from_cold_and_from_each_parent(antennas, devices,
             call(start, sets, at)
             outcome, bound = call(active_set.solve_active_set, instance, planes, sets, at, 1e4, 1e-9)
             if expected > 1e4:
-                assert outcome == active_set.CUT_OFF and 1e4 <= bound <= expected * (1 + 1e-9)
+                assert outcome == active_set.Outcome.CUT_OFF and 1e4 <= bound <= expected * (1 + 1e-9)
                 return
-            assert outcome == active_set.SOLVED and bound == pytest.approx(expected, rel=1e-8)
+            assert outcome == active_set.Outcome.SOLVED and bound == pytest.approx(expected, rel=1e-8)
             assert_allclose(sets.point, point, atol=1e-6)
             assert_allclose(sets.gains[:devices], instance.units.conj() @ point, atol=1e-6)
 

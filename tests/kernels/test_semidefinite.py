@@ -1,7 +1,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from harness import SHAPES, call, instance_of, pad, positive_definite, softness_of
+from harness import SHAPES, call, instance_of, pad, positive_definite, recorded, search_of, softness_of
 from numpy.testing import assert_allclose
 
 from aircomp._numerics import active_set, plain_relaxation, semidefinite
@@ -9,7 +9,7 @@ from aircomp._numerics.compiler import kernel
 from aircomp._numerics.interior_point import solve_program
 from aircomp._numerics.schur import form_schur
 from aircomp._numerics.soft_constraints import add_curvature, linearise
-from aircomp._search.kernels import node_relaxation, records
+from aircomp._search.kernels import bounds, node_relaxation
 
 shapes = pytest.mark.parametrize("antennas, devices", SHAPES)
 both = pytest.mark.parametrize("soft", [False, True])
@@ -125,14 +125,13 @@ def test_a_nodes_relaxation_its_warm_start_and_its_record(antennas, devices, sof
     X, units = node.program.primal[: node.rank + 1, : node.rank + 1], instance.units
     assert_allclose(sets.gains[:devices], units.conj() @ X[:-1, -1] / X[-1, -1], atol=1e-12)
     assert_allclose(node.warm.powers[0], np.einsum("ka,ab,kb->k", units.conj(), X[:-1, :-1], units).real)
-    call(
-        records.write_semidefinite_multipliers, record := np.zeros(5 + 3 * devices), node.program, node.planes, devices
-    )
-    sizes, angles, powers = record[5:].reshape(3, -1)
-    assert_allclose(-(sizes * np.exp(1j * angles)) @ units, node.program.dual[: node.rank, node.rank], atol=1e-7)
+    tree, arcs = search_of(instance, recording=True)
+    arcs = arcs._replace(program=node.program, planes=node.planes)
+    pulls, powers = recorded(bounds._write_semidefinite, tree, arcs, devices=devices)
+    assert_allclose(-pulls @ units, node.program.dual[: node.rank, node.rank], atol=1e-7)
     assert_allclose(powers[1:], node.warm.power_duals[0, 1:])
 
-    for factor, wanted in ((0.99, active_set.CUT_OFF), (1.05, active_set.SOLVED)):
+    for factor, wanted in ((0.99, active_set.Outcome.CUT_OFF), (1.05, active_set.Outcome.SOLVED)):
         node.set_up(0)
         outcome, bound, _ = call(solve_program, instance, node.program, factor * expected, np.inf, 30)
         assert outcome == wanted and bound <= expected * (1 + 1e-6)

@@ -18,6 +18,7 @@ from aircomp._results.proofs import new_proof, proof_path
 from aircomp._runner.placement import Placement
 from aircomp._runner.scheduler import Scheduler
 from aircomp._runner.shared_search import SearchTask, SharedSearch
+from aircomp._search.tuning import UseBoxes
 
 STACK = np.stack([rayleigh(4, 14, seed) for seed in range(5)])
 LAYOUTS = [
@@ -42,9 +43,9 @@ def _slow_clock_and_small_batches(monkeypatch, alone):
     clock = SimpleNamespace(**dict.fromkeys(("perf_counter", "monotonic"), lambda: 0.02 * next(ticks)))
     for module in ("_problems.settings", "_runner.shard", "_runner.scheduler"):
         monkeypatch.setattr(f"aircomp.{module}.time", clock)
-    for module in ("search", "effort"):
-        monkeypatch.setattr(f"aircomp._search.{module}.FIRST_WORK", 2e4)
-        monkeypatch.setattr(f"aircomp._search.{module}.MOST_WORK", 1e5)
+    for module, name, work in (("search", "FIRST_WORK", 2e4), ("start", "MOST_WORK", 1e5)):
+        monkeypatch.setattr(f"aircomp._search.{module}.{name}", work)
+        monkeypatch.setattr(f"aircomp._search.effort.{name}", work)
     monkeypatch.setattr("aircomp._search.effort._LEAST_SENT_WORK", 2e4)
     monkeypatch.setattr("aircomp._search.effort._MOST_SENT_WORK", 1e5)
 
@@ -123,14 +124,18 @@ def test_a_search_that_always_crashes_its_workers_fails_and_leaves_no_proof(run)
     "problem",
     [
         aircomp.UniformForcing(),
+        aircomp.PowerControl(snr_db=0),
         aircomp.BestSubset(served=10),
         aircomp.MostDevices(mse_target=0.8, snr_db=0),
         aircomp.LearningBound(snr_db=-18),
     ],
     ids=lambda problem: problem.name,
 )
-def test_one_shared_search_keeps_its_limit_and_its_proof(tmp_path, problem, seed):
-    H, settings = STACK[seed % 5], Settings(max_iterations=30 if seed % 2 else None, proofs=True)
+@pytest.mark.parametrize("boxes", [UseBoxes.IF_SOONER, UseBoxes.ALWAYS])
+def test_one_shared_search_keeps_its_limit_and_its_proof(tmp_path, tune, problem, seed, boxes):
+    tune(boxes=boxes)
+    H = STACK[seed % 5][: 3 if boxes is UseBoxes.ALWAYS else None]
+    settings = Settings(max_iterations=30 if seed % 2 else None, proofs=True)
     with new_proof(tmp_path / "proof.npy") as proof:
         shared = SharedSearch(start_search("bnb", formulated(problem), {"channels": H}, settings), proof)
         pool = SimulatedPool(Placement(actors=3), (3,), seed, now_and_then(seed), machine_loss=0.04)

@@ -1,18 +1,21 @@
 """The whole search, as the product compiles it but with bounds checks. `make test-lowest` has such a build."""
 
 import numba
-import numpy as np
 import pytest
 from harness import SHAPES
+from proof_files import ARCS, BOXES, RELAXATION, read_proof
 from support import rayleigh
 
 import aircomp
+from aircomp._search.tuning import UseBoxes
 
 
 @pytest.mark.slow
 @pytest.mark.bounds_checked
 @pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
-def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
+@pytest.mark.parametrize("boxes, argument", [(UseBoxes.NEVER, ARCS), (UseBoxes.ALWAYS, BOXES)])
+def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path, tune, boxes, argument):
+    tune(boxes=boxes)
     for antennas, devices in [*SHAPES, (3, 23), (2, 33), (12, 11), (16, 16), (7, 89)]:
         H = rayleigh(antennas, devices)
         problems = {
@@ -29,4 +32,4 @@ def test_the_whole_search_keeps_in_bounds_and_convinces_the_checker(tmp_path):
             for method in methods:
                 assert aircomp.solve(H, method, problem=problem).objective >= best.lower_bound
             assert aircomp.solve(H, "local-search", problem=problem, max_iterations=2).objective >= best.lower_bound
-    assert {np.load(proof)[-1, 0] for proof in tmp_path.iterdir()} == {2, 3, 4}
+    assert {read_proof(proof).argument for proof in tmp_path.iterdir()} >= {argument, RELAXATION}

@@ -5,34 +5,28 @@ import sys
 
 import numpy as np
 import pytest
+from proof_files import BOXES, LINEAR, QUADRATIC, SCALE, read_proof
 from support import ROOT, rayleigh
 
 import aircomp
 from aircomp import PowerControl, ProofError, UniformForcing, check_proof
-from aircomp.checker import constraint_matrix, signature
+from aircomp._search.tuning import UseBoxes
 
-H = rayleigh(4, 14, 1) * (np.arange(14) != 5)
+H = rayleigh(3, 14, 1) * (np.arange(14) != 5)
 WEIGHTS, POWERS = np.linspace(1, 1.3, 14), np.linspace(28, 30, 14)
-SPLIT, CLAIM = 4, (-1, 4)
 
 
-@pytest.fixture(params=[(0, 192), (15, 0)], ids=["semidefinite", "linear"])
-def problem(request, monkeypatch):
-    monkeypatch.setattr("aircomp._search.search._MOST_SEMIDEFINITE_DEVICES", request.param[1])
-    return PowerControl(weights=WEIGHTS, power_dbm=POWERS, noise_dbm=30 - request.param[0])
+@pytest.fixture(params=["semidefinite", "linear", "boxes"])
+def problem(request, tune):
+    tune(**{"linear": {"most_semidefinite_devices": 0}, "boxes": {"boxes": UseBoxes.ALWAYS}}.get(request.param, {}))
+    return PowerControl(weights=WEIGHTS, power_dbm=POWERS, noise_dbm=15 if request.param == "linear" else 30)
 
 
 @pytest.fixture
-def proof(problem, tmp_path):
-    best = aircomp.solve(H, problem=problem, proof=tmp_path / "proof.npy")
-    assert best.nodes > 10 and check_proof(H, tmp_path / "proof.npy", problem) == best.lower_bound
-    return tmp_path / "proof.npy"
-
-
-def edited(proof, change):
-    table = np.load(proof)
-    changed = change(table)
-    np.save(path := proof.with_name("edited.npy"), table if changed is None else changed)
+def proof(request, problem, tmp_path):
+    best = aircomp.solve(H, problem=problem, proof=(path := tmp_path / "proof.npy"))
+    assert best.nodes > 10 and check_proof(H, path, problem) == best.lower_bound
+    assert (read_proof(path).argument == BOXES) == ("boxes" in request.node.callspec.id)
     return path
 
 
@@ -53,7 +47,7 @@ def test_other_parameters_are_noticed(proof, problem):
         check_proof(H, proof, PowerControl(weights=[1, 2]))
 
 
-def test_a_forged_signature_does_not_carry_the_bound_to_an_easier_problem(proof, problem):
+def test_a_forged_signature_does_not_carry_the_bound_to_an_easier_problem(proof, problem, tmp_path):
     for channels, change in [
         (H, {"weights": 0.999 * WEIGHTS}),
         (H, {"weights": WEIGHTS - 0.01 * np.eye(14)[5]}),
@@ -61,27 +55,27 @@ def test_a_forged_signature_does_not_carry_the_bound_to_an_easier_problem(proof,
         (H, {"noise_dbm": problem.noise_dbm - 0.01}),
         (np.where(H == 0, H[:, :1], H), {}),
     ]:
-        easier, table = dataclasses.replace(problem, **change), np.load(proof)
-        table[-1, 5:] = signature(constraint_matrix(channels, easier))
-        with pytest.raises(ProofError, match="do not prove"):
-            check_proof(channels, edited(proof, lambda _, table=table: table), easier)
+        easier = dataclasses.replace(problem, **change)
+        with pytest.raises(ProofError, match="do not prove|its basis"):
+            check_proof(channels, read_proof(proof).signed_for(channels, easier).save(tmp_path / "edited.npy"), easier)
 
 
-@pytest.mark.parametrize("factor", [1, 1e3])
+@pytest.mark.parametrize("factor", [1, 1.1, 1e3])
 def test_a_raised_bound_is_noticed_whatever_the_multipliers(proof, problem, factor):
-    def inflate(table):
-        table[CLAIM] *= 1 + 1.01e-5
-        table[:-1, 5:19] *= factor
-        table[:-1, -14:] *= factor
-
+    tree = read_proof(proof)
+    tree.bound *= 1 + 1.01e-5
+    for node in tree.nodes:
+        for kind in (LINEAR, QUADRATIC, SCALE):
+            node.scale(kind, factor)
     with pytest.raises(ProofError, match="do not prove"):
-        check_proof(H, edited(proof, inflate), problem)
+        check_proof(H, tree.save(proof), problem)
 
 
 def test_a_removed_leaf_is_noticed(proof, problem):
-    for row in np.flatnonzero(np.load(proof)[:-1, SPLIT] == -1)[:5]:
+    tree = read_proof(proof)
+    for leaf in tree.leaves[:3]:
         with pytest.raises(ProofError, match="do not cover"):
-            check_proof(H, edited(proof, lambda table, row=row: np.delete(table, row, axis=0)), problem)
+            check_proof(H, tree.without(leaf).save(proof), problem)
 
 
 def test_the_checker_runs_alone(proof, problem, tmp_path):
@@ -92,7 +86,7 @@ def test_the_checker_runs_alone(proof, problem, tmp_path):
     command += ["--weights", ",".join(map(str, WEIGHTS))]
     for noise in (f"--noise-dbm={problem.noise_dbm}", f"--snr-db={30 - problem.noise_dbm}"):
         output = subprocess.check_output([*command, noise], cwd=tmp_path, text=True)
-        assert float(output.split()[-1]) == np.load(proof)[CLAIM]
+        assert float(output.split()[-1]) == read_proof(proof).bound
     rejected = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert rejected.returncode == 1 and rejected.stderr.startswith("not proved: it is for other")
 

@@ -49,10 +49,10 @@ def test_devices_cost_and_antennas_help(scenario, seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_the_semidefinite_and_the_linear_bound_agree(seed, monkeypatch):
+def test_the_semidefinite_and_the_linear_bound_agree(seed, tune):
     H = rayleigh(5 + seed % 4, 8 + seed % 7, seed)
     both = aircomp.solve(H)
-    monkeypatch.setattr("aircomp._search.search._MOST_SEMIDEFINITE_DEVICES", 0)
+    tune(most_semidefinite_devices=0)
     assert_no_more(both, linear := aircomp.solve(H))
     assert_no_more(linear, both)
 

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from proof_files import read_proof
 from support import ROOT, assert_brackets, rayleigh
 
 import aircomp
 from aircomp import BestSubset, InputError, LearningBound, MostDevices, UniformForcing
-from aircomp._search.kernels.tree_state import MAX_DEPTH
+from aircomp._search.kernels.tree import MAX_DEPTH
+from aircomp._search.tuning import UseBoxes
 
 BASELINES = ["greedy", "alternating", "gibbs"]
 THREE = [BestSubset(served=13), MostDevices(mse_target=0.5, snr_db=0), LearningBound(snr_db=-20)]
@@ -189,15 +191,15 @@ def test_limits_stop_every_method_with_a_feasible_design(problem, method):
         assert_feasible(H, problem, stopped)
 
 
-def test_a_tree_deeper_than_the_path_is_handed_back_and_resumed(tmp_path):
+def test_a_tree_deeper_than_the_path_is_handed_back_and_resumed(tmp_path, tune):
+    tune(boxes=UseBoxes.NEVER)
     H, problem = rayleigh(2, 300), BestSubset(served=120)
-    aircomp.solve(H, problem=problem, max_iterations=500, proof=tmp_path / "proof.npy")
+    best = aircomp.solve(H, problem=problem, proof=tmp_path / "proof.npy")
     depths = {-1: 0}
-    for number, parent in np.load(tmp_path / "proof.npy")[:-1, :2]:
-        depths[number] = depths[parent] + 1
+    for node in read_proof(tmp_path / "proof.npy").nodes:
+        depths[node.number] = depths[node.parent] + 1
     assert max(depths.values()) > MAX_DEPTH
-    best = aircomp.solve(H, problem=problem)
-    assert best.status == "optimal" and aircomp.check_proof(H, tmp_path / "proof.npy", problem) < best.objective
+    assert best.status == "optimal" and aircomp.check_proof(H, tmp_path / "proof.npy", problem) == best.lower_bound
     tilts, turns = np.meshgrid(np.linspace(0, np.pi / 2, 100), np.linspace(0, 2 * np.pi, 200))
     grid = np.column_stack([np.cos(tilts).ravel(), (np.sin(tilts) * np.exp(1j * turns)).ravel()])
     assert best.lower_bound <= np.sort(np.abs(grid @ H))[:, -120].max() ** -2 < 1.01 * best.objective

@@ -5,11 +5,11 @@ import sys
 
 import numpy as np
 import pytest
+from proof_files import COVER, DROP, QUADRATIC, RELAXATION, read_proof
 from support import ROOT, rayleigh
 
 import aircomp
 from aircomp import BestSubset, LearningBound, MostDevices, ProofError, UniformForcing, check_proof
-from aircomp.checker import Selection, constraint_matrix, signature
 
 K = 14
 H = rayleigh(4, K, 1) * (np.arange(K) != 5)
@@ -19,7 +19,6 @@ PROBLEMS = [
     MostDevices(mse_target=26, **LEVELS),
     LearningBound(**LEVELS | {"noise_dbm": 56}),
 ]
-PARENT, FIRST, LAST, SPLIT, FLAGS, CLAIM = 1, 2, 3, 4, 5 + 3 * K, (-1, 4)
 
 
 @pytest.fixture(params=PROBLEMS, ids=lambda problem: problem.name)
@@ -28,27 +27,15 @@ def problem(request):
 
 
 @pytest.fixture
-def table(problem, tmp_path):
+def tree(problem, tmp_path):
     best = aircomp.solve(H, problem=problem, proof=tmp_path / "proof.npy")
     assert best.nodes > 20 and check_proof(H, tmp_path / "proof.npy", problem) == best.lower_bound
-    return np.load(tmp_path / "proof.npy")
+    return read_proof(tmp_path / "proof.npy")
 
 
 @pytest.fixture
 def check(problem, tmp_path):
-    def check(table, other=problem):
-        np.save(tmp_path / "edited.npy", table)
-        return check_proof(H, tmp_path / "edited.npy", other)
-
-    return check
-
-
-def without_subtree(table, row):
-    gone = {table[row, 0]}
-    for number, parent in table[row:-1, :2]:
-        if parent in gone:
-            gone.add(number)
-    return np.vstack([table[:-1][~np.isin(table[:-1, 0], list(gone))], table[-1]])
+    return lambda tree, other=problem: check_proof(H, tree.save(tmp_path / "edited.npy"), other)
 
 
 def easier(problem):
@@ -59,44 +46,37 @@ def easier(problem):
     return dataclasses.replace(problem, noise_dbm=problem.noise_dbm - 0.01)
 
 
-def test_a_missing_dropped_child_is_noticed_also_if_it_is_not_promised(table, check):
-    rows = np.flatnonzero(table[:-1, LAST] < table[:-1, FIRST])
-    for row in rows[:: len(rows) // 4]:
+def test_a_missing_dropped_child_is_noticed_also_if_it_is_not_promised(tree, check):
+    drops = [node for node in tree.nodes if node.last < node.first]
+    for node in drops[:: len(drops) // 4]:
         with pytest.raises(ProofError, match="has no child that drops device"):
-            check(without_subtree(table, row))
-    edited = without_subtree(table, rows[0])
-    (parent,) = np.flatnonzero(edited[:-1, 0] == table[rows[0], PARENT])
-    edited[parent, FLAGS + int(edited[parent, SPLIT])] = 0
+            check(tree.without(node))
+    parent = (edited := tree.without(drops[0])).node(drops[0].parent)
+    del parent.entries[DROP, parent.split]
     with pytest.raises(ProofError, match="without cause"):
         check(edited)
 
 
-def test_an_unjustified_drop_is_noticed(table, check):
+def test_an_unjustified_drop_is_noticed(tree, check):
     """The root alone: as it is, only its children are missed."""
+    root = tree.nodes[0]
     with pytest.raises(ProofError, match="node 0 has no child|children of node 0"):
-        check(table[[0, -1]])
-    for device in {*np.argsort(np.linalg.norm(H, axis=0))[-4:]} - {table[0, SPLIT]}:
-        edited = table.copy()
-        edited[0, FLAGS + device] = 1
+        check(tree.without(*tree.children(root)))
+    for device in {*np.argsort(np.linalg.norm(H, axis=0))[-4:]} - {root.split}:
+        (edited := tree.copy()).nodes[0].entries[DROP, device] = 0
         with pytest.raises(ProofError, match="node 0 leaves out devices or phases without cause"):
-            check(edited[[0, -1]])
+            check(edited.without(*tree.children(root)))
         with pytest.raises(ProofError):
             check(edited)
 
 
-def test_phases_that_are_left_out_without_cause_are_noticed(table, check):
+def test_phases_that_are_left_out_without_cause_are_noticed(tree, check):
     """The anchor may have one phase. Here a later device gets one too, at a node that is not refuted."""
-    anchors = table[:-1][(table[:-1, FIRST] == table[:-1, LAST]) & (table[:-1, PARENT] >= 0)]
     faults = set()
-    for row in np.flatnonzero(np.isin(table[:-1, 0], anchors[anchors[:, SPLIT] >= 0, 0])):
-        edited, children = (
-            table,
-            np.flatnonzero((table[:-1, PARENT] == table[row, 0]) & (table[:-1, FIRST] < table[:-1, LAST])),
-        )
-        for child in children[:0:-1]:
-            edited = without_subtree(edited, child)
-        edited = edited.copy()
-        edited[row, -2:] = table[children[0], FIRST : LAST + 1]
+    for anchor in (node for node in tree.nodes[1:] if node.first == node.last and node.split >= 0):
+        kept, *others = (child for child in tree.children(anchor) if child.first < child.last)
+        edited = tree.without(*others)
+        edited.node(anchor.number).entries[COVER, anchor.split] = complex(kept.first, kept.last)
         try:
             check(edited)
         except ProofError as error:
@@ -104,47 +84,68 @@ def test_phases_that_are_left_out_without_cause_are_noticed(table, check):
     assert faults == {"leaves out devices or phases without cause"}
 
 
-def test_an_anchor_that_may_be_dropped_is_noticed(table, check):
-    table[-1, 3] = 0
+def test_an_anchor_that_may_be_dropped_is_noticed(tree, check):
+    tree.anchor = 0
     with pytest.raises(ProofError, match="anchor may be dropped"):
-        check(table)
+        check(tree)
 
 
-def test_a_claim_above_the_optimum_is_noticed(table, check, problem):
-    table[CLAIM] *= 1.0001
+def test_a_claim_above_the_optimum_is_noticed(tree, check, problem):
+    tree.bound *= 1.0001
     with pytest.raises(ProofError, match="do not prove|without cause"):
-        check(table)
+        check(tree)
 
 
-def test_another_count_target_weights_or_problem_is_noticed(table, check, problem):
+def test_another_count_target_weights_or_problem_is_noticed(tree, check, problem):
     others = [easier(problem), *(other for other in PROBLEMS if other is not problem)]
     others.append(dataclasses.replace(problem, weights=LEVELS["weights"] + 1e-6 * np.eye(K)[3]))
     for other in others:
         with pytest.raises(ProofError, match="weights, powers or noise, or another count or target"):
-            check(table, other)
+            check(tree, other)
     with pytest.raises(ProofError, match="another problem"):
-        check(table, aircomp.PowerControl(**LEVELS))
+        check(tree, aircomp.PowerControl(**LEVELS))
     with pytest.raises(ProofError):
-        check(table, UniformForcing(**LEVELS))
+        check(tree, UniformForcing(**LEVELS))
 
 
-def test_a_forged_signature_does_not_carry_the_bound_to_an_easier_problem(table, check, problem):
+def test_a_forged_signature_does_not_carry_the_bound_to_an_easier_problem(tree, check, problem):
     for other in (easier(problem), dataclasses.replace(problem, power_dbm=np.full(K, 30))):
-        assert aircomp.solve(H, problem=other).objective < table[CLAIM]
-        table[-1, 5:] = np.append(signature(constraint_matrix(H, other)), Selection(other, K).signature)
+        assert aircomp.solve(H, problem=other).objective < tree.bound
         with pytest.raises(ProofError, match="do not prove|without cause"):
-            check(table, other)
+            check(tree.signed_for(H, other), other)
 
 
-def test_no_random_edit_proves_a_false_claim(table, check):
-    table[CLAIM] *= 1.0001
+def test_no_random_edit_proves_a_false_claim(tree, check):
+    tree.bound *= 1.0001
     generator = np.random.default_rng(0)
     for _ in range(30):
-        edited, rows = table.copy(), generator.random(len(table) - 1) < generator.choice([0.02, 1])
-        column = generator.choice([FIRST, LAST, -2, -1, *FLAGS + generator.integers(K, size=4)])
-        edited[:-1][rows, column] = generator.choice([0, 1, -1, 2 * np.pi])
+        edited, share, place = tree.copy(), generator.choice([0.02, 1]), generator.integers(4)
+        device, value, other = generator.integers(K), *generator.choice([0, 1, -1, 2 * np.pi], 2)
+        for node in (node for node in edited.nodes if generator.random() < share):
+            if place < 2:
+                setattr(node, ("first", "last")[place], value)
+            else:
+                node.entries[(DROP, device) if place == 2 else (COVER, max(node.split, 0))] = complex(value, other)
         with pytest.raises(ProofError):
             check(edited)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [BestSubset(served=30), MostDevices(mse_target=0.8, snr_db=0), LearningBound(weights=range(20, 60), snr_db=-20)],
+    ids=lambda problem: problem.name,
+)
+def test_the_relaxation_proves_its_bound_and_no_more(problem, tmp_path):
+    channels, path = rayleigh(4, 40), tmp_path / "proof.npy"
+    stopped = aircomp.solve(channels, problem=problem, max_iterations=1, proof=path)
+    tree = read_proof(path)
+    assert tree.argument == RELAXATION and check_proof(channels, path, problem) == stopped.lower_bound
+    for node in tree.nodes:  # only their ratios count
+        node.scale(QUADRATIC, 1e6)
+    assert check_proof(channels, tree.save(path), problem) == stopped.lower_bound
+    tree.bound *= 1.0001
+    with pytest.raises(ProofError, match="relaxation do not prove"):
+        check_proof(channels, tree.save(path), problem)
 
 
 def test_the_checker_runs_alone(tmp_path):

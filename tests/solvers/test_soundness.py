@@ -37,7 +37,7 @@ def check(tmp_path):
         """A node is five numbers, the λ, θ and μ, and under selection the flags and the cover."""
         matrix, selects = checker.constraint_matrix(H, problem), is_selection(problem)
         version = version or (2 if isinstance(problem, PowerControl) else 4)
-        parameters = checker.Selection(problem, H.shape[1]).signature if selects else ()
+        parameters = checker.Selection(problem, H.any(axis=0)).signature if selects else ()
         last = [version, *matrix.shape, anchor, claim, *checker.signature(matrix), *parameters]
         np.save(tmp_path / "proof.npy", np.array([*(node[: len(last)] for node in nodes), last], float))
         return checker.check_proof(H, tmp_path / "proof.npy", problem)

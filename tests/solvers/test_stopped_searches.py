@@ -11,7 +11,8 @@ from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.table import DEFAULT_PROBLEM
 from aircomp._search.batches import Kind, expand
 from aircomp._search.frontier import Frontier
-from aircomp._search.kernels.tree_state import ARCS, BOUND, FULL_CIRCLE
+from aircomp._search.kernels.arcs import FULL_CIRCLE
+from aircomp._search.kernels.tree import BOUND, INTERVALS
 from aircomp._search.search import Search
 
 
@@ -101,11 +102,33 @@ def test_a_search_that_outlasts_its_estimate_is_shared():
 
 def test_the_frontier_gives_back_its_nodes_in_the_order_of_their_bounds():
     generator, frontier = np.random.default_rng(0), Frontier(300)
-    nodes = generator.normal(size=(50, ARCS + 600))
-    nodes[:, ARCS:].reshape(50, 300, 2)[generator.random((50, 300)) < 0.9] = 0, FULL_CIRCLE
+    nodes = generator.normal(size=(50, INTERVALS + 600))
+    nodes[:, INTERVALS:].reshape(50, 300, 2)[generator.random((50, 300)) < 0.9] = 0, FULL_CIRCLE
     frontier.add(nodes[:20])
     frontier.add(nodes[20:])
     ordered = nodes[np.argsort(nodes[:, BOUND])]
     assert frontier.lowest_bound == ordered[0, BOUND]
     assert np.array_equal(frontier.take_lowest(7), ordered[:7])
     assert np.array_equal(frontier.take_highest(60), ordered[7:]) and not frontier
+
+
+@pytest.mark.parametrize("shape, served", [((4, 40), 30), ((6, 60), 45), ((10, 50), 20)])
+def test_a_stopped_selection_has_the_semidefinite_relaxations_bound(shape, served):
+    import cvxpy as cp
+
+    H, X = rayleigh(*shape), cp.Variable((shape[0], shape[0]), hermitian=True)
+    gains = cp.real(cp.sum(cp.multiply(H.conj(), X @ H), axis=0))
+    relaxed = cp.Problem(cp.Minimize(cp.real(cp.trace(X))), [X >> 0, cp.sum(cp.minimum(gains, 1)) >= served]).solve()
+    stopped = aircomp.solve(H, problem=aircomp.BestSubset(served=served), max_iterations=0)
+    assert 0.98 * relaxed < stopped.lower_bound < 1.001 * relaxed
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_stopped_selections_bound_is_below_the_optimum(seed):
+    H, generator = rayleigh(2 + seed % 3, 16, seed), np.random.default_rng(seed)
+    levels = {"weights": 10 ** generator.uniform(0, seed % 2, 16), "snr_db": generator.uniform(-30, 0)}
+    subset = aircomp.BestSubset(served=int(generator.integers(2, 16)), **levels)
+    most = aircomp.MostDevices(mse_target=aircomp.solve(H, problem=subset).mse, **levels)
+    for problem in (subset, most, aircomp.LearningBound(**levels)):
+        stopped, best = (aircomp.solve(H, problem=problem, max_iterations=limit) for limit in (0, None))
+        assert stopped.lower_bound <= best.objective and best.lower_bound <= stopped.objective

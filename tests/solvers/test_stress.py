@@ -8,6 +8,7 @@ import pytest
 from support import rayleigh
 
 import aircomp
+from aircomp._search.tuning import UseBoxes
 
 TOLERANCES = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8]
 FAMILIES = ["paper", "rayleigh", "line of sight", "near duplicates", "120 dB", "K >> N", "N >> K", "low rank", "real"]
@@ -106,3 +107,30 @@ def test_every_proof_is_accepted_and_every_status_is_honest(request, tmp_path, k
         statuses["optimal" if best.status == "optimal" else f"{best.status}, {family}"] += 1
     print(dict(statuses))
     assert statuses["optimal"] > 0.96 * statuses.total()
+
+
+@pytest.mark.parametrize(
+    "posed, arc_limit, least_share",
+    [(power_control, 400, 0.98), (selection, 3000, 0.85)],
+    ids=["power control", "selection"],
+)
+def test_boxes_convince_the_checker_and_agree_with_arcs(request, tmp_path, tune, posed, arc_limit, least_share):
+    """The same instances, on their first two to four antennas."""
+    statuses = Counter()
+    for seed in range(request.config.getoption("--stress-instances")):
+        family, H, tolerance = instance(seed)
+        H = H[: 2 + seed % 3]
+        H, problem = posed(seed, H[:, H.any(axis=0)])
+        tune(boxes=UseBoxes.ALWAYS, proves_at_root=False)
+        proof, options = tmp_path / "proof.npy", {"problem": problem, "tolerance": tolerance}
+        boxes = aircomp.solve(H, **options, max_iterations=30_000, proof=proof)
+        assert aircomp.check_proof(H, proof, problem) == boxes.lower_bound, (seed, family)
+        proof.unlink()
+        tune(boxes=UseBoxes.NEVER, proves_at_root=True)
+        arcs = aircomp.solve(H, **options, max_iterations=arc_limit)
+        # Where both end, this puts their objectives within the tolerance of each other.
+        assert max(boxes.lower_bound, arcs.lower_bound) <= min(boxes.objective, arcs.objective), (seed, family)
+        assert boxes.status in ("optimal", "iteration_limit"), (seed, family)
+        statuses[boxes.status, arcs.status] += 1
+    print(dict(statuses))
+    assert statuses["optimal", "optimal"] + statuses["optimal", "iteration_limit"] > least_share * statuses.total()

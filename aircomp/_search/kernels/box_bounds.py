@@ -124,7 +124,9 @@ def set_multipliers(boxes: Boxes, scale: float) -> tuple[float, float, float]:
         prices = where_above(shortfalls, zero, load(columns.prices, 0, column), zero)
         multipliers = times(prices, shortfalls)
         store(columns.multipliers, 0, column, multipliers)
-        costs, noise = times_plus(multipliers, shortfalls, costs), times_plus(prices, radii, noise)
+        # The dual's terms, 2νt − sν². Unlike νt, they err only by the square of LEAST_SOFTNESS.
+        excess = minus(times(splat(2.0), shortfalls), times(load(columns.softness, 0, column), multipliers))
+        costs, noise = times_plus(multipliers, excess, costs), times_plus(prices, radii, noise)
         counts = where_above(shortfalls, zero, times_plus(splat(1.0), counts, splat(1.0)), counts)
     return scale * scale + total(costs), total(counts), (1 + scale) * total(noise)
 
