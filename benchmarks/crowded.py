@@ -2,21 +2,22 @@
 
 import argparse
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import aircomp
-from aircomp import BestSubset, LearningBound, MostDevices, PowerControl
+from aircomp import BestSubset, LearningBound, MostDevices, PowerControl, UniformForcing
 from aircomp._problems.problem import Problem
 from benchmarks.common import FRESH_SEED, ROOT, draws, say, timed
 from benchmarks.racing import Server, checkout, serving
 from benchmarks.turns import Outcome, Side, comparison, in_turns
 
 Servers = tuple[Server, Server]  # the commit's, and this checkout's
-_EARLIER_SECONDS, _OWN_SECONDS = 2.0, 30.0
+_EARLIER_SECONDS, _OWN_SECONDS = 1.0, 30.0
+_DATA_SIZES = np.resize([1500, 150], 200)
 
 
 def _rayleigh(antennas: int, devices: int, count: int) -> list[np.ndarray]:
@@ -24,7 +25,7 @@ def _rayleigh(antennas: int, devices: int, count: int) -> list[np.ndarray]:
 
 
 def _race(
-    servers: Servers, instances: list[np.ndarray], problem: Problem | None, *limits: float
+    servers: Servers, instances: list[np.ndarray], problem: Problem, *limits: float
 ) -> tuple[list[Outcome], list[Outcome]]:
     sides: dict[str, Side] = {
         name: partial(server.solve, problem=problem, time_limit=limit)
@@ -62,10 +63,10 @@ def brackets(servers: Servers, count: int) -> None:
         for n, k in ((6, 100), (16, 100), (16, 200))
         for share in (70, 80)
     ]
-    sizes = np.resize([1500, 150], 200)
-    cells += [(f"learning bound at {db} dB", 16, 200, LearningBound(snr_db=db)) for db in (-30, -20, -10, 0)]
     cells += [
-        (f"the same with unequal data at {db} dB", 16, 200, LearningBound(weights=sizes, snr_db=db)) for db in (-20, 0)
+        (f"learning bound at {snr_db} dB, {name} data", 16, 200, LearningBound(weights=sizes, snr_db=snr_db))
+        for name, sizes in (("unequal", _DATA_SIZES), ("equal", None))
+        for snr_db in (-50, -40, -20, 0)
     ]
     for name, antennas, devices, problem in cells:
         earlier, ours = _race(servers, _rayleigh(antennas, devices, count // 3), problem, 1.0, 1.0)
@@ -98,50 +99,47 @@ def proofs(servers: Servers, count: int) -> None:
             ours.unlink()
     their_size, size, their_time, writing, plain, checking = np.mean(runs, axis=0)
     say(
-        f"proofs at 8 × 48, means of {count}: {size / 1e6:.0f} MB, {their_size / size:.1f} times smaller. Solving takes "
-        f"{plain:.2f} s, and {writing:.2f} s with the proof (earlier {their_time:.2f} s). Checking takes "
+        f"proofs at 8 × 48, means of {count}: {size / 1e6:.0f} MB, {their_size / size:.1f} times smaller. "
+        f"Solving takes {plain:.2f} s, and {writing:.2f} s with the proof (earlier {their_time:.2f} s). Checking takes "
         f"{checking / writing:.2f} of the time with the proof, and {checking / plain:.2f} of that without"
     )
 
 
-# Those that the commit proves, and above all those where boxes are nearly as good.
-_FAMILIES: list[tuple[str, int, int, int, Callable[[int], Problem | None]]] = [
-    ("rayleigh", 2, 400, 8, lambda _: None),
-    ("rayleigh", 3, 200, 4, lambda _: None),
-    ("rayleigh", 8, 32, 4, lambda _: None),
-    *[
-        (model, *size, rounds, lambda _, snr_db=snr_db: PowerControl(snr_db=snr_db))  # type: ignore[misc]
-        for model, *size, rounds, snr_db in [
-            ("paper", 10, 10, 40, 90),
-            ("paper", 4, 100, 20, 90),
-            ("rayleigh", 4, 8, 40, 0),
-            ("rayleigh", 4, 20, 8, 0),
-            ("rayleigh", 4, 32, 2, 0),
-            ("rayleigh", 4, 44, 1, -10),
-            ("rayleigh", 8, 20, 4, 0),
-            ("rayleigh", 4, 100, 2, 10),
-            ("rayleigh", 3, 200, 2, 20),
-            ("rayleigh", 3, 400, 1, 30),
-        ]
-    ],
-    *[
-        (*size, lambda devices: BestSubset(served=3 * devices // 4))
-        for size in [("paper", 10, 10, 40), ("paper", 3, 200, 8), ("rayleigh", 3, 8, 40), ("rayleigh", 6, 20, 8)]
-        + [("rayleigh", 3, 60, 2), ("rayleigh", 4, 50, 1)]
-    ],
-    ("rayleigh", 4, 40, 4, lambda _: MostDevices(mse_target=2, snr_db=0)),
-    ("rayleigh", 6, 20, 8, lambda _: LearningBound(snr_db=-15)),
-    ("rayleigh", 3, 200, 2, lambda devices: LearningBound(weights=np.resize([1500, 150], devices), snr_db=0)),
+# Families that release 0.6 proves, and above all those where boxes are nearly as good as arcs. With their rounds.
+_FAMILIES: list[tuple[str, int, int, int, Problem]] = [
+    ("rayleigh", 2, 400, 8, UniformForcing()),
+    ("rayleigh", 3, 200, 4, UniformForcing()),
+    ("rayleigh", 8, 32, 2, UniformForcing()),
+    ("paper", 10, 10, 80, PowerControl(snr_db=90)),
+    ("paper", 4, 100, 40, PowerControl(snr_db=90)),
+    ("paper", 3, 200, 20, PowerControl(snr_db=90)),
+    ("rayleigh", 4, 8, 80, PowerControl(snr_db=0)),
+    ("rayleigh", 4, 20, 8, PowerControl(snr_db=0)),
+    ("rayleigh", 4, 32, 4, PowerControl(snr_db=0)),
+    ("rayleigh", 4, 44, 2, PowerControl(snr_db=-10)),
+    ("rayleigh", 8, 20, 2, PowerControl(snr_db=0)),
+    ("rayleigh", 4, 100, 2, PowerControl(snr_db=10)),
+    ("rayleigh", 3, 200, 4, PowerControl(snr_db=20)),
+    ("rayleigh", 3, 400, 2, PowerControl(snr_db=30)),
+    ("paper", 10, 10, 80, BestSubset(served=7)),
+    ("paper", 3, 200, 8, BestSubset(served=150)),
+    ("rayleigh", 3, 8, 80, BestSubset(served=6)),
+    ("rayleigh", 6, 20, 8, BestSubset(served=15)),
+    ("rayleigh", 3, 60, 4, BestSubset(served=45)),
+    ("rayleigh", 4, 50, 2, BestSubset(served=37)),
+    ("rayleigh", 4, 40, 4, MostDevices(mse_target=2, snr_db=0)),
+    ("rayleigh", 6, 20, 8, LearningBound(snr_db=-15)),
+    ("rayleigh", 3, 200, 4, LearningBound(weights=_DATA_SIZES, snr_db=0)),
 ]
 
 
 def families(servers: Servers, count: int) -> None:
-    for model, antennas, devices, rounds, problem_for in _FAMILIES:
-        problem = problem_for(devices)
+    for model, antennas, devices, rounds, problem in _FAMILIES:
         outcomes = _race(servers, draws(antennas, devices, rounds * count, model, FRESH_SEED), problem, 3.0, 10.0)
-        earlier, ours = np.sum([(a.seconds, b.seconds) for a, b in zip(*outcomes, strict=True) if a.is_proved], axis=0)
-        name = f"{problem.name if problem else 'uniform-forcing'}, {model} {antennas} × {devices}"
-        say(f"{name}: {ours / earlier:.3f} of the time, which was {1000 * earlier / (rounds * count):.2f} ms")
+        earlier, ours = np.mean([(a.seconds, b.seconds) for a, b in zip(*outcomes, strict=True) if a.is_proved], axis=0)
+        level = "" if problem.snr_db is None else f" at {problem.snr_db:g} dB"
+        name = f"{problem.name}{level}, {model} {antennas} × {devices}"
+        say(f"{name}: {ours / earlier:.3f} of the time, which was {1000 * earlier:.2f} ms")
 
 
 def main() -> None:

@@ -31,7 +31,7 @@ _LARGEST_WORKING_SET = 256
 _TRACED_ITERATIONS = 100_000
 _ENTRIES_PER_BATCH, _BOXES_PER_BATCH, _WAITING_BYTES = 2**21, 2**17, 2**22
 # Where the relaxation only serves a search that is stopped, it waits until it is this share of the work.
-_RELAXATION_SHARE = 0.03
+_RELAXATION_SHARE = 0.01
 
 
 class Search:

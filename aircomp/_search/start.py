@@ -32,7 +32,7 @@ _APART = 0.03
 _CROWDED_SOFT, _CROWDED_SELECTION, _CROWDED_LEFT_OUT = 2.5, 8, 0.05
 # Under soft constraints, its point is so far from solving the relaxation, with the semidefinite bound and without it.
 _LOOSE, _NOT_TIGHT = 2.5, 1.05
-_SLOW_SCA_DEVICES = 80
+_SLOW_SCA_DEVICES, _SPREAD = 128, 1.3
 
 
 class Start(NamedTuple):
@@ -82,7 +82,7 @@ def is_crowded(instance: Normalised, best: Complex, tuning: Tuning) -> bool:
     gains = np.abs(instance.units.conj() @ best) + 1e-100
     multipliers = np.maximum(instance.radii / gains - 1, 0) / (instance.softness + LEAST_SOFTNESS)
     least = _NOT_TIGHT if devices > tuning.most_semidefinite_devices else _LOOSE
-    return _largest_eigenvalue(instance, multipliers) > least
+    return np.linalg.eigvalsh((instance.units.T * multipliers) @ instance.units.conj())[-1] > least
 
 
 def _has_soft_crowd(instance: Normalised) -> bool:
@@ -90,12 +90,10 @@ def _has_soft_crowd(instance: Normalised) -> bool:
 
 
 def _is_spread(instance: Normalised) -> bool:
-    """As under Rayleigh fading, where no direction suits most devices."""
-    return _largest_eigenvalue(instance, instance.lengths**-2) / instance.devices < (1 + 1 / instance.rank) / 2
-
-
-def _largest_eigenvalue(instance: Normalised, weights: Real) -> float:
-    return np.linalg.eigvalsh((instance.units.T * weights) @ instance.units.conj())[-1]
+    """Whether no direction suits most devices. The mean overlap is 1/rank under Rayleigh fading, and else more."""
+    directions = instance.units / instance.lengths[:, None]
+    correlation = directions.T.dot(directions.conj())
+    return np.vdot(correlation, correlation).real * instance.rank < _SPREAD * instance.devices**2
 
 
 def relaxation_work(instance: Normalised) -> float:
@@ -130,13 +128,14 @@ def first_mode(instance: Normalised, best: Complex, tuning: Tuning) -> Semidefin
 def _sets_first(instance: Normalised, best: Complex) -> Semidefinite | None:
     """Where splitting phases before the set is fixed would prune little."""
     assert instance.tradeoff
-    overlaps = np.abs(instance.fields[1][:, : instance.devices]) ** 2
+    gram = instance.fields[1][:, : instance.devices]
+    overlaps = (gram * gram.conj()).real
     if not _is_connected(overlaps > _APART):
         # Each block can be turned at almost no cost. The linear bound would have to try every such turn.
         return Semidefinite.SETS_FIRST_THROUGHOUT
     if instance.rank < _LEAST_SEMIDEFINITE_RANK:
         return None
-    distinct = np.flatnonzero(~np.triu(overlaps > _PARALLEL, 1).any(axis=0))
+    distinct = np.flatnonzero((overlaps > _PARALLEL).argmax(axis=1) == np.arange(instance.devices))
     if len(distinct) > _FEW_PER_DIMENSION * instance.rank:
         return None
     served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
@@ -146,8 +145,8 @@ def _sets_first(instance: Normalised, best: Complex) -> Semidefinite | None:
 
 def _is_connected(linked: np.ndarray) -> bool:
     reached, count = linked[0], 0
-    while count < (count := reached.sum()) < len(linked):
-        reached = reached @ linked
+    while count < (count := int(np.count_nonzero(reached))) < len(linked):
+        reached = linked[reached].any(axis=0)
     return count == len(linked)
 
 

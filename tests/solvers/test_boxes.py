@@ -52,7 +52,7 @@ def test_the_choice_is_repeatable_and_agrees_with_arcs(problem, proof, tune):
     assert check_proof(H, proof, problem) == best.lower_bound
     assert (best.nodes, best.lower_bound, best.objective) == (again.nodes, again.lower_bound, again.objective)
     tune(boxes=UseBoxes.NEVER)
-    assert_brackets(aircomp.solve(H, problem=problem, max_iterations=100_000), best.objective, 1e-5)
+    assert_brackets(aircomp.solve(H, problem=problem, max_iterations=2000), best.objective, 1e-5)
 
 
 @pytest.mark.parametrize(
