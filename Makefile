@@ -37,7 +37,7 @@ COMPATIBILITY := runs/test_ray_internals.py \
 kernels-lowest test-lowest: export NUMBA_BOUNDSCHECK = 1
 
 kernels-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python -c 'import aircomp; aircomp.solve([[1]])'
+	$(LOWEST)/bin/python -c 'from aircomp._methods.compiled import load_parts; load_parts()'
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm' $(addprefix tests/,$(COMPATIBILITY))

@@ -17,6 +17,6 @@ USER $USER_ID
 
 # Compiled now for the builder's processor. A container on another kind compiles once more.
 ENV HOME=/home/aircomp AIRCOMP_CACHE_DIR=/opt/aircomp/cache
-RUN python -c "import aircomp; aircomp.solve([[1]])"
+RUN python -c "import aircomp; [aircomp.solve([[1, 2]], problem=name) for name in (None, 'power-control', 'learning-bound')]"
 
 CMD ["aircomp", "--help"]

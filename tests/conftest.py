@@ -32,6 +32,14 @@ def pytest_addoption(parser):
     parser.addoption("--full-size", action="store_true", help="run the commands of the manual as they are written")
 
 
+def pytest_sessionstart(session):
+    """So that no test waits for the compiler, or hears of it."""
+    if not hasattr(session.config, "workerinput"):
+        from aircomp._methods.compiled import load_parts
+
+        load_parts()
+
+
 def group_of(item):
     """One process takes each group, so that Ray is set up, and the kernels' callers are compiled, once."""
     if marker := item.get_closest_marker("xdist_group"):

@@ -152,6 +152,18 @@ assert numba.njit(lambda x: np.median(x))(np.arange(5.0)) == 2
     python(code)
 
 
+def test_a_problem_loads_only_its_own_search():
+    code = """
+import aircomp
+from aircomp._search.parts import ENTRY_POINTS
+H = aircomp.Scenario(antennas=3, devices=300, channel_model="rayleigh").channels()
+for problem in None, aircomp.BestSubset(served=300), aircomp.PowerControl(snr_db=0), aircomp.BestSubset(served=3):
+    aircomp.solve(H, problem=problem, max_iterations=100_000)
+    print(sum(bool(entry.signatures) for entries in ENTRY_POINTS.values() for entry in filter(None, entries)))
+"""
+    assert python(code)[0].split() == ["1", "1", "3", "6"]
+
+
 def test_the_fast_build_works_with_this_numba(tmp_path):
     build = "import runpy; runpy.run_module('aircomp._numerics.build', run_name='__main__')"
     python(build, "aircomp._numerics.entry:objective", **{CACHE_VARIABLE: str(tmp_path)})

@@ -1,5 +1,6 @@
 """Where a search of arcs starts: its first point, its root, and when its nodes get the semidefinite bound."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def start(instance: Normalised, tolerance: float) -> Start:
     if instance.tradeoff is None:
         return Start(*entry.initialise_root(instance.fields, tolerance, MOST_WORK))
     best, incumbent = entry.first_selection(instance.fields, instance.selection, tolerance, MOST_WORK)
-    root = _free_root(instance, NO_DEVICE)
+    root = _free_root(instance.devices, NO_DEVICE).copy()
     # No device is served at a lower ‖m‖² than if the beamformer pointed straight at it.
     root[0, BOUND] = min(instance.tradeoff.of_prefixes(instance.radii**2 * (1 - 1e-11))[1].min(), incumbent)
     return Start(best, root, np.zeros(instance.devices), incumbent)
@@ -60,7 +61,7 @@ def start(instance: Normalised, tolerance: float) -> Start:
 
 def blind_start(instance: Normalised, tuning: Tuning) -> Start:
     """For very soft constraints, where any point is feasible and SCA costs the cube of the devices that fall short."""
-    point, root = np.ones(instance.rank, complex), _free_root(instance, int(instance.radii.argmax()))
+    point, root = np.ones(instance.rank, complex), _free_root(instance.devices, int(instance.radii.argmax())).copy()
     root[0, MODE] = first_mode(instance, point, tuning)
     return Start(point, root, np.zeros(instance.devices), instance.objective(point))
 
@@ -104,10 +105,11 @@ def relaxation_work(instance: Normalised) -> float:
     return 10.0 * (rank + (devices if _is_very_soft(instance) else min(devices, 16 * rank))) ** 3
 
 
-def _free_root(instance: Normalised, anchor: int) -> Real:
-    root = np.zeros((1, INTERVALS + 2 * instance.devices))
+@lru_cache
+def _free_root(devices: int, anchor: int) -> Real:
+    root = np.zeros((1, INTERVALS + 2 * devices))
     root[0, PARENT], root[0, COORDINATE] = -1, anchor
-    root[0, INTERVALS + 1 :: 2] = FULL_CIRCLE * (np.arange(instance.devices) != anchor)
+    root[0, INTERVALS + 1 :: 2] = FULL_CIRCLE * (np.arange(devices) != anchor)
     return root
 
 
@@ -130,7 +132,7 @@ def _sets_first(instance: Normalised, best: Complex) -> Semidefinite | None:
     assert instance.tradeoff
     gram = instance.fields[1][:, : instance.devices]
     overlaps = (gram * gram.conj()).real
-    if not _is_connected(overlaps > _APART):
+    if overlaps[0].min() <= _APART and not _is_connected(overlaps > _APART):
         # Each block can be turned at almost no cost. The linear bound would have to try every such turn.
         return Semidefinite.SETS_FIRST_THROUGHOUT
     if instance.rank < _LEAST_SEMIDEFINITE_RANK:

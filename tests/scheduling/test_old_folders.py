@@ -48,7 +48,8 @@ def assert_old_rows_are_kept(folder, name):
 
 
 @pytest.mark.parametrize(
-    "name", [*RUNS, "format-2", "format-3", "format-4", "format-4-partial", "proof-format-4", "format-5"]
+    "name",
+    [*RUNS, "format-2", "format-3", "format-4", "format-4-partial", "proof-format-4", "format-5", "proof-format-5"],
 )
 @pytest.mark.unrendered_figures
 def test_it_reports_verifies_and_exports(folder, name, command):
