@@ -43,7 +43,7 @@ class ProofForecast:
         if self._said and total < max(_GROWTH * self._said, _LARGE):
             return None
         self._said = total
-        return f"going by the first {self._seen}, the {wanted} proofs of this run will take {in_bytes(total)} or more"
+        return f"the proofs will take {in_bytes(total)} or more, going by the first {self._seen} of {wanted}"
 
 
 def in_bytes(count: float) -> str:

@@ -114,10 +114,8 @@ class Search:
         arcs.work += foreseen_work
         if boxes.is_survey_due(arcs.work) and not arcs.has_ended:
             self._survey(boxes, arcs.work)
-        left = effort.arc_work_left if effort else math.inf
-        is_sooner = not arcs.has_ended and boxes.is_sooner(
-            arcs.work, left, self.clock.iterations_left(self._iterations)
-        )
+        left = effort.arc_work_left if effort else math.inf, self.clock.iterations_left(self._iterations)
+        is_sooner = not arcs.has_ended and boxes.is_sooner(arcs.work, *left)
         self._tree = boxes if is_sooner else arcs
         if effort:
             effort.expect_of_boxes(boxes.work_left if is_sooner else None)
@@ -223,7 +221,7 @@ class Search:
         # Work is only roughly time, so long batches keep well inside the time limit.
         work_left = WORK_PER_MILLISECOND * max(1000 * self.clock.seconds_left(), 0.5)
         work = min(work, work_left, max(work_left / 2, FIRST_WORK))
-        counts = kind != Kind.SURVEY
+        counts = kind != Kind.SURVEY  # which is no part of the proof, the trace or the limits
         is_limited = counts and self.settings.max_iterations is not None
         iterations = -(-self._iterations_to_give() // shares) if is_limited else 2**62
         is_traced = counts and self.settings.trace and self._iterations < _TRACED_ITERATIONS
@@ -296,8 +294,8 @@ class Search:
                 expansion = expansion.undone(batch)
             expansion = expansion._replace(nodes=self._raised(expansion.nodes))
         if self.proof and len(expansion.records):
-            argument, first_number = checker.BOXES if tree is self._boxes else checker.ARCS, batch.number
-            self.proof.add(argument, first_number * NUMBERS_PER_BATCH, expansion.records, expansion.entries)
+            argument = checker.BOXES if tree is self._boxes else checker.ARCS
+            self.proof.add(argument, batch.number * NUMBERS_PER_BATCH, expansion.records, expansion.entries)
         if len(expansion.trace):
             self._extend_trace(tree, expansion.trace)
         if batch.kind != Kind.LOCAL:
@@ -319,10 +317,8 @@ class Search:
         """A batch knows only its own nodes, which are not yet back in `tree`."""
         other = self._arcs if tree is self._boxes else self._boxes
         floor = max(self._relaxed_bound, other.bound() if other else 0.0)
-        lower, upper = (
-            np.maximum(np.minimum(trace[:, 0], tree.bound()), floor),
-            np.minimum(trace[:, 1], self._incumbent),
-        )
+        lower = np.maximum(np.minimum(trace[:, 0], tree.bound()), floor)
+        upper = np.minimum(trace[:, 1], self._incumbent)
         self._trace.append(np.column_stack([self._iterations + np.arange(len(trace)), lower, upper]))
 
     def answer(self, actors: int = 1) -> Answer:

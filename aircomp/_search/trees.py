@@ -147,13 +147,11 @@ class BoxTree(OpenNodes):
         """A user's limit on the iterations may suit arcs, which need far fewer."""
         if self.closed_bound == 0:  # a box was too narrow to split
             return False
-        needed, shares = (
-            max(self._estimated_work, 1.25 * self.work),
-            _CROWDED_ARC_SHARES if self.is_crowded else _ARC_SHARES,
-        )
+        needed = max(self._estimated_work, 1.25 * self.work)
+        shares = _CROWDED_ARC_SHARES if self.is_crowded else _ARC_SHARES
         share = min(shares) if arc_work_left > _FURTHER * self.work_left else max(shares)
         fits = self.work > 0 or self._estimated_visits < iterations_left
-        return self._is_forced or (arc_work >= share * needed and fits)
+        return self._is_forced or self.has_ended or (arc_work >= share * needed and fits)
 
 
 def box_tree(instance: Normalised, use: UseBoxes) -> BoxTree | None:

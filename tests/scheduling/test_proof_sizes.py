@@ -7,14 +7,14 @@ from support import rayleigh, stored_rows
 import aircomp
 from aircomp._runner.proof_forecast import in_bytes
 
-FORECAST = r"going by the first (\d+), the (\d+) proofs of this run will take ([\d.]+) (.)B or more; .*B are free"
+FORECAST = r"the proofs will take ([\d.]+) (.)B or more, going by the first (\d+) of (\d+); .*B are free"
 UNITS = {"k": 1e3, "M": 1e6, "G": 1e9}
 
 
 def test_the_disk_that_proofs_will_take_is_told_early_and_once(tmp_path, capsys):
     options = {"antennas": 3, "devices": 20, "channel_model": "rayleigh", "realizations": 200, "progress": False}
     aircomp.sweep(**options, methods="bnb,sdr", proofs=True, out=tmp_path, in_process=True)
-    ((seen, wanted, size, unit),) = re.findall(FORECAST, capsys.readouterr().err)
+    ((size, unit, seen, wanted),) = re.findall(FORECAST, capsys.readouterr().err)
     written = sum(path.stat().st_size for path in tmp_path.glob("proofs/*"))
     assert (seen, wanted) == ("10", "200") and 0.5 < float(size) * UNITS[unit] / written < 2
     aircomp.sweep(**options, methods="bnb", in_process=True)
