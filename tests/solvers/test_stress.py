@@ -120,7 +120,7 @@ def test_boxes_convince_the_checker_and_agree_with_arcs(request, tmp_path, tune,
     for seed in range(request.config.getoption("--stress-instances")):
         family, H, tolerance = instance(seed)
         H = H[: 2 + seed % 3]
-        H, problem = posed(seed, H[:, H.any(axis=0)])
+        H, problem = posed(seed, H[:, np.abs(H).max(axis=0) > 1e-9 * np.abs(H).max()])
         tune(boxes=UseBoxes.ALWAYS, proves_at_root=False)
         proof, options = tmp_path / "proof.npy", {"problem": problem, "tolerance": tolerance}
         boxes = aircomp.solve(H, **options, max_iterations=30_000, proof=proof)
