@@ -30,7 +30,7 @@ FIRST_WORK, MOST_WORK = 8 * WORK_PER_MILLISECOND, 50 * WORK_PER_MILLISECOND
 _LEAST_SENT_WORK, _MOST_SENT_WORK = 30 * WORK_PER_MILLISECOND, 300 * WORK_PER_MILLISECOND
 _SHARED_WORK = 8 * WORK_PER_MILLISECOND  # in the process that must also answer the others
 # Sharing pays once so much is done and so much seems left. A search that has run long is taken to have long to run.
-_ALONE_WORK, _WORTH_SHARING = 20 * WORK_PER_MILLISECOND, 120 * WORK_PER_MILLISECOND
+_ALONE_WORK, _WORTH_SHARING = 16 * WORK_PER_MILLISECOND, 120 * WORK_PER_MILLISECOND
 # A sent batch is this part of its process's share of what is left, but within these multiples of what is done.
 _SENT_PART, _SENT_MULTIPLES = 0.75, (0.08, 4.0)
 

@@ -23,7 +23,7 @@ MOST_BOX_RANK, _LEAST_LOAD = 6, 4
 _SURVEY_SHARE, _CROWDED_SURVEY_SHARE, _SURVEY_GROWTH, _NOTABLE_GAIN = 0.01, 0.06, 3.0, 0.01
 _LEAST_DIVES, _MOST_DIVES = 8, 256  # for each chart
 # Arcs give way once they have had a multiple of what boxes need: the lesser one if they seem so much further off.
-_ARC_SHARES, _CROWDED_ARC_SHARES, _FURTHER = (6.0, 16.0), (0.01, 0.1), 4.0
+_ARC_SHARES, _CROWDED_ARC_SHARES, _FURTHER = (6.0, 16.0), (0.01, 0.03), 4.0
 
 
 class OpenNodes:
