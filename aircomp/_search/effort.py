@@ -23,6 +23,7 @@ _HOPELESS_WORK = 1e11 * WORK_PER_MILLISECOND
 # For each unit of depth-first work, while the proof is near and when it is far.
 _LOWEST_FIRST_SHARES, _LOCAL_SHARES, _SETTLED_SHARES = (0.03, 3.0), (0.04, 4.0), (0.01, 1.0)
 _HEAD_START = 1.5 * WORK_PER_MILLISECOND  # of the local search, since the proof gains from a good point
+_BOX_HEAD_START = 0.06  # as a share of the boxes' work
 _SMALL_GAP = 0.15  # below it, SCA has nearly always found the optimum
 
 # Batches start short, so that a search can soon be shared, and grow until their overhead does not count.
@@ -73,6 +74,7 @@ class Effort:
         """Or None, while the proof is sought in arcs. What the others earned while it seemed far off then lapses."""
         if work_left is not None and self._box_work_left is None:
             self._credits = dict.fromkeys(self._credits, -FIRST_WORK)
+            self._credits[Kind.LOCAL] += min(_BOX_HEAD_START * work_left, MOST_WORK)
         self._box_work_left = work_left
 
     def next_batch(self, has_nodes: bool, can_raise_bound: bool, sharers: int, is_sent: bool) -> tuple[Kind, float]:

@@ -245,7 +245,7 @@ class Search:
             incumbent=self._incumbent,
             tolerance=self._tolerance,
             work=work,
-            longest_round=min(LONGEST_ROUND, work_left),
+            longest_round=min(LONGEST_ROUND, work_left if self._tree is self._arcs else work),
             iterations=iterations if len(nodes) else 0,
             visits=visits,
             trace_rows=_TRACED_ITERATIONS - self._iterations if is_traced else 0,
