@@ -19,9 +19,9 @@ from aircomp._search.kernels.box_bounds import MOST_BOX_ENTRIES
 from aircomp._search.kernels.tree import BOUND, COORDINATE, MODE, NUMBERS_PER_BATCH
 from aircomp._search.local_search import LONGEST_ROUND, patience_for
 from aircomp._search.margin import with_margin
-from aircomp._search.parts import prepared_part
+from aircomp._search.parts import Part, prepared_part
 from aircomp._search.proof import Bytes, Proof
-from aircomp._search.trees import ArcTree, BoxTree, OpenNodes, box_tree
+from aircomp._search.trees import NO_NODES, ArcTree, BoxTree, OpenNodes, box_tree
 from aircomp._search.tuning import TUNING, Tuning
 
 # Rounding keeps the bounds from meeting more closely than this.
@@ -35,6 +35,15 @@ _RELAXATION_SHARE = 0.01
 
 
 class Search:
+    # A small solve takes some 70 µs, so what most of them never change is set here.
+    _relaxed_bound, _is_relaxed, _incumbent = 0.0, False, math.inf
+    _batches = _iterations = _nodes = 0
+    _effort: Effort | None = None  # most searches end in their first batch, and need none
+    _boxes: BoxTree | None = None
+    _part = Part.HARD
+    _tree: OpenNodes  # the one that is searched depth first
+    _best: Complex
+
     def __init__(
         self, problem: Formulation, arrays: Arrays, settings: Settings, clock: Clock, tuning: Tuning | None = None
     ) -> None:
@@ -42,19 +51,12 @@ class Search:
         reduction = problem.reduce(arrays)
         self.instance = instance = start.searched_instance(reduction)
         self._tuning = tuning or TUNING
-        self._part = prepared_part(instance, clock)
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
         self._tolerance = _FINEST_TOLERANCE if instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
-        self._relaxed_bound, self._is_relaxed = 0.0, False
-        self._effort: Effort | None = None  # most searches end in their first batch, and need none
         self._out: dict[int, Batch] = {}
-        self._batches = self._iterations = self._nodes = 0
-        self._trace: list[Real] = []
         self.proof = Proof(problem.parameters, arrays["channels"], reduction, instance) if settings.proofs else None
-        self._best: Complex
-        self._tree: OpenNodes  # the one that is searched depth first
-        self._incumbent = math.inf
-        self._boxes = box_tree(instance, self._tuning.boxes)
+        if instance.tradeoff or len(instance.softness):
+            self._part, self._boxes = prepared_part(instance, clock), box_tree(instance, self._tuning.boxes)
         self._start()
         if settings.trace:
             self._trace = [np.array([[0, self._bound(), self._incumbent]])]
@@ -63,14 +65,16 @@ class Search:
         """In a crowded cell, a survey first asks whether the boxes would end soon."""
         instance, boxes = self.instance, self._boxes
         if boxes and start.seems_crowded(instance):
-            self._plant_arcs(start.blind_start(instance, self._tuning))
+            blind = start.blind_start(instance, self._tuning)
+            self._plant_arcs(blind, ArcTree(blind.root))
             self._survey(boxes, FIRST_WORK)
             if self._starts_on_boxes(boxes):
                 return
-        self._plant_arcs(first := start.start(instance, self._tolerance))
+        first = start.start(instance, self._tolerance)
         bound = first.root.item(0, BOUND)
-        if first.incumbent <= bound * (1 + 0.99 * self._tolerance) and self._tuning.proves_at_root:
-            self._tree = self._arcs = ArcTree(first.root[:0], bound)
+        is_proved = first.incumbent <= bound * (1 + 0.99 * self._tolerance) and self._tuning.proves_at_root
+        self._plant_arcs(first, ArcTree(NO_NODES, bound) if is_proved else ArcTree(first.root))
+        if is_proved:
             self._nodes = 1
             if self.proof:
                 self.proof.add_relaxation(checker.ARCS, first.multipliers[None])
@@ -100,10 +104,10 @@ class Search:
             if boxes.end_survey(batch, expansion):
                 return
 
-    def _plant_arcs(self, first: start.Start) -> None:
+    def _plant_arcs(self, first: start.Start, arcs: ArcTree) -> None:
         if first.incumbent < self._incumbent:
             self._best, self._incumbent = first.best, first.incumbent
-        self._tree = self._arcs = ArcTree(first.root)
+        self._tree = self._arcs = arcs
         self._anchor = int(first.root.item(0, COORDINATE))
 
     def _choose_tree(self, foreseen_work: float = 0.0) -> OpenNodes:
@@ -161,7 +165,7 @@ class Search:
 
     def run(self, seconds: float = math.inf, until_worth_sharing: bool = False) -> bool:
         """Search in this process for about so long, or until its proof must be drained. True if it is over."""
-        if not self.open_count():
+        if not self._tree.count():
             return not self._out
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
@@ -322,21 +326,17 @@ class Search:
         self._trace.append(np.column_stack([self._iterations + np.arange(len(trace)), lower, upper]))
 
     def answer(self, actors: int = 1) -> Answer:
-        is_stopped = self.open_count() > 0
+        is_stopped = self._tree.count() > 0
         limit = self.clock.limit_reached(self._iterations) if is_stopped else None
-        return Answer(
-            direction=self.instance.direction(self._best),
-            lower_bound=self.instance.lower_bound(self._bound()),
-            limit="proof_limit" if is_stopped and not limit and self._visits_in_room() < 1 else limit,
-            iterations=self._iterations,
-            nodes=self._nodes,
-            trace=self._whole_trace() if self.settings.trace else None,
-            actors=actors,
-        )
+        if is_stopped and not limit and self._visits_in_room() < 1:
+            limit = "proof_limit"
+        direction, bound = self.instance.direction(self._best), self.instance.lower_bound(self._bound())
+        trace = self._whole_trace() if self.settings.trace else None
+        return Answer(direction, bound, limit, self._iterations, self._nodes, trace, actors)
 
     def result(self, actors: int = 1) -> Result:
         """For a search that is over. This also ends its proof."""
-        if self.open_count():
+        if self._tree.count():
             self._relax()
         result = scored(self._problem, self._arrays, answer := self.answer(actors), self.settings, self.clock)
         if result.status == "feasible":

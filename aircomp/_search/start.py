@@ -51,7 +51,7 @@ def searched_instance(reduction: Reduction) -> Normalised:
 
 def start(instance: Normalised, tolerance: float) -> Start:
     if instance.tradeoff is None:
-        return Start(*entry.initialise_root(instance.fields, tolerance, MOST_WORK))
+        return Start._make(entry.initialise_root(instance.fields, tolerance, MOST_WORK))
     best, incumbent = entry.first_selection(instance.fields, instance.selection, tolerance, MOST_WORK)
     root = _free_root(instance.devices, NO_DEVICE).copy()
     # No device is served at a lower ‖m‖² than if the beamformer pointed straight at it.

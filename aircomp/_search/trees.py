@@ -16,6 +16,8 @@ from aircomp._search.tuning import UseBoxes
 _MOST_SORTED_NODES = 200
 _NODES_AT_ONCE, _NODES_SENT = 48, 128  # from the frontier
 
+NO_NODES = np.empty((0, INTERVALS))
+
 # Boxes grow some thirty times with each dimension, and arcs with the devices.
 MOST_BOX_RANK, _LEAST_LOAD = 6, 4
 # A survey may cost this share of the work that arcs have had. It is made again when that has grown so many times, or
@@ -29,8 +31,10 @@ _ARC_SHARES, _CROWDED_ARC_SHARES, _FURTHER = (6.0, 16.0), (0.01, 0.03), 4.0
 class OpenNodes:
     """Every feasible point lies in a closed node, an open node, or a node of a batch that is out."""
 
+    work = 0.0
+
     def __init__(self, nodes: Real, closed_bound: float = math.inf) -> None:
-        self.nodes, self.closed_bound, self.work = nodes, closed_bound, 0.0
+        self.nodes, self.closed_bound = nodes, closed_bound
         self.out: dict[int, Real] = {}
 
     def count(self) -> int:
@@ -64,7 +68,7 @@ class ArcTree(OpenNodes):
     working_set = NO_DEVICES
 
     def count(self) -> int:
-        return len(self.nodes) + len(self.frontier or ())
+        return len(self.nodes) if self.frontier is None else len(self.nodes) + len(self.frontier)
 
     @property
     def is_full(self) -> bool:
@@ -75,7 +79,8 @@ class ArcTree(OpenNodes):
         return len(self.working_set) > 0 and self.count() > 0 and not self.is_full
 
     def bound(self) -> float:
-        return min(super().bound(), self.frontier.lowest_bound) if self.frontier else super().bound()
+        bound = OpenNodes.bound(self)
+        return min(bound, self.frontier.lowest_bound) if self.frontier else bound
 
     def take(self, kind: Kind, shares: int, is_sent: bool) -> Real:
         if kind == Kind.LOWEST_FIRST:
@@ -155,9 +160,8 @@ class BoxTree(OpenNodes):
 
 
 def box_tree(instance: Normalised, use: UseBoxes) -> BoxTree | None:
-    """If boxes could be the sooner way. A survey tells if they are. For uniform forcing they never were."""
-    may_pay = instance.devices >= _LEAST_LOAD * instance.rank and use is UseBoxes.IF_SOONER
-    has_bound = instance.tradeoff or len(instance.softness)
-    if (may_pay or use is UseBoxes.ALWAYS) and has_bound and 1 < instance.rank <= MOST_BOX_RANK:
-        return BoxTree(instance, use is UseBoxes.ALWAYS)
-    return None
+    """If boxes could be the sooner way. A survey tells if they are."""
+    if not 1 < instance.rank <= MOST_BOX_RANK:
+        return None
+    may_pay = use is UseBoxes.IF_SOONER and instance.devices >= _LEAST_LOAD * instance.rank
+    return BoxTree(instance, use is UseBoxes.ALWAYS) if may_pay or use is UseBoxes.ALWAYS else None
