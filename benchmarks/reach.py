@@ -72,7 +72,7 @@ def measure(title: str) -> list[list[float]]:
 def _label(seconds: float) -> str:
     if seconds == np.inf:
         return f"> {_TIME_LIMIT:g} s"
-    return f"{seconds:.1f} s" if seconds >= 0.095 else f"{float(f'{1000 * seconds:.2g}'):g} ms"
+    return f"{seconds:.1f} s" if seconds >= 0.095 else f"{float(f'{round(1000 * seconds, 2):.2g}'):g} ms"
 
 
 def _draw(axes: Axes, title: str, rows: list[list[float]]) -> None:

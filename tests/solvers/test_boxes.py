@@ -70,9 +70,9 @@ def test_arcs_are_kept_where_they_end_sooner(H, problem, proof):
     assert aircomp.solve(H, problem=problem, proof=proof).status == "optimal" and argument_of(proof) == ARCS
 
 
-@pytest.mark.parametrize("problem", [PowerControl(snr_db=-5), BestSubset(served=80)], ids=lambda problem: problem.name)
+@pytest.mark.parametrize("problem", [PowerControl(snr_db=-5), BestSubset(served=200)], ids=lambda problem: problem.name)
 def test_a_search_that_is_paused_and_sent_takes_the_same_path(problem):
-    H, settings, pauses = rayleigh(3, 110), Settings(time_limit=None, trace=True), 0
+    H, settings, pauses = rayleigh(3, 240), Settings(time_limit=None, trace=True), 0
     search = Search(formulated(problem), {"channels": H}, settings, Clock(settings))
     while not search.run(0):
         search, pauses = pickle.loads(pickle.dumps(search)), pauses + 1
