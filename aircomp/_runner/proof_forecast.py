@@ -16,7 +16,8 @@ class ProofForecast:
         proving = {method.name for method in methods if method.settings.proofs and method.abilities.is_resumable}
         self._wanted, self._counts, self._bytes = Counter[str](), Counter[str](), Counter[str]()  # by point
         for (point, method), flags in missing.items():
-            self._wanted[point] += int(flags.sum()) * (method in proving)
+            if method in proving:
+                self._wanted[point] += int(flags.sum())
         self._seen = self._written = self._due_at = 0
         self._said, self._counted = 0.0, WeakKeyDictionary[ProofWriter, int]()
 

@@ -19,7 +19,7 @@ from aircomp._search.local_search import search_locally
 from aircomp._search.parts import Part, compiled
 
 _NO_ROWS, NO_DEVICES = np.empty((0, 2)), np.empty(0)
-_NO_NODES, _NO_ENTRIES = np.empty(0, NODE), np.empty(0, ENTRY)
+_NO_RECORDS, _NO_ENTRIES = np.empty(0, NODE), np.empty(0, ENTRY)
 
 
 class Kind(enum.IntEnum):
@@ -58,7 +58,7 @@ class Expansion(NamedTuple):
     iterations: int = 0
     solved: int = 0
     trace: Real = _NO_ROWS
-    records: NDArray[np.void] = _NO_NODES
+    records: NDArray[np.void] = _NO_RECORDS
     entries: NDArray[np.void] = _NO_ENTRIES
     rounds: int = 0
     estimate: Real = NO_DEVICES  # a survey's, of the visits and the work below all its nodes
@@ -66,7 +66,7 @@ class Expansion(NamedTuple):
     def undone(self, batch: Batch) -> "Expansion":
         """With the batch's nodes open again. Its point and its counts are kept."""
         trace = np.minimum(self.trace, (batch.nodes[:, BOUND].min(), math.inf))
-        return self._replace(nodes=batch.nodes, closed_bound=math.inf, trace=trace, records=_NO_NODES)
+        return self._replace(nodes=batch.nodes, closed_bound=math.inf, trace=trace, records=_NO_RECORDS)
 
 
 def expand(fields: Fields, batch: Batch) -> Expansion:
@@ -76,7 +76,7 @@ def expand(fields: Fields, batch: Batch) -> Expansion:
         start = batch.best, batch.incumbent, first_number
         found = search_locally(fields, batch.selection, *start, batch.work, batch.longest_round)
         return Expansion(batch.nodes, found.best, found.incumbent, found.work, rounds=found.rounds)
-    best, records, entries, estimate = np.array(batch.best), _NO_NODES, _NO_ENTRIES, NO_DEVICES
+    best, records, entries, estimate = np.array(batch.best), _NO_RECORDS, _NO_ENTRIES, NO_DEVICES
     trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
     if batch.most_entries:  # the pages that are never written take no memory
         records, entries = np.empty(batch.visits, NODE), np.empty(batch.visits * batch.most_entries, ENTRY)

@@ -105,8 +105,7 @@ class Search:
                 return
 
     def _plant_arcs(self, first: start.Start, arcs: ArcTree) -> None:
-        if first.incumbent < self._incumbent:
-            self._best, self._incumbent = first.best, first.incumbent
+        self._offer(first)
         self._tree = self._arcs = arcs
         self._anchor = int(first.root.item(0, COORDINATE))
 
@@ -153,7 +152,7 @@ class Search:
 
     def _raise_bound(self, bound: float, multipliers: Real) -> None:
         self._relaxed_bound, self._is_relaxed = bound, True
-        for tree in (self._arcs, self._tree):
+        for tree in {self._arcs, self._tree}:
             tree.nodes = self._raised(tree.nodes)
         if self.proof:
             self.proof.add_relaxation(checker.RELAXATION, multipliers)
@@ -313,9 +312,9 @@ class Search:
         if self.settings.trace:
             self._trace.append(np.array([[self._iterations, self._bound(), self._incumbent]]))
 
-    def _offer(self, expansion: Expansion) -> None:
-        if expansion.incumbent < self._incumbent:
-            self._best, self._incumbent = expansion.best, expansion.incumbent
+    def _offer(self, found: Expansion | start.Start) -> None:
+        if found.incumbent < self._incumbent:
+            self._best, self._incumbent = found.best, found.incumbent
 
     def _extend_trace(self, tree: OpenNodes, trace: Real) -> None:
         """A batch knows only its own nodes, which are not yet back in `tree`."""

@@ -75,8 +75,7 @@ def is_crowded(instance: Normalised, best: Complex, tuning: Tuning) -> bool:
     """Whether many devices, on all sides of a good point, fall short or are left out. Arcs multiply with those."""
     devices, rank = instance.units.shape
     if instance.tradeoff and devices >= _CROWDED_SELECTION * rank**2:
-        served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
-        return served <= (1 - _CROWDED_LEFT_OUT) * devices and _is_spread(instance)
+        return _served_count(instance, best) <= (1 - _CROWDED_LEFT_OUT) * devices and _is_spread(instance)
     if not _has_soft_crowd(instance):
         return False
     # These are the relaxation's multipliers if the point solves it. The eigenvalue is then 1.
@@ -84,6 +83,12 @@ def is_crowded(instance: Normalised, best: Complex, tuning: Tuning) -> bool:
     multipliers = np.maximum(instance.radii / gains - 1, 0) / (instance.softness + LEAST_SOFTNESS)
     least = _NOT_TIGHT if devices > tuning.most_semidefinite_devices else _LOOSE
     return np.linalg.eigvalsh((instance.units.T * multipliers) @ instance.units.conj())[-1] > least
+
+
+def _served_count(instance: Normalised, point: Complex) -> int:
+    """In the best set for its direction."""
+    assert instance.tradeoff
+    return int(instance.tradeoff.of_prefixes(instance.needs(point))[1].argmin())
 
 
 def _has_soft_crowd(instance: Normalised) -> bool:
@@ -129,7 +134,6 @@ def first_mode(instance: Normalised, best: Complex, tuning: Tuning) -> Semidefin
 
 def _sets_first(instance: Normalised, best: Complex) -> Semidefinite | None:
     """Where splitting phases before the set is fixed would prune little."""
-    assert instance.tradeoff
     gram = instance.fields[1][:, : instance.devices]
     overlaps = (gram * gram.conj()).real
     if overlaps[0].min() <= _APART and not _is_connected(overlaps > _APART):
@@ -140,7 +144,7 @@ def _sets_first(instance: Normalised, best: Complex) -> Semidefinite | None:
     distinct = np.flatnonzero((overlaps > _PARALLEL).argmax(axis=1) == np.arange(instance.devices))
     if len(distinct) > _FEW_PER_DIMENSION * instance.rank:
         return None
-    served = instance.tradeoff.of_prefixes(instance.needs(best))[1].argmin()
+    served = _served_count(instance, best)
     is_orthogonal = overlaps[np.ix_(distinct, distinct)].sum() / len(distinct) - 1 < _LITTLE_OVERLAP
     return Semidefinite.SETS_FIRST if is_orthogonal or served >= _NEARLY_ALL * instance.devices else None
 

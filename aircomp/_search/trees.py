@@ -19,7 +19,7 @@ _NODES_AT_ONCE, _NODES_SENT = 48, 128  # from the frontier
 NO_NODES = np.empty((0, INTERVALS))
 
 # Boxes grow some thirty times with each dimension, and arcs with the devices.
-MOST_BOX_RANK, _LEAST_LOAD = 6, 4
+_MOST_BOX_RANK, _LEAST_LOAD = 6, 4
 # A survey may cost this share of the work that arcs have had. It is made again when that has grown so many times, or
 # if it has improved the incumbent by so much.
 _SURVEY_SHARE, _CROWDED_SURVEY_SHARE, _SURVEY_GROWTH, _NOTABLE_GAIN = 0.01, 0.06, 3.0, 0.01
@@ -161,7 +161,7 @@ class BoxTree(OpenNodes):
 
 def box_tree(instance: Normalised, use: UseBoxes) -> BoxTree | None:
     """If boxes could be the sooner way. A survey tells if they are."""
-    if not 1 < instance.rank <= MOST_BOX_RANK:
+    if not 1 < instance.rank <= _MOST_BOX_RANK:
         return None
     may_pay = use is UseBoxes.IF_SOONER and instance.devices >= _LEAST_LOAD * instance.rank
     return BoxTree(instance, use is UseBoxes.ALWAYS) if may_pay or use is UseBoxes.ALWAYS else None
