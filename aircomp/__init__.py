@@ -6,6 +6,7 @@ The names here, `aircomp.checker` and `aircomp.cli.main` are the public interfac
 from aircomp._api import load_channels, solve, sweep, transceiver
 from aircomp._errors import InputError, RunError
 from aircomp._model.link import Simulation, simulate
+from aircomp._model.ris import RisChannels
 from aircomp._model.scenario import Scenario
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.best_subset import BestSubset
@@ -24,6 +25,7 @@ __all__ = [
     "MostDevices",
     "PowerControl",
     "ProofError",
+    "RisChannels",
     "RunError",
     "Scenario",
     "Simulation",

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
 from aircomp._methods.method import Case, Method
-from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, names
+from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, judged, names
 from aircomp._model.matrix import Complex
+from aircomp._model.ris import RisChannels
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.problem import Problem
-from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, checked_settings
+from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Result, Solution, problem_of, solution_of
-from aircomp._problems.table import formulated, problem_kind
+from aircomp._problems.table import formulated, posed, problem_kind
 from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
 from aircomp._user_code.returned import design_in
@@ -29,7 +30,7 @@ PathLike = str | os.PathLike[str]
 
 
 def solve(
-    H: ArrayLike,
+    H: ArrayLike | RisChannels,
     method: str | Callable[..., ArrayLike] = DEFAULT_METHOD,
     tolerance: float = DEFAULT_TOLERANCE,
     time_limit: float | None = None,
@@ -45,10 +46,10 @@ def solve(
     """Design a receive beamformer. By default, minimise ‖m‖² subject to |mᴴhₖ| ≥ 1 for every device k.
 
     Args:
-        H: The channels, complex (antennas, devices). Column k is hₖ.
-        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating", "greedy" or "gibbs",
-            if it fits the problem; or your own: a function, "file.py:function" or "module:function". Your own runs in
-            this process, without limits, and its exceptions reach you.
+        H: The channels, complex (antennas, devices). Column k is hₖ. With `RisChannels`, the phases are designed too.
+        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating", "greedy", "gibbs" or
+            "random-phases", if it fits the problem; or your own: a function, "file.py:function" or "module:function".
+            Your own runs in this process, without limits, and its exceptions reach you.
         tolerance: The relative gap at which a solution counts as optimal.
         time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
         max_iterations: Branchings of a search, rounds of "local-search", or steps of another method.
@@ -64,8 +65,7 @@ def solve(
     Raises:
         InputError: If an argument cannot be used.
     """
-    formulation = formulated(problem)
-    case = Case(formulation, formulation.checked_instance(H))
+    case = Case(*posed(formulated(problem), H))
     settings = checked_settings(
         tolerance, time_limit, max_iterations, randomizations, trace, proof is not None, normalize
     )
@@ -105,7 +105,7 @@ def _solved(method: Method, case: Case, actors: int, proof: PathLike | None) -> 
 
 
 def transceiver(
-    channels: ArrayLike,
+    channels: ArrayLike | RisChannels,
     beamformer: Solution | Mapping[str, Any] | ArrayLike,
     *,
     power_dbm: ArrayLike | None = None,
@@ -115,10 +115,11 @@ def transceiver(
     """A whole link design: the beamformer at its scale, the transmit scalars, and the MSE that they give.
 
     Args:
-        channels: Complex (antennas, devices).
-        beamformer: A `Solution`, which keeps its own served set and transmit scalars. Or a dictionary with
-            "beamformer" and perhaps "served" or "transmit_scalars", as your own method returns it. Or a bare
-            beamformer, complex (antennas,) at any scale, for which the best set and scalars are chosen.
+        channels: Complex (antennas, devices), or `RisChannels`.
+        beamformer: A `Solution`, which keeps its own served set, transmit scalars and phases. Or a dictionary with
+            "beamformer" and perhaps "served", "transmit_scalars" or "phases", as your own method returns it. Or a bare
+            beamformer, complex (antennas,) at any scale, for which the best set and scalars are chosen. With a RIS,
+            a bare array is the phases, for which the best beamformer is chosen too.
         power_dbm, noise_dbm: A short way to give these two parameters of `problem`, if it has left them alone. They
             are then 30 and −100.
         problem: As for `solve`. By default a solution's own, and else uniform forcing.
@@ -127,9 +128,9 @@ def transceiver(
     if solved and (problem is None or problem in (solved.name, type(solved))):
         problem = solved
     levels = {name: one for name, one in (("power_dbm", power_dbm), ("noise_dbm", noise_dbm)) if one is not None}
-    formulation = formulated(formulated(problem).parameters, **levels)
-    instance = formulation.checked_instance(channels)
-    return formulation.transceiver(instance, formulation.judge(instance, design_in(beamformer, formulation)))
+    formulation, instance = posed(formulated(formulated(problem).parameters, **levels), channels)
+    design = judged(formulation, instance, design_in(beamformer, formulation), Settings())[0]
+    return formulation.transceiver(instance, design)
 
 
 def sweep(
@@ -152,7 +153,7 @@ def sweep(
     These arguments take one value or several, and every combination is a point:
 
     - Any parameter of `Scenario`. A `channel_model` is "paper", "rayleigh" or your function.
-    - `problem` (names or objects), `served`, `mse_target`, and `snr_db` in place of `noise_dbm`.
+    - `problem` (names or objects), `served`, `mse_target`, `phase_bits`, and `snr_db` in place of `noise_dbm`.
     - `weights`: a list, a 2-D array with a row for each realization, or a function like a channel model.
     - `power_dbm` takes the same for each device's power. A plain list is several points, so write [[10, 20, 30]].
 
@@ -172,7 +173,7 @@ def sweep(
         out: The result folder. Rows that it has are not computed again, and a report that it has is kept up to
             date. Without it, nothing is kept on disk.
         channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
-            (antennas, devices) matrices. `load_channels` gives either.
+            (antennas, devices) matrices, or the same of `RisChannels`. `load_channels` gives them.
         address: A Ray cluster: "HOST:PORT" from within it, "ray://HOST:10001" from outside, or "local" for an embedded
             one. By default one that runs here is joined. Failing that, built-in methods begin in this process, and
             an embedded Ray is started once the work left is worth it.
@@ -211,7 +212,10 @@ def load_channels(
     problem: Problem | str | None = None,
     devices: int | None = None,
     skip_blocked: bool = False,
-) -> Complex | list[Complex]:
+    to_receiver: str | None = None,
+    from_devices: str | None = None,
+    products: str | None = None,
+) -> Complex | list[Complex] | RisChannels:
     """Read channels from a .npy, .npz, .mat, HDF5 or CSV file. What is left out is said on stderr.
 
     Args:
@@ -223,20 +227,28 @@ def load_channels(
         problem: What the channels are for. All but uniform forcing allow a device with an all-zero channel.
         devices: Cut a pool of users into consecutive groups of so many, each a realization.
         skip_blocked: Leave out the realizations in which a device has an all-zero channel.
+        to_receiver, from_devices: The variables of a RIS's two links. Where the sizes leave doubt, name their axes, as
+            in "G(elements,antennas,realizations)". `variable` is then the direct link, or "0" for none.
+        products: In place of those two, the variable of their products, with the axes antennas, elements and devices.
 
     Returns:
         A complex (realizations, antennas, devices) array, also for a single matrix. If the matrices differ in shape,
-        a list of (antennas, devices) matrices.
+        a list of (antennas, devices) matrices. With a RIS, a stack of `RisChannels`.
 
     Raises:
         InputError: Also if the file could mean several things. The message then has a command for each, whose options
             are these arguments.
     """
     from aircomp._channel_files.loader import read_channels
+    from aircomp._channel_files.ris_variables import RisCall, read_with_ris
     from aircomp._channel_files.values import Call
 
     call = Call(variable, axes, devices, skip_blocked)
-    reading = read_channels(Path(path).expanduser(), call, problem_kind(problem).allows_blocked)
+    file, with_ris = Path(path).expanduser(), None
+    if any(one is not None for one in (to_receiver, from_devices, products)):
+        with_ris, reading = read_with_ris(file, call, RisCall(to_receiver, from_devices, products))
+    else:
+        reading = read_channels(file, call, problem_kind(problem).allows_blocked)
     for warning in reading.warnings:
         print(printable(f"aircomp: {path}: {warning}"), file=sys.stderr)
-    return reading.channels
+    return with_ris or reading.channels

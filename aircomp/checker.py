@@ -3,6 +3,8 @@
 This file needs NumPy and nothing else, so it can be read, copied and run alone:
 
     python checker.py H.npy proof.npy [--problem best-subset --served 5] [--weights 1,2,3] [--power-dbm 30] [--snr-db 0]
+
+With a RIS, give a .npz file with the arrays direct, to_receiver and from_devices, and perhaps --phase-bits.
 """
 
 import argparse
@@ -11,7 +13,7 @@ import math
 import numbers
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +21,7 @@ from numpy.typing import ArrayLike
 
 __all__ = ["ProofError", "check_proof"]
 
-FORMAT = 5
+FORMAT, RIS_FORMAT = 5, 6
 ARCS, BOXES, RELAXATION, BASIS, CLAIM = range(5)  # what a block holds. A claim rests on one of the first three
 NODE = np.dtype([("parent", "<i8"), ("first", "<f8"), ("last", "<f8"), ("split", "<i2"), ("entries", "<u2")])
 ENTRY = np.dtype([("kind", "u1"), ("device", "<u2"), ("value", "<c16")])
@@ -30,6 +32,7 @@ _CIRCLE, _EPSILON = 2 * np.pi, 2.0**-52
 _ANGLE_ROUNDING = 4e-15
 _FREE, _DROPPED = (0.0, _CIRCLE), (0.0, -1.0)  # the arcs of a device that may be served or not, and of one that is not
 _SELECTIONS = "best-subset", "most-devices", "learning-bound"
+_LINKS = "direct", "to_receiver", "from_devices"
 _OTHER_SHAPE = "it is for channels of another shape, or another problem"
 _MALFORMED = "it holds a malformed block"
 _NOT_FINITE = "it holds a NaN, or an infinite or huge number"
@@ -165,11 +168,11 @@ class Selection:
         return ~dropped & (~free | (self.limit_without(claim, dropped, self.sizes) == 0))
 
 
-def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None) -> float:
+def check_proof(H: Any, path: str | os.PathLike[str], problem: Any = None) -> float:
     """Check a proof that `solve` or a sweep wrote, and return the lower bound that it proves.
 
     Args:
-        H: The channels, complex (antennas, devices).
+        H: The channels, complex (antennas, devices). Or `RisChannels`, or any object with its three arrays.
         path: The proof's file.
         problem: The problem that was solved; by default uniform forcing. A name will do, or any object that has `name`
             and the problem's parameters as attributes.
@@ -180,7 +183,9 @@ def check_proof(H: ArrayLike, path: str | os.PathLike[str], problem: Any = None)
     """
     try:
         with np.errstate(all="raise", under="ignore"):  # a test that rests on a tiny number fails
-            return _check(H, path, problem)
+            if np.size(getattr(H, "to_receiver", ())):
+                return _check_with_ris(Surface(H, problem), path)
+            return _check(getattr(H, "direct", H), path, problem)
     except FloatingPointError as error:
         raise ProofError(f"its numbers are out of range: {error}") from error
 
@@ -202,13 +207,8 @@ def _check(H: ArrayLike, path: str | os.PathLike[str], problem: Any) -> float:
     antennas, devices = channels.shape
     selection = Selection(problem, channels.any(axis=0)) if _name(problem) in _SELECTIONS else None
     expected = np.append(signature(channels), selection.signature if selection else [])
-    proof = _read(path, devices, 4 + len(expected), selection is not None)
-    proof_antennas, proof_devices, anchor, bound, *signed = proof.claim
-    _require((proof_antennas, proof_devices) == channels.shape, _OTHER_SHAPE)
-    _require(
-        np.allclose(signed, expected, rtol=0, atol=1e-10),
-        "it is for other channels, weights, powers or noise" + (", or another count or target" if selection else ""),
-    )
+    proof = _read(path, devices, 4 + len(expected), (3, 4, FORMAT) if selection else (1, 2, 4, FORMAT))
+    anchor, bound = _claimed(proof, channels, expected, ", or another count or target" if selection else "")
     _require(anchor in range(-bool(selection), devices) and 0 <= bound < np.inf, "its anchor or claim is out of range")
 
     # A soft proof takes a stacked matrix apart. The identity below the antennas lets xₖ fall short of rₖ by any tₖ, at
@@ -236,6 +236,15 @@ def _check(H: ArrayLike, path: str | os.PathLike[str], problem: Any) -> float:
             root[int(anchor)] = 0
         _check_tree(root[None], proof.pieces, lambda nodes: _judge_arcs(claim, nodes))
     return float(bound)
+
+
+def _claimed(proof: "_Proof", channels: np.ndarray, expected: np.ndarray, or_else: str) -> tuple[float, float]:
+    """The anchor and the bound."""
+    antennas, devices, anchor, bound, *signed = proof.claim
+    _require((antennas, devices) == channels.shape, _OTHER_SHAPE)
+    is_same = np.allclose(signed, expected, rtol=0, atol=1e-10)
+    _require(is_same, f"it is for other channels, weights, powers or noise{or_else}")
+    return anchor, bound
 
 
 def signature(channels: np.ndarray) -> np.ndarray:
@@ -668,6 +677,174 @@ def _check_selection_bound(claim: _Claim, selection: Selection, pieces: Iterator
     _require(holds.all(), "the multipliers of its relaxation do not prove the claimed bound")
 
 
+# A RIS. The coordinates are the phases of the xₖ, and then those of uₗ/vₗ, where vₗ = ĝₗᴴm and uₗ = θ̄ₗvₗ.
+
+
+class Surface:
+    """At any phases, a device's gain is that of w = (m, u) on its column of [D; R], for G's columns of norm 1."""
+
+    def __init__(self, H: Any, problem: Any) -> None:
+        direct, receive, reflected = links = [np.asarray(getattr(H, name)) for name in _LINKS]
+        is_matrix = all(one.dtype.kind in "iufc" and one.ndim == 2 and np.isfinite(one).all() for one in links)
+        _require(is_matrix, "the three arrays must be finite matrices")
+        chains = direct.shape == (len(receive), reflected.shape[1]) and receive.shape[1] == len(reflected)
+        _require(chains, f"the shapes do not chain: {', '.join(str(one.shape) for one in links)}")
+        receive, bits = receive.astype(complex), getattr(problem, "phase_bits", None)
+        _checked(
+            "column's largest entry in G",
+            np.abs(receive).max(axis=0) + ~receive.any(axis=0),
+            _MAGNITUDES,
+            (receive.shape[1],),
+        )
+        _require(bits is None or bits in range(1, 17), "phase_bits must be a whole number from 1 to 16")
+        gains, self.levels = np.linalg.norm(receive, axis=0), 2 ** int(bits) if bits else 0
+        self.receive, self.may_turn = receive / (gains + (gains == 0)), False
+        self.columns = constraint_matrix(stacked := np.vstack([direct, gains[:, None] * reflected]), problem)
+        self.blocked = np.count_nonzero(stacked, axis=0) == 0
+        self.selection = Selection(problem, ~self.blocked) if _name(problem) in _SELECTIONS else None
+        parameters = self.selection.signature if self.selection else ()
+        self.signature = np.r_[signature(self.columns), signature(receive), bits or 0, parameters]
+
+        # Under power control a device with no channel pays in full, so it leaves both the claim and the constraints.
+        paid = math.fsum(_levels(problem, direct.shape[1]).weights[self.blocked] ** 2)
+        self.paid = paid * (1 - 2 * _EPSILON)  # rounded down
+        norms = np.linalg.norm(self.columns, axis=0) + ~self.columns.any(axis=0)
+        self.units, self.radii = self.columns / norms, ~self.blocked / norms
+        self.paths = self.units[len(direct) : len(stacked)]
+        softness = np.linalg.norm(self.units[len(stacked) :], axis=0) ** 2
+        self.greatest = greatest_gains(self.units[: len(direct)], self.receive, np.abs(self.paths), softness)
+        self.allowance = 1e-14 + 4 * _EPSILON * (len(stacked) + 2 * (~self.blocked).sum())
+
+
+def greatest_gains(direct: np.ndarray, receive: np.ndarray, paths: np.ndarray, softness: np.ndarray) -> np.ndarray:
+    """Bounds on each |xₖ| where the objective is 1, for `paths` that are the moduli of R.
+
+    A gain is at most Σaᵢ|eᵢᴴm| over its paths, where ‖eᵢ‖ = 1. So its square is at most Σaᵢ·mᴴ(Σaᵢeᵢeᵢᴴ)m.
+    """
+    lengths = np.linalg.norm(direct, axis=0)
+    totals = highest = lengths + paths.sum(axis=0)
+    if (
+        len(lengths) * receive.size * min(receive.shape) < 1e9
+    ):  # else the trace stands for the largest eigenvalue, to save time
+        roots = direct / np.sqrt(np.maximum(lengths, _LEAST_ROOT))
+        weighted = (np.column_stack([root, receive * np.sqrt(own)]) for root, own in zip(roots.T, paths.T, strict=True))
+        highest = np.array([np.linalg.norm(one, 2) ** 2 for one in weighted])
+    return np.sqrt(totals * highest + softness) * (1 + 1e-10) + _LEAST_ROOT
+
+
+def _check_with_ris(surface: Surface, path: str | os.PathLike[str]) -> float:
+    root = np.tile(_FREE, (sum(surface.paths.shape), 1))
+    proof = _read(path, len(root), 4 + len(surface.signature), (RIS_FORMAT,))
+    shrinkage, bound = _claimed(proof, surface.columns, surface.signature, ", or other parameters of the problem")
+    _require(0 <= bound < np.inf and 0 <= shrinkage <= 1e-2 and proof.argument != BOXES, "its claim is out of range")
+    # Turning all phases together moves a gain by at most twice the direct link's part. Lower radii may allow for that.
+    limit = (
+        surface.selection.limit_without(bound, surface.blocked) if surface.selection else np.array(bound - surface.paid)
+    )
+    moves = 2.0001 * np.linalg.norm(surface.units[: len(surface.receive)], axis=0) * _reach(limit)
+    surface.may_turn, surface.radii = (moves <= shrinkage * surface.radii).all(), surface.radii * (1 - shrinkage)
+    if surface.selection:
+        root[np.flatnonzero(surface.blocked)] = _DROPPED
+    _check_tree(root[None], proof.pieces, lambda nodes: _judge_with_ris(surface, bound, nodes))
+    return float(bound)
+
+
+def _judge_with_ris(surface: Surface, bound: float, nodes: _Nodes) -> tuple[np.ndarray, np.ndarray]:
+    (first, last), devices = np.moveaxis(nodes.ends[nodes.source], 2, 0), len(surface.radii)
+    is_device, dropped, free = np.arange(first.shape[1]) < devices, last < first, (first == 0) & (last == _CIRCLE)
+    may_drop = is_device & bool(surface.selection)
+    _require(not (dropped & ~may_drop).any(), "it drops a device or an element, or an arc runs backwards")
+    moduli, cuts = (nodes.entries[kind].table(nodes.entries[kind].value) for kind in (QUADRATIC, LINEAR))
+    moduli, radii = moduli.real, surface.radii * ~dropped[:, :devices]
+    reach = np.full((len(first), 1), _reach(np.array(bound - surface.paid)))
+    needed = reach[:, 0] ** 2
+    if surface.selection:
+        worths = np.maximum(moduli[:, :devices], 0) * radii**2
+        reach, needed = _needed(surface, surface.selection, bound, worths, dropped[:, :devices], free[:, :devices])
+    refuted, rows = needed == 0, np.flatnonzero((needed > 0) & moduli.any(axis=1))
+    for some in np.array_split(rows, len(rows) * (len(surface.units) + devices) ** 2 // 2**21 + 1):
+        arcs = first[some], np.where(dropped, first + _CIRCLE, last)[some]
+        refuted[some] = _reaches(surface, *arcs, radii[some], moduli[some], cuts[some], reach[some], needed[some])
+
+    # A device that may go unserved needs a child that drops it. And one phase will do while all gains can be turned
+    # together, as by turning m. So it will for an element while nothing has an arc, if all phases may be turned.
+    is_split, flags = np.arange(len(is_device)) == nodes.split[:, None], nodes.entries[DROP].table(True)
+    justified = np.where(is_split & may_drop, ~flags & (free | dropped), flags).sum(axis=1) == 0
+    covers, has_arc = nodes.entries[COVER], ~dropped & (last - first < _CIRCLE)
+    is_held = (has_arc[covers.node] & (is_device | ~is_device[covers.device, None])).any(axis=1)
+    is_held |= ~is_device[covers.device] & (not surface.may_turn)
+    justified[covers.node[is_held | (covers.value.real > 0) | (covers.value.imag < 0)]] = False
+    return refuted, justified
+
+
+def _needed(
+    surface: Surface, selection: Selection, bound: float, worths: np.ndarray, dropped: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The reach, and the ‖m‖² that must be shown for all that are not dropped, so that no set of them beats the claim.
+
+    Without a free device the bound is lower by its worth. For the size that it drops, a set loses at most as much as
+    the shortest prefix that is no smaller, in the order of worth over size.
+    """
+    is_too_weak = surface.radii > surface.greatest * _reach(selection.limit_without(bound, dropped))
+    dropped = dropped | (free & (worths == 0) & is_too_weak)
+    free, kept = free & ~dropped & ~surface.blocked, selection.sizes[~surface.blocked]
+    order = np.argsort(np.where(free, -worths / (selection.sizes + surface.blocked), 1), axis=1, kind="stable")
+    lost, sizes = (
+        np.pad(np.take_along_axis(one * free, order, 1), ((0, 0), (1, 0))).cumsum(1)
+        for one in (worths, selection.sizes)
+    )
+    if len(np.unique(kept)) > 1:
+        smallest = np.where(free, selection.sizes, np.inf).min(axis=1, keepdims=True)
+        sizes[:, 1:] = np.minimum(np.maximum(sizes[:, :-1], smallest), sizes[:, 1:])
+    reaches = _reach(selection.limit_without(bound, dropped, sizes))
+    return reaches[:, :1], np.where(reaches > 0, reaches**2 + lost, 0).max(axis=1)
+
+
+def _reaches(surface: Surface, first: np.ndarray, last: np.ndarray, *multipliers: np.ndarray) -> np.ndarray:
+    """Whether the objective, less the constraints' multiples and the value `needed`, is a positive form in (w, 1)."""
+    (radii, moduli, cuts, reach, needed), (antennas, elements) = multipliers, surface.receive.shape
+    devices, paths = len(surface.radii), slice(antennas, antennas + elements)
+
+    # Re(cut·exp(−jφ)) is least at an end of the arc, or at the allowed phase that is nearest to the cut's opposite.
+    step = _CIRCLE / (surface.levels or 1)
+    on_grid = (np.arange(devices + elements) >= devices) & bool(surface.levels)
+    first = np.where(on_grid, np.ceil(first / step - 1e-9) * step, first)
+    last = np.where(on_grid, np.floor(last / step + 1e-9) * step, last)
+    opposite = (np.angle(-cuts) - first) % _CIRCLE
+    opposite = first + np.where(on_grid, np.round(opposite / step) * step, opposite)
+    slopes = np.min([(cuts * np.exp(-1j * phase)).real for phase in (first, last, np.minimum(opposite, last))], axis=0)
+
+    # An element with one phase left becomes a part of the direct link.
+    is_fixed = (first == last)[:, devices:] | ~surface.paths.any(axis=1)
+    columns = np.tile(surface.units, (len(first), 1, 1))
+    columns[:, :antennas] += (surface.receive * (is_fixed * np.exp(-1j * first[:, devices:]))[:, None]) @ surface.paths
+    columns[:, paths] *= ~is_fixed[..., None]
+    powers, pulls, gains = (one[:, :devices] for one in (moduli, cuts, slopes))
+    deltas, turns, shares = (one[:, devices:] * ~is_fixed for one in (moduli, cuts, slopes))
+    # A μ may be negative while slope·|x| + μ|x|² is no lower at the greatest gain than at r, since it is concave.
+    powers = np.maximum(powers, -np.maximum(gains, 0) / (radii + surface.greatest * reach))
+
+    # The last coordinate is scaled so that the constant term is 1.
+    constant = np.maximum((powers * radii**2 + np.maximum(gains, 0) * radii).sum(axis=1), _LEAST_ROOT**2)
+    scale, side = np.sqrt(constant)[:, None], np.arange(len(surface.units))
+    form = np.zeros((len(first), len(side) + 1, len(side) + 1), complex)  # only its lower triangle is read
+    form[:, side, side], form[:, side[paths], side[paths]], form[:, -1, -1] = (
+        1,
+        deltas + is_fixed,
+        1 - needed / constant,
+    )
+    form[:, :-1, :-1] -= (columns * powers[:, None]) @ columns.conj().swapaxes(1, 2)
+    form[:, :antennas, :antennas] -= (surface.receive * (deltas - shares)[:, None]) @ surface.receive.conj().T
+    form[:, paths, :antennas] -= turns[..., None] / 2 * surface.receive.conj().T
+    form[:, -1, :-1] = -(columns @ (pulls / (2 * scale))[..., None])[..., 0].conj()
+
+    lengths = 1 + is_fixed @ np.abs(surface.paths)
+    terms = (np.abs(powers) * lengths**2 + np.abs(pulls) * (lengths + radii / scale) / scale).sum(axis=1)
+    margin = surface.allowance * (2 + terms + 2 * (np.abs(deltas) + np.abs(turns)).sum(axis=1))
+    margin += (np.maximum(-gains, 0) * lengths / scale).sum(axis=1)  # since |xₖ| is at most its length times ‖w‖
+    return np.linalg.eigvalsh(form)[:, 0] > margin
+
+
 # The file.
 
 
@@ -679,7 +856,7 @@ class _Proof(NamedTuple):
     pieces: Iterator[_Piece]
 
 
-def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool) -> _Proof:
+def _read(path: str | os.PathLike[str], devices: int, length: int, versions: tuple[int, ...]) -> _Proof:
     """`length` is the claim's. The file is mapped only for its header, so that what has been read takes no memory."""
     try:
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -695,13 +872,12 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool
     if mapped.ndim == 2:
         _require(mapped.shape[1] == 1 + length and mapped.flags.c_contiguous, _OTHER_SHAPE)
         version, claim = mapped[-1, 0], np.array(mapped[-1, 1:])
-        _require(
-            version in ((3, 4) if selects else (1, 2, 4)), f"its format version is {version:g}, or it is cut short"
-        )
+        _require(version in versions[:-1], f"its format version is {version:g}, or it is cut short")
         return _Proof(claim, ARCS, version == 2, None, _table_pieces(read, len(mapped), 1 + length, devices, version))
 
     version, blocks, place = read("<f8", 1, max(mapped.size - 8, 0))[0], [], 0
-    _require(version == FORMAT, f"its format version is {version:g}, or it is cut short")
+    _require(version in (FORMAT, RIS_FORMAT), f"its format version is {version:g}, or it is cut short")
+    _require(version == versions[-1], f"it is for channels {'without' if version == FORMAT else 'with'} a RIS")
     while place < mapped.size:
         kind, first_number, count, size = read("<i8", 4, place).tolist()
         _require(min(count, size) >= 0 and abs(first_number) < 2**60, _MALFORMED)
@@ -715,11 +891,12 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, selects: bool
     for _, _, rank, size, place in (block for block in blocks if block[0] == BASIS):
         _require(rank > 0 and size > 0 and size % (16 * rank) == 0, _MALFORMED)
         _require((np.abs(basis := read("<c16", size // 16, place).reshape(rank, -1)) < 2).all(), _NOT_FINITE)
-    pieces = (piece for block in blocks if block[0] == argument for piece in _block_pieces(read, devices, block))
+    own = (block for block in blocks if block[0] == argument)
+    pieces = (piece for block in own for piece in _block_pieces(read, devices, block, version == RIS_FORMAT))
     return _Proof(claim, int(argument), bool(is_soft), basis, pieces)
 
 
-def _block_pieces(read: Any, devices: int, block: tuple[int, ...]) -> Iterator[_Piece]:
+def _block_pieces(read: Any, devices: int, block: tuple[int, ...], is_signed: bool) -> Iterator[_Piece]:
     argument, first_number, count, size, place = block
     end, entry_place, step = place + size, place + count * NODE.itemsize, min(_PIECE // devices + 1, 2**14)
     for start in range(0, count, step):
@@ -732,7 +909,7 @@ def _block_pieces(read: Any, devices: int, block: tuple[int, ...]) -> Iterator[_
         _require(is_known.all() and (columns < devices).all(), _MALFORMED)
         owners = np.repeat(np.arange(len(nodes)), nodes["entries"])
         by_kind = [(owners[rows], columns[rows], values[rows]) for rows in map(np.flatnonzero, kinds == np.c_[:6])]
-        yield _piece(first_number + start + np.arange(len(nodes)), nodes, by_kind, devices)
+        yield _piece(first_number + start + np.arange(len(nodes)), nodes, by_kind, devices, is_signed)
 
 
 def _table_pieces(read: Any, height: int, width: int, devices: int, version: float) -> Iterator[_Piece]:
@@ -755,14 +932,14 @@ def _table_pieces(read: Any, height: int, width: int, devices: int, version: flo
         yield _piece(rows[:, 0].astype(int), nodes, by_kind, devices)
 
 
-def _piece(numbers: np.ndarray, nodes: np.ndarray, by_kind: list[Any], devices: int) -> _Piece:
+def _piece(numbers: np.ndarray, nodes: np.ndarray, by_kind: list[Any], devices: int, is_signed: bool = False) -> _Piece:
     entries = [_Entries(node, device.astype(int), value, (len(nodes), devices)) for node, device, value in by_kind]
     for some in (some for some in entries if len(some.node)):
         _require(np.abs(some.value.view(float)).max() < 1e150, _NOT_FINITE)
         _require(
             np.count_nonzero(some.table(True)) == len(some.node), "a node has two entries of a kind for one device"
         )
-    _require((entries[QUADRATIC].value.real >= 0).all(), "it holds a negative multiplier")
+    _require(is_signed or (entries[QUADRATIC].value.real >= 0).all(), "it holds a negative multiplier")
     _require((entries[COVER].device == nodes["split"][entries[COVER].node]).all(), "a cover is not the split device's")
     angles = np.r_[nodes["first"], nodes["last"], entries[COVER].value.view(float)]
     _require(np.abs(angles).max() <= 2 * _CIRCLE, "an angle is out of range")
@@ -785,6 +962,7 @@ if __name__ == "__main__":
     parser.add_argument("--problem", dest="name", default="uniform-forcing")
     parser.add_argument("--served", type=int)
     parser.add_argument("--mse-target", type=float)
+    parser.add_argument("--phase-bits", type=int)
     parser.add_argument("--weights", type=_numbers)
     parser.add_argument("--power-dbm", type=lambda text: _numbers(text).squeeze(), default=30.0)
     noise = parser.add_mutually_exclusive_group()
@@ -795,6 +973,9 @@ if __name__ == "__main__":
         given = parser.parse_args()
         _require(given.served is None or given.name == "best-subset", "--served is for best-subset")
         _require(given.mse_target is None or given.name == "most-devices", "--mse-target is for most-devices")
-        print("proved: objective", sign, check_proof(np.load(given.channels, allow_pickle=False), given.proof, given))
+        if isinstance(channels := np.load(given.channels, allow_pickle=False), Mapping):
+            _require(channels.keys() >= {*_LINKS}, f"a .npz file of channels must have {', '.join(_LINKS)}")
+            channels = argparse.Namespace(**{name: channels[name] for name in _LINKS})
+        print("proved: objective", sign, check_proof(channels, given.proof, given))
     except (OSError, ValueError, EOFError) as error:
         parser.exit(1, f"not proved: {error}\n")

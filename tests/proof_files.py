@@ -1,4 +1,4 @@
-"""Proofs of format 5 as objects that a test can edit. It reads and writes them as docs/proofs.md says."""
+"""Proofs of formats 5 and 6 as objects that a test can edit. It reads and writes them as docs/proofs.md says."""
 
 import copy
 import struct
@@ -40,6 +40,7 @@ class Proof:
     basis: np.ndarray | None = None
     shape: tuple = ()
     signature: tuple = ()
+    version: int = 5
 
     @property
     def leaves(self):
@@ -79,7 +80,7 @@ class Proof:
         blocks = [(self.argument, run[0].number, len(run), _packed(run)) for run in runs]
         if self.basis is not None:
             blocks.append((BASIS, 0, len(self.basis), self.basis.astype("<c16").tobytes()))
-        claim = [*self.shape, self.anchor, self.bound, *self.signature, self.argument, self.is_soft, 5]
+        claim = [*self.shape, self.anchor, self.bound, *self.signature, self.argument, self.is_soft, self.version]
         blocks.append((CLAIM, 0, 0, np.array(claim, "<f8").tobytes()))
         np.save(path, np.frombuffer(b"".join(HEADER.pack(*head, len(body)) + body for *head, body in blocks), np.uint8))
         return path
@@ -98,8 +99,9 @@ def read_proof(path):
         place += HEADER.size + size
         blocks.append((*head, data[place - size : place]))
     rows, devices, anchor, bound, *signature, argument, is_soft, version = np.frombuffer(blocks[-1][-1], "<f8").tolist()
-    assert version == 5
-    proof = Proof([], bound, int(anchor), int(argument), bool(is_soft), None, (rows, devices), tuple(signature))
+    assert version in (5, 6)
+    anchor = int(anchor) if version == 5 else anchor  # with a RIS, its place has the radii's shrinkage
+    proof = Proof([], bound, anchor, int(argument), bool(is_soft), None, (rows, devices), tuple(signature), version)
     for kind, first_number, count, body in blocks:
         if kind == BASIS:
             proof.basis = np.frombuffer(body, "<c16").reshape(count, -1)

@@ -19,7 +19,7 @@ from aircomp._channel_files.vectors import dense, in_order, orders_that_fit, wit
 from aircomp._errors import InputError
 from aircomp._problems.table import design_arrays
 
-BEAMFORMER, POINTS = "beamformer", "points"
+BEAMFORMER, PHASES, POINTS = "beamformer", "phases", "points"
 _SUFFIX = "|".join(map(re.escape, [*SUFFIXES, *BY_SUFFIX]))
 _SPEC = re.compile(rf"(.+?(?:{_SUFFIX}))(?::(.*))?", re.IGNORECASE | re.DOTALL)
 
@@ -64,9 +64,13 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
     with opened(path, variable or None) as contents:
         with blamed_on(str(path)):
             variable, named = with_axes(contents, contents.chosen or variable or "", _axes())
-            names = _part_names(contents, variable, len(needs))
+            names = _part_names(contents, variable, needs)
+            if lacking := {PHASES if PHASES in need.parts else BEAMFORMER for need in needs} - names.keys():
+                raise InputError(
+                    f"it has no {min(lacking)}. Save beamformer and phases, as variables or as a struct's fields"
+                )
             if stray := [key for key in names if not any(key in need.parts for need in needs)]:
-                advice = f"Name {file}:{names[BEAMFORMER]}"
+                advice = f"Name {file}:{next(iter(names.values()))}"
                 raise InputError(f"it has {stray[0]}, which is no part of this problem. {advice}")
         designs: list[Parts] = [{} for _ in needs]
         for key, name in names.items():
@@ -78,29 +82,34 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
     return designs, f"read {' and '.join(names)} from {path}, variable {', '.join(names.values())}"
 
 
-def _part_names(contents: Contents, variable: str, points: int) -> dict[str, str]:
-    """A struct, or the file itself, holds what a method's dictionary would."""
-    if not variable and BEAMFORMER in contents.variables:
-        return {key: key for key in _entries() if key in contents.variables}
-    variable = variable or _only_variable(contents, points)
+def _part_names(contents: Contents, variable: str, needs: Sequence[Need]) -> dict[str, str]:
+    """A struct, or the file itself, holds what a method's dictionary would. With a RIS, a lone array is the phases."""
+    with_ris = [PHASES in need.parts for need in needs]
+    keys = [key for key in _entries() if key != PHASES or any(with_ris)]
+    lone = PHASES if all(with_ris) else BEAMFORMER
+    if not variable and {BEAMFORMER, lone} & contents.variables.keys():
+        return {key: key for key in keys if key in contents.variables}
+    variable = variable or _only_variable(contents, len(needs), lone)
     numbered = [name for name in contents.variables if re.fullmatch(rf"{re.escape(variable)}_?\d+", name)]
     if numbered and variable not in contents.variables:
-        return {BEAMFORMER: f"{{{','.join(by_number(numbered))}}}"}
+        return {lone: f"{{{','.join(by_number(numbered))}}}"}
     fields = first_route(choose(contents, variable, _axes()).selection)[1].fields
-    if fields and BEAMFORMER not in fields:
-        raise InputError(f"{variable} is a struct without a field {BEAMFORMER}. Name one of: {', '.join(fields)}")
-    return {key: f"{variable}.{key}" for key in _entries() if key in fields} or {BEAMFORMER: variable}
+    if fields and lone not in fields:
+        raise InputError(f"{variable} is a struct without a field {lone}. Name one of: {', '.join(fields)}")
+    return {key: f"{variable}.{key}" for key in keys if key in fields} or {lone: variable}
 
 
-def _only_variable(contents: Contents, points: int) -> str:
+def _only_variable(contents: Contents, points: int, lone: str) -> str:
     entries = [entry for entry in with_pairs(outline(contents)) if entry.value.kind == NUMBERS]
     entries = [entry for entry in entries if entry.containers or entry.value.size > 1] or entries
-    holders = {entry.name.removesuffix(f".{BEAMFORMER}") for entry in entries if entry.name.endswith(f".{BEAMFORMER}")}
+    holders = {entry.name.removesuffix(f".{lone}") for entry in entries if entry.name.endswith(f".{lone}")}
     stems = {re.sub(r"_?\d+$", "", entry.name) for entry in entries} if len(entries) == points > 1 else ()
     for candidates in (holders, {entry.name for entry in entries}, stems):
         if len(candidates) == 1:
             return next(iter(candidates))
-    raise InputError(f"say which variable holds the beamformers, as FILE:NAME. It has: {listing(outline(contents))}")
+    raise InputError(
+        f"say which variable holds the {lone.removesuffix('s')}s, as FILE:NAME. It has: {listing(outline(contents))}"
+    )
 
 
 def _by_matrix(

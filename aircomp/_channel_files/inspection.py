@@ -189,6 +189,9 @@ def inspection(path: Path) -> list[str]:
         paragraphs.append("None of that can be read as channels: it holds no matrix, or one past the size limits.")
     if commands:
         paragraphs.append(indented("Likely commands. Check the sizes, since a file does not name its axes:", *commands))
+    matrices = [entry.value for entry in with_pairs(entries) if len(entry.value.long_axes) > 1]
+    if commands and len({matrix.shape for matrix in matrices if matrix.is_complex}) > 2:
+        paragraphs.append("If two of these are the links of a RIS, add --to-receiver NAME --from-devices NAME.")
     return paragraphs
 
 

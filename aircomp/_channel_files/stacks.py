@@ -1,13 +1,16 @@
 """Checked stacks of channel matrices."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import MAX_MAGNITUDE, MIN_MAGNITUDE, Complex, check_size, checked_channels, numeric_array
+from aircomp._model.ris import RisChannels, without_empty_ris
+from aircomp._problems.arrays import CHANNEL_MATRIX, Arrays
+from aircomp._problems.with_ris import checked_ris_instance
 
 MAX_STORED_ENTRIES = 2**25
 
@@ -17,6 +20,11 @@ class Group(NamedTuple):
 
     stack: Complex  # (realizations, antennas, devices)
     positions: Sequence[int]  # among all that were given
+    further: Mapping[str, Complex] = {}  # the stacks of a RIS
+
+    @property
+    def stacks(self) -> dict[str, Complex]:
+        return {CHANNEL_MATRIX.name: self.stack, **self.further}
 
 
 def check_entries(count: int) -> None:
@@ -43,9 +51,35 @@ def _checked(matrix: np.ndarray, realization: int, allow_blocked: bool) -> Compl
         raise InputError(f"realization {realization}: {error}") from error
 
 
-def grouped_by_shape(channels: object, allow_blocked: bool) -> list[Group]:
-    """A matrix, a stack or a list of matrices."""
-    if isinstance(channels, list | tuple) and channels and numeric_array("the channels", channels[0]).ndim == 2:
+def _groups_with_ris(channels: Sequence[RisChannels], allow_blocked: bool) -> list[Group]:
+    groups, entries = defaultdict[tuple[int, ...], dict[int, Arrays]](dict), 0
+    for position, given in enumerate(channels):
+        try:
+            instance = checked_ris_instance(given, allow_blocked)
+        except InputError as error:
+            raise InputError(f"realization {position}: {error}") from error
+        check_entries(entries := entries + sum(array.size for array in instance.values()))
+        groups[*given.direct.shape, len(given.from_devices)][position] = instance
+    found = []
+    for group in groups.values():
+        stacks = {name: np.stack([one[name] for one in group.values()]) for name in next(iter(group.values()))}
+        found.append(Group(stacks.pop(CHANNEL_MATRIX.name), list(group), stacks))
+    return found
+
+
+def grouped_by_shape(channels: Any, allow_blocked: bool) -> list[Group]:
+    """A matrix, a stack or a list of matrices; or the same of `RisChannels`."""
+    if isinstance(channels := without_empty_ris(channels), RisChannels):
+        return _groups_with_ris([channels] if channels.direct.ndim == 2 else cast(Any, channels), allow_blocked)
+    if isinstance(channels, list | tuple):
+        channels = list(map(without_empty_ris, channels))
+        if with_ris := sum(isinstance(one, RisChannels) for one in channels):
+            if with_ris < len(channels):
+                raise InputError(
+                    f"only {with_ris} of the {len(channels)} channels have a RIS. Use a sweep for each kind"
+                )
+            return _groups_with_ris(channels, allow_blocked)
+    if isinstance(channels, list) and channels and numeric_array("the channels", channels[0]).ndim == 2:
         groups, entries = defaultdict[tuple[int, ...], dict[int, Complex]](dict), 0
         for position, given in enumerate(channels):
             matrix = _checked(given, position, allow_blocked)

@@ -117,6 +117,13 @@ def sweep(experiment: Path | None, **options: Any) -> int:
 )
 @click.option("--devices", type=int, help="Cut a pool of users into consecutive groups of so many.")
 @click.option("--skip-blocked", is_flag=True, help="Leave out the realizations in which a device has no channel.")
+@click.option(
+    "--to-receiver",
+    help="With a RIS: the variable of its link to the receiver, perhaps with its axes, as in 'G(elements,antennas)'. "
+    "--variable is then the direct link, or 0 for none.",
+)
+@click.option("--from-devices", help="And that of its link from the devices, as in 'R(elements,devices,realizations)'.")
+@click.option("--products", help="In place of those two: their products, antennas × elements × devices.")
 @click.option("--realizations", type=int, help="Use only the first so many.  [default: all]")
 @method_options
 @run_options
@@ -128,6 +135,7 @@ def solve(file: Path, **options: Any) -> int:
     """
     from aircomp._channel_files.device_variables import read_device_variable
     from aircomp._channel_files.loader import read_channels
+    from aircomp._channel_files.ris_variables import RisCall, read_with_ris
     from aircomp._channel_files.values import Call
     from aircomp._channel_files.variable_path import without_subscripts
     from aircomp._experiments.definition import allows_blocked, define
@@ -135,13 +143,19 @@ def solve(file: Path, **options: Any) -> int:
     from aircomp._user_code.finding import is_function
 
     request, call = Request.taken_from(options, file.stem), Call(*map(options.pop, Call._fields))
+    ris = RisCall(*map(options.pop, RisCall._fields))
     beside = {
         key: options[key]
         for key in ("weights", "power_dbm")
         if isinstance(options[key], str) and not is_function(without_subscripts(options[key]))
     }
     others = [without_subscripts(name) for name in beside.values()]
-    reading = read_channels(file, call, allows_blocked(options["problem"]), others)
+    channels: object
+    if any(one is not None for one in ris):
+        channels, reading = read_with_ris(file, call, ris, others)
+    else:
+        reading = read_channels(file, call, allows_blocked(options["problem"]), others)
+        channels = reading.channels
     note(reading.account)
     for key, name in beside.items():
         values, account = read_device_variable(file, name, reading)
@@ -149,6 +163,6 @@ def solve(file: Path, **options: Any) -> int:
         note(f"read {key} from variable {name} as {account}")
     origin = {"file": file.name, "variable": reading.variable, "axes": call.axes}
     experiment = define(
-        given(options), channels=reading.channels, origin=origin, folder=request.out, in_process=request.in_process
+        given(options), channels=channels, origin=origin, folder=request.out, in_process=request.in_process
     )
     return request.carry_out({request.out: experiment})

@@ -32,7 +32,7 @@ class Values(click.ParamType):
         try:
             return [self._kind(str(number)) for part in value.split(",") for number in self._expand(part)]
         except (ValueError, ArithmeticError):
-            numbers = "whole numbers" if self._kind is int else "numbers"
+            numbers = "numbers" if self._kind is float else "whole numbers"
             self.fail(f"{value!r} is not a list of at most {_MOST_VALUES} {numbers}, like 4,8,12 or 4:4:12", param, ctx)
 
     def _expand(self, part: str) -> list[Any]:
@@ -143,6 +143,11 @@ problem_options = _together(
         help="Transmit power limit P (dBm). For each device its own: '[10,20,30]', FILE.py:FUNCTION, or a variable of "
         f"the channel file.  [default: {PARAMETERS['power_dbm'].default:g}]",
     ),
+    click.option(
+        "--phase-bits",
+        type=Values(lambda word: None if word.strip().lower() in ("inf", "continuous") else int(word)),
+        help="With a RIS: b for 2^b phases, or inf for continuous ones.  [default: inf]",
+    ),
     parameter_options("noise_dbm"),
     click.option("--snr-db", type=Values(float), help="In place of the noise power: the highest P over it (dB)."),
 )
@@ -152,7 +157,8 @@ method_options = _together(
         "--methods",
         help=f"Any of {', '.join(names())}, FILE.py:FUNCTION, MODULE:FUNCTION and designs in FILE.mat:VARIABLE, with "
         "commas.  "
-        "[default: bnb,sdr,sca; for device selection, bnb,greedy,alternating]",
+        "[default: bnb,sdr,sca; for device selection, bnb,greedy,alternating; "
+        "with a RIS, bnb,alternating,random-phases]",
     ),
     click.option(
         "--param",

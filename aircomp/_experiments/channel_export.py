@@ -10,6 +10,7 @@ from aircomp._channel_files.stacks import MAX_STORED_ENTRIES
 from aircomp._errors import InputError
 from aircomp._experiments.designs import share_channels
 from aircomp._experiments.point import Point, stored_point
+from aircomp._model.ris import LINKS
 from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._results.export import check_target, matlab_names
 from aircomp._results.files import atomic_file
@@ -28,7 +29,11 @@ def export_channels(folder: Path, target: Path) -> list[str]:
     if suffix == ".npy" and any(len(point.kind.instance_arrays) > 1 for point in points):
         raise InputError("the instances have several arrays each, and a .npy file holds one. Use .npz or .mat")
     is_one = len(points) == 1 or (suffix == ".npy" and share_channels(points, manifest.seed))
-    if (entries := int(np.prod(shapes[:1] if is_one else shapes, axis=1).sum())) > MAX_STORED_ENTRIES:
+    sizes = [
+        count * (n * k + one.parameters["elements"] * (n + k))
+        for one, (count, n, k) in zip(points, shapes, strict=True)
+    ]
+    if (entries := sum(sizes[:1] if is_one else sizes)) > MAX_STORED_ENTRIES:
         raise InputError(f"the channels have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}")
     variables = [_variables(point, manifest.seed) for point in (points[:1] if is_one else points)]
     with atomic_file(target) as file:
@@ -40,12 +45,16 @@ def export_channels(folder: Path, target: Path) -> list[str]:
             ends = [""] if is_one else [f"_{number}" for number in range(1, len(points) + 1)]
             named = {key + end: value for end, one in zip(ends, variables, strict=True) for key, value in one.items()}
             np.savez(file, **named)
-    spelling = {".mat": "H{{{}}}", ".npz": "H_{}", ".npy": "H[{}]"}[suffix]
+    spelling = {".mat": "{{{}}}", ".npz": "_{}", ".npy": "[{}]"}[suffix]
     axes = "antennas × devices × realizations" if suffix == ".mat" else "realizations × antennas × devices"
     lines = [f"Wrote the channels to {target}, as {axes}:"]
-    for index, (label, shape) in enumerate(zip(point_labels(manifest).values(), shapes, strict=True)):
-        size = "×".join(map(str, (*shape[1:], shape[0]) if suffix == ".mat" else shape))
-        lines.append(f"  {'H' if is_one else spelling.format(index + (suffix != '.npy'))}  {size}  {label}")
+    for index, (label, point) in enumerate(zip(point_labels(manifest).values(), points, strict=True)):
+        for name in LINKS if point.kind.has_ris else ["H"]:
+            shape = variables[0 if is_one else index][name].shape
+            size = "×".join(map(str, (*shape[1:], shape[0]) if suffix == ".mat" else shape))
+            lines.append(f"  {name}{'' if is_one else spelling.format(index + (suffix != '.npy'))}  {size}  {label}")
+    if any(point.kind.has_ris for point in points):
+        return [*lines, *_how_to_return_phases(suffix)]
     return [*lines, _how_to_return(suffix, is_one)]
 
 
@@ -57,14 +66,14 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
     stacks = {name: np.stack([instance[name] for instance in instances]) for name in instances[0]}
     return (
         {
-            "H": stacks.pop("channels"),
+            "direct" if point.kind.has_ris else "H": stacks.pop("channels"),
             **stacks,
             "weights": np.stack([problem.weights(devices) for problem in problems]),
             "power_dbm": np.stack([problem.powers_dbm(devices) for problem in problems]),
             "noise_dbm": np.array([problem.noise_dbm for problem in problems]),
             "problem": point.kind.name,
         }
-        | {name: float(point.parameters[name]) for name in PROBLEM_PARAMETERS if point.parameters[name] is not None}
+        | {name: float(value) for name in (*PROBLEM_PARAMETERS, "phase_bits") if (value := point.parameters[name])}
         | _own_variables(point)
     )
 
@@ -72,7 +81,7 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
 def _own_variables(point: Point) -> dict[str, Any]:
     """The user's parameters, under names that MATLAB can take and that the channels do not have."""
     own = point.own_parameters
-    names = matlab_names(list(own), taken={"H"})
+    names = matlab_names(list(own), taken={"H", *LINKS})
     return {
         name: value if isinstance(value, str) else float(value) for name, value in zip(names, own.values(), strict=True)
     }
@@ -93,3 +102,11 @@ def _how_to_return(suffix: str, is_one: bool) -> str:
     method = "mine.npy" if suffix == ".npy" else f"mine{suffix}:W"
     saved = f"{'W,' if is_one else many} {axes}"
     return f"Save your beamformers as {saved}. Then run the folder's command again with --methods bnb,{method}"
+
+
+def _how_to_return_phases(suffix: str) -> list[str]:
+    return [
+        "With a RIS, H = direct + to_receiver·diag(phases)·from_devices, whose middle axis counts the elements.",
+        "Save your designs as the variables beamformer and phases, or the phases alone, with a vector for each "
+        f"realization. Then run the folder's command again with --methods bnb,mine{suffix}",
+    ]

@@ -18,6 +18,7 @@ from aircomp._experiments.method_list import SETTING_NAMES, Context, check_disti
 from aircomp._experiments.parameters import checked_parameters, kind_of, with_variants
 from aircomp._experiments.point import Point
 from aircomp._experiments.point_list import (
+    OF_A_RIS,
     check_functions_unchanged,
     drawn_drafts,
     finished_points,
@@ -72,10 +73,10 @@ def define(
             raise lacks_parameter(name, kinds)
     own, stored = checked_parameters(arguments.get("parameters")), _stored_manifest(folder)
     settings = {"time_limit": DEFAULT_TIME_LIMIT} | {key: arguments[key] for key in _SETTING_KEYS if key in arguments}
-    asked, base = arguments.get("methods", default_methods(kinds)), bases.get("methods", Path())
+    base = bases.get("methods", Path())
     stored_names = {method["variant_of"] or name for name, method in stored.methods.items()}
-    methods = checked_methods(asked, settings, Context(base, own, stored_names, in_process))
-    _check_fit(methods, kinds)
+    context = Context(base, own, stored_names, in_process)
+    named = checked_methods(arguments["methods"], settings, context) if "methods" in arguments else None
     models = _listed_models(arguments.get("channel_model", "paper"), bases.get("channel_model", Path()))
     groups, source = _given_channels(channels, origin or {}, models, values)
     with contextlib.ExitStack() as cleanup:
@@ -86,17 +87,45 @@ def define(
             if groups
             else drawn_drafts(values, own, count or DEFAULT_REALIZATIONS)
         )
-        methods = with_variants(methods, own, {name for draft in drafts for name in draft.point.own_parameters})
-        check_distinct(methods)
-        _check_cells([draft.point for draft in drafts], methods)
+
+        def methods_for(points: Sequence[Point]) -> tuple[Method, ...]:
+            _check_ris_is_used(points, values)
+            kinds = list(dict.fromkeys(point.kind for point in points))
+            plain = named or checked_methods(default_methods(kinds), settings, context)
+            _check_fit(plain, kinds)
+            methods = with_variants(plain, own, {name for point in points for name in point.own_parameters})
+            check_distinct(methods)
+            _check_cells(points, methods)
+            return methods
+
+        # The draws may take long, so a fault is found first unless only they can tell whether there is a RIS.
+        if all(draft.point.parameters["elements"] is not None for draft in drafts):
+            methods_for([draft.point for draft in drafts])
+        else:
+            with_variants(named or (), own, {name for draft in drafts for name in draft.point.own_parameters})
         points = finished_points(drafts, seed, sum(len(group.stack) for group in groups) or None)
+        methods = methods_for(points)
         if folder:
-            check_functions_unchanged(drafts, folder, stored)
+            check_functions_unchanged(drafts, points, folder, stored)
     methods = tuple(
         with_designs(one, base, points, seed, folder) if isinstance(one, StoredDesigns) else one for one in methods
     )
     uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
     return Experiment(points, methods, seed, source, uses_snr, {name: kind_of(own[name][0]) for name in own})
+
+
+def _check_ris_is_used(points: Sequence[Point], values: Values) -> None:
+    if any(point.parameters["elements"] for point in points):
+        return
+    given = {name: values.get(name, []) for name in OF_A_RIS if name != "elements"}
+    given["phase_bits"] = [
+        *given["phase_bits"],
+        *(getattr(one, "phase_bits", None) for one in values.get("problem", ())),
+    ]
+    if unused := [name for name in given if any(value is not None for value in given[name])]:
+        raise InputError(
+            f"{unused[0]} is for a RIS, and no point of this run has one. Give elements, or channels with one"
+        )
 
 
 def _stored_manifest(folder: Path | None) -> Manifest:
@@ -120,7 +149,7 @@ def _given_channels(
         raise InputError("give channels or a channel_model, not both")
     groups = grouped_by_shape(channels, allows_blocked(values.get("problem")))
     _refuse_ambiguous_lists(values, sum(len(group.stack) for group in groups))
-    digests = " ".join(stack_digest(group.stack) for group in groups)
+    digests = " ".join(stack_digest(stack) for group in groups for stack in group.stacks.values())
     return groups, {**origin, "digest": hashlib.sha256(digests.encode()).hexdigest()}
 
 
@@ -134,9 +163,10 @@ def _check_cells(points: Sequence[Point], methods: Sequence[Method]) -> None:
         if not (fitting := [method for method in methods if fits(method, point)]):
             raise _lacking(next(method for method in methods if method.fits(point.kind)), point)
         rows += point.realizations * len(fitting)
+        antennas, devices, elements = (point.parameters[axis] for axis in ("antennas", "devices", "elements"))
         for method in fitting:
             idle.pop(method, None)
-            check_method_size(method.solver, point.kind, point.parameters["antennas"], point.parameters["devices"])
+            check_method_size(method.solver, point.kind, antennas, devices, elements)
     if unused := next(iter(idle), None):
         raise _lacking(unused, next(point for point in points if unused.fits(point.kind)))
     if rows > MAX_ROWS:

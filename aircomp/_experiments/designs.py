@@ -12,10 +12,11 @@ from aircomp._channel_files.design_file import Need, read_designs
 from aircomp._errors import InputError
 from aircomp._experiments.point import Point, stored_point
 from aircomp._methods.method import Case, Method
+from aircomp._methods.table import judged
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
-from aircomp._problems.solution import Answer, Result, result_of
+from aircomp._problems.solution import Result, result_of
 from aircomp._results import manifest as manifests
 from aircomp._results.manifest import CHANNELS
 from aircomp._results.stacks import stack_digest
@@ -30,8 +31,8 @@ class StoredDesigns(Method):
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         given = {name: rows[case.realization] for name, rows in self.designs[case.point].items()}
-        design, clock = case.problem.judge(case.instance, given), Clock(self.settings, math.nan)
-        return result_of(case.problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
+        design, answer = judged(case.problem, case.instance, given, self.settings, self.settings.time_limit)
+        return result_of(case.problem, case.instance, design, answer, self.settings, Clock(self.settings, math.nan))
 
     def failed_seconds(self, elapsed: float) -> float:
         return math.nan  # they were computed elsewhere, in a time that is not known

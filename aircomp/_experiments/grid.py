@@ -15,7 +15,7 @@ from aircomp._problems.table import PROBLEM_PARAMETERS
 Values = dict[str, list[Any]]  # by parameter
 
 MAX_POINTS = 10_000
-PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db", *PROBLEM_PARAMETERS)
+PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db", "phase_bits", *PROBLEM_PARAMETERS)
 SWEPT = tuple(dict.fromkeys((*PARAMETERS, *PROBLEM_KEYS)))
 
 

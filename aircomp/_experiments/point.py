@@ -13,7 +13,8 @@ from aircomp._methods.method import Case
 from aircomp._model.scenario import Scenario, scenario_of, snr_db
 from aircomp._problems.arrays import Arrays, axis_lengths
 from aircomp._problems.formulation import Formulation
-from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS, formulated
+from aircomp._problems.table import PROBLEM_PARAMETERS, kind_named
+from aircomp._problems.with_ris import ris_instance
 from aircomp._results.labels import variant_name
 from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
 from aircomp._results.stacks import read_stack
@@ -35,7 +36,7 @@ class Point:
 
     @property
     def kind(self) -> type[Formulation]:
-        return PROBLEMS[self.parameters["problem"]]
+        return kind_named(self.parameters["problem"], self.parameters["elements"])
 
     @cached_property
     def id(self) -> str:
@@ -56,7 +57,8 @@ class Point:
 
     def instance(self, seed: int, realization: int) -> Arrays:
         if CHANNELS not in self.stacks:
-            return {CHANNELS: self._scenario.channels(seed, realization)}
+            channels = self._scenario.channels(seed, realization)
+            return ris_instance(channels) if self.kind.has_ris else {CHANNELS: channels}
         return {array.name: np.array(self.stacks[array.name][realization]) for array in self.kind.instance_arrays}
 
     def case(self, seed: int, realization: int) -> Case:
@@ -101,15 +103,15 @@ class Point:
     def _problem_of(self, values: dict[str, Any]) -> Formulation:
         power = values["power_dbm" if values["device_power_dbm"] is None else "device_power_dbm"]
         noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
-        own = {name: values[name] for name in self.kind.required_parameters()}
-        return formulated(self.kind.name, **own, weights=values["weights"], power_dbm=power, **{noise: values[noise]})
+        own = {name: values[name] for name in (*self.kind.required_parameters(), "weights", "phase_bits", noise)}
+        return self.kind(self.kind.problem_class(**own, power_dbm=power))
 
 
 def problem_parameters(problem: Formulation) -> dict[str, Any]:
     given = problem.parameters
     weights, power = (list(one) if isinstance(one, tuple) else None for one in (given.weights, given.power_dbm))
     levels = {"power_dbm": problem.highest_power_dbm, "noise_dbm": problem.noise_dbm, "snr_db": None}
-    own = {name: getattr(given, name, None) for name in PROBLEM_PARAMETERS}
+    own = {name: getattr(given, name, None) for name in (*PROBLEM_PARAMETERS, "phase_bits")}
     return levels | own | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
 
 

@@ -16,12 +16,13 @@ from aircomp._experiments.grid import PROBLEM_KEYS, Values, check_point_count, c
 from aircomp._experiments.point import Point, problem_parameters, stored_point
 from aircomp._experiments.user_draws import Source, user_draws, with_sources
 from aircomp._model.matrix import Real
-from aircomp._model.scenario import Scenario
+from aircomp._model.ris import LINKS, RisChannels, without_empty_ris
+from aircomp._model.scenario import RIS_PARAMETERS, Scenario
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
-from aircomp._problems.table import PROBLEM_PARAMETERS, formulated, problem_kind
+from aircomp._problems.table import PROBLEM_PARAMETERS, formulated, kind_named, problem_kind
 from aircomp._results.labels import settings_text
-from aircomp._results.manifest import CHANNELS, Manifest
+from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
 from aircomp._user_code.randomness import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
 
 
@@ -35,6 +36,8 @@ _PER_DEVICE = {
     "weights": _PerDevice("weights", checked_weights, WEIGHT_STREAM),
     "power_dbm": _PerDevice("device_power_dbm", checked_device_powers, POWER_STREAM),
 }
+OF_A_RIS = (*RIS_PARAMETERS, "phase_bits")
+_CONTINUOUS = (math.inf, "continuous")  # since TOML has no None
 
 
 class Draft(NamedTuple):
@@ -68,7 +71,16 @@ def drawn_drafts(values: Values, own: Values, realizations: int) -> list[Draft]:
         drafts.append(draft := _draft(parameters, chosen, realizations, None))
         if isinstance(model, Source):
             draft.point.parameters["channel_model"], draft.sources[CHANNELS] = model.name, model
+            # A function keeps its own defaults for these, and what it returns tells whether there is a RIS.
+            draft.point.parameters.update(dict.fromkeys(RIS_PARAMETERS.keys() - geometry.keys()))
+        else:
+            draft.point.parameters.update(_for_elements(parameters["elements"]))
     return _distinct(_with_own_parameters(drafts, own))
+
+
+def _for_elements(elements: int) -> dict[str, Any]:
+    """Without a RIS its parameters do not apply, so a point is the same as in a run that has none."""
+    return {"elements": elements} if elements else {name: LATER_PARAMETERS[name] for name in OF_A_RIS}
 
 
 def given_drafts(values: Values, own: Values, groups: Sequence[Group], realizations: int | None) -> list[Draft]:
@@ -78,11 +90,15 @@ def given_drafts(values: Values, own: Values, groups: Sequence[Group], realizati
     drafts = []
     for group in groups:
         count, antennas, devices = group.stack.shape
-        parameters = {"antennas": antennas, "devices": devices, "channel_model": "given"}
-        drafts += [
-            _draft(parameters, chosen, min(count, realizations or count), group) for chosen in combinations(values)
-        ]
+        parameters = {"antennas": antennas, "devices": devices, "channel_model": "given", **dict.fromkeys(OF_A_RIS)}
+        for chosen in combinations(values):
+            drafts.append(draft := _draft(parameters, chosen, min(count, realizations or count), group))
+            draft.point.parameters.update(_for_elements(_elements_in(group.stacks)))
     return _distinct(_with_own_parameters(drafts, own))
+
+
+def _elements_in(stacks: Arrays) -> int:
+    return stacks["to_receiver"].shape[-1] if "to_receiver" in stacks else 0
 
 
 def _draft(parameters: dict[str, Any], chosen: dict[str, Any], count: int, group: Group | None) -> Draft:
@@ -90,6 +106,8 @@ def _draft(parameters: dict[str, Any], chosen: dict[str, Any], count: int, group
     kind = problem_kind(asked := given.pop("problem", None))
     problem = formulated(asked, **{name: given[name] for name in kind.required_parameters() if name in given})
     given, sources = {name: value for name, value in given.items() if name not in PROBLEM_PARAMETERS}, {}
+    if isinstance(bits := given.get("phase_bits"), str | float) and bits in _CONTINUOUS:
+        given["phase_bits"] = None
     for name in _PER_DEVICE:
         if isinstance(value := given.get(name), Source | PerRealization):
             sources[name] = value
@@ -131,7 +149,7 @@ def _distinct(drafts: list[Draft]) -> list[Draft]:
     return list(distinct.values())
 
 
-def check_functions_unchanged(drafts: list[Draft], folder: Path, manifest: Manifest) -> None:
+def check_functions_unchanged(drafts: list[Draft], points: Sequence[Point], folder: Path, manifest: Manifest) -> None:
     """New values join the stored ones' curve. If none of those is asked for, one is drawn again to tell an edit."""
 
     def curve(parameters: dict[str, Any], own: Collection[str]) -> str:
@@ -139,13 +157,15 @@ def check_functions_unchanged(drafts: list[Draft], folder: Path, manifest: Manif
 
     stored = {curve(manifest.points[point], own): point for point, own in manifest.point_parameters.items()}
     asked = {curve(draft.point.parameters, draft.point.own_parameters): draft for draft in drafts}
-    covered = {curve(point.parameters, point.own_parameters) for point, _, _ in drafts if point.id in manifest.points}
+    covered = {curve(point.parameters, point.own_parameters) for point in points if point.id in manifest.points}
     for key in sorted((stored.keys() & asked.keys()) - covered):
         old = stored_point(folder, manifest, stored[key])
+        if asked[key].point.parameters["elements"] is None:
+            old = dataclasses.replace(old, parameters=old.parameters | {"elements": None})
         functions = {name: source for name, source in asked[key].sources.items() if isinstance(source, Source)}
         for name, source in functions.items():
             drawn = _drawn_stacks(name, source, dataclasses.replace(old, realizations=1), manifest.seed)
-            if any(not np.array_equal(stack[0], old.stacks[array][0]) for array, stack in drawn.items()):
+            if any(not np.array_equal(stack[0], old.stacks.get(array, [None])[0]) for array, stack in drawn.items()):
                 raise InputError(
                     f"{source.name!r} has changed: at {settings_text(old.own_parameters, list(old.own_parameters))} it "
                     f"gives other values than the rows in {folder} were computed with. Use another folder"
@@ -153,21 +173,30 @@ def check_functions_unchanged(drafts: list[Draft], folder: Path, manifest: Manif
 
 
 def finished_points(drafts: list[Draft], seed: int, given_count: int | None) -> tuple[Point, ...]:
-    entries = sum(
-        point.realizations * point.parameters["devices"] * (point.parameters["antennas"] if name == CHANNELS else 1)
-        for point, sources, _ in drafts
-        for name in sources
+    def entries(name: str, parameters: dict[str, Any]) -> int:
+        antennas, elements, devices = (parameters[axis] or 0 for axis in ("antennas", "elements", "devices"))
+        return antennas * devices + elements * (antennas + devices) if name == CHANNELS else devices
+
+    _check_stored(
+        sum(one.realizations * entries(name, one.parameters) for one, sources, _ in drafts for name in sources)
     )
+    points: dict[str, Point] = {}
+    for draft in drafts:
+        point = _with_stacks(draft, seed, given_count)
+        points.setdefault(point.id, point)
+    return tuple(points.values())
+
+
+def _check_stored(entries: int) -> None:
     if entries > MAX_STORED_ENTRIES:
         raise InputError(
             f"the arrays to store would have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}"
         )
-    return tuple(_with_stacks(draft, seed, given_count) for draft in drafts)
 
 
 def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
     point, sources, group = draft
-    stacks: dict[str, np.ndarray] = {CHANNELS: group.stack} if group else {}
+    stacks: dict[str, np.ndarray] = dict(group.stacks) if group else {}
     for name, source in sources.items():
         if isinstance(source, Source):
             stacks |= _drawn_stacks(name, source, point, seed)
@@ -175,7 +204,9 @@ def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
             positions = group.positions if group else range(point.realizations)
             check = partial(_checked_vector, name, point.parameters["devices"])
             stacks[_PER_DEVICE[name].stored_as] = _picked(name, source, positions, given_count, check)
-    if lacking := [array.name for array in point.kind.instance_arrays[1:] if array.name not in stacks]:
+    if CHANNELS in sources:
+        point = dataclasses.replace(point, parameters=point.parameters | _for_elements(_elements_in(stacks)))
+    if lacking := [array.name for array in point.kind.instance_arrays[1:] if array.name not in (*stacks, *LINKS)]:
         raise InputError(
             f"{point.kind.name} needs {lacking[0]} beside the channels. Give a channel model that returns it"
         )
@@ -185,7 +216,7 @@ def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
 def _drawn_stacks(name: str, source: Source, point: Point, seed: int) -> dict[str, np.ndarray]:
     if name == CHANNELS:
         drawn = user_draws("the channel model", source, point, seed, CHANNEL_STREAM, partial(_checked_instance, point))
-        return {array.name: _stacked(array.name, drawn) for array in point.kind.instance_arrays}
+        return {array: _stacked(array, drawn) for array in max(drawn, key=len)}
     check, about = partial(_checked_vector, name, point.parameters["devices"]), _PER_DEVICE[name]
     return {about.stored_as: np.stack(user_draws(f"the function for {name}", source, point, seed, about.stream, check))}
 
@@ -212,13 +243,18 @@ def _checked_vector(name: str, devices: int, values: Any) -> Real:
 
 
 def _checked_instance(point: Point, values: Any) -> Arrays:
-    instance = point.kind.checked_arrays(values)
+    values, asked = without_empty_ris(values), point.parameters["elements"]
+    instance = kind_named(point.kind.name, isinstance(values, RisChannels)).checked_arrays(values)
+    _check_stored(point.realizations * sum(array.size for array in instance.values()))
+    if asked not in (None, found := _elements_in(instance)):
+        wanted = f"aircomp.RisChannels with {asked} elements" if asked else "a matrix, since elements is 0"
+        raise InputError(f"it must return {wanted}, not {f'{found} elements' if found else 'a matrix'}")
     if instance[CHANNELS].shape != (shape := (point.parameters["antennas"], point.parameters["devices"])):
         raise InputError(f"it must return shape {shape}, antennas by devices, not {instance[CHANNELS].shape}")
     return instance
 
 
 def _stacked(name: str, instances: list[Arrays]) -> np.ndarray:
-    if len({instance[name].shape for instance in instances}) > 1:
+    if len({instance[name].shape if name in instance else () for instance in instances}) > 1:
         raise InputError(f"the channel model must return {name} in the same shape for every realization of a point")
     return np.stack([instance[name] for instance in instances])

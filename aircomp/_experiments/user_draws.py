@@ -10,11 +10,16 @@ from aircomp._errors import InputError, unknown
 from aircomp._experiments.grid import Values
 from aircomp._experiments.parameters import check_flags
 from aircomp._experiments.point import Point
-from aircomp._model.scenario import PARAMETERS, scenario_of
+from aircomp._model.scenario import PARAMETERS, RIS_PARAMETERS, scenario_of
 from aircomp._results.labels import settings_text
 from aircomp._user_code.calling import describe
 from aircomp._user_code.finding import is_function, resolved
-from aircomp._user_code.randomness import generator_for, global_generators_restored, seed_global_generators
+from aircomp._user_code.randomness import (
+    CHANNEL_STREAM,
+    generator_for,
+    global_generators_restored,
+    seed_global_generators,
+)
 from aircomp._user_code.signatures import function_names, is_open, is_required
 
 _PREFIX = "own:"
@@ -66,7 +71,13 @@ def user_draws(
     parameters, own = point.parameters, {name: point.own_parameters[name] for name in source.parameters}
     offered = {name: parameters[name] for name in PARAMETERS if parameters.get(name) is not None}
     offered |= {"scenario": scenario_of(parameters), "seed": seed} | own
-    wanted, draws = _wanted(role, source.function, ("rng", "realization", *offered)), []
+    # A function from before there was a RIS may have a default for one of its names, which it keeps.
+    unset = {name: value for name, value in RIS_PARAMETERS.items() if not _is_given(name, parameters, stream)}
+    wanted, draws = (
+        _wanted(role, source.function, tuple(dict.fromkeys(["rng", "realization", *offered, *unset])), unset),
+        [],
+    )
+    offered = unset | offered
     try:
         with global_generators_restored():
             for realization in range(point.realizations):
@@ -82,8 +93,14 @@ def user_draws(
     return draws
 
 
-def _wanted(role: str, function: Callable[..., Any], offered: tuple[str, ...]) -> list[str]:
-    parameters = inspect.signature(function).parameters.values()
+def _is_given(name: str, parameters: dict[str, Any], stream: int) -> bool:
+    return parameters[name] is not None and (stream == CHANNEL_STREAM or bool(parameters["elements"]))
+
+
+def _wanted(role: str, function: Callable[..., Any], offered: tuple[str, ...], unset: Collection[str]) -> list[str]:
+    parameters = [
+        one for one in inspect.signature(function).parameters.values() if is_required(one) or one.name not in unset
+    ]
     for parameter in parameters:
         if is_required(parameter) and parameter.name not in offered:
             fault = unknown(f"parameter of {role}", parameter.name, offered)

@@ -1,26 +1,34 @@
 """The compiled code that a run needs, made ready before any clock starts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 
+from aircomp._numerics import entry
 from aircomp._numerics.compiler import SIGNATURES
 from aircomp._numerics.loading import load
 from aircomp._problems.formulation import Formulation
+from aircomp._search.kernels.entry import initialise_root
 from aircomp._search.parts import ENTRY_POINTS, Part, compiled
 
 
 @cache
 def load_kernels() -> None:
     """Those that every method needs, and the search for uniform forcing."""
-    searches = {function for functions in ENTRY_POINTS.values() for function in functions}
-    load([ENTRY_POINTS[Part.HARD].arcs], [function for function in SIGNATURES if function not in searches])
+    common = [function for function in SIGNATURES if function.__module__ == entry.__name__]
+    load([ENTRY_POINTS[Part.HARD].arcs], [*common, initialise_root])
 
 
-def parts_for(kinds: Iterable[type[Formulation]]) -> frozenset[Part]:
-    return frozenset(Part.SELECTING if kind.selects else Part.SOFT if kind.is_soft else Part.HARD for kind in kinds)
+def parts_for(kinds: Collection[type[Formulation]]) -> frozenset[Part]:
+    parts = {Part.SELECTING if kind.selects else Part.SOFT if kind.is_soft else Part.HARD for kind in kinds}
+    return frozenset(parts | {Part.RIS for kind in kinds if kind.has_ris})
 
 
 def load_parts(parts: Iterable[Part] = Part) -> None:
     load_kernels()
     for part in parts:
-        compiled(part)
+        if part is Part.RIS:
+            from aircomp._ris.instance import load_ris_kernels  # only for those who need it
+
+            load_ris_kernels()
+        else:
+            compiled(part)

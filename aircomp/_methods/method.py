@@ -13,7 +13,7 @@ from aircomp._problems.settings import Settings
 from aircomp._problems.solution import Result
 
 if TYPE_CHECKING:
-    from aircomp._search.search import Search
+    from aircomp._search.resumable import ResumableSearch
 
 
 class Case(NamedTuple):
@@ -31,7 +31,7 @@ class Case(NamedTuple):
 class Abilities:
     # Given time it proves the optimum, and it can record both bounds on the way.
     is_exact: bool = False
-    # It is a `Search`: it can be paused, shared among actors, and asked for a proof.
+    # It is a `ResumableSearch`: it can be paused, shared among actors, and asked for a proof.
     is_resumable: bool = False
     # Whether `verify` uses it as a second solver, for a given rank and number of devices.
     cross_checks: Callable[[int, int], bool] = lambda rank, devices: False
@@ -90,12 +90,12 @@ class Method(ABC):
         """Why it fits none of these."""
         return InputError(f"{self.name} is not a method for {' or '.join(kind.name for kind in kinds)}")
 
-    def load(self) -> object:
-        """What a process does once, so that it is not timed."""
+    def load(self, kind: type[Formulation]) -> object:
+        """What a process does once for each problem, so that it is not timed."""
         return None
 
     @abstractmethod
-    def run(self, case: Case, search_seconds: float = math.inf) -> "Result | Search":
+    def run(self, case: Case, search_seconds: float = math.inf) -> "Result | ResumableSearch":
         """A search that is not over after `search_seconds` is paused, and returned as it is."""
 
     def failed_seconds(self, elapsed: float) -> float:

@@ -32,6 +32,10 @@ def greedy(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 
 
 def gibbs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
+    return sample_sets(SetTrials(reduction, clock), settings, clock)
+
+
+def sample_sets(trials: SetTrials, settings: Settings, clock: Clock) -> Answer:
     """Gibbs sampling over the sets of devices (Liu, Yuan and Zhang).
 
     A step solves the set in hand and its K neighbours, and draws the next one with probability ∝ exp(−energy/β). The
@@ -39,7 +43,6 @@ def gibbs(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     neighbour differs in one device. For the other problems the energy is ‖m‖², and a neighbour swaps two devices. Under
     a target, the sets have one device more than the most that have met it.
     """
-    trials = SetTrials(reduction, clock)
     tradeoff, devices = trials.tradeoff, trials.instance.devices
     served = np.ones(devices, bool)
     points, norms = trials.descend(served[None], trials.start(settings.randomizations))

@@ -1,20 +1,26 @@
 """The built-in methods, and what each can do. Each is imported at its first use, since CVXPY takes a second to load."""
 
+import dataclasses
 import math
 import pkgutil
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from aircomp._errors import InputError, unknown
 from aircomp._methods.method import HEURISTIC, Abilities, Case, Method
-from aircomp._problems.arrays import Arrays
-from aircomp._problems.formulation import Formulation
+from aircomp._model.matrix import Complex
+from aircomp._model.ris import on_grid
+from aircomp._problems.arrays import BEAMFORMER, PHASES, Arrays, Design
+from aircomp._problems.formulation import Formulation, described
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Result, scored
+from aircomp._problems.solution import Answer, Result, scored
+from aircomp._problems.with_ris import WithRis
 
 if TYPE_CHECKING:
-    from aircomp._search.search import Search
+    from aircomp._search.resumable import ResumableSearch
 
 
 class _Entry(NamedTuple):
@@ -58,12 +64,24 @@ _BUILT_IN = {
         "Greedy", "_methods.set_heuristics:greedy", _SELECTING, Abilities(cross_checks=lambda rank, devices: True)
     ),
     "gibbs": _Entry("Gibbs", "_methods.set_heuristics:gibbs", _SELECTING),
+    "random-phases": _Entry("Random phases", "", ()),
+}
+# What each name stands for with a RIS, and the problems that it then fits.
+_WITH_RIS = {
+    "bnb": ("_ris.search:RisSearch", (*_SERVING_ALL, *_SELECTING)),
+    "sca": ("_methods.ris_sca:sca", ("uniform-forcing",)),
+    "local-search": ("_methods.ris_baselines:local_search", (*_SERVING_ALL, *_SELECTING)),
+    "dc": ("_methods.ris_dc:dc", _SERVING_ALL),
+    "alternating": ("_methods.ris_baselines:alternating", (*_SERVING_ALL, *_SELECTING)),
+    "gibbs": ("_methods.ris_sca:gibbs", _SELECTING),
+    "random-phases": ("_methods.ris_baselines:random_phases", (*_SERVING_ALL, *_SELECTING)),
 }
 DEFAULT_METHOD = "bnb"
 _DEFAULT_METHODS = {
     **dict.fromkeys(_SERVING_ALL, (DEFAULT_METHOD, "sdr", "sca")),
     **dict.fromkeys(_SELECTING, (DEFAULT_METHOD, "greedy", "alternating")),
 }
+_DEFAULT_METHODS_WITH_RIS = DEFAULT_METHOD, "alternating", "random-phases"
 
 
 class BuiltInMethod(Method):
@@ -72,18 +90,24 @@ class BuiltInMethod(Method):
         return _BUILT_IN[self.solver].abilities
 
     def fits(self, kind: type[Formulation]) -> bool:
+        if kind.has_ris:
+            return self.solver in methods_for(kind)
         return kind.name in _BUILT_IN[self.solver].problems
 
     def misfit(self, kinds: list[type[Formulation]]) -> InputError:
-        own, given = ", ".join(_BUILT_IN[self.solver].problems), " or ".join(dict.fromkeys(kind.name for kind in kinds))
+        given = " or ".join(dict.fromkeys(described(kind, kinds) for kind in kinds))
+        plain, with_ris = ", ".join(_BUILT_IN[self.solver].problems), ", ".join(_WITH_RIS.get(self.solver, ("", ()))[1])
+        has_ris = any(kind.has_ris for kind in kinds)
+        lists = [f"{plain}{' without a RIS' * has_ris}"] * bool(plain)
+        own = " and for ".join(lists + [f"{with_ris} with a RIS"] * bool(with_ris and (has_ris or not plain)))
         others = ", ".join(name for name in _BUILT_IN if any(name in methods_for(kind) for kind in kinds))
         advice = f"Choose from: {others}" if others else "Give a method of your own"
         return InputError(f"{self.solver} is a method for {own}, not for {given}. {advice}")
 
-    def load(self) -> object:
-        return loaded(self.solver)
+    def load(self, kind: type[Formulation]) -> object:
+        return loaded(self.solver, kind.has_ris) if self.fits(kind) else None
 
-    def run(self, case: Case, search_seconds: float = math.inf) -> "Result | Search":
+    def run(self, case: Case, search_seconds: float = math.inf) -> "Result | ResumableSearch":
         problem, instance, settings = case.problem, case.instance, self.settings
         if not self.abilities.is_resumable:
             return run_unpaused(self.solver, problem, instance, settings)
@@ -113,42 +137,80 @@ def check_name(name: object) -> str:
 
 
 def methods_for(kind: type[Formulation]) -> list[str]:
+    if kind.has_ris:
+        return [name for name, (_, problems) in _WITH_RIS.items() if kind.name in problems]
     return [name for name, entry in _BUILT_IN.items() if kind.name in entry.problems]
 
 
 def default_methods(kinds: Collection[type[Formulation]]) -> list[str]:
-    return list(dict.fromkeys(name for kind in kinds for name in _DEFAULT_METHODS.get(kind.name, [DEFAULT_METHOD])))
+    lists = (_DEFAULT_METHODS_WITH_RIS if kind.has_ris else _DEFAULT_METHODS.get(kind.name) for kind in kinds)
+    return list(dict.fromkeys(name for names in lists for name in names or [DEFAULT_METHOD]))
 
 
-def check_method_size(name: str, kind: type[Formulation], antennas: int, devices: int) -> None:
+def check_method_size(name: str, kind: type[Formulation], antennas: int, devices: int, elements: int = 0) -> None:
     method, rank = abilities(name), min(antennas, devices)
     for formula, size, most in (
         ("min(N, K)" + " + K" * kind.is_soft, rank + devices * kind.is_soft, method.most_dimensions),
         ("K·min(N, K)²", devices * rank**2, method.most_coefficients),
+        ("L" + " + K" * kind.is_soft, elements and elements + devices * kind.is_soft, method.most_dimensions),
+        ("K·L²", devices * elements**2, method.most_coefficients),
     ):
         if size > most:
             others = [other for other in methods_for(kind) if abilities(other).most_dimensions == math.inf]
+            sizes = f"{antennas} antennas{f', {elements} elements' * bool(elements)} and {devices} devices"
             raise InputError(
-                f"{antennas} antennas and {devices} devices are past the size limit of {name} for {kind.name}: "
+                f"{sizes} are past the size limit of {name} for {kind.name}: "
                 f"{formula} is {size}, and may be at most {most}. These methods take that size: {', '.join(others)}"
             )
 
 
 @cache
-def loaded(name: str) -> Any:
+def loaded(name: str, has_ris: bool = False) -> Any:
     """The method, with its imports done and the kernels compiled, so that neither is timed."""
-    from aircomp._methods.compiled import load_kernels
+    from aircomp._methods.compiled import Part, load_parts
 
-    load_kernels()
-    return pkgutil.resolve_name(f"aircomp.{_BUILT_IN[name].path}")
+    load_parts([Part.RIS] if has_ris else [])
+    return pkgutil.resolve_name(f"aircomp.{_WITH_RIS[name][0] if has_ris else _BUILT_IN[name].path}")
 
 
-def start_search(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> "Search":
-    return loaded(name)(problem, instance, settings, Clock(settings))
+def start_search(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> "ResumableSearch":
+    return loaded(name, problem.has_ris)(problem, instance, settings, Clock(settings))
 
 
 def run_unpaused(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> Result:
     """For a method that is not resumable."""
-    check_method_size(name, type(problem), *instance["channels"].shape)
-    method, clock = loaded(name), Clock(settings)
-    return scored(problem, instance, method(problem.reduce(instance), settings, clock), settings, clock)
+    antennas, devices = instance["channels"].shape
+    check_method_size(name, type(problem), antennas, devices, len(instance.get("from_devices", ())))
+    method, clock = loaded(name, problem.has_ris), Clock(settings)
+    answer = method(problem.reduce(instance), settings, clock)
+    if isinstance(problem, WithRis) and len(answer.direction) == len(instance["from_devices"]):
+        phases = on_grid(answer.direction, problem.parameters.phase_bits)
+        best = best_at_phases(problem, instance, phases, settings, clock)
+        answer = Answer(np.append(best.direction, phases), limit=best.limit)
+    return scored(problem, instance, answer, settings, clock)
+
+
+def best_at_phases(problem: WithRis, instance: Arrays, phases: Complex, settings: Settings, clock: Clock) -> Answer:
+    """The optimal beamformer, or the best that is found within the limits."""
+    settings = dataclasses.replace(settings, trace=False, proofs=False)
+    search = loaded(DEFAULT_METHOD)(problem.plain, problem.served_by(instance, phases), settings, clock)
+    search.run()
+    return search.answer()
+
+
+def judged(
+    problem: Formulation, instance: Arrays, given: object, settings: Settings, seconds: float | None = None
+) -> tuple[Design, Answer]:
+    """A user's design. Phases alone get their best beamformer, or the best that so many `seconds` find."""
+    limit = None
+    if isinstance(problem, WithRis) and isinstance(given, Mapping) and BEAMFORMER.name not in given:
+        if others := given.keys() - {PHASES.name}:
+            raise InputError(f"a design with {min(others)} needs its beamformer too")
+        settings = Settings(settings.tolerance, seconds)
+        loaded(DEFAULT_METHOD)
+        best = best_at_phases(
+            problem, instance, problem.checked_phases(instance, given[PHASES.name]), settings, Clock(settings)
+        )
+        given, limit = {**given, BEAMFORMER.name: best.direction}, best.limit
+    design = problem.judge(instance, given)
+    return design, Answer(design.beamformer, limit=limit)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, whole_number
 from aircomp._model.matrix import Real, checked_channels
+from aircomp._model.ris import RisChannels, without_empty_ris
 from aircomp._model.transceiver import Transceiver
 
 _ENTRIES_AT_ONCE = 2**18
@@ -28,15 +29,22 @@ class Simulation:
     transmit_powers: Real
 
 
-def simulate(channels: ArrayLike, design: Transceiver, *, symbols: int = 100_000, seed: int = 0) -> Simulation:
+def simulate(
+    channels: ArrayLike | RisChannels, design: Transceiver, *, symbols: int = 100_000, seed: int = 0
+) -> Simulation:
     """Send random symbols through `design`'s transmit scalars, `channels` (antennas, devices), noise and combiner.
 
-    Symbols have magnitude 1 and a uniform phase. `channels` need not be those that the design was made for.
+    Symbols have magnitude 1 and a uniform phase. `channels` need not be those that the design was made for. With
+    `RisChannels`, the RIS has the design's phases.
     """
-    matrix = checked_channels(channels, allow_blocked=True)
-    antennas, devices = matrix.shape
     if not isinstance(design, Transceiver):
         raise InputError(f"design must be what aircomp.transceiver returns, not {type(design).__name__}")
+    if isinstance(channels := without_empty_ris(channels), RisChannels):
+        if design.phases is None:
+            raise InputError("these channels have a RIS, and the design has no phases. Give channels.effective(phases)")
+        channels = channels.effective(design.phases)
+    matrix = checked_channels(channels, allow_blocked=True)
+    antennas, devices = matrix.shape
     if (shape := (len(design.beamformer), len(design.transmit_scalars))) != matrix.shape:
         raise InputError(f"the design is for channels of shape {shape}, not {matrix.shape}")
     symbols = whole_number("symbols", symbols, 2, 10**9)

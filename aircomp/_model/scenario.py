@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from aircomp._errors import InputError, real_number, unknown, whole_number
 from aircomp._model.matrix import MAX_SIDE, Complex, Real, check_size
+from aircomp._model.ris import MAX_ELEMENTS, RisChannels
 
 CHANNEL_MODELS = ("paper", "rayleigh")
 _FARTHEST_M = 1e8
+_RIS_STREAM = 1000  # apart from those of users' functions
 
 
 def _parameter(default: float, meaning: str, lowest: float, highest: float) -> Any:
@@ -35,6 +37,11 @@ class Scenario:
         height_m: Of the access point.
         center_x_m, center_y_m, radius_m: The disc that holds the devices.
         channel_model: "paper" or "rayleigh".
+        elements: L, of a RIS; 0 for none. It is a linear array like the access point's. Under "rayleigh" the entries
+            of both its links are i.i.d. CN(0, 1) too.
+        ris_x_m, ris_y_m, ris_height_m: Where it stands. As in the code of Liu, Yuan and Zhang, it is 10 m above the
+            far edge of the devices' area.
+        ris_rician_factor, ris_path_loss_exponent: Of both its links. That code has Rayleigh fading in free space.
     """
 
     antennas: int = _parameter(10, "Number of antennas N", 1, MAX_SIDE)
@@ -49,6 +56,12 @@ class Scenario:
     center_y_m: float = _parameter(20.0, "Disc center y (m)", -_FARTHEST_M, _FARTHEST_M)
     radius_m: float = _parameter(20.0, "Disc radius (m)", 0, _FARTHEST_M)
     channel_model: str = "paper"
+    elements: int = _parameter(0, "Number of RIS elements L", 0, MAX_ELEMENTS)
+    ris_x_m: float = _parameter(140.0, "RIS x (m)", -_FARTHEST_M, _FARTHEST_M)
+    ris_y_m: float = _parameter(20.0, "RIS y (m)", -_FARTHEST_M, _FARTHEST_M)
+    ris_height_m: float = _parameter(10.0, "RIS height (m)", 1e-3, _FARTHEST_M)
+    ris_rician_factor: float = _parameter(0.0, "Rician factor of the RIS's links (linear)", 0, math.inf)
+    ris_path_loss_exponent: float = _parameter(2.0, "Path loss exponent of the RIS's links", 0, 10)
 
     def __post_init__(self) -> None:
         if self.channel_model not in CHANNEL_MODELS:
@@ -60,25 +73,59 @@ class Scenario:
         check_size(self.antennas, self.devices)
         if max(self.height_m, abs(self.center_x_m), abs(self.center_y_m), self.radius_m) < 1e-3:
             raise InputError("height_m, center_x_m, center_y_m and radius_m put every device on the access point")
+        if self.elements and math.hypot(self.ris_x_m, self.ris_y_m, self.ris_height_m - self.height_m) < 1e-3:
+            raise InputError("ris_x_m, ris_y_m and ris_height_m put the RIS on the access point")
 
-    def channels(self, seed: int = 0, realization: int = 0) -> Complex:
-        """One complex (antennas, devices) channel matrix; column k is hₖ.
+    def channels(self, seed: int = 0, realization: int = 0) -> Any:
+        """One complex (antennas, devices) channel matrix, whose column k is hₖ. With `elements`, `RisChannels`.
 
-        Draws are nested: with more antennas or devices, the old entries stay as they were.
+        Draws are nested: with more antennas, devices or elements, the old entries stay as they were.
         """
         seed, realization = whole_number("seed", seed, 0), whole_number("realization", realization, 0)
         # Row 0 places the devices, and row n + 1 fades antenna n.
-        radial, angular = _nested_uniforms(seed, realization, self.antennas + 1, self.devices)
+        radial, angular = _nested_uniforms(seed, (realization,), self.antennas + 1, self.devices)
         turns = np.exp(2j * np.pi * angular)
-        scatter = np.sqrt(-np.log(radial[1:])) * turns[1:]
+        direct = np.sqrt(-np.log(radial[1:])) * turns[1:]
         if self.channel_model == "rayleigh":
-            return scatter
+            return RisChannels(direct, *self._ris_scatter(seed, realization)) if self.elements else direct
         ground = complex(self.center_x_m, self.center_y_m) + self.radius_m * np.sqrt(radial[0]) * turns[0]
         distance = np.hypot(np.abs(ground), self.height_m)
-        steering = np.exp(np.arange(self.antennas)[:, None] * (1j * np.pi * ground.imag / distance))
-        scatter_share = 1 / (1 + self.rician_factor)
-        amplitude = 10 ** (self.reference_gain_db / 20) * distance ** (-self.path_loss_exponent / 2)
+        steering = _steering(self.antennas, ground.imag, distance)
+        direct = self._link(distance, self.path_loss_exponent, self.rician_factor, steering, direct)
+        if not self.elements:
+            return direct
+
+        to_receiver, from_devices = self._ris_scatter(seed, realization)
+        fading, offset = (
+            (self.ris_path_loss_exponent, self.ris_rician_factor),
+            ground - complex(self.ris_x_m, self.ris_y_m),
+        )
+        hop = math.hypot(self.ris_x_m, self.ris_y_m, self.ris_height_m - self.height_m)
+        steering = _steering(self.antennas, self.ris_y_m, hop) * _steering(self.elements, -self.ris_y_m, hop).T
+        to_receiver, distance = (
+            self._link(hop, *fading, steering, to_receiver),
+            np.hypot(np.abs(offset), self.ris_height_m),
+        )
+        from_devices = self._link(distance, *fading, _steering(self.elements, offset.imag, distance), from_devices)
+        return RisChannels(direct, to_receiver, from_devices)
+
+    def _ris_scatter(self, seed: int, realization: int) -> list[Complex]:
+        """Of G and R, each from a stream of its own."""
+        shapes = (self.antennas, self.elements), (self.elements, self.devices)
+        draws = (_nested_uniforms(seed, (realization, _RIS_STREAM, hop), *shape) for hop, shape in enumerate(shapes))
+        return [np.sqrt(-np.log(radial)) * np.exp(2j * np.pi * angular) for radial, angular in draws]
+
+    def _link(
+        self, distance: Any, exponent: float, rician_factor: float, steering: Complex, scatter: Complex
+    ) -> Complex:
+        scatter_share = 1 / (1 + rician_factor)
+        amplitude = 10 ** (self.reference_gain_db / 20) * distance ** (-exponent / 2)
         return amplitude * (math.sqrt(1 - scatter_share) * steering + math.sqrt(scatter_share) * scatter)
+
+
+def _steering(count: int, along: Any, distance: Any) -> Complex:
+    """A column for each source, which is so far `along` the array."""
+    return np.exp(np.arange(count)[:, None] * (1j * np.pi * along / distance))
 
 
 def watts(dbm: Any) -> Any:
@@ -92,6 +139,7 @@ def snr_db(power_dbm: Any, noise_dbm: Any) -> Any:
 
 # The numbers that can be swept.
 PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario) if parameter.metadata}
+RIS_PARAMETERS = {name: one.default for name, one in PARAMETERS.items() if name.startswith(("elements", "ris_"))}
 
 
 def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
@@ -102,13 +150,13 @@ def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
     )
 
 
-def _nested_uniforms(seed: int, realization: int, rows: int, columns: int) -> Real:
+def _nested_uniforms(seed: int, key: tuple[int, ...], rows: int, columns: int) -> Real:
     """A (2, rows, columns) array, uniform in (0, 1), whose entries do not depend on `rows` or `columns`.
 
     Only the raw bit stream is used, since NumPy promises that it never changes and makes no such
     promise for its distributions. Stored results are checked against channels drawn again.
     """
-    stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(realization,)))
+    stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key))
     bits = stream.random_raw(2 * max(rows, columns) ** 2)[_positions(rows, columns)]
     return ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
 

@@ -16,6 +16,7 @@ class Transceiver:
         noise_power: σ² per antenna, in W.
         mse: The mean squared error of the sum, for symbols of unit variance.
         weights: φₖ, (devices,), or None if all are 1. A device that is not served has 0 here, and sends nothing.
+        phases: θ, complex (elements,), or None without a RIS.
     """
 
     beamformer: Complex
@@ -24,3 +25,4 @@ class Transceiver:
     noise_power: float
     mse: float
     weights: Real | None = None
+    phases: Complex | None = None

@@ -163,6 +163,40 @@ def real_cholesky(matrix: Real, size: int) -> bool:
 
 
 @kernel
+def blocked_real_cholesky(matrix: Real, size: int) -> bool:
+    """As `real_cholesky`, for large matrices. Four rows share each load of those above them, so the rows are padded."""
+    for first in range(0, size, 4):
+        start = first - first % REAL_LANES
+        for column in range(start, size, REAL_LANES):
+            sum0, sum1 = load(matrix, first, column), load(matrix, first + 1, column)
+            sum2, sum3 = load(matrix, first + 2, column), load(matrix, first + 3, column)
+            for above in range(first):
+                lanes = load(matrix, above, column)
+                sum0 = times_plus(splat(-matrix[above, first]), lanes, sum0)
+                sum1 = times_plus(splat(-matrix[above, first + 1]), lanes, sum1)
+                sum2 = times_plus(splat(-matrix[above, first + 2]), lanes, sum2)
+                sum3 = times_plus(splat(-matrix[above, first + 3]), lanes, sum3)
+            store(matrix, first, column, sum0)
+            store(matrix, first + 1, column, sum1)
+            store(matrix, first + 2, column, sum2)
+            store(matrix, first + 3, column, sum3)
+        for row in range(first, min(first + 4, size)):
+            pivot = matrix[row, row]
+            for above in range(first, row):
+                pivot -= matrix[above, row] ** 2
+            if not pivot > 0:
+                return False
+            reciprocal = 1 / math.sqrt(pivot)
+            for column in range(start, size, REAL_LANES):
+                lanes = load(matrix, row, column)
+                for above in range(first, row):
+                    lanes = times_plus(splat(-matrix[above, row]), load(matrix, above, column), lanes)
+                store(matrix, row, column, times(splat(reciprocal), lanes))
+            matrix[row, row] = reciprocal
+    return True
+
+
+@kernel
 def real_solve(factor: Real, size: int, vector: Real) -> None:
     """Replace `vector` by (RᴴR)⁻¹·vector for the R that `real_cholesky` left in `factor`."""
     for row in range(size):

@@ -17,21 +17,16 @@ WORK_PER_MILLISECOND = 2.5e6
 _NO_SELECTION: entry.SelectionFields = (np.empty(0), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
 
 
-class Normalised:
-    """An `Instance`, as Python holds it. A point has one entry for each of its `rank` dimensions, or more."""
+class Units:
+    """The radii and the objective in the solvers' units, in which the weakest device has radius 1."""
 
-    def __init__(self, reduction: Reduction) -> None:
-        # Arrays that come through Ray are read-only, which the kernels would take for another type.
-        columns = reduction.columns if reduction.columns.flags.writeable else np.array(reduction.columns)
-        normalised = entry.normalise(columns, reduction.softness)
-        self.fields: entry.Fields = normalised[:6]
-        self.units, _, self.radii, self.softness, self.lengths, self.rounding, self.basis, weakest = normalised
-        self.devices, self.rank = self.units.shape
-        self.norm_unit: float = weakest**-2  # of ‖m‖²
-        self.objective_unit, self._constant = self.norm_unit, reduction.constant
-        self.tradeoff: Tradeoff | None = None
-        self.selection = _NO_SELECTION
-        self.counts = reduction.tradeoff is not None and reduction.tradeoff.is_count  # so its bounds are whole
+    tradeoff: Tradeoff | None = None
+    selection = _NO_SELECTION
+    counts = False  # the objective is a number of devices, so its bounds are whole
+
+    def __init__(self, reduction: Reduction, radii: Real, norm_unit: float, rounding: float) -> None:
+        self.radii, self.rounding, self._constant = radii, rounding, reduction.constant
+        self.norm_unit = self.objective_unit = norm_unit  # the first is that of ‖m‖²
         if reduction.tradeoff:
             self._select(reduction.tradeoff)
 
@@ -40,12 +35,36 @@ class Normalised:
         norms, objectives = tradeoff.of_prefixes(self.norm_unit * self.radii**2)
         unit = float(norms[objectives.argmin() or 1])
         self.radii *= math.sqrt(self.norm_unit / unit)
-        self.norm_unit, self.objective_unit = unit, 1.0
+        self.norm_unit, self.objective_unit, self.counts = unit, 1.0, tradeoff.is_count
         self.tradeoff = tradeoff._replace(ceiling=tradeoff.ceiling / unit, price=tradeoff.price * unit)
         sizes, absent, least, ceiling, *costs = self.tradeoff
         # Bounds hold for every design that any method may have accepted, and the search's own are sure to be.
         ceilings = (ceiling * (1 + share * CEILING_ALLOWANCE) for share in (1.05, 0.98))
         self.selection = cast(entry.SelectionFields, (sizes, absent, least, *ceilings, *costs))
+
+    def lower_bound(self, bound: float) -> float:
+        bound = (bound * self.objective_unit + self._constant) * (1 - self.rounding)
+        return float(math.ceil(bound)) if self.counts else bound
+
+    def trace(self, rows: Real) -> Real:
+        """Rows of iteration, lower bound and objective, in the user's units."""
+        if self.counts:
+            return np.ceil(rows * (1 - self.rounding))
+        unit, constant, kept = self.objective_unit, self._constant, 1 - self.rounding
+        return rows * (1, unit * kept, unit) + (0, constant * kept, constant)
+
+
+class Normalised(Units):
+    """An `Instance`, as Python holds it. A point has one entry for each of its `rank` dimensions, or more."""
+
+    def __init__(self, reduction: Reduction) -> None:
+        # Arrays that come through Ray are read-only, which the kernels would take for another type.
+        columns = reduction.columns if reduction.columns.flags.writeable else np.array(reduction.columns)
+        normalised = entry.normalise(columns, reduction.softness)
+        self.fields: entry.Fields = normalised[:6]
+        self.units, _, radii, self.softness, self.lengths, rounding, self.basis, weakest = normalised
+        self.devices, self.rank = self.units.shape
+        Units.__init__(self, reduction, radii, weakest**-2, rounding)
 
     def stacked_units(self) -> Complex:
         """The unit vectors of the same instance with hard constraints. Its points are m and then the scaled tₖ."""
@@ -75,14 +94,3 @@ class Normalised:
         """Each uₖᴴXuₖ over rₖ², for a padded X."""
         products = self.units.conj() @ covariance[: self.rank, : self.rank]
         return (products * self.units).real.sum(axis=1) / self.radii**2
-
-    def lower_bound(self, bound: float) -> float:
-        bound = (bound * self.objective_unit + self._constant) * (1 - self.rounding)
-        return float(math.ceil(bound)) if self.counts else bound
-
-    def trace(self, rows: Real) -> Real:
-        """Rows of iteration, lower bound and objective, in the user's units."""
-        if self.counts:
-            return np.ceil(rows * (1 - self.rounding))
-        unit, constant, kept = self.objective_unit, self._constant, 1 - self.rounding
-        return rows * (1, unit * kept, unit) + (0, constant * kept, constant)

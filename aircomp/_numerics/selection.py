@@ -68,10 +68,17 @@ def set_cutoff(selection: Selection, target: float, served: float, left_out: flo
 @kernel
 def best_prefix(instance: Instance, selection: Selection, ranking: Ranking, direction: Complex) -> float:
     """Rank the devices along `direction`, and return the objective of its best set."""
-    devices, norm, needs, order = len(instance.radii), squared_norm(direction), ranking.needs, ranking.order
-    for device in range(devices):
+    norm = squared_norm(direction)
+    for device in range(len(instance.radii)):
         gain = ranking.gains[device] = dot(instance.units[device], direction)
-        needs[device] = norm / squared(gain) * instance.radii[device] ** 2 if squared(gain) > 0 else math.inf
+        ranking.needs[device] = norm / squared(gain) * instance.radii[device] ** 2 if squared(gain) > 0 else math.inf
+    return best_of_needs(selection, ranking)
+
+
+@inlined
+def best_of_needs(selection: Selection, ranking: Ranking) -> float:
+    """The same, once `ranking` has the needs."""
+    devices, needs, order = len(ranking.order), ranking.needs, ranking.order
     for place in range(1, devices):  # the last order is often nearly right
         device, free = order[place], place
         while free > 0 and needs[order[free - 1]] > needs[device]:

@@ -72,7 +72,7 @@ def _get(context: Any, builder: Any, reference: Any, pointer: Any, name: str) ->
 @lower_setattr_generic(_Reference)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     kind, address = _field(builder, signature.args[0], arguments[0], name)
-    if not isinstance(kind, types.Number):
+    if not isinstance(kind, types.Number | types.Boolean):
         raise TypeError(f"{name} is not a number, so it cannot be assigned to")
     builder.store(arguments[1], address)
 

@@ -26,6 +26,7 @@ CHANNEL_MATRIX = NamedArray("channels", ("antennas", "devices"))  # every instan
 BEAMFORMER = NamedArray("beamformer", ("antennas",))  # and every design has this
 TRANSMIT_SCALARS = NamedArray("transmit_scalars", ("devices",), stored_as="transmit")
 SERVED = NamedArray("served", ("devices",), bool, stored_as="served_mask")
+PHASES = NamedArray("phases", ("elements",))
 
 
 class Design(NamedTuple):

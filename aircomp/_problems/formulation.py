@@ -1,7 +1,7 @@
 """The mathematics of a problem: its arrays, its form for the solvers, and the scoring of a design."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,6 +19,13 @@ from aircomp._problems.tradeoff import Tradeoff
 HARD = np.empty(0)
 
 
+class Surface(NamedTuple):
+    """A RIS. With the uₗ = θ̄ₗ·gₗᴴm, the gains are those of (m, u), and each column has the elements' rows last."""
+
+    to_receiver: Complex  # the gₗ, of norm 1 or 0
+    phase_bits: int | None
+
+
 class Reduction(NamedTuple):
     """The form that the solvers take: min ‖m‖² + Σtₖ²/sₖ + constant subject to |mᴴcₖ| ≥ 1 − tₖ."""
 
@@ -27,6 +34,7 @@ class Reduction(NamedTuple):
     constant: float = 0.0
     devices: NDArray[np.intp] | None = None  # whose the columns are, unless each device has one
     tradeoff: Tradeoff | None = None  # if only some constraints need hold: the objective, in place of the above
+    surface: Surface | None = None
 
 
 class Recheck(NamedTuple):
@@ -60,6 +68,7 @@ class Formulation(ABC):
     allows_blocked: ClassVar[bool] = False  # devices with an all-zero channel
     is_soft: ClassVar[bool] = False  # its `Reduction` has softness
     selects: ClassVar[bool] = False  # its `Reduction` has a tradeoff
+    has_ris: ClassVar[bool] = False  # its `Reduction` has a surface
     measure: ClassVar[Measure] = MSE
 
     def __init__(self, parameters: Any) -> None:
@@ -99,6 +108,16 @@ class Formulation(ABC):
         instance |= {array.name: checked_array(array, given[array.name]) for array in cls.instance_arrays[1:]}
         axis_lengths(cls.instance_arrays, instance)
         return instance
+
+    @classmethod
+    def as_given(cls, instance: Arrays, scale: float = 1.0) -> Any:
+        """A copy of the channels as users hold them, divided by `scale`."""
+        return instance["channels"] / scale if scale != 1 else instance["channels"].copy()
+
+    @classmethod
+    def entry_size(cls, instance: Arrays) -> float:
+        """The root mean square of H's entries."""
+        return float(np.linalg.norm(instance["channels"])) / instance["channels"].size ** 0.5 or 1.0
 
     def checked_instance(self, given: object) -> Arrays:
         instance = self.checked_arrays(given)
@@ -145,3 +164,7 @@ class Formulation(ABC):
 
     @abstractmethod
     def transceiver(self, instance: Arrays, design: Design) -> Transceiver: ...
+
+
+def described(kind: type[Formulation], among: Iterable[type[Formulation]] = ()) -> str:
+    return kind.name + (" with a RIS" if kind.has_ris else " without a RIS" * any(other.has_ris for other in among))

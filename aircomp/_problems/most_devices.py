@@ -21,7 +21,7 @@ class MostDevices(Problem):
 
     Args:
         mse_target: The highest MSE that the sum over the served devices may have. It is linear, not in dB.
-        weights, power_dbm, noise_dbm, snr_db: As for `UniformForcing`.
+        weights, power_dbm, noise_dbm, snr_db, phase_bits: As for `UniformForcing`.
     """
 
     name = "most-devices"

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
-from aircomp._errors import InputError, real_number
+from aircomp._errors import InputError, real_number, whole_number
+from aircomp._model.ris import MAX_PHASE_BITS
 from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_weights
 
 _NOISE_NAMES = ("snr_db", "noise_dbm")
@@ -39,6 +40,7 @@ class Problem(ABC):  # noqa: B024
     power_dbm: ArrayLike = 30.0
     noise_dbm: float = _Implied(-100.0)
     snr_db: float | None = field(default=None, compare=False)
+    phase_bits: int | None = None
 
     def __new__(cls, *unnamed: object, **given: object) -> Self:
         known = [parameter.name for parameter in fields(cls)]
@@ -52,6 +54,8 @@ class Problem(ABC):  # noqa: B024
         for name, about in required_parameters(type(self)).items():
             if getattr(self, name) is None:
                 raise InputError(f"{self.name} needs the parameter {name} ({about['meaning']})")
+        if self.phase_bits is not None:
+            object.__setattr__(self, "phase_bits", whole_number("phase_bits", self.phase_bits, 1, MAX_PHASE_BITS))
         weights = None if self.weights is None else tuple(checked_weights(self.weights).tolist())
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "power_dbm", power := checked_powers(self.power_dbm))

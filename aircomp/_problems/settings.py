@@ -70,6 +70,10 @@ class Clock:
     def __reduce__(self) -> tuple[type, tuple[Settings, float]]:
         return Clock, (self._settings, self.elapsed())
 
+    def within(self, settings: Settings) -> "Clock":
+        """For a part of the solve, with another limit on its iterations and the same on the time."""
+        return _InnerClock(self, settings)
+
     def expire(self) -> None:
         self._settings = Settings(time_limit=0.0)
 
@@ -93,3 +97,12 @@ class Clock:
 
     def time_limit_reached(self) -> str | None:
         return "time_limit" if self.seconds_left() <= 0 else None
+
+
+class _InnerClock(Clock):
+    def __init__(self, outer: Clock, settings: Settings) -> None:
+        super().__init__(settings)
+        self._outer = outer
+
+    def seconds_left(self) -> float:
+        return self._outer.seconds_left()

@@ -73,6 +73,7 @@ class Solution:
         served: A mask, (devices,), of those that the sum includes.
         transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
         history, metrics: What your own method returned under these names. Otherwise None.
+        phases: θ, complex (elements,), each of modulus 1. None without a RIS.
     """
 
     beamformer: Complex = field(repr=False)
@@ -90,6 +91,7 @@ class Solution:
     transmit_scalars: Complex | None = field(default=None, repr=False)
     history: Real | None = field(default=None, repr=False)
     metrics: dict[str, float] | None = field(default=None, repr=False)
+    phases: Complex | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -108,6 +110,7 @@ class Solution:
         transmit_scalars: Complex | None = None,
         history: Real | None = None,
         metrics: Mapping[str, float] | None = None,
+        phases: Complex | None = None,
         _problem: Problem | None = None,
     ) -> None:
         # The generated constructor of a frozen class sets its fields one by one, which adds 6 % to a small solve.
@@ -127,6 +130,7 @@ class Solution:
             transmit_scalars=transmit_scalars,
             history=history,
             metrics=dict(metrics) if metrics else None,
+            phases=phases,
             _problem=_problem,  # no field, so that `dataclasses.asdict` gives plain data
         )
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from aircomp._errors import InputError, unknown
-from aircomp._problems.arrays import NamedArray
+from aircomp._model.ris import RisChannels, without_empty_ris
+from aircomp._problems.arrays import Arrays, NamedArray
 from aircomp._problems.best_subset import BestSubsetFormulation
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.learning_bound import LearningBoundFormulation
@@ -12,6 +13,7 @@ from aircomp._problems.most_devices import MostDevicesFormulation
 from aircomp._problems.power_control import PowerControlFormulation
 from aircomp._problems.problem import Problem, with_parameters
 from aircomp._problems.uniform_forcing import UniformForcing, UniformForcingFormulation
+from aircomp._problems.with_ris import WithRis
 
 PROBLEMS: dict[str, type[Formulation]] = {
     kind.name: kind
@@ -23,6 +25,24 @@ PROBLEMS: dict[str, type[Formulation]] = {
         LearningBoundFormulation,
     )
 }
+
+
+class UniformForcingWithRis(WithRis, plain=UniformForcingFormulation): ...
+
+
+class PowerControlWithRis(WithRis, plain=PowerControlFormulation): ...
+
+
+class BestSubsetWithRis(WithRis, plain=BestSubsetFormulation): ...
+
+
+class MostDevicesWithRis(WithRis, plain=MostDevicesFormulation): ...
+
+
+class LearningBoundWithRis(WithRis, plain=LearningBoundFormulation): ...
+
+
+WITH_RIS: dict[str, type[Formulation]] = {kind.name: kind for kind in WithRis.__subclasses__()}
 # Those that only some problems have.
 PROBLEM_PARAMETERS = {name: about for kind in PROBLEMS.values() for name, about in kind.required_parameters().items()}
 DEFAULT_PROBLEM = UniformForcingFormulation(UniformForcing())
@@ -30,7 +50,14 @@ DEFAULT_PROBLEM = UniformForcingFormulation(UniformForcing())
 
 def design_arrays() -> list[NamedArray]:
     """Of all problems."""
-    return list(dict.fromkeys(array for kind in PROBLEMS.values() for array in kind.design_arrays))
+    kinds = *PROBLEMS.values(), *WITH_RIS.values()
+    return list(dict.fromkeys(array for kind in kinds for array in kind.design_arrays))
+
+
+def kind_named(name: str, has_ris: object) -> type[Formulation]:
+    if has_ris and name not in WITH_RIS:
+        raise InputError(f"{name} cannot be solved with a RIS")
+    return (WITH_RIS if has_ris else PROBLEMS)[name]
 
 
 def problem_kind(problem: object) -> type[Formulation]:
@@ -52,6 +79,15 @@ def formulated(problem: object, **given: Any) -> Formulation:
     if isinstance(problem, Problem):
         return kind(with_parameters(problem, **given) if given else problem)
     return kind(kind.problem_class(**given))
+
+
+def posed(problem: Formulation, channels: object) -> tuple[Formulation, Arrays]:
+    """The problem for the channels that a user has given, with a RIS if they have one, and its instance."""
+    if isinstance(channels := without_empty_ris(channels), RisChannels):
+        problem = kind_named(problem.name, True)(problem.parameters)
+    elif problem.parameters.phase_bits is not None:
+        raise InputError("phase_bits is for the phases of a RIS, and these channels have none. Give RisChannels")
+    return problem, problem.checked_instance(channels)
 
 
 def particular_names(kind: type[Formulation]) -> set[str]:

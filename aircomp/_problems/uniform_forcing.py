@@ -22,6 +22,7 @@ class UniformForcing(Problem):
         power_dbm: The power limit Pₖ: one number, or one for each device.
         noise_dbm: The noise power σ² at each antenna.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
+        phase_bits: With a RIS: b if its phases are the 2ᵇ-th roots of 1. By default they are continuous.
     """
 
     name = "uniform-forcing"

@@ -12,7 +12,7 @@ import scipy.io
 
 from aircomp._errors import InputError
 from aircomp._model.matrix import Real
-from aircomp._problems.arrays import BEAMFORMER, NamedArray
+from aircomp._problems.arrays import BEAMFORMER, PHASES, NamedArray
 from aircomp._problems.table import PROBLEMS, design_arrays
 from aircomp._results.files import atomic_file
 from aircomp._results.reading import ordered_rows
@@ -51,7 +51,7 @@ def export(folder: Path, target: Path) -> int:
 
 def _taken_matrices(rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """Takes the columns of lists out. The beamformer is always given, and the others if some row has them."""
-    declared = {array for name in rows["problem"].unique() for array in PROBLEMS[name].design_arrays}
+    declared = {array for name in rows["problem"].unique() for array in PROBLEMS[name].design_arrays} | {PHASES}
     matrices = {}
     for array in dict.fromkeys([BEAMFORMER, *_PER_DEVICE, *design_arrays()]):
         if not (columns := [rows.pop(name) for name in array_columns(array) if name in rows]):

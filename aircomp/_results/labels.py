@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from aircomp._model.scenario import PARAMETERS, snr_db
+from aircomp._model.scenario import PARAMETERS, RIS_PARAMETERS, snr_db
 from aircomp._problems.table import PROBLEM_PARAMETERS
-from aircomp._results.manifest import Manifest
+from aircomp._results.manifest import LATER_PARAMETERS, Manifest
 
 _MOST_SHOWN_VALUES = 4
 
@@ -16,9 +17,9 @@ _MOST_SHOWN_VALUES = 4
 def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """Each point's parameters. One is text at every point, or else a number; None where the point lacks it."""
     points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
-    for name in PROBLEM_PARAMETERS:
-        if any(parameters[name] is not None for parameters in manifest.points.values()):
-            points = {point: shown | {name: manifest.points[point][name]} for point, shown in points.items()}
+    for name in (*RIS_PARAMETERS, "phase_bits", *PROBLEM_PARAMETERS):
+        if any(parameters[name] != LATER_PARAMETERS[name] for parameters in manifest.points.values()):
+            points = {point: shown | {name: _later(manifest.points[point], name)} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
     models = {point: {"channel_model": manifest.points[point]["channel_model"]} for point in points}
     has_models = len({model["channel_model"] for model in models.values()}) > 1
@@ -56,9 +57,14 @@ def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
             shown["snr_db"] = _snr(parameters)
         elif name == "power_dbm" and parameters["device_power_dbm"] is not None:
             shown[name] = _vector_text(parameters["device_power_dbm"])
-        elif name in parameters:
+        elif name in parameters and name not in RIS_PARAMETERS:
             shown[name] = parameters[name]
     return shown | {"weights": _vector_text(parameters["weights"] or "equal")}
+
+
+def _later(parameters: dict[str, Any], name: str) -> Any:
+    """Continuous phases have infinitely many bits, while a point without a RIS lacks that parameter."""
+    return parameters[name] or math.inf if name == "phase_bits" and parameters["elements"] else parameters[name]
 
 
 def _snr(parameters: dict[str, Any]) -> float | str:
@@ -98,7 +104,7 @@ def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, 
 
 
 def axis_label(name: str) -> str:
-    if name == "snr_db":
-        return "Transmit SNR (dB)"
+    if name in (labels := {"snr_db": "Transmit SNR (dB)", "phase_bits": "Bits of each phase"}):
+        return labels[name]
     about = PARAMETERS[name].metadata if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {})
     return about.get("meaning", name)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from aircomp._errors import InputError
+from aircomp._model.scenario import RIS_PARAMETERS
 from aircomp._results.files import write_text
 from aircomp._results.manifest_keys import check_keys, format_version
 from aircomp._version import __version__
@@ -25,6 +26,9 @@ LATER_PARAMETERS = {
     "snr_db": None,
     "served": None,
     "mse_target": None,
+    "phase_bits": None,
+    **dict.fromkeys(RIS_PARAMETERS),
+    "elements": 0,
 }
 CHANNELS = "channels"  # the name of their stack
 _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")

@@ -6,15 +6,25 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from aircomp._errors import InputError, flag, real_number, whole_number
-from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS
+from aircomp._model.ris import MAX_ELEMENTS, MAX_PHASE_BITS
+from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS, RIS_PARAMETERS
 from aircomp._problems.device_values import DBM_RANGE, check_length, checked_device_powers, checked_weights
 from aircomp._problems.settings import checked_settings
-from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS
+from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS, kind_named
 
 MAX_ROWS = 50_000_000
 _EXPERIMENT: tuple[str, ...] = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
 _EXPERIMENT += ("parameters", "point_parameters")
-_POINT = (*PARAMETERS, *PROBLEM_PARAMETERS, "channel_model", "problem", "snr_db", "weights", "device_power_dbm")
+_POINT: tuple[str, ...] = (
+    *PARAMETERS,
+    *PROBLEM_PARAMETERS,
+    "channel_model",
+    "problem",
+    "snr_db",
+    "weights",
+    "device_power_dbm",
+)
+_POINT += ("phase_bits",)
 _SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
 _REQUIRED = object()
 
@@ -146,20 +156,29 @@ def _check_point(point: _Key) -> list[str]:
     has_snr = point.get("snr_db").value is not None
     nulls = {"power_dbm": "device_power_dbm" in stacked, "noise_dbm": has_snr}
     is_given = point["channel_model"].value == "given"
+    elements = point.get("elements", 0).check(whole_number, 0, MAX_ELEMENTS)
+    is_drawn = point["channel_model"].value in CHANNEL_MODELS
     for name in ("antennas", "devices", *nulls) if is_given else PARAMETERS:
-        if point[name].value is not None or not nulls.get(name):
-            point[name].check(
+        is_optional = name in RIS_PARAMETERS and not (elements and is_drawn)
+        if (key := point.get(name) if is_optional else point[name]).value is not None or not nulls.get(
+            name, is_optional
+        ):
+            key.check(
                 whole_number if PARAMETERS[name].type is int else real_number, *PARAMETERS[name].metadata["range"]
             )
+    if (bits := point.get("phase_bits")).value is not None:
+        if not elements:
+            raise bits.fault("null for a point without a RIS")
+        bits.check(whole_number, 1, MAX_PHASE_BITS)
     if has_snr:
         point["snr_db"].check(real_number, 2 * DBM_RANGE[0], 2 * DBM_RANGE[1])
     for name, check in (("weights", checked_weights), ("device_power_dbm", checked_device_powers)):
         if (values := point.get(name)).value is not None and name not in stacked:
             values.check_with(lambda: check_length(name, check(values.value), point.value["devices"]))  # noqa: B023
-    kind = PROBLEMS[point.get("problem", "uniform-forcing").text(PROBLEMS)]
+    kind = kind_named(point.get("problem", "uniform-forcing").text(PROBLEMS), elements)
     for name in PROBLEM_PARAMETERS.keys() - kind.required_parameters().keys():
         if point.get(name).value is not None:
             raise point[name].fault(f"null for the problem {kind.name}")
     if own := {name: point[name].value for name in kind.required_parameters()}:
         point.check_with(lambda: kind.problem_class(**own))
-    return [*stacked, *(array.name for array in kind.instance_arrays[1:])]
+    return [*stacked, *(array.name for array in kind.instance_arrays[1:] if not is_drawn)]

@@ -15,11 +15,11 @@ from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
 from aircomp._model.matrix import Complex, Real
 from aircomp._problems.arrays import Arrays
+from aircomp._problems.formulation import Formulation
 from aircomp._results.reading import first_rows
 from aircomp._runner.pool import Pool
 from aircomp._runner.trials import INSTANCE, affordable, computed_again
 from aircomp._user_code.calling import SentFunction, SweptFunction
-from aircomp._user_code.own_method import entry_size
 
 _RESCORED_ROWS, _TRIAL_ROWS, _TRIAL_SECONDS = 32, 8, 5.0
 _WORTH_SAYING = 0.1  # dB, or devices
@@ -108,7 +108,9 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
 
 def _sample(folder: Path, experiment: Experiment, method: Method) -> _Sample | None:
     """Rows of all points that share a unit with the first, with the `best` objective of any other method."""
-    points = [point for point in experiment.points if fits(method, point)]
+    # With a RIS, a beamformer cannot be scored alone.
+    if not (points := [point for point in experiment.points if fits(method, point) and not point.kind.has_ris]):
+        return None
     unit = points[0].kind.measure.excess_unit
     by_id = {point.id: point for point in points if point.kind.measure.excess_unit == unit}
     rows = first_rows(folder, min(_RESCORED_ROWS, *(point.realizations for point in points)))
@@ -123,7 +125,7 @@ def _on_scale(sample: _Sample, method: Method, pool: Pool) -> str | None:
     rows = sample.rows[~sample.rows["error"].fillna("").str.contains("its worker")]
     rows = rows.sort_values("status", key=lambda status: status != "error", kind="stable")
     rows = affordable(rows, _TRIAL_ROWS, _TRIAL_SECONDS) if len(rows) else rows
-    sizes = [entry_size(sample.instance(*key)["channels"]) for key in rows[INSTANCE].itertuples(index=False)]
+    sizes = [Formulation.entry_size(sample.instance(*key)) for key in rows[INSTANCE].itertuples(index=False)]
     if not sizes or 1 / 3 < (size := float(np.median(sizes))) < 3:
         return None
     limit = min(method.settings.time_limit or math.inf, max(2 * _TRIAL_SECONDS, 3 * rows["seconds"].max()))

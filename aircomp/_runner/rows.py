@@ -70,7 +70,11 @@ class Rows:
         columns["served"] = [
             asked if outcome.status == "error" else np.count_nonzero(outcome.arrays["served"]) for outcome in outcomes
         ]
-        return results_table(len(outcomes), columns, self._constant())
+        constant = self._constant()
+        if not self._point.kind.has_ris:  # a folder that has a RIS elsewhere fills the 0 in
+            columns.pop("elements", None)
+            del constant["elements"]
+        return results_table(len(outcomes), columns, constant)
 
     def _error(self, method: Method, realization: int, outcome: Result) -> str | None:
         """Also why a search that ran to its end has no proof."""

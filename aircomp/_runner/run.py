@@ -13,6 +13,7 @@ from aircomp._errors import InputError, flag
 from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.resume import Merged, merged_manifest
 from aircomp._methods.method import Method
+from aircomp._problems.formulation import described
 from aircomp._results.folder import locked
 from aircomp._results.manifest import FORMAT_VERSION, write_manifest
 from aircomp._results.proofs import most_proof_bytes
@@ -132,7 +133,7 @@ def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunO
 def _remarks(method: Method, experiment: Experiment) -> Iterator[str]:
     yield from method.remarks
     name, kinds = method.variant_of or method.name, {point.kind for point in experiment.points}
-    if skipped := sorted(kind.name for kind in kinds if not method.fits(kind)):
+    if skipped := sorted(described(kind, kinds) for kind in kinds if not method.fits(kind)):
         yield f"{name} is not a method for {' or '.join(skipped)}, so it has no rows there"
     if lacking := sorted({key for point in experiment.points for key in method.lacks(point.known_parameters)}):
         yield f"{name} takes {' and '.join(lacking)}, which some points lack, so it has no rows there"

@@ -20,7 +20,7 @@ from aircomp._problems.solution import Result
 from aircomp._results.column_names import check_metric_names
 from aircomp._runner.rows import Rows, failure_of
 from aircomp._search.parts import Part
-from aircomp._search.search import Search
+from aircomp._search.resumable import ResumableSearch
 
 SHARD_SECONDS = 0.25
 
@@ -45,7 +45,7 @@ class ShardResult(NamedTuple):
     results: pa.Table
     traces: pa.Table | None
     proofs: list[tuple[int, NDArray[np.uint8]]]
-    paused: Search | None
+    paused: ResumableSearch | None
     seconds: float
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -77,7 +77,7 @@ def run_sent_shard(shard: Shard, methods: tuple[Method, ...] | None, search_seco
 def run_drivers_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
     """With one BLAS thread, as in a worker, since several round a large product differently."""
     for method in methods:
-        method.load()  # it may bring a BLAS of its own
+        method.load(shard.point.kind)  # it may bring a BLAS of its own
     with _thread_limit_lock, contextlib.ExitStack() as limit:
         with contextlib.suppress(Exception):  # it searches the loaded libraries, which not every system allows
             limit.enter_context(threadpool_limits(1))
@@ -87,7 +87,7 @@ def run_drivers_shard(shard: Shard, methods: tuple[Method, ...], search_seconds:
 def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) -> ShardResult:
     """A search is paused after `search_seconds`."""
     for method in methods:
-        method.load()
+        method.load(shard.point.kind)
     start = time.perf_counter()
     rows, proofs, paused = Rows(shard.point, shard.seed), [], None
     case, proof_bytes = None, 0
@@ -103,7 +103,7 @@ def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) 
         except Exception as error:
             raise_hidden_interrupt(error)
             outcome = failure_of(error, method.failed_seconds(time.perf_counter() - began))
-        if isinstance(outcome, Search):
+        if isinstance(outcome, ResumableSearch):
             paused = outcome
             break
         if outcome.proof is not None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from aircomp._problems.solution import Result
 from aircomp._results.proofs import ProofWriter
 from aircomp._runner.pool import Lost, Pool, Worker
-from aircomp._search.batches import Batch, Expansion, expand
-from aircomp._search.search import Search
+from aircomp._search.batches import Batch, Expansion
+from aircomp._search.resumable import ResumableSearch
 
 _MOST_CRASHES_IN_A_ROW = 8
 _SECONDS_PER_OPEN_NODE = 5e-5  # a search stays away long enough that its journey does not count
@@ -16,7 +16,7 @@ _SECONDS_PER_OPEN_NODE = 5e-5  # a search stays away long enough that its journe
 
 @dataclass(eq=False)
 class SharedSearch:
-    search: Search
+    search: ResumableSearch
     proof: ProofWriter | None
     machine: str | None = None
     busy: int = 0
@@ -52,15 +52,17 @@ class SharedSearch:
         if batch := self.search.take(shares=1 + others_idle + (self.busy > 0), is_sent=worker.is_remote):
             self.machine, self.busy = worker.machine, self.busy + 1
             self.most_busy = max(self.most_busy, self.busy)
-            pool.submit(worker, SearchTask(self, batch, worker), 0, expand, self.search.instance.fields, batch)
+            pool.submit(
+                worker, SearchTask(self, batch, worker), 0, self.search.expand, self.search.instance.fields, batch
+            )
 
-    def receive(self, batch: Batch | None, outcome: Expansion | Search | Lost) -> None:
+    def receive(self, batch: Batch | None, outcome: Expansion | ResumableSearch | Lost) -> None:
         self.busy, self.is_away = self.busy - 1, False
         self.crashes = self.crashes + outcome.crashed if isinstance(outcome, Lost) else 0
         if isinstance(outcome, Lost):
             if batch:
                 self.search.give_back(batch)
-        elif isinstance(outcome, Search):
+        elif isinstance(outcome, ResumableSearch):
             self.search = outcome
         elif batch:
             self.search.merge(batch, outcome)
@@ -85,6 +87,6 @@ class SearchTask(NamedTuple):
     worker: Worker
 
 
-def _continued(search: Search, seconds: float) -> Search:
+def _continued(search: ResumableSearch, seconds: float) -> ResumableSearch:
     search.run(seconds)
     return search

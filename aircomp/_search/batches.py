@@ -6,7 +6,7 @@ dies. Budgets are counted in work, not seconds, so one process always takes the 
 
 import enum
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,28 +71,32 @@ class Expansion(NamedTuple):
 
 def expand(fields: Fields, batch: Batch) -> Expansion:
     """Search below the batch's nodes until they are closed or its budget is spent."""
-    first_number, kind = batch.number * NUMBERS_PER_BATCH, batch.kind
+    kind = batch.kind
     if kind == Kind.LOCAL:
-        start = batch.best, batch.incumbent, first_number
+        start = batch.best, batch.incumbent, batch.number * NUMBERS_PER_BATCH
         found = search_locally(fields, batch.selection, *start, batch.work, batch.longest_round)
         return Expansion(batch.nodes, found.best, found.incumbent, found.work, rounds=found.rounds)
-    best, records, entries, estimate = np.array(batch.best), _NO_RECORDS, _NO_ENTRIES, NO_DEVICES
+    if kind >= Kind.BOXES:
+        return expand_tree(compiled(batch.part).boxes, fields, batch, kind == Kind.SURVEY)
+    working_set = np.array(batch.working_set) if kind == Kind.LOWEST_FIRST else NO_DEVICES
+    return expand_tree(compiled(batch.part).arcs, fields, batch, working_set)
+
+
+def expand_tree(kernel: Any, fields: Any, batch: Batch, own_argument: object) -> Expansion:
+    """`kernel` is the entry point of a tree search."""
+    best, records, entries = np.array(batch.best), _NO_RECORDS, _NO_ENTRIES
     trace = np.empty((batch.trace_rows, 2)) if batch.trace_rows else _NO_ROWS
     if batch.most_entries:  # the pages that are never written take no memory
         records, entries = np.empty(batch.visits, NODE), np.empty(batch.visits * batch.most_entries, ENTRY)
-    limits, lowest_first = (batch.work, batch.iterations, batch.visits), kind == Kind.LOWEST_FIRST
-    state = batch.nodes, best, batch.incumbent, batch.tolerance, first_number, lowest_first
+    limits, lowest_first = (batch.work, batch.iterations, batch.visits), batch.kind == Kind.LOWEST_FIRST
+    state = batch.nodes, best, batch.incumbent, batch.tolerance, batch.number * NUMBERS_PER_BATCH, lowest_first
     job = batch.tuning, limits, *state, trace, records, entries
-    if kind >= Kind.BOXES:
-        nodes, totals, estimate = compiled(batch.part).boxes(fields, batch.selection, job, kind == Kind.SURVEY)
-    else:
-        working_set = np.array(batch.working_set) if lowest_first else NO_DEVICES
-        nodes, totals = compiled(batch.part).arcs(fields, batch.selection, job, working_set)
+    nodes, totals, *estimate = kernel(fields, batch.selection, job, own_argument)
     count, incumbent, work, closed_bound, iterations, solved, visits, written = totals
     if batch.trace_rows:
         trace = trace[: iterations + 1].copy()
     if batch.most_entries:
         records, entries = records[:visits], entries[:written]
     return Expansion(
-        nodes[:count], best, incumbent, work, closed_bound, iterations, solved, trace, records, entries, 0, estimate
+        nodes[:count], best, incumbent, work, closed_bound, iterations, solved, trace, records, entries, 0, *estimate
     )

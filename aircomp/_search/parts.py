@@ -16,6 +16,7 @@ class Part(enum.Enum):
     HARD = "uniform forcing"
     SOFT = "power control"
     SELECTING = "device selection"
+    RIS = "a RIS"  # its kernels are in a layer above
 
 
 class EntryPoints(NamedTuple):

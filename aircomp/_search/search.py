@@ -5,44 +5,39 @@ import math
 import numpy as np
 
 from aircomp import checker
-from aircomp._model.matrix import Complex, Real
-from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+from aircomp._model.matrix import Real
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.routines import Relaxation, relax_by_working_set
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Answer, Result, relative_gap, scored
+from aircomp._problems.solution import Result, relative_gap, scored
 from aircomp._search import start
 from aircomp._search.batches import Batch, Expansion, Kind, expand
 from aircomp._search.effort import FIRST_WORK, Effort
 from aircomp._search.kernels.box_bounds import MOST_BOX_ENTRIES
 from aircomp._search.kernels.tree import BOUND, COORDINATE, MODE, NUMBERS_PER_BATCH
-from aircomp._search.local_search import LONGEST_ROUND, patience_for
+from aircomp._search.local_search import patience_for
 from aircomp._search.margin import with_margin
-from aircomp._search.parts import Part, prepared_part
-from aircomp._search.proof import Bytes, Proof
+from aircomp._search.parts import prepared_part
+from aircomp._search.proof import Proof
+from aircomp._search.resumable import FINEST_TOLERANCE, ResumableSearch
 from aircomp._search.trees import NO_NODES, ArcTree, BoxTree, OpenNodes, box_tree
 from aircomp._search.tuning import TUNING, Tuning
 
-# Rounding keeps the bounds from meeting more closely than this.
-_FINEST_TOLERANCE = 1e-10
-_LARGEST_WORKING_SET = 256
-# Past this many iterations, a trace gets one row for each batch.
-_TRACED_ITERATIONS = 100_000
-_ENTRIES_PER_BATCH, _BOXES_PER_BATCH, _WAITING_BYTES = 2**21, 2**17, 2**22
+_LARGEST_WORKING_SET, _BOXES_PER_BATCH = 256, 2**17
 # Where the relaxation only serves a search that is stopped, it waits until it is this share of the work.
 _RELAXATION_SHARE = 0.01
 
 
-class Search:
-    # A small solve takes some 70 µs, so what most of them never change is set here.
-    _relaxed_bound, _is_relaxed, _incumbent = 0.0, False, math.inf
-    _batches = _iterations = _nodes = 0
+class Search(ResumableSearch):
+    expand = staticmethod(expand)
+    instance: Normalised
+    proof: Proof | None
+    _relaxed_bound, _is_relaxed = 0.0, False
     _effort: Effort | None = None  # most searches end in their first batch, and need none
     _boxes: BoxTree | None = None
-    _part = Part.HARD
     _tree: OpenNodes  # the one that is searched depth first
-    _best: Complex
 
     def __init__(
         self, problem: Formulation, arrays: Arrays, settings: Settings, clock: Clock, tuning: Tuning | None = None
@@ -52,14 +47,14 @@ class Search:
         self.instance = instance = start.searched_instance(reduction)
         self._tuning = tuning or TUNING
         # A count turns on whether ‖m‖² is below the ceiling, however near it is.
-        self._tolerance = _FINEST_TOLERANCE if instance.counts else max(settings.tolerance, _FINEST_TOLERANCE)
-        self._out: dict[int, Batch] = {}
+        self._tolerance = FINEST_TOLERANCE if instance.counts else max(settings.tolerance, FINEST_TOLERANCE)
+        self._out = {}
         self.proof = Proof(problem.parameters, arrays["channels"], reduction, instance) if settings.proofs else None
         if instance.tradeoff or len(instance.softness):
             self._part, self._boxes = prepared_part(instance, clock), box_tree(instance, self._tuning.boxes)
         self._start()
         if settings.trace:
-            self._trace = [np.array([[0, self._bound(), self._incumbent]])]
+            self._trace = [self._trace_row()]
 
     def _start(self) -> None:
         """In a crowded cell, a survey first asks whether the boxes would end soon."""
@@ -162,40 +157,13 @@ class Search:
         nodes[:, BOUND] = np.maximum(nodes[:, BOUND], self._relaxed_bound)
         return nodes
 
-    def run(self, seconds: float = math.inf, until_worth_sharing: bool = False) -> bool:
-        """Search in this process for about so long, or until its proof must be drained. True if it is over."""
-        if not self._tree.count():
-            return not self._out
-        pause = self.clock.elapsed() + seconds
-        while batch := self.take():
-            self.merge(batch, expand(self.instance.fields, batch))
-            if self.clock.elapsed() >= pause or (self.proof and self.proof.waiting_bytes > _WAITING_BYTES):
-                break
-            if until_worth_sharing and self.is_worth_sharing():
-                break
-        return self.is_over()
-
     def is_worth_sharing(self) -> bool:
         return bool(self._effort and self._effort.is_worth_sharing)
-
-    def has_work(self) -> bool:
-        if not (self.open_count() or self._has_spare_work()):
-            return False
-        # The root is solved whatever the time limit, so that there is a bound to report.
-        in_time = self._batches == 0 or self.clock.seconds_left() > 0
-        return in_time and self._iterations_to_give() > 0 and self._visits_in_room() >= 1
-
-    def is_over(self) -> bool:
-        return not self._out and not self.has_work()
 
     def open_count(self) -> int:
         return self._tree.count()
 
     def take(self, shares: int = 1, is_sent: bool = False) -> Batch | None:
-        """Hand out one in `shares` of the open nodes, with the best point so far.
-
-        A batch that `is_sent` to another process costs milliseconds, so it is made long.
-        """
         if not self.has_work():
             return None
         kind, work = self._next_kind(shares, is_sent)
@@ -221,39 +189,10 @@ class Search:
         return self._boxes if kind == Kind.BOXES and self._boxes else self._arcs
 
     def _batch(self, kind: Kind, nodes: Real, work: float, shares: int = 1, is_sent: bool = False) -> Batch:
-        # Work is only roughly time, so long batches keep well inside the time limit.
-        work_left = WORK_PER_MILLISECOND * max(1000 * self.clock.seconds_left(), 0.5)
-        work = min(work, work_left, max(work_left / 2, FIRST_WORK))
-        counts = kind != Kind.SURVEY  # which is no part of the proof, the trace or the limits
-        is_limited = counts and self.settings.max_iterations is not None
-        iterations = -(-self._iterations_to_give() // shares) if is_limited else 2**62
-        is_traced = counts and self.settings.trace and self._iterations < _TRACED_ITERATIONS
-        # As many visits as fit in a block of a proof, also when none is written, so that the path is the same.
-        entries = MOST_BOX_ENTRIES if kind >= Kind.BOXES else self._most_arc_entries()
-        visits = _BOXES_PER_BATCH if kind >= Kind.BOXES else _ENTRIES_PER_BATCH // (entries + 2)
-        if self.proof and counts:
-            visits = int(min(visits, max(self._visits_in_room() / shares, 1)))
-        elif is_sent or not counts:
-            visits = NUMBERS_PER_BATCH - 1
-        self._batches += 1
-        return Batch(
-            number=self._batches - 1,
-            kind=kind,
-            part=self._part,
-            tuning=tuple(self._tuning.kernels),  # type: ignore[arg-type]
-            nodes=nodes,
-            selection=self.instance.selection,
-            working_set=self._arcs.working_set,
-            best=self._best,
-            incumbent=self._incumbent,
-            tolerance=self._tolerance,
-            work=work,
-            longest_round=min(LONGEST_ROUND, work_left if self._tree is self._arcs else work),
-            iterations=iterations if len(nodes) else 0,
-            visits=visits,
-            trace_rows=_TRACED_ITERATIONS - self._iterations if is_traced else 0,
-            most_entries=entries if self.proof and counts else 0,
-        )
+        in_boxes = MOST_BOX_ENTRIES, _BOXES_PER_BATCH
+        entries, visits = in_boxes if kind >= Kind.BOXES else (self._most_arc_entries(), 0)
+        has_short_rounds, working_set = self._tree is not self._arcs, self._arcs.working_set
+        return self._new_batch(kind, nodes, work, shares, is_sent, entries, visits, working_set, has_short_rounds)
 
     def _most_arc_entries(self) -> int:
         """Two multipliers and a drop for each device, and a cover."""
@@ -267,12 +206,10 @@ class Search:
         return self.proof.visits_in_room(entries, open_nodes, sum(batch.visits for batch in self._out.values()))
 
     def _has_spare_work(self) -> bool:
-        """For an actor that would be idle while the others have all the nodes."""
         effort = self._effort
         return bool(effort and self._tree.out and effort.distance > 0 and not effort.patience.has_settled)
 
     def give_back(self, batch: Batch) -> None:
-        """Reopen the nodes of a batch that will never be answered."""
         del self._out[batch.number]
         if (tree := self._tree_of(batch.kind)).out.pop(batch.number, None) is not None:
             tree.put(Kind.DEPTH_FIRST, batch.nodes)
@@ -300,7 +237,8 @@ class Search:
             argument = checker.BOXES if tree is self._boxes else checker.ARCS
             self.proof.add(argument, batch.number * NUMBERS_PER_BATCH, expansion.records, expansion.entries)
         if len(expansion.trace):
-            self._extend_trace(tree, expansion.trace)
+            other = self._arcs if tree is self._boxes else self._boxes
+            self._extend_trace(expansion.trace, tree.bound(), max(self._relaxed_bound, other.bound() if other else 0.0))
         if batch.kind != Kind.LOCAL:
             tree.put(batch.kind, expansion.nodes)
             tree.closed_bound, tree.work = min(tree.closed_bound, expansion.closed_bound), tree.work + expansion.work
@@ -310,31 +248,9 @@ class Search:
         if not self._choose_tree().has_ended:
             self._relax_if_due()
         if self.settings.trace:
-            self._trace.append(np.array([[self._iterations, self._bound(), self._incumbent]]))
-
-    def _offer(self, found: Expansion | start.Start) -> None:
-        if found.incumbent < self._incumbent:
-            self._best, self._incumbent = found.best, found.incumbent
-
-    def _extend_trace(self, tree: OpenNodes, trace: Real) -> None:
-        """A batch knows only its own nodes, which are not yet back in `tree`."""
-        other = self._arcs if tree is self._boxes else self._boxes
-        floor = max(self._relaxed_bound, other.bound() if other else 0.0)
-        lower = np.maximum(np.minimum(trace[:, 0], tree.bound()), floor)
-        upper = np.minimum(trace[:, 1], self._incumbent)
-        self._trace.append(np.column_stack([self._iterations + np.arange(len(trace)), lower, upper]))
-
-    def answer(self, actors: int = 1) -> Answer:
-        is_stopped = self._tree.count() > 0
-        limit = self.clock.limit_reached(self._iterations) if is_stopped else None
-        if is_stopped and not limit and self._visits_in_room() < 1:
-            limit = "proof_limit"
-        direction, bound = self.instance.direction(self._best), self.instance.lower_bound(self._bound())
-        trace = self._whole_trace() if self.settings.trace else None
-        return Answer(direction, bound, limit, self._iterations, self._nodes, trace, actors)
+            self._trace.append(self._trace_row())
 
     def result(self, actors: int = 1) -> Result:
-        """For a search that is over. This also ends its proof."""
         if self._tree.count():
             self._relax()
         result = scored(self._problem, self._arrays, answer := self.answer(actors), self.settings, self.clock)
@@ -351,21 +267,5 @@ class Search:
             self.proof.claim(argument, self._anchor, result.lower_bound)
         return result
 
-    def drain_proof(self) -> Bytes:
-        """What has been added to the proof since the last call."""
-        assert self.proof
-        return self.proof.drain()
-
-    def _iterations_to_give(self) -> int:
-        left = self.clock.iterations_left(self._iterations)
-        if self.settings.max_iterations is None:
-            return left
-        return left - sum(batch.iterations for batch in self._out.values())
-
     def _bound(self) -> float:
         return max(self._arcs.bound(), self._boxes.bound() if self._boxes else 0.0, self._relaxed_bound)
-
-    def _whole_trace(self) -> Real:
-        rows = np.concatenate(self._trace)
-        rows = rows[np.append(np.diff(rows[:, 0]) > 0, True)]
-        return self.instance.trace(rows)

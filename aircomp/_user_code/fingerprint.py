@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from aircomp._model.matrix import is_tensor, without_tensors
+from aircomp._model.scenario import RIS_PARAMETERS
 from aircomp._user_code.sources import is_users_module, package_left_in_place
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
@@ -21,6 +22,8 @@ _STORED_NAMES = {
     "aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution",
     "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
 }
+# Of public objects. At its default such an attribute is passed over, since stored fingerprints were made without it.
+_LATER_ATTRIBUTES = {"phase_bits", "phases", *RIS_PARAMETERS}
 
 
 class Fingerprint:
@@ -90,6 +93,8 @@ class Fingerprint:
                 state = value.__reduce_ex__(4)
             except Exception:
                 return  # then it cannot be sent to a worker either, and that is reported
+            if type(value).__module__.startswith("aircomp.") and state[2:] and isinstance(state[2], dict):
+                state = *state[:2], _without_later_defaults(type(value), state[2]), *state[3:]
             yield state if isinstance(state, str) else [list(p) if isinstance(p, Iterator) else p for p in state]
 
     def _module_parts(self, module: types.ModuleType) -> Iterator[object]:
@@ -123,6 +128,13 @@ class Fingerprint:
                 yield cell.cell_contents
             except ValueError:
                 yield None
+
+
+def _without_later_defaults(kind: type, attributes: dict[str, object]) -> dict[str, object]:
+    def is_default(name: str, value: object) -> bool:
+        return name in _LATER_ATTRIBUTES and isinstance(value, _PLAIN) and value == getattr(kind, name, ...)
+
+    return {name: value for name, value in attributes.items() if not is_default(name, value)}
 
 
 def _global_names(code: types.CodeType) -> set[str]:

@@ -10,11 +10,11 @@ import numpy as np
 
 from aircomp._errors import InputError
 from aircomp._methods.method import Case, Method
-from aircomp._model.matrix import Complex
+from aircomp._methods.table import judged
 from aircomp._model.scenario import PARAMETERS, snr_db
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
-from aircomp._problems.solution import Answer, Result, result_of
+from aircomp._problems.solution import Result, result_of
 from aircomp._problems.table import DEFAULT_PROBLEM, PROBLEM_PARAMETERS, PROBLEMS, lacks_parameter, particular_names
 from aircomp._user_code.randomness import METHOD_STREAM, generator_for
 from aircomp._user_code.returned import account_in, design_in
@@ -23,8 +23,9 @@ from aircomp._user_code.signatures import is_open, is_required, signature_of, wr
 _OF_THE_PROBLEM = ("problem", "weights", "power_dbm", "noise_dbm", *PROBLEM_PARAMETERS)
 _OFFERED = ("rng", *_OF_THE_PROBLEM)
 # Functions that were written before these were offered may have them with a default, which they keep.
-_OF_EVERY_CASE = ("seed", "realization", "antennas", "devices", "snr_db")
+_OF_EVERY_CASE = ("seed", "realization", "antennas", "devices", "snr_db", "elements", "phase_bits")
 _ONLY_IF_REQUIRED = (*_OF_EVERY_CASE, "channel_model", *PARAMETERS)
+_OF_A_RIS = ("elements", "phase_bits")  # which take the place of a default only where there is one
 
 
 class Arguments(NamedTuple):
@@ -43,7 +44,7 @@ def arguments_of(function: Callable[..., Any], name: str, own: Collection[str] =
     for key, parameter in list(signature.parameters.items())[1:]:
         if key == "rng" or (key in (*offered, *_ONLY_IF_REQUIRED) and is_required(parameter)):
             required.append(key)
-        elif key in offered and is_open(function, parameter):
+        elif key in (*offered, *_OF_A_RIS) and is_open(function, parameter):
             optional.append(key)
     try:
         signature.bind(None, **dict.fromkeys(required))
@@ -87,15 +88,18 @@ class OwnMethod(Method):
         return self._scored_call(self.function, case)
 
     def _scored_call(self, function: Callable[..., Any], case: Case) -> Result:
-        problem, channels, normalize = case.problem, case.instance["channels"], self.settings.normalize
-        scale = entry_size(channels) if normalize else 1.0
-        named = self._named(case, scale)
-        copy, clock = channels / scale if normalize else channels.copy(), Clock(self.settings)
+        problem, instance, settings = case.problem, case.instance, self.settings
+        scale = problem.entry_size(instance) if settings.normalize else 1.0
+        named, copy, clock = self._named(case, scale), problem.as_given(instance, scale), Clock(settings)
         returned = function(copy, **named)
-        _refuse_several_results(function, (*_OFFERED, *self.named), returned, len(channels))
-        given = design_in(returned, problem)
-        design = problem.judge(case.instance, problem.denormalized(given, scale) if normalize else given)
-        result = result_of(problem, case.instance, design, Answer(design.beamformer), self.settings, clock)
+        _refuse_several_results(function, (*_OFFERED, *self.named), returned, case)
+        given, seconds = design_in(returned, problem), clock.elapsed()
+        given = problem.denormalized(given, scale) if settings.normalize else given
+        # A sweep's own limit on the call is still running.
+        design, answer = judged(problem, instance, given, settings, max(clock.seconds_left() / 2, 1e-3))
+        result = result_of(
+            problem, instance, design, answer, settings, Clock(settings, seconds) if problem.has_ris else clock
+        )
         iterations, history, metrics = account_in(returned)
         history = None if history is None else history / problem.objective_factor(scale)
         return result._replace(iterations=iterations, history=history, metrics=metrics)
@@ -104,7 +108,8 @@ class OwnMethod(Method):
         problem, (antennas, devices) = case.problem, case.instance["channels"].shape
         values = {"seed": case.seed, "realization": case.realization, "antennas": antennas, "devices": devices}
         values |= {**case.parameters, **(self.parameters or {})}
-        available = {*values, *case.instance} - {*_OF_THE_PROBLEM}
+        values |= {"elements": len(case.instance.get("from_devices", ())), "phase_bits": problem.parameters.phase_bits}
+        available = {*values, *case.instance} - {*_OF_THE_PROBLEM, *(() if problem.has_ris else _OF_A_RIS)}
         # Functions written for the plain problem may use these names, with defaults, for things of their own.
         if type(problem) is not type(DEFAULT_PROBLEM) or not problem.has_equal_devices:
             available |= {*_OF_THE_PROBLEM} - _of_other_problems(type(problem))
@@ -120,11 +125,6 @@ def _particular_names() -> set[str]:
 
 def _of_other_problems(kind: type[Formulation]) -> set[str]:
     return _particular_names() - particular_names(kind)
-
-
-def entry_size(channels: Complex) -> float:
-    """The root mean square."""
-    return float(np.linalg.norm(channels)) / channels.size**0.5 or 1.0
 
 
 def _with_noise_scaled(problem: Formulation, scale: float) -> Formulation:
@@ -151,7 +151,7 @@ def _argument(name: str, case: Case, values: Mapping[str, Any]) -> object:
 
 
 def _refuse_several_results(
-    function: Callable[..., Any], offered: Collection[str], returned: object, antennas: int
+    function: Callable[..., Any], offered: Collection[str], returned: object, case: Case
 ) -> None:
     """A tuple of numbers is a beamformer like any other."""
     if not isinstance(returned, tuple | list) or len(returned) < 2:
@@ -159,7 +159,13 @@ def _refuse_several_results(
     sizes = [
         math.prod(one.shape) if hasattr(one, "shape") else len(one) if isinstance(one, Sized) else 1 for one in returned
     ]
+    if max(sizes) > 1 and case.problem.has_ris:
+        raise InputError(
+            f"the method returned a {type(returned).__name__} of {len(returned)} values. Say which is which, as in "
+            'return {"beamformer": m, "phases": θ}'
+        )
     if max(sizes) > 1:
+        antennas = len(case.instance["channels"])
         place = sizes.index(antennas) if antennas in sizes else 0
         fault = f"the method returned a {type(returned).__name__} of {len(returned)} values, not one beamformer"
         raise InputError(wrapper(f"{fault}. Give this as the method instead:", function, offered, f"[{place}]"))

@@ -8,10 +8,10 @@ import numpy as np
 
 from aircomp._errors import InputError, whole_number
 from aircomp._model.matrix import Real, numeric_array, without_tensors
-from aircomp._problems.arrays import SERVED
-from aircomp._problems.formulation import Formulation
+from aircomp._problems.arrays import PHASES, SERVED
+from aircomp._problems.formulation import Formulation, described
 from aircomp._problems.solution import Solution, problem_of
-from aircomp._problems.table import design_arrays, problem_kind
+from aircomp._problems.table import design_arrays, kind_named
 from aircomp._text import printable
 
 _MOST_STEPS, _MOST_METRICS, _LONGEST_NAME = 100_000, 100, 100
@@ -30,28 +30,39 @@ def design_in(returned: object, problem: Formulation) -> object:
         chosen = _chosen_arrays(returned, problem)
         if stray := [name for name in chosen if name not in names]:
             raise InputError(
-                f"the solution has its own {stray[0]}, which {problem.name} cannot keep. "
+                f"the solution has its own {stray[0]}, which {described(type(problem))} cannot keep. "
                 "Use the same problem for both, or give solution.beamformer to have the rest chosen again"
             )
-        return chosen
+        returned = chosen
     if not isinstance(returned, Mapping):
-        return returned
+        return {PHASES.name: _bare_phases(returned)} if problem.has_ris else returned
+    needed = PHASES.name if problem.has_ris else names[0]
     unexpected = returned.keys() - {*names, *Account._fields}
-    if "beamformer" not in returned or unexpected:
-        others = ", ".join(map(repr, [*names[1:], *Account._fields]))
+    if needed not in returned or unexpected:
+        others = ", ".join(repr(name) for name in [*names, *Account._fields] if name != needed)
         is_of_another = any(array.name in unexpected for array in design_arrays())
         advice = ". For a design of another problem, give that problem" * is_of_another
         raise InputError(
-            f"for {problem.name}, a method's dictionary has 'beamformer' and perhaps {others}, "
+            f"for {described(type(problem))}, a method's dictionary has {needed!r} and perhaps {others}, "
             f"not {list(returned)}{advice}"
         )
     return {name: returned[name] for name in names if name in returned}
 
 
+def _bare_phases(returned: object) -> object:
+    """A method that was written for no RIS returns a beamformer."""
+    if not np.allclose(np.abs(numeric_array("the design", returned)), 1, atol=1e-3):
+        raise InputError(
+            'with a RIS, a design is {"beamformer": m, "phases": θ}, or the phases alone. This array is neither: '
+            "phases are complex numbers on the unit circle, as np.exp(1j * angles)"
+        )
+    return returned
+
+
 def _chosen_arrays(solution: Solution, problem: Formulation) -> dict[str, np.ndarray]:
     """Every solution has `served`, but only a selection has chosen it."""
     if solved := problem_of(solution):
-        declared = problem_kind(solved).design_arrays
+        declared = kind_named(solved.name, solution.phases is not None).design_arrays
     else:
         is_chosen = len(solution.served) > 0 and (SERVED in problem.design_arrays or not np.all(solution.served))
         declared = tuple(array for array in design_arrays() if array != SERVED or is_chosen)

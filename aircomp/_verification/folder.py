@@ -103,7 +103,7 @@ class Verification:
     def _stored_proof_faults(self, row: Any, proof: Path, problem: Formulation, instance: Arrays) -> Iterator[str]:
         self.counts["stored proofs"] += 1
         try:
-            proved = check_proof(instance["channels"], proof, problem.parameters)
+            proved = check_proof(problem.as_given(instance), proof, problem.parameters)
         except ProofError as error:
             yield f"its stored proof was rejected: {error}"
         else:

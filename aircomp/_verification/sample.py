@@ -15,6 +15,7 @@ from aircomp._model.scenario import watts
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Settings
+from aircomp._problems.with_ris import effective
 from aircomp._runner.single_search import run_search
 from aircomp._verification.rows import ROUNDING, bound_faults, design_of
 from aircomp.checker import ProofError, check_proof
@@ -48,7 +49,7 @@ def _fresh_proof_faults(rows: list[Any], case: Case, counts: Counter[str]) -> It
         settings = Settings(min(row.tolerance for row in rows), _PROOF_SECONDS, proofs=True)
         fresh = run_search(DEFAULT_METHOD, case, settings, 1, proof)
         try:
-            proved = check_proof(case.instance["channels"], proof, case.problem.parameters)
+            proved = check_proof(case.problem.as_given(case.instance), proof, case.problem.parameters)
             yield from bound_faults(rows, fresh.objective, proved, "a fresh proof")
         except ProofError as error:
             yield rows[0], f"a fresh proof was rejected: {error}"
@@ -56,7 +57,8 @@ def _fresh_proof_faults(rows: list[Any], case: Case, counts: Counter[str]) -> It
 
 
 def _link_faults(row: Any, problem: Formulation, instance: Arrays) -> Iterator[str]:
-    channels, design = instance["channels"], problem.transceiver(instance, design_of(row, problem))
+    design = problem.transceiver(instance, design_of(row, problem))
+    channels = (instance if design.phases is None else effective(instance, design.phases))["channels"]
     link = simulate(channels, design, symbols=_SYMBOLS, seed=row.realization)
     terms = np.abs(design.beamformer) @ np.abs(channels) @ np.abs(design.transmit_scalars)
     rounding = (1e-14 * terms) ** 2 / design.denoising_factor

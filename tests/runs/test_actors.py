@@ -3,6 +3,7 @@ import os
 import numpy as np
 import psutil
 import pytest
+from ris_cases import reference_cases
 from support import assert_brackets, needs_two_cpus, rayleigh, reference
 
 import aircomp
@@ -53,6 +54,16 @@ def test_a_shared_search_is_proved_and_its_actors_are_reused(tmp_path):
     assert (stopped.status, stopped.iterations) == ("iteration_limit", 20_001)
     assert_brackets(stopped, OPTIMUM)
     assert actors() == first
+
+
+def test_a_search_with_a_ris_is_shared_and_paused_too(tmp_path, command):
+    channels, problem, row = reference_cases("small")["uniform-forcing_rayleigh_n4_l16_k8_26"]
+    shared = aircomp.solve(channels, problem=problem, actors=2, proof=tmp_path / "proof.npy")
+    assert (shared.status, shared.actors) == ("optimal", 2)
+    assert shared.objective == pytest.approx(float(row["objective"]), rel=1e-5)
+    assert aircomp.check_proof(channels, tmp_path / "proof.npy", problem) == shared.lower_bound
+    rows = aircomp.sweep(channels=channels, methods="bnb", actors=2, proofs=True, out=tmp_path / "out")
+    assert list(rows["status"]) == ["optimal"] and command("verify", tmp_path / "out", "--sample=0")[0] == 0
 
 
 def test_a_killed_actors_nodes_are_searched_again(monkeypatch):

@@ -107,7 +107,10 @@ def test_its_further_array_is_checked_and_hashed(sweep):
         (changed(lambda echoes: echoes * np.nan), "echoes has NaN"),
         ({"channel_model": "paper", "parameters": {}}, "relayed needs echoes"),
         ({"methods": "bnb"}, "bnb is a method for .*, not for relayed. Give a method of your own"),
-        ({"problem": "power-control"}, "takes echoes, but .* belongs to the problem relayed"),
+        (
+            {"problem": "power-control", "channel_model": "paper", "parameters": {}},
+            "takes echoes, but .* belongs to the problem relayed",
+        ),
     ):
         with pytest.raises(aircomp.InputError, match=message):
             sweep(**arguments)

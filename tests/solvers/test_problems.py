@@ -231,7 +231,13 @@ def test_a_problem_is_a_frozen_record():
         and dataclasses.replace(problem, weights=None).noise_dbm == 15
     )
     assert dataclasses.replace(problem, power_dbm=0).noise_dbm == -5 and problem.snr_db == 5
-    assert list(inspect.signature(PowerControl).parameters) == ["weights", "power_dbm", "noise_dbm", "snr_db"]
+    assert list(inspect.signature(PowerControl).parameters) == [
+        "weights",
+        "power_dbm",
+        "noise_dbm",
+        "snr_db",
+        "phase_bits",
+    ]
     with pytest.raises(dataclasses.FrozenInstanceError):
         problem.noise_dbm = 0
 

@@ -18,7 +18,7 @@ from aircomp._search.kernels.records import ENTRY, NODE
 from aircomp._search.kernels.tree import Totals, Tuning, new_tree
 
 # The arguments of `new_tree`.
-_JOB = types.Tuple(
+JOB = types.Tuple(
     (
         types.UniTuple(REAL, len(cast(Any, Tuning)._fields)),
         types.Tuple((REAL, WHOLE, WHOLE)),
@@ -26,8 +26,8 @@ _JOB = types.Tuple(
         *(numba.from_dtype(dtype)[::1] for dtype in (NODE, ENTRY)),
     )
 )
-_ARCS = FIELDS, SELECTION_FIELDS, _JOB, REALS
-_BOXES = FIELDS, SELECTION_FIELDS, _JOB, types.boolean
+_ARCS = FIELDS, SELECTION_FIELDS, JOB, REALS
+_BOXES = FIELDS, SELECTION_FIELDS, JOB, types.boolean
 
 
 @entry_point(FIELDS, REAL, REAL)
