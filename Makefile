@@ -4,7 +4,7 @@ OUT ?= results/paper
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach
+.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris
 
 install: .venv/.installed
 
@@ -59,12 +59,12 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 stress: .venv/.installed-dev
-	$(BIN)/pytest tests/solvers/test_stress.py --stress-instances 10000 -s
+	$(BIN)/pytest tests/solvers/test_stress.py tests/solvers/test_ris_stress.py --stress-instances 10000 -s
 
 bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.peers
 
-bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach: bench-%: .venv/.installed
+bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris: bench-%: .venv/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$*)
 
 $(BIN)/pip:

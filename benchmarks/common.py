@@ -1,5 +1,6 @@
 """Instances, timing and output that the benchmarks share."""
 
+import dataclasses
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +24,18 @@ def hard_cases() -> dict[str, np.ndarray]:
 def draws(antennas: int, devices: int, count: int, model: str = "paper", seed: int = 0) -> list[np.ndarray]:
     scenario = aircomp.Scenario(antennas=antennas, devices=devices, channel_model=model)
     return [scenario.channels(seed, realization) for realization in range(count)]
+
+
+def ris_draws(
+    antennas: int, elements: int, devices: int, count: int, model: str = "rayleigh"
+) -> list[aircomp.RisChannels]:
+    """Under "rayleigh" the RIS's paths together are as strong as the direct link. Else each has a line of sight."""
+    scenario = aircomp.Scenario(antennas=antennas, elements=elements, devices=devices, ris_rician_factor=3)
+    if model != "rayleigh":
+        return [scenario.channels(FRESH_SEED, realization) for realization in range(count)]
+    scenario = dataclasses.replace(scenario, channel_model=model)
+    drawn = (scenario.channels(FRESH_SEED, realization) for realization in range(count))
+    return [dataclasses.replace(one, to_receiver=one.to_receiver / elements**0.5) for one in drawn]
 
 
 def timed(function: Callable[..., Result], *arguments: object, **options: object) -> tuple[float, Result]:

@@ -13,7 +13,8 @@ from aircomp._numerics.normalised import Normalised
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import scored
-from aircomp._problems.table import formulated
+from aircomp._problems.table import formulated, posed
+from aircomp._ris.instance import NormalisedRis
 from benchmarks.turns import Outcome
 
 Peer = Callable[[np.ndarray, Settings, Problem], Outcome]
@@ -42,12 +43,14 @@ def _infeasibility_certificate(normals: Real, offsets: Real) -> Real:
     return nnls(np.vstack([normals.T, offsets]), np.append(np.zeros(normals.shape[1]), 1.0))[0]
 
 
-def _formulate(instance: Normalised, ceiling: float, variable: Callable, require: Callable) -> tuple[list[Any], Any]:
+def _formulate(instance: Any, ceiling: float, variable: Callable, require: Callable) -> tuple[list[Any], Any]:
     """The point's variables and its squared norm. The gains are variables too, so each nonconvexity has two.
 
     Under selection a binary switches each constraint on, without any large constant. The anchor's phase may be fixed
     whether it is served or not, and the strongest device is the likeliest to be.
     """
+    if isinstance(instance, NormalisedRis):
+        return _formulate_with_ris(instance, ceiling, variable, require)
     reach, selection, switches = math.sqrt(ceiling), instance.tradeoff, []
     point = [variable(-reach, reach) for _ in range(2 * instance.units.shape[1])]
     anchor = np.argmin(instance.radii) if selection else np.argmax(instance.radii)
@@ -67,18 +70,48 @@ def _formulate(instance: Normalised, ceiling: float, variable: Callable, require
     return point, sum(entry * entry for entry in point)
 
 
-def _prepared(H: np.ndarray, problem: Problem) -> tuple[Normalised, float]:
+def _formulate_with_ris(
+    instance: NormalisedRis, ceiling: float, variable: Callable, require: Callable
+) -> tuple[list[Any], Any]:
+    """Uniform forcing in our own variables (m, u), in which no gain has a product of two."""
+    columns, _, receive_columns, _, radii, _, greatest_gains, *_ = instance.fields
+    reach, rank, size = math.sqrt(ceiling), instance.rank, instance.rank + instance.elements
+    point = [variable(-reach, reach) for _ in range(2 * size)]
+
+    def squared_gain(vector: np.ndarray, most: float, is_anchor: bool = False) -> Any:
+        """An anchor's gain is real, and is returned as it is."""
+        parts = variable(-most, most), variable(0, 0) if is_anchor else variable(-most, most)
+        vector = np.pad(vector, (0, size))[:size]
+        rows = np.append(vector.real, vector.imag), np.append(-vector.imag, vector.real)
+        for part, row in zip(parts, rows, strict=True):
+            require(sum(weight * entry for weight, entry in zip(row.tolist(), point, strict=True)) == part)
+        return parts[0] if is_anchor else parts[0] * parts[0] + parts[1] * parts[1]
+
+    for device, radius in enumerate(radii.tolist()):
+        is_anchor = device == radii.argmax()
+        gain = squared_gain(columns[device], reach * float(greatest_gains[device]), is_anchor)
+        require(gain >= (radius if is_anchor else radius**2))
+    for element, column in enumerate(receive_columns):
+        real, imag = point[rank + element :: size]
+        require(squared_gain(column, reach) - real * real - imag * imag == 0)
+    return point, sum(entry * entry for entry in point[:rank] + point[size : size + rank])
+
+
+def _prepared(H: Any, problem: Problem) -> tuple[Any, float]:
     """Peers bound their variables by a baseline's value. Neither that nor building their model is timed."""
-    instance = Normalised(formulated(problem).reduce({"channels": H}))
+    formulation, arrays = posed(formulated(problem), H)
+    instance = (NormalisedRis if formulation.has_ris else Normalised)(formulation.reduce(arrays))
     baseline = aircomp.solve(H, "gibbs" if instance.tradeoff else "sca", problem=problem)
     return instance, 1.001 * baseline.objective / instance.norm_unit
 
 
-def _objective(H: np.ndarray, problem: Problem, instance: Normalised, values: list[float]) -> float:
+def _objective(H: Any, problem: Problem, instance: Any, values: list[float]) -> float:
     if not values:
         return math.inf
-    real, imag = np.reshape(values, (2, -1))
-    return formulated(problem).score({"channels": H}, instance.direction(real + 1j * imag)).objective
+    (formulation, arrays), point = posed(formulated(problem), H), np.reshape(values, (2, -1)).T @ [1, 1j]
+    if formulation.has_ris:  # the conjugate phases are those of u over v
+        point[instance.rank :] *= (point[: instance.rank] @ instance.fields[3])[: instance.elements].conj()
+    return formulation.score(arrays, instance.direction(point)).objective
 
 
 def scip(H: np.ndarray, settings: Settings, problem: Problem) -> Outcome:

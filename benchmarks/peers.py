@@ -4,20 +4,19 @@ import argparse
 from collections.abc import Mapping
 from functools import partial
 from importlib.util import find_spec
-
-import numpy as np
+from typing import Any
 
 import aircomp
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Settings
 from benchmarks import peer_models
-from benchmarks.common import FRESH_SEED, draws, say
+from benchmarks.common import FRESH_SEED, draws, ris_draws, say
 from benchmarks.turns import LEAST_INSTANCES, Outcome, comparison, disagreement, in_turns, ours
 
 _MIXED_INTEGER = {"Gurobi": ("gurobipy", peer_models.gurobi), "SCIP": ("pyscipopt", peer_models.scip)}
 _CONTINUOUS = {"Algorithm 1 on DAQP": ("daqp", peer_models.on_daqp), **_MIXED_INTEGER}
 
-Case = tuple[np.ndarray, Problem]
+Case = tuple[Any, Problem]
 Peers = Mapping[str, tuple[str, peer_models.Peer]]  # each with the package that it needs
 
 
@@ -62,13 +61,18 @@ def selection(count: int, time_limit: float) -> None:
         compare(f"Best subset, Rayleigh {antennas} × {devices}", cases, _MIXED_INTEGER, limit)
 
 
+def ris(count: int, time_limit: float) -> None:
+    cases: list[Case] = [(channels, aircomp.UniformForcing()) for channels in ris_draws(2, 3, 3, count)]
+    compare("A RIS, Rayleigh 2 × 3 × 3", cases, _MIXED_INTEGER, time_limit)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["uniform_forcing", "selection"], help="by default, both")
+    parser.add_argument("parts", nargs="*", default=["uniform_forcing", "selection", "ris"], help="by default, all")
     parser.add_argument("--instances", type=int, default=LEAST_INSTANCES)
     parser.add_argument("--time-limit", type=float, default=15)
     options = parser.parse_args()
-    for part in (uniform_forcing, selection):
+    for part in (uniform_forcing, selection, ris):
         if part.__name__ in options.parts:
             part(options.instances, options.time_limit)
 

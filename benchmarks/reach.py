@@ -1,9 +1,10 @@
-"""What is within reach: `bnb`'s median time against N and K, for each problem."""
+"""What is within reach: `bnb`'s median time against N and K for each problem, and against K and L with a RIS."""
 
 import argparse
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 
 import aircomp
 from aircomp._problems.problem import Problem
-from benchmarks.common import FRESH_SEED, say
+from benchmarks.common import FRESH_SEED, ris_draws, say
 
 ANTENNAS, DEVICES = (2, 3, 4, 8, 16, 32), (8, 16, 24, 32, 48, 64, 100, 200, 400)
 _INSTANCES, _TIME_LIMIT = 9, 2.0
@@ -41,11 +42,15 @@ PANELS: dict[str, tuple[dict, Callable[[np.ndarray], Problem]]] = {
 }
 
 
-def median_seconds(scenario: aircomp.Scenario, problem_for: Callable[[np.ndarray], Problem]) -> float:
+# These have 4 antennas, and the devices in their place.
+RIS_PANELS = {"With a RIS and 4 antennas, Rayleigh": None, "The same with 1-bit phases": 1}
+RIS_DEVICES, ELEMENTS = (2, 4, 6, 8, 12, 16), (4, 8, 12, 16, 24, 32, 48, 64, 128)
+
+
+def median_seconds(draws: Iterable[Any], problem_for: Callable[[Any], Problem]) -> float:
     """Infinite as soon as most instances have timed out."""
     seconds: list[float] = []
-    for realization in range(_INSTANCES):
-        H = scenario.channels(FRESH_SEED, realization)
+    for H in draws:
         best = aircomp.solve(H, problem=problem_for(H), time_limit=_TIME_LIMIT)
         seconds.append(best.seconds if best.status == "optimal" else np.inf)
         if seconds.count(np.inf) > _INSTANCES // 2:
@@ -53,19 +58,30 @@ def median_seconds(scenario: aircomp.Scenario, problem_for: Callable[[np.ndarray
     return float(np.median(seconds))
 
 
+def _cell(title: str, row: int, column: int) -> float:
+    if title in RIS_PANELS:
+        problem = aircomp.UniformForcing(phase_bits=RIS_PANELS[title])
+        return median_seconds(ris_draws(4, column, row, _INSTANCES), lambda _: problem)
+    channels, problem_for = PANELS[title]
+    scenario = aircomp.Scenario(antennas=row, devices=column, **channels)
+    return median_seconds((scenario.channels(FRESH_SEED, number) for number in range(_INSTANCES)), problem_for)
+
+
+def _axes_of(title: str) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    return (RIS_DEVICES, ELEMENTS) if title in RIS_PANELS else (ANTENNAS, DEVICES)
+
+
 def measure(title: str) -> list[list[float]]:
-    """For each number of antennas, up to the first number of devices that is out of reach."""
-    (channels, problem_for), rows = PANELS[title], []
-    for antennas in ANTENNAS:
+    """Each row up to the first size that is out of reach."""
+    (heights, widths), rows = _axes_of(title), []
+    for height in heights:
         row: list[float] = []
-        for devices in DEVICES:
+        for width in widths:
             if np.inf not in row:
-                row.append(
-                    median_seconds(aircomp.Scenario(antennas=antennas, devices=devices, **channels), problem_for)
-                )
+                row.append(_cell(title, height, width))
         rows.append(row)
-    most = [max((k for k, seconds in zip(DEVICES, row, strict=False) if seconds <= 1), default=0) for row in rows]
-    say(f"{title}: within a second, " + ", ".join(f"{n} × {k}" for n, k in zip(ANTENNAS, most, strict=True)))
+    most = [max((k for k, seconds in zip(widths, row, strict=False) if seconds <= 1), default=0) for row in rows]
+    say(f"{title}: within a second, " + ", ".join(f"{n} × {k}" for n, k in zip(heights, most, strict=True)))
     return rows
 
 
@@ -76,21 +92,23 @@ def _label(seconds: float) -> str:
 
 
 def _draw(axes: Axes, title: str, rows: list[list[float]]) -> None:
-    medians = np.array([row + [np.nan] * (len(DEVICES) - len(row)) for row in rows])
+    heights, widths = _axes_of(title)
+    medians = np.array([row + [np.nan] * (len(widths) - len(row)) for row in rows])
     axes.imshow(np.minimum(medians, 10), norm=LogNorm(1e-4, 10), cmap="YlOrRd", origin="lower", aspect="auto")
     axes.set_facecolor("0.88")
     for row, times in enumerate(rows):
         for column, seconds in enumerate(times):
             colour = "white" if seconds > 0.3 else "black"
             axes.text(column, row, _label(seconds), ha="center", va="center", fontsize=8, color=colour)
-    axes.set_xticks(range(len(DEVICES)), map(str, DEVICES))
-    axes.set_yticks(range(len(ANTENNAS)), map(str, ANTENNAS))
-    axes.set(xlabel="Devices K", ylabel="Antennas N", title=title)
+    axes.set_xticks(range(len(widths)), map(str, widths))
+    axes.set_yticks(range(len(heights)), map(str, heights))
+    across, upwards = ("Elements L", "Devices K") if title in RIS_PANELS else ("Devices K", "Antennas N")
+    axes.set(xlabel=across, ylabel=upwards, title=title)
 
 
 def plot(medians: dict[str, list[list[float]]], target: Path) -> None:
-    figure = Figure(figsize=(11, 11), layout="constrained")
-    for axes, (title, rows) in zip(figure.subplots(len(PANELS) // 2, 2).flat, medians.items(), strict=True):
+    figure = Figure(figsize=(11, 1.375 * len(medians)), layout="constrained")
+    for axes, (title, rows) in zip(figure.subplots(len(medians) // 2, 2).flat, medians.items(), strict=True):
         _draw(axes, title, rows)
     figure.savefig(target, dpi=110)
 
@@ -100,7 +118,7 @@ def main() -> None:
     parser.add_argument("picture", nargs="?", type=Path, default="results/reach.png", help="its numbers go beside it")
     target = parser.parse_args().picture
     target.parent.mkdir(parents=True, exist_ok=True)
-    medians = {title: measure(title) for title in PANELS}
+    medians = {title: measure(title) for title in (*PANELS, *RIS_PANELS)}
     target.with_suffix(".json").write_text(json.dumps(medians))
     plot(medians, target)
     say(f"wrote {target}")
