@@ -28,8 +28,8 @@ def start_from(instance: RisInstance, program: Program, newton: Newton, table: R
         given[index] = table[-2, 0] if slot == AXIS else table[coordinate, slot]
         if given[index] > 0 or not constraint["has_slack"] or constraint["alpha"] < 0:
             continue
-        if slot == MODULUS:
-            given[index] = min(1 / devices, program.cutoff / instance.radii[coordinate] ** 2)
+        if slot == MODULUS:  # with 1/K, parallel channels would start on the boundary
+            given[index] = min(0.9 / devices, program.cutoff / instance.radii[coordinate] ** 2)
         elif coordinate < devices:
             given[index] = 0.3 * program.weight / math.sqrt(program.cutoff)
         else:
@@ -98,7 +98,8 @@ def solve(instance: RisInstance, program: Program, newton: Newton, goal: Goal) -
                 rest += newton.bound_slopes[index] * newton.bound_step[index]
             # Under selection the sizes are rounded, so the true ones may leave open what seems closed.
             is_open = 2 * rest < lacking or (has_drops(program) and lacking < -10 * rest)
-            is_precise = rest < precision * (abs(program.least_norm) + 1e-9 * program.cutoff)
+            # The bound may converge as the weight's square, while the point is only as precise as the weight.
+            is_precise = max(rest, program.weight) < precision * (abs(program.least_norm) + 1e-9 * program.cutoff)
             if (is_open and is_precise) or program.weight < least_weight:
                 return Outcome.SOLVED
             least, most = _SHRINKING

@@ -18,12 +18,13 @@ from aircomp._numerics.simd import REAL_LANES, load, minus, splat, store, times,
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import real_dot, scaled, squared
 from aircomp._ris.kernels.instance import RisInstance, sizes
-from aircomp._ris.kernels.program import Program, sign_of, slack_of
+from aircomp._ris.kernels.program import AXIS, Program, sign_of, slack_of
 
 # The relaxed solution's means of |a|², |b|² and a·b̄.
 MOMENTS = np.dtype([("first", "f8"), ("second", "f8"), ("mixed", "c16")])
 # The rows of `Newton.forms`. A complex number takes two.
 _ALPHA, _BETA, _COORDINATE, _GAMMA, _FIRST_PULL, _SECOND_PULL, _ROWS = 0, 1, 2, 3, 5, 7, 9
+_AXIS_RIDGE = 1e-10
 
 
 @struct
@@ -238,6 +239,8 @@ def _form_matrix(instance: RisInstance, program: Program, newton: Newton) -> Non
         matrix[first, first] += first_slope * first_slope
         matrix[second, second] += second_slope * second_slope
         matrix[min(first, second), max(first, second)] += first_slope * second_slope
+    for index in range(count):  # where a device's paths cancel, nothing else curves the multiplier of its axis
+        matrix[index, index] += _AXIS_RIDGE / program.weight * (program.constraints[index]["slot"] == AXIS)
     for index in range(program.variable_count):
         matrix[index, index] *= 1 + 1e-15
     program.work += 5000 + count * count * (60 + devices + 4 * antennas + count / 12) * 0.5
