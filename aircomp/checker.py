@@ -13,6 +13,7 @@ import math
 import numbers
 import os
 import sys
+import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -684,19 +685,16 @@ class Surface:
     """At any phases, a device's gain is that of w = (m, u) on its column of [D; R], for G's columns of norm 1."""
 
     def __init__(self, H: Any, problem: Any) -> None:
-        direct, receive, reflected = links = [np.asarray(getattr(H, name)) for name in _LINKS]
+        direct, receive, reflected = links = [np.asarray(getattr(H, name, None)) for name in _LINKS]
         is_matrix = all(one.dtype.kind in "iufc" and one.ndim == 2 and np.isfinite(one).all() for one in links)
         _require(is_matrix, "the three arrays must be finite matrices")
         chains = direct.shape == (len(receive), reflected.shape[1]) and receive.shape[1] == len(reflected)
         _require(chains, f"the shapes do not chain: {', '.join(str(one.shape) for one in links)}")
         receive, bits = receive.astype(complex), getattr(problem, "phase_bits", None)
-        _checked(
-            "column's largest entry in G",
-            np.abs(receive).max(axis=0) + ~receive.any(axis=0),
-            _MAGNITUDES,
-            (receive.shape[1],),
-        )
-        _require(bits is None or bits in range(1, 17), "phase_bits must be a whole number from 1 to 16")
+        peaks = np.abs(receive).max(axis=0) + ~receive.any(axis=0)
+        _checked("column's largest entry in G", peaks, _MAGNITUDES, peaks.shape)
+        is_grid = isinstance(bits, numbers.Real) and bits in range(1, 17)
+        _require(bits is None or is_grid, "phase_bits must be a whole number from 1 to 16")
         gains, self.levels = np.linalg.norm(receive, axis=0), 2 ** int(bits) if bits else 0
         self.receive, self.may_turn = receive / (gains + (gains == 0)), False
         self.columns = constraint_matrix(stacked := np.vstack([direct, gains[:, None] * reflected]), problem)
@@ -723,9 +721,7 @@ def greatest_gains(direct: np.ndarray, receive: np.ndarray, paths: np.ndarray, s
     """
     lengths = np.linalg.norm(direct, axis=0)
     totals = highest = lengths + paths.sum(axis=0)
-    if (
-        len(lengths) * receive.size * min(receive.shape) < 1e9
-    ):  # else the trace stands for the largest eigenvalue, to save time
+    if len(lengths) * receive.size * min(receive.shape) < 1e9:  # else the trace stands for the largest eigenvalue
         roots = direct / np.sqrt(np.maximum(lengths, _LEAST_ROOT))
         weighted = (np.column_stack([root, receive * np.sqrt(own)]) for root, own in zip(roots.T, paths.T, strict=True))
         highest = np.array([np.linalg.norm(one, 2) ** 2 for one in weighted])
@@ -825,14 +821,12 @@ def _reaches(surface: Surface, first: np.ndarray, last: np.ndarray, *multipliers
     powers = np.maximum(powers, -np.maximum(gains, 0) / (radii + surface.greatest * reach))
 
     # The last coordinate is scaled so that the constant term is 1.
-    constant = np.maximum((powers * radii**2 + np.maximum(gains, 0) * radii).sum(axis=1), _LEAST_ROOT**2)
+    constant = (powers * radii**2 + np.maximum(gains, 0) * radii).sum(axis=1)
+    is_short, constant = constant < needed, np.maximum(constant, needed)
     scale, side = np.sqrt(constant)[:, None], np.arange(len(surface.units))
     form = np.zeros((len(first), len(side) + 1, len(side) + 1), complex)  # only its lower triangle is read
-    form[:, side, side], form[:, side[paths], side[paths]], form[:, -1, -1] = (
-        1,
-        deltas + is_fixed,
-        1 - needed / constant,
-    )
+    form[:, side, side], form[:, side[paths], side[paths]] = 1, deltas + is_fixed
+    form[:, -1, -1] = 1 - needed / constant
     form[:, :-1, :-1] -= (columns * powers[:, None]) @ columns.conj().swapaxes(1, 2)
     form[:, :antennas, :antennas] -= (surface.receive * (deltas - shares)[:, None]) @ surface.receive.conj().T
     form[:, paths, :antennas] -= turns[..., None] / 2 * surface.receive.conj().T
@@ -842,7 +836,7 @@ def _reaches(surface: Surface, first: np.ndarray, last: np.ndarray, *multipliers
     terms = (np.abs(powers) * lengths**2 + np.abs(pulls) * (lengths + radii / scale) / scale).sum(axis=1)
     margin = surface.allowance * (2 + terms + 2 * (np.abs(deltas) + np.abs(turns)).sum(axis=1))
     margin += (np.maximum(-gains, 0) * lengths / scale).sum(axis=1)  # since |xₖ| is at most its length times ‖w‖
-    return np.linalg.eigvalsh(form)[:, 0] > margin
+    return ~is_short & (np.linalg.eigvalsh(form)[:, 0] > margin)
 
 
 # The file.
@@ -977,5 +971,5 @@ if __name__ == "__main__":
             _require(channels.keys() >= {*_LINKS}, f"a .npz file of channels must have {', '.join(_LINKS)}")
             channels = argparse.Namespace(**{name: channels[name] for name in _LINKS})
         print("proved: objective", sign, check_proof(channels, given.proof, given))
-    except (OSError, ValueError, EOFError) as error:
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
         parser.exit(1, f"not proved: {error}\n")
