@@ -13,7 +13,7 @@ from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
 from aircomp._methods.method import Case, Method
 from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, judged, names
 from aircomp._model.matrix import Complex
-from aircomp._model.ris import RisChannels
+from aircomp._model.ris import AS_LINKS, RisChannels, could_be_links
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
@@ -190,9 +190,12 @@ def sweep(
     """
     from aircomp._experiments.definition import define
     from aircomp._runner.placement import Placement
+    from aircomp._runner.progress import note
     from aircomp._runner.ray.submission import lasting_folder
     from aircomp._runner.run import RunOptions, rows_asked_for, run
 
+    if could_be_links(channels):
+        note(f"WARNING: the channels were taken for three realizations; {AS_LINKS}")
     options = RunOptions(address, Placement(workers, actors), retry, progress, in_process=in_process)
     with tempfile.TemporaryDirectory(prefix="aircomp-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch, "sweep") if out is None else lasting_folder(Path(out).expanduser())
@@ -240,13 +243,13 @@ def load_channels(
             are these arguments.
     """
     from aircomp._channel_files.loader import read_channels
-    from aircomp._channel_files.ris_variables import RisCall, read_with_ris
+    from aircomp._channel_files.ris_variables import read_with_ris
     from aircomp._channel_files.values import Call
 
-    call = Call(variable, axes, devices, skip_blocked)
+    call = Call(variable, axes, devices, skip_blocked, to_receiver, from_devices, products)
     file, with_ris = Path(path).expanduser(), None
-    if any(one is not None for one in (to_receiver, from_devices, products)):
-        with_ris, reading = read_with_ris(file, call, RisCall(to_receiver, from_devices, products))
+    if call.ris:
+        with_ris, reading = read_with_ris(file, call)
     else:
         reading = read_channels(file, call, problem_kind(problem).allows_blocked)
     for warning in reading.warnings:

@@ -15,6 +15,7 @@ from aircomp._channel_files.variable_path import first_route, split_outside_brac
 from aircomp._channel_files.variables import Entry, choose, outline, polar_pair, series_of, with_pairs
 from aircomp._errors import InputError
 from aircomp._model.matrix import MAX_ENTRIES, MAX_SIDE, check_size
+from aircomp._model.ris import LINKS
 from aircomp._text import indented, printable, shell_path, shell_word
 
 _MOST_COMMANDS, _MOST_TRIED_ENTRIES, _MOST_LINES, _POOL_GROUP = 4, 20, 200, 10
@@ -23,9 +24,14 @@ _CHANNELS = re.compile(r"\b(h[a-z]?|chan\w*|csi|cfr)\b(?! (dim|size|shape))")
 
 def command(path: Path, call: Call) -> str:
     line = ["aircomp solve", shell_path(path)]
-    for flag, value in (("--variable", call.variable), ("--axes", call.axes), ("--devices", call.devices)):
-        line += [] if value is None else [f"{flag} {shell_word(str(value))}"]
+    for name, value in ({"variable": call.variable, "axes": call.axes, "devices": call.devices} | call.ris).items():
+        line += [] if value is None else [f"--{name.replace('_', '-')} {shell_word(str(value))}"]
     return " ".join(line + ["--skip-blocked"] * call.skip_blocked)
+
+
+def names_a_ris(contents: Contents) -> bool:
+    """As `export` does."""
+    return LINKS.keys() <= contents.variables.keys()
 
 
 def shape_text(count: int, antennas: int, devices: int) -> str:
@@ -44,7 +50,10 @@ def ways_out(path: Path, contents: Contents | None, call: Call, error: InputErro
 
 def likely_commands(path: Path, contents: Contents, given: Call) -> list[str]:
     """The likeliest first, and near to what was `given`."""
-    entries = _ranked(contents, given.variable)[:_MOST_TRIED_ENTRIES]
+    if not given.ris and given.variable in (None, "direct") and names_a_ris(contents):
+        given = given._replace(variable="direct", to_receiver="to_receiver", from_devices="from_devices")
+    links = set(map(without_subscripts, given.ris.values()))
+    entries = [entry for entry in _ranked(contents, given.variable) if entry.name not in links][:_MOST_TRIED_ENTRIES]
     lists = [_tried(path, contents, _calls(contents, entry, given)) for entry in entries]
     firsts = [line for lines in itertools.zip_longest(*lists) for line in lines if line]
     return firsts[:_MOST_COMMANDS]
@@ -190,7 +199,7 @@ def inspection(path: Path) -> list[str]:
     if commands:
         paragraphs.append(indented("Likely commands. Check the sizes, since a file does not name its axes:", *commands))
     matrices = [entry.value for entry in with_pairs(entries) if len(entry.value.long_axes) > 1]
-    if commands and len({matrix.shape for matrix in matrices if matrix.is_complex}) > 2:
+    if commands and not names_a_ris(contents) and len({matrix.shape for matrix in matrices if matrix.is_complex}) > 2:
         paragraphs.append("If two of these are the links of a RIS, add --to-receiver NAME --from-devices NAME.")
     return paragraphs
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aircomp._channel_files.axes import ANTENNAS, DEVICES, REALIZATIONS, parse_axes
-from aircomp._channel_files.inspection import shape_text, ways_out
+from aircomp._channel_files.inspection import names_a_ris, shape_text, ways_out
 from aircomp._channel_files.layout import Layout, layout_of
 from aircomp._channel_files.names import MAGNITUDE, PHASE, counted_by, says
 from aircomp._channel_files.oddities import not_all_channels, oddities, summary
@@ -43,7 +43,8 @@ def read_channels(path: Path, call: Call, allow_blocked: bool, others: Collectio
     if call.variable is not None and not isinstance(call.variable, str):
         raise InputError(f"variable must be a name, such as 'H' or 'h1,h2', not {call.variable!r}")
     group_size = None if call.devices is None else whole_number("devices", call.devices, 1, MAX_SIDE)
-    call = Call(call.variable, ",".join(axes or ()) or None, group_size, flag("skip_blocked", call.skip_blocked))
+    skips = flag("skip_blocked", call.skip_blocked)
+    call = call._replace(axes=",".join(axes or ()) or None, devices=group_size, skip_blocked=skips)
     contents = None
     with contextlib.ExitStack() as cleanup:
         try:
@@ -61,6 +62,8 @@ def _read(path: Path, contents: Contents, call: Call, allow_blocked: bool, other
         chosen = choose(contents, name)
     place = str(path) if contents.chosen else f"{path}, variable {chosen.name}"
     warnings = list(contents.warnings)
+    if not call.ris and names_a_ris(contents):
+        warnings.append("WARNING: its RIS was left out; to read it, add --to-receiver and --from-devices")
     with blamed_on(place):
         layout = layout_of(contents, chosen, parse_axes(call.axes))
         stacks = layout.stacks(call.devices)

@@ -26,14 +26,6 @@ _KNOWN = (REALIZATIONS, ANTENNAS, ELEMENTS, DEVICES, COMPLEX)
 Lengths = dict[str, int]
 
 
-class RisCall(NamedTuple):
-    """The variables, each perhaps with its axes, as in G(elements,antennas)."""
-
-    to_receiver: str | None = None
-    from_devices: str | None = None
-    products: str | None = None
-
-
 class _Variable(NamedTuple):
     role: str
     name: str
@@ -56,10 +48,9 @@ class _Variable(NamedTuple):
         return f"{self.name}({','.join(order[self.values.outer :])})" if order[self.values.outer :] else self.name
 
 
-def read_with_ris(path: Path, call: Call, ris: RisCall, others: Collection[str] = ()) -> tuple[RisChannels, Reading]:
+def read_with_ris(path: Path, call: Call, others: Collection[str] = ()) -> tuple[RisChannels, Reading]:
     """A stack, and the reading of its direct link, whose account tells of all the variables."""
-    asked = {role: text for role, text in ris._asdict().items() if text is not None}
-    if list(asked) not in (["to_receiver", "from_devices"], ["products"]):
+    if list(asked := call.ris) not in (["to_receiver", "from_devices"], ["products"]):
         raise InputError("for a RIS, name the variables of both to_receiver and from_devices, or only of the products")
     if stray := [role for role, text in asked.items() if not isinstance(text, str)]:
         raise InputError(f"{stray[0]} must name a variable, such as 'G' or 'G(elements,antennas)'")
@@ -67,7 +58,7 @@ def read_with_ris(path: Path, call: Call, ris: RisCall, others: Collection[str] 
         raise InputError("with a RIS, the devices cannot be cut into groups, and no realizations can be skipped")
     variables = [_variable(path, role, text) for role, text in asked.items()]
     direct, known = None, {}
-    if call.variable != NO_DIRECT_LINK:
+    if str(call.variable) != NO_DIRECT_LINK:
         direct = read_channels(path, call, True, [*others, *(without_subscripts(one.name) for one in variables)])
         if isinstance(direct.channels, list):
             raise InputError(f"{path}: with a RIS, the direct link must have one shape in all realizations")
@@ -83,7 +74,7 @@ def read_with_ris(path: Path, call: Call, ris: RisCall, others: Collection[str] 
             array = in_order(one.values, order, own)
             arrays.append(np.broadcast_to(array, (count, *array.shape[1:])))
         matrices = np.broadcast_to(direct.channels if direct else 0j, (count, lengths[ANTENNAS], lengths[DEVICES]))
-        channels = RisChannels.from_products(matrices, *arrays) if ris.products else RisChannels(matrices, *arrays)
+        channels = RisChannels.from_products(matrices, *arrays) if call.products else RisChannels(matrices, *arrays)
     told = [f"{one.role} from {one.spelling(order)}" for one, order in zip(variables, orders, strict=True)]
     warnings = [one.warning for one in variables if one.warning]
     account = f"{direct.account if direct else f'read {path} with no direct link'}; {' and '.join(told)}"

@@ -81,6 +81,15 @@ class Call(NamedTuple):
     axes: str | None = None
     devices: int | None = None
     skip_blocked: bool = False
+    # The variables of a RIS, each perhaps with its axes, as in G(elements,antennas).
+    to_receiver: str | None = None
+    from_devices: str | None = None
+    products: str | None = None
+
+    @property
+    def ris(self) -> dict[str, str]:
+        roles = "to_receiver", "from_devices", "products"
+        return {role: getattr(self, role) for role in roles if getattr(self, role) is not None}
 
 
 class Doubt(InputError):

@@ -135,7 +135,7 @@ def solve(file: Path, **options: Any) -> int:
     """
     from aircomp._channel_files.device_variables import read_device_variable
     from aircomp._channel_files.loader import read_channels
-    from aircomp._channel_files.ris_variables import RisCall, read_with_ris
+    from aircomp._channel_files.ris_variables import read_with_ris
     from aircomp._channel_files.values import Call
     from aircomp._channel_files.variable_path import without_subscripts
     from aircomp._experiments.definition import allows_blocked, define
@@ -143,7 +143,6 @@ def solve(file: Path, **options: Any) -> int:
     from aircomp._user_code.finding import is_function
 
     request, call = Request.taken_from(options, file.stem), Call(*map(options.pop, Call._fields))
-    ris = RisCall(*map(options.pop, RisCall._fields))
     beside = {
         key: options[key]
         for key in ("weights", "power_dbm")
@@ -151,8 +150,8 @@ def solve(file: Path, **options: Any) -> int:
     }
     others = [without_subscripts(name) for name in beside.values()]
     channels: object
-    if any(one is not None for one in ris):
-        channels, reading = read_with_ris(file, call, ris, others)
+    if call.ris:
+        channels, reading = read_with_ris(file, call, others)
     else:
         reading = read_channels(file, call, allows_blocked(options["problem"]), others)
         channels = reading.channels

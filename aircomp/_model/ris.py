@@ -25,6 +25,8 @@ LINKS = {
 }
 # Both allow for single precision.
 _PHASE_ROUNDING, _PRODUCT_ROUNDING = 1e-6, 1e-6
+_FOR_ANGLES = ". For angles in radians, give np.exp(1j * angles)"
+AS_LINKS = "if these are the three links of a RIS, give aircomp.RisChannels(direct, to_receiver, from_devices)"
 
 
 class NotAMatrix(InputError, TypeError, AttributeError):
@@ -50,7 +52,7 @@ class RisChannels:
     `channels[i]` is then one realization.
 
     Args:
-        direct: D, complex (antennas, devices). It may be all zero.
+        direct: D, complex (antennas, devices), or 0 for none.
         to_receiver: G, complex (antennas, elements).
         from_devices: R, complex (elements, devices).
     """
@@ -62,6 +64,8 @@ class RisChannels:
     def __init__(self, direct: ArrayLike, to_receiver: ArrayLike, from_devices: ArrayLike) -> None:
         given = dict(zip(LINKS, (direct, to_receiver, from_devices), strict=True))
         arrays = {name: numeric_array(name, values) for name, values in given.items()}
+        if _is_none(arrays["direct"]) and min(arrays["to_receiver"].ndim, arrays["from_devices"].ndim) > 1:
+            arrays["direct"] = np.zeros((arrays["to_receiver"].shape[-2], arrays["from_devices"].shape[-1]))
         stack = _stack_shape(*arrays.values())
         for name, array in arrays.items():
             values = np.array(array, complex, order="C")
@@ -77,6 +81,8 @@ class RisChannels:
     def effective(self, phases: ArrayLike) -> Complex:
         """H, complex (antennas, devices), for one complex number for each element."""
         factors = checked_vector("phases", phases, self.to_receiver.shape[-1], "element")
+        if not np.iscomplexobj(numeric_array("phases", phases)) and not np.isin(factors, (-1, 0, 1)).all():
+            raise InputError(f"phases must be complex numbers, and these are real{_FOR_ANGLES}")
         return self.direct + (self.to_receiver * factors) @ self.from_devices
 
     def __repr__(self) -> str:
@@ -110,6 +116,27 @@ class RisChannels:
 def without_empty_ris(channels: Any) -> Any:
     """A RIS of no elements is none."""
     return channels.direct if isinstance(channels, RisChannels) and not channels.to_receiver.size else channels
+
+
+def could_be_links(channels: Any) -> bool:
+    """Three matrices whose shapes chain. Square ones in a list are more likely to be three realizations."""
+    if not isinstance(channels, list | tuple) or len(channels) != len(LINKS):
+        return False
+    direct, to_receiver, from_devices = shapes = [tuple(getattr(one, "shape", ())) for one in channels]
+    if any(len(shape) != 2 for shape in shapes) or (isinstance(channels, list) and len(set(shapes)) == 1):
+        return False
+    return direct == (to_receiver[0], from_devices[1]) and to_receiver[1] == from_devices[0]
+
+
+def has_ris(channels: Any) -> bool:
+    """Of one realization."""
+    if could_be_links(channels):
+        raise InputError(f"the channels must be one matrix; {AS_LINKS}")
+    return isinstance(channels, RisChannels)
+
+
+def _is_none(direct: np.ndarray) -> bool:
+    return direct.ndim == 0 and bool(direct == 0)
 
 
 def check_elements(elements: int) -> None:
@@ -151,7 +178,8 @@ def _check_entries(name: str, array: Complex) -> None:
 
 def _factors(direct: np.ndarray, products: np.ndarray) -> tuple[Complex, Complex]:
     """G and R. Each element's slice has rank one, and its strongest column is taken for the element's column of G."""
-    if products.ndim not in (3, 4) or direct.shape[-2:] != products.shape[-3::2] or 0 in direct.shape:
+    chains = _is_none(direct) or direct.shape[-2:] == products.shape[-3::2]
+    if products.ndim not in (3, 4) or not chains or 0 in products.shape[-3::2]:
         raise InputError(
             f"the shapes do not chain: direct is {direct.shape}, products is {products.shape}. They must be "
             "(antennas, devices), (antennas, elements, devices)"
@@ -166,9 +194,11 @@ def _factors(direct: np.ndarray, products: np.ndarray) -> tuple[Complex, Complex
     from_devices = (to_receiver.conj() * products).sum(axis=-3, keepdims=True)
     residuals = np.linalg.norm(products - to_receiver * from_devices, axis=-3, keepdims=True)
     if (is_mixed := residuals > _PRODUCT_ROUNDING * strengths).any():
+        first = tuple(np.argwhere(is_mixed)[0])
         raise InputError(
-            f"products cannot be those of a RIS: the slice of element {np.argwhere(is_mixed)[0][-2]} "
-            "(counting from 0) does not have rank one. Check the order of its axes"
+            f"products cannot be those of a RIS: the slice of element {first[-2]} (counting from 0) does not have rank "
+            f"one. It is off by {residuals[first] / strengths[first]:.1g} of its size, and {_PRODUCT_ROUNDING:g} is "
+            "allowed. Check the order of its axes, and that it was saved with all its digits"
         )
     return to_receiver[..., 0], from_devices[..., 0, :, :]
 
@@ -187,7 +217,7 @@ def checked_phases(values: object, elements: int, bits: int | None) -> Complex:
     given = checked_vector("phases", values, elements, "element")
     if (is_off := np.abs(np.abs(given) - 1) > _PHASE_ROUNDING).any():
         element = is_off.argmax()
-        advice = ". For angles in radians, give np.exp(1j * angles)" * (not given.imag.any())
+        advice = _FOR_ANGLES * (not given.imag.any())
         raise InputError(
             f"phases must be complex numbers on the unit circle, but that of element {element} (counting from 0) has "
             f"modulus {abs(given[element]):.9g}{advice}"

@@ -110,3 +110,14 @@ def test_what_does_not_fit_is_refused(saved, asked, message):
     path = saved(D=D, G=G, R=R, bad=G * np.nan, V=G[..., None] + R[:, None])
     with pytest.raises(InputError, match=message):
         aircomp.load_channels(path, "D", STACK, **asked)
+
+
+def test_suggested_commands_keep_the_ris_and_leaving_it_out_is_said(saved, command, capsys):
+    D, G, R = stacks(2, 5, 3, 4)
+    errors = command("solve", saved(D=D, G=G, R=R), "--variable=D", "--to-receiver=G", "--from-devices=R")[2]
+    suggested = [line for line in errors.splitlines() if "aircomp solve" in line]
+    assert suggested and all("--to-receiver G --from-devices R" in line for line in suggested)
+    path = saved(direct=D, to_receiver=G, from_devices=R)
+    assert f"direct --axes {STACK} --to-receiver to_receiver --from-devices from_devices" in command("inspect", path)[1]
+    aircomp.load_channels(path, "direct", STACK)
+    assert "its RIS was left out" in capsys.readouterr().err
