@@ -67,10 +67,11 @@ def read_designs(spec: str, base: Path, needs: Sequence[Need], may_share: bool) 
             names = _part_names(contents, variable, needs)
             if lacking := {PHASES if PHASES in need.parts else BEAMFORMER for need in needs} - names.keys():
                 raise InputError(
-                    f"it has no {min(lacking)}. Save beamformer and phases, as variables or as a struct's fields"
+                    f"it has no {min(lacking)}, which the points {'with' if min(lacking) == PHASES else 'without'} a "
+                    "RIS need. Save beamformer and phases, as variables or as a struct's fields"
                 )
             if stray := [key for key in names if not any(key in need.parts for need in needs)]:
-                advice = f"Name {file}:{next(iter(names.values()))}"
+                advice = "Leave it out" if PHASES in names else f"Name {file}:{next(iter(names.values()))}"
                 raise InputError(f"it has {stray[0]}, which is no part of this problem. {advice}")
         designs: list[Parts] = [{} for _ in needs]
         for key, name in names.items():
@@ -87,8 +88,11 @@ def _part_names(contents: Contents, variable: str, needs: Sequence[Need]) -> dic
     with_ris = [PHASES in need.parts for need in needs]
     keys = [key for key in _entries() if key != PHASES or any(with_ris)]
     lone = PHASES if all(with_ris) else BEAMFORMER
-    if not variable and {BEAMFORMER, lone} & contents.variables.keys():
+    leading = {BEAMFORMER, PHASES} & {*keys}
+    if not variable and leading & contents.variables.keys():
         return {key: key for key in keys if key in contents.variables}
+    if variable in leading and not first_route(choose(contents, variable, _axes()).selection)[1].fields:
+        return {variable: variable}
     variable = variable or _only_variable(contents, len(needs), lone)
     numbered = [name for name in contents.variables if re.fullmatch(rf"{re.escape(variable)}_?\d+", name)]
     if numbered and variable not in contents.variables:

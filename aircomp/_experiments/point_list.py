@@ -16,7 +16,7 @@ from aircomp._experiments.grid import PROBLEM_KEYS, Values, check_point_count, c
 from aircomp._experiments.point import Point, problem_parameters, stored_point
 from aircomp._experiments.user_draws import Source, user_draws, with_sources
 from aircomp._model.matrix import Real
-from aircomp._model.ris import LINKS, RisChannels, without_empty_ris
+from aircomp._model.ris import LINKS, has_ris, without_empty_ris
 from aircomp._model.scenario import RIS_PARAMETERS, Scenario
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
@@ -244,7 +244,7 @@ def _checked_vector(name: str, devices: int, values: Any) -> Real:
 
 def _checked_instance(point: Point, values: Any) -> Arrays:
     values, asked = without_empty_ris(values), point.parameters["elements"]
-    instance = kind_named(point.kind.name, isinstance(values, RisChannels)).checked_arrays(values)
+    instance = kind_named(point.kind.name, has_ris(values)).checked_arrays(values)
     _check_stored(point.realizations * sum(array.size for array in instance.values()))
     if asked not in (None, found := _elements_in(instance)):
         wanted = f"aircomp.RisChannels with {asked} elements" if asked else "a matrix, since elements is 0"

@@ -9,6 +9,7 @@ from aircomp._errors import InputError
 from aircomp._experiments.experiment import Experiment
 from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
+from aircomp._model.ris import LINKS
 from aircomp._problems.settings import Settings
 from aircomp._results import manifest as manifests
 from aircomp._results.column_names import metric_columns, metrics_of
@@ -57,20 +58,20 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
         manifest = manifests.read_manifest(folder)
     differences = []
     changed = {name: point for point in experiment.points for name in _changed_stacks(folder, manifest, point)}
+    links = [changed.pop(name) for name in (CHANNELS, *LINKS) if name in changed]
     if manifest.seed != experiment.seed:
         differences.append(f"seed is {manifest.seed} there and {experiment.seed} here")
     if set(manifest.channels["models"]).isdisjoint(channels["models"]):
         there, here = (" and ".join(map(repr, one["models"])) for one in (manifest.channels, channels))
         advice = " (to compare them, give both)" * ("given" not in (*manifest.channels["models"], *channels["models"]))
         differences.append(f"channel_model is {there} there and {here} here{advice}")
-    elif manifest.channels.get("digest") != channels.get("digest") or CHANNELS in changed:
-        source = channels.get("file") or changed.get(CHANNELS, experiment.points[0]).parameters["channel_model"]
+    elif manifest.channels.get("digest") != channels.get("digest") or links:
+        source = channels.get("file") or [*links, *experiment.points][0].parameters["channel_model"]
         differences.append(f"the channels have changed: {source!r} gives other matrices than its rows were computed on")
     differences += [
         f"{name} has changed: {point.parameters.get(name, point.parameters['channel_model'])!r} gives other values "
         "than its rows were computed with"
         for name, point in changed.items()
-        if name != CHANNELS
     ]
     columns = result_columns(folder)
     metrics = metrics_of(columns, manifest)

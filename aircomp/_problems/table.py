@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from aircomp._errors import InputError, unknown
-from aircomp._model.ris import RisChannels, without_empty_ris
+from aircomp._model.ris import has_ris, without_empty_ris
 from aircomp._problems.arrays import Arrays, NamedArray
 from aircomp._problems.best_subset import BestSubsetFormulation
 from aircomp._problems.formulation import Formulation
@@ -54,10 +54,10 @@ def design_arrays() -> list[NamedArray]:
     return list(dict.fromkeys(array for kind in kinds for array in kind.design_arrays))
 
 
-def kind_named(name: str, has_ris: object) -> type[Formulation]:
-    if has_ris and name not in WITH_RIS:
+def kind_named(name: str, with_ris: object) -> type[Formulation]:
+    if with_ris and name not in WITH_RIS:
         raise InputError(f"{name} cannot be solved with a RIS")
-    return (WITH_RIS if has_ris else PROBLEMS)[name]
+    return (WITH_RIS if with_ris else PROBLEMS)[name]
 
 
 def problem_kind(problem: object) -> type[Formulation]:
@@ -83,7 +83,7 @@ def formulated(problem: object, **given: Any) -> Formulation:
 
 def posed(problem: Formulation, channels: object) -> tuple[Formulation, Arrays]:
     """The problem for the channels that a user has given, with a RIS if they have one, and its instance."""
-    if isinstance(channels := without_empty_ris(channels), RisChannels):
+    if has_ris(channels := without_empty_ris(channels)):
         problem = kind_named(problem.name, True)(problem.parameters)
     elif problem.parameters.phase_bits is not None:
         raise InputError("phase_bits is for the phases of a RIS, and these channels have none. Give RisChannels")

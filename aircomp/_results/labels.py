@@ -17,9 +17,10 @@ _MOST_SHOWN_VALUES = 4
 def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """Each point's parameters. One is text at every point, or else a number; None where the point lacks it."""
     points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
-    for name in (*RIS_PARAMETERS, "phase_bits", *PROBLEM_PARAMETERS):
+    for name in ("phase_bits", *RIS_PARAMETERS, *PROBLEM_PARAMETERS):
         if any(parameters[name] != LATER_PARAMETERS[name] for parameters in manifest.points.values()):
-            points = {point: shown | {name: _later(manifest.points[point], name)} for point, shown in points.items()}
+            values = _later_values(manifest, name)
+            points = {point: shown | {name: values[point]} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
     models = {point: {"channel_model": manifest.points[point]["channel_model"]} for point in points}
     has_models = len({model["channel_model"] for model in models.values()}) > 1
@@ -62,9 +63,15 @@ def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
     return shown | {"weights": _vector_text(parameters["weights"] or "equal")}
 
 
-def _later(parameters: dict[str, Any], name: str) -> Any:
-    """Continuous phases have infinitely many bits, while a point without a RIS lacks that parameter."""
-    return parameters[name] or math.inf if name == "phase_bits" and parameters["elements"] else parameters[name]
+def _later_values(manifest: Manifest, name: str) -> dict[str, Any]:
+    """By point. Continuous phases have infinitely many bits, and what all RISs share does not tell points apart."""
+    values = {point: parameters[name] for point, parameters in manifest.points.items()}
+    with_ris = [point for point, parameters in manifest.points.items() if parameters["elements"]]
+    if name == "phase_bits":
+        values |= {point: values[point] or math.inf for point in with_ris}
+    shared = {values[point] for point in with_ris}
+    is_shared = len(shared) == 1 and name not in ("elements", *PROBLEM_PARAMETERS)
+    return dict.fromkeys(values, *shared) if is_shared else values
 
 
 def _snr(parameters: dict[str, Any]) -> float | str:

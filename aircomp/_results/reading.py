@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from aircomp._errors import InputError
 from aircomp._results import manifest
 from aircomp._results.dataset import DamagedFile, parquet_files, read_file, stored_schema
-from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES
+from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, WITH_PHASES, conformed
 
 
 def result_folders(folder: Path) -> list[Path]:
@@ -50,7 +50,7 @@ def read_frame(
 def first_rows(folder: Path, realizations: int) -> pd.DataFrame:
     """Those of every point and method."""
     wanted = pc.field("realization") < realizations
-    tables = (table.filter(wanted) for table in _sound_tables(folder, RESULTS.names, [], "results"))
+    tables = (conformed(table.filter(wanted), WITH_PHASES) for table in _sound_tables(folder, None, [], "results"))
     return pa.concat_tables(tables).to_pandas(use_threads=False)
 
 

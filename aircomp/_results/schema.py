@@ -53,6 +53,7 @@ RESULTS = pa.schema(
         ("normalize", pa.bool_()),
     ]
 )
+WITH_PHASES = pa.schema([*RESULTS, *[(name, pa.list_(_REAL)) for name in ("phases_real", "phases_imag")]])
 TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS, ("problem", _TEXT)])
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,17 +13,40 @@ from aircomp._errors import InputError
 from aircomp._experiments.experiment import Experiment, fits
 from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
+from aircomp._methods.table import judged
 from aircomp._model.matrix import Complex, Real
-from aircomp._problems.arrays import Arrays
-from aircomp._problems.formulation import Formulation
+from aircomp._problems.arrays import BEAMFORMER, PHASES, Arrays, NamedArray
+from aircomp._problems.settings import Settings
 from aircomp._results.reading import first_rows
+from aircomp._results.schema import array_columns
 from aircomp._runner.pool import Pool
 from aircomp._runner.trials import INSTANCE, affordable, computed_again
 from aircomp._user_code.calling import SentFunction, SweptFunction
 
 _RESCORED_ROWS, _TRIAL_ROWS, _TRIAL_SECONDS = 32, 8, 5.0
+_SEARCH_SECONDS = 0.02  # for the beamformer that goes with given phases
 _WORTH_SAYING = 0.1  # dB, or devices
 _UNCHANGED = "The stored scores are those of the method as it is"
+
+Parts = dict[str, Complex]
+
+
+def _stored(row: Mapping[str, Any], array: NamedArray) -> Complex:
+    """It is empty if the row failed."""
+    real, imag = (np.asarray(() if row[name] is None else row[name]) for name in array_columns(array))
+    return real + 1j * imag
+
+
+def _conjugated(parts: Parts) -> Parts:
+    return parts | {BEAMFORMER.name: parts[BEAMFORMER.name].conj()}
+
+
+def _phases_alone(parts: Parts) -> Parts:
+    return {PHASES.name: parts[PHASES.name]} if PHASES.name in parts else parts
+
+
+def _conjugated_phases_alone(parts: Parts) -> Parts:
+    return {PHASES.name: parts[PHASES.name].conj()} if PHASES.name in parts else parts
 
 
 class _Sample(NamedTuple):
@@ -45,17 +68,17 @@ class _Sample(NamedTuple):
     def instance(self, point: str, realization: int) -> Arrays:
         return self.points[point].instance(self.seed, realization)
 
-    def rescored(self, rows: pd.DataFrame, change: Callable[[Complex], Complex] = np.asarray, shift: int = 0) -> Real:
-        """The levels of their directions, after a change, or on the channels of a later realization."""
+    def rescored(self, rows: pd.DataFrame, change: Callable[[Parts], Parts] = dict, shift: int = 0) -> Real:
+        """The levels of their directions and phases, after a change, or on the channels of a later realization."""
         objectives = []
-        for row in rows.itertuples():
-            point = self.points[row.point]
-            direction = change(np.asarray(row.beamformer_real) + 1j * np.asarray(row.beamformer_imag))
-            realization = (row.realization + shift) % point.realizations
+        for row in rows.to_dict("records"):
+            point = self.points[row["point"]]
+            arrays = (BEAMFORMER, PHASES) if point.kind.has_ris else (BEAMFORMER,)
+            parts = change({array.name: _stored(row, array) for array in arrays})
+            realization = (row["realization"] + shift) % point.realizations
+            problem, instance = point.problem(realization), self.instance(row["point"], realization)
             try:
-                objectives.append(
-                    point.problem(realization).judge(self.instance(row.point, realization), direction).objective
-                )
+                objectives.append(judged(problem, instance, parts, Settings(), _SEARCH_SECONDS)[0].objective)
             except InputError:
                 objectives.append(math.nan)
         return self.levels(np.array(objectives))
@@ -81,9 +104,16 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
     levels, best = sample.levels(sample.rows["objective"]), sample.levels(sample.rows["best"])
     if np.isfinite(best).all() and np.mean(levels - best) < _WORTH_SAYING:
         return None
+    if any(point.kind.has_ris for point in sample.points.values()):
+        before, after = (sample.rescored(sample.rows, one) for one in (_phases_alone, _conjugated_phases_alone))
+        if gain := sample.improvement(before, after, True):
+            return (
+                f"the phases of {method.name} may be conjugated: with their conjugates, {gain}. Here H is "
+                f"D + G·diag(θ)·R, with no conjugate on θ. {_UNCHANGED}"
+            )
     # A design with its own set or scalars may gain from being judged by its direction alone, which is not the point.
     as_given = sample.rescored(sample.rows)
-    if gain := sample.improvement(as_given, sample.rescored(sample.rows, np.conj), True):
+    if gain := sample.improvement(as_given, sample.rescored(sample.rows, _conjugated), True):
         mend = (
             "return m.conj()"
             if isinstance(method, SweptFunction)
@@ -108,8 +138,7 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
 
 def _sample(folder: Path, experiment: Experiment, method: Method) -> _Sample | None:
     """Rows of all points that share a unit with the first, with the `best` objective of any other method."""
-    # With a RIS, a beamformer cannot be scored alone.
-    if not (points := [point for point in experiment.points if fits(method, point) and not point.kind.has_ris]):
+    if not (points := [point for point in experiment.points if fits(method, point)]):
         return None
     unit = points[0].kind.measure.excess_unit
     by_id = {point.id: point for point in points if point.kind.measure.excess_unit == unit}
@@ -125,7 +154,8 @@ def _on_scale(sample: _Sample, method: Method, pool: Pool) -> str | None:
     rows = sample.rows[~sample.rows["error"].fillna("").str.contains("its worker")]
     rows = rows.sort_values("status", key=lambda status: status != "error", kind="stable")
     rows = affordable(rows, _TRIAL_ROWS, _TRIAL_SECONDS) if len(rows) else rows
-    sizes = [Formulation.entry_size(sample.instance(*key)) for key in rows[INSTANCE].itertuples(index=False)]
+    keys = rows[INSTANCE].itertuples(index=False)
+    sizes = [sample.points[key.point].kind.entry_size(sample.instance(*key)) for key in keys]
     if not sizes or 1 / 3 < (size := float(np.median(sizes))) < 3:
         return None
     limit = min(method.settings.time_limit or math.inf, max(2 * _TRIAL_SECONDS, 3 * rows["seconds"].max()))
@@ -135,7 +165,7 @@ def _on_scale(sample: _Sample, method: Method, pool: Pool) -> str | None:
     after = tried.levels(again["objective"])
     gain = tried.improvement(tried.levels(rows["objective"]), after, False)
     mend = "Run it"
-    if mirrored := tried.improvement(tried.rescored(again), tried.rescored(again, np.conj), True):
+    if mirrored := tried.improvement(tried.rescored(again), tried.rescored(again, _conjugated), True):
         gain, mend = f"and with each beamformer's conjugate, {mirrored}", "Return m.conj(), and run it"
     return gain and (
         f"{method.name} may assume entries near 1, but these are near {size:.1g}. On a normalized H {gain}. "

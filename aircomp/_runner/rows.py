@@ -74,6 +74,8 @@ class Rows:
         if not self._point.kind.has_ris:  # a folder that has a RIS elsewhere fills the 0 in
             columns.pop("elements", None)
             del constant["elements"]
+        elif constant["phase_bits"] is None:
+            columns["phase_bits"] = pa.nulls(len(outcomes), pa.float64())
         return results_table(len(outcomes), columns, constant)
 
     def _error(self, method: Method, realization: int, outcome: Result) -> str | None:

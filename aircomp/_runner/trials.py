@@ -12,7 +12,7 @@ from aircomp._experiments.point import Point, stored_point
 from aircomp._methods.method import Method
 from aircomp._results.manifest import Manifest
 from aircomp._results.reading import first_rows
-from aircomp._results.schema import RESULTS
+from aircomp._results.schema import WITH_PHASES, conformed
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress
 from aircomp._runner.scheduler import Scheduler
@@ -29,7 +29,7 @@ class _Collected:
         self.tables: list[pa.Table] = []
 
     def add(self, rows: pa.Table, traces: pa.Table | None) -> None:
-        self.tables.append(rows.select(RESULTS.names))
+        self.tables.append(conformed(rows, WITH_PHASES))
 
     def save_if_due(self) -> None:
         pass

@@ -28,6 +28,8 @@ def design_in(returned: object, problem: Formulation) -> object:
     names = [array.name for array in problem.design_arrays]
     if isinstance(returned, Solution):
         chosen = _chosen_arrays(returned, problem)
+        if PHASES.name in chosen and not problem.has_ris:
+            raise InputError("the solution has its own phases, and these channels have no RIS. Give its RisChannels")
         if stray := [name for name in chosen if name not in names]:
             raise InputError(
                 f"the solution has its own {stray[0]}, which {described(type(problem))} cannot keep. "

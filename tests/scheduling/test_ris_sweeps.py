@@ -105,8 +105,9 @@ def test_exported_channels_are_read_back_and_designs_for_them_come_from_a_file(c
         assert list(judged.loc[name, "mse"]) == pytest.approx(list(rows["mse"]), rel=1e-5)
     assert list(judged.loc["off.npz", "status"]) == ["feasible", "error", "feasible"]
     np.savez("lacking.npz", beamformer=beamformers)
-    with pytest.raises(InputError, match="it has no phases"):
-        aircomp.sweep(**asked, methods="lacking.npz")
+    for spec in "lacking.npz", "both.mat:beamformer":
+        with pytest.raises(InputError, match="it has no phases"):
+            aircomp.sweep(**asked, methods=spec)
 
 
 def test_given_channels_are_a_list_or_a_stack_and_all_three_arrays_are_kept(command):
@@ -219,3 +220,30 @@ def test_an_object_without_a_ris_keeps_the_fingerprint_that_it_had_before_there_
         "9c9bdf2ffbafde0c",
     ]
     assert digest(Scenario(antennas=3, elements=1)) != digest(Scenario(antennas=3))
+
+
+@pytest.mark.parametrize(
+    "conjugated, advice", [(None, None), ("phases", "the phases of a.npz may be"), ("beamformer", "a.npz may be conj")]
+)
+def test_a_conjugated_part_is_pointed_out(capsys, conjugated, advice):
+    channels = [with_ris(3, 4, 4, seed) for seed in range(12)]
+    solved = list(map(aircomp.solve, channels))
+    parts = {name: np.stack([getattr(one, name) for one in solved]) for name in ("beamformer", "phases")}
+    np.savez("a.npz", **{name: part.conj() if name == conjugated else part for name, part in parts.items()})
+    aircomp.sweep(channels=channels, methods="bnb,a.npz", progress=False)
+    notes = capsys.readouterr().err.splitlines()[1:]
+    assert [advice in note for note in notes] == [True] * bool(advice)
+
+
+def test_three_loose_matrices_are_warned_of_or_refused(capsys):
+    links = tuple(getattr(with_ris(2, 3, 4), name) for name in LINKS)
+    assert len(aircomp.sweep(channels=links, methods="bnb", progress=False)) == 3
+    assert "taken for three realizations" in capsys.readouterr().err
+    with pytest.raises(InputError, match="give aircomp.RisChannels"):
+        aircomp.sweep(**SMALL, channel_model=lambda: links)
+
+
+def test_continuous_phases_have_a_null_for_their_bits_and_labels_name_only_what_varies(command):
+    status, table, _ = command("sweep", "--antennas=2", "--devices=3", "--elements=0,2", "--realizations=2", "--out=a")
+    assert status == 0 and "elements" in table and "ris_x_m" not in table and "phase_bits" not in table
+    assert stored_rows("a")["phase_bits"].isna().all()

@@ -267,3 +267,48 @@ def test_bad_input_is_refused_by_name():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_three_loose_matrices_and_real_angles_are_told_what_to_write():
+    links = CHANNELS.direct, CHANNELS.to_receiver, CHANNELS.from_devices
+    for given_links in links, list(links):
+        with pytest.raises(InputError, match=r"give aircomp.RisChannels\(direct, to_receiver, from_devices\)"):
+            aircomp.solve(given_links)
+    with pytest.raises(InputError, match=r"np.exp\(1j \* angles\)"):
+        CHANNELS.effective(np.linspace(0, 1, 6))
+    assert np.array_equal(CHANNELS.effective(np.zeros(6)), CHANNELS.direct)
+
+
+def test_zero_stands_for_no_direct_link():
+    G, R = CHANNELS.to_receiver, CHANNELS.from_devices
+    for channels in RisChannels(0, G, R), RisChannels.from_products(0, G[..., None] * R):
+        assert channels.effective(np.ones(6)) == pytest.approx(G @ R)
+
+
+@pytest.mark.parametrize(
+    "links, problem",
+    [
+        (([[0, 0]], [[1, 1]], [[1, 1], [-1, 1.01]]), aircomp.LearningBound(snr_db=10, phase_bits=1)),
+        (
+            ([[-1, 1, 0], [-1, 0, 0]], [[-1, -1], [1, 1]], [[-1, 1, -1], [-1, -1, -1]]),
+            aircomp.UniformForcing(phase_bits=1),
+        ),
+        (
+            (
+                np.array([[0, 2, -1], [-2, 0, -2]]) / 60,
+                [[-1, 2, 1, 2], [2, 2, -1, 0]],
+                [[1, -1, 2], [-2, 2, 1], [-1, 1, 0], [2, 2, -1]],
+            ),
+            aircomp.BestSubset(served=2, phase_bits=1),
+        ),
+    ],
+)
+def test_whole_numbers_whose_paths_cancel_or_tie_on_the_grid_are_proved(links, problem):
+    best = aircomp.solve(channels := RisChannels(*links), problem=problem, max_iterations=100)
+    assert best.status == "optimal" and best.objective == pytest.approx(enumerated(channels, problem, 1), rel=1e-5)
+
+
+def test_one_antenna_and_an_idle_ris_are_proved_at_the_weakest_device():
+    for seed in range(20):
+        channels = changed(with_ris(1, 2, 5, seed), to_receiver=np.zeros((1, 2)))
+        assert aircomp.solve(channels).lower_bound == pytest.approx(abs(channels.direct).min() ** -2, rel=1e-5)
