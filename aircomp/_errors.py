@@ -26,6 +26,8 @@ def raise_hidden_interrupt(error: BaseException) -> None:
 
 
 def whole_number(name: str, value: object, lowest: int, highest: int = 2**63 - 1) -> int:
+    if type(value) is int and lowest <= value <= highest:
+        return value
     if isinstance(value, bool) or not isinstance(value, _WHOLE):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if int(value) < lowest:

@@ -176,21 +176,26 @@ def result_of(
 
 
 def solution_of(result: Result, problem: Formulation) -> Solution:
+    """Without keywords, which would add 2 % to a small solve."""
+    arrays = result.arrays
     return Solution(
-        objective=result.objective,
-        lower_bound=result.lower_bound,
-        gap=result.gap,
-        status=result.status,
-        iterations=result.iterations,
-        nodes=result.nodes,
-        seconds=result.seconds,
-        actors=result.actors,
-        trace=result.trace,
-        mse=result.mse,
-        history=result.history,
-        metrics=result.metrics,
-        _problem=problem.parameters,
-        **result.arrays,
+        arrays["beamformer"],
+        result.objective,
+        result.lower_bound,
+        result.gap,
+        result.status,
+        result.iterations,
+        result.nodes,
+        result.seconds,
+        result.actors,
+        result.trace,
+        result.mse,
+        arrays["served"],
+        arrays.get("transmit_scalars"),
+        result.history,
+        result.metrics,
+        arrays.get("phases"),
+        problem.parameters,
     )
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from aircomp._errors import InputError, unknown
 from aircomp._model.ris import has_ris, without_empty_ris
 from aircomp._problems.arrays import Arrays, NamedArray
@@ -83,7 +85,7 @@ def formulated(problem: object, **given: Any) -> Formulation:
 
 def posed(problem: Formulation, channels: object) -> tuple[Formulation, Arrays]:
     """The problem for the channels that a user has given, with a RIS if they have one, and its instance."""
-    if has_ris(channels := without_empty_ris(channels)):
+    if type(channels) is not np.ndarray and has_ris(channels := without_empty_ris(channels)):
         problem = kind_named(problem.name, True)(problem.parameters)
     elif problem.parameters.phase_bits is not None:
         raise InputError("phase_bits is for the phases of a RIS, and these channels have none. Give RisChannels")
