@@ -102,8 +102,9 @@ LOW_LIMITS = """
 import holding
 from aircomp._runner import shared_search
 from aircomp._runner.ray import demand, failed_starts
+from aircomp._search.search import Search
 failed_starts._MOST_FAILURES, shared_search._MOST_CRASHES_IN_A_ROW, demand._SECONDS_TO_SHRINK = 1, 3, 1
-shared_search.expand = holding.expand
+Search.expand = staticmethod(holding.expand)
 """
 
 
