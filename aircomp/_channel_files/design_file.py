@@ -87,12 +87,10 @@ def _part_names(contents: Contents, variable: str, needs: Sequence[Need]) -> dic
     """A struct, or the file itself, holds what a method's dictionary would. With a RIS, a lone array is the phases."""
     with_ris = [PHASES in need.parts for need in needs]
     keys = [key for key in _entries() if key != PHASES or any(with_ris)]
-    lone = PHASES if all(with_ris) else BEAMFORMER
     leading = {BEAMFORMER, PHASES} & {*keys}
+    lone = variable if variable in leading else PHASES if all(with_ris) else BEAMFORMER
     if not variable and leading & contents.variables.keys():
         return {key: key for key in keys if key in contents.variables}
-    if variable in leading and not first_route(choose(contents, variable, _axes()).selection)[1].fields:
-        return {variable: variable}
     variable = variable or _only_variable(contents, len(needs), lone)
     numbered = [name for name in contents.variables if re.fullmatch(rf"{re.escape(variable)}_?\d+", name)]
     if numbered and variable not in contents.variables:

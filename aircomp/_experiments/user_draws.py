@@ -73,10 +73,8 @@ def user_draws(
     offered |= {"scenario": scenario_of(parameters), "seed": seed} | own
     # A function from before there was a RIS may have a default for one of its names, which it keeps.
     unset = {name: value for name, value in RIS_PARAMETERS.items() if not _is_given(name, parameters, stream)}
-    wanted, draws = (
-        _wanted(role, source.function, tuple(dict.fromkeys(["rng", "realization", *offered, *unset])), unset),
-        [],
-    )
+    names = tuple(dict.fromkeys(["rng", "realization", *offered, *unset]))
+    wanted, draws = _wanted(role, source.function, names, unset), []
     offered = unset | offered
     try:
         with global_generators_restored():

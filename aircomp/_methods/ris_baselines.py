@@ -117,10 +117,8 @@ def _at_phases(reduction: Reduction, phases: Complex) -> Reduction:
 def _at_beamformer(reduction: Reduction, beamformer: Complex, phases: Complex, serves_all: bool) -> Reduction:
     """The problem for the phases. Under selection it is that of the best set, or under a target of one device more."""
     assert reduction.surface
-    (direct, reflected), row = (
-        np.vsplit(reduction.columns, [-len(phases)]),
-        beamformer.conj() / np.linalg.norm(beamformer),
-    )
+    direct, reflected = np.vsplit(reduction.columns, [-len(phases)])
+    row = beamformer.conj() / np.linalg.norm(beamformer)
     columns = np.vstack([row @ direct, (row @ reduction.surface.to_receiver)[:, None] * reflected])
     columns[0] += 1e-16 * np.linalg.norm(reduction.columns, axis=0) * ~columns.any(axis=0)
     left = Reduction(columns, reduction.softness, surface=Surface(np.ones((1, len(phases)), complex), None))

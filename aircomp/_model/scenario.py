@@ -96,16 +96,12 @@ class Scenario:
             return direct
 
         to_receiver, from_devices = self._ris_scatter(seed, realization)
-        fading, offset = (
-            (self.ris_path_loss_exponent, self.ris_rician_factor),
-            ground - complex(self.ris_x_m, self.ris_y_m),
-        )
+        fading = self.ris_path_loss_exponent, self.ris_rician_factor
         hop = math.hypot(self.ris_x_m, self.ris_y_m, self.ris_height_m - self.height_m)
         steering = _steering(self.antennas, self.ris_y_m, hop) * _steering(self.elements, -self.ris_y_m, hop).T
-        to_receiver, distance = (
-            self._link(hop, *fading, steering, to_receiver),
-            np.hypot(np.abs(offset), self.ris_height_m),
-        )
+        to_receiver = self._link(hop, *fading, steering, to_receiver)
+        offset = ground - complex(self.ris_x_m, self.ris_y_m)
+        distance = np.hypot(np.abs(offset), self.ris_height_m)
         from_devices = self._link(distance, *fading, _steering(self.elements, offset.imag, distance), from_devices)
         return RisChannels(direct, to_receiver, from_devices)
 

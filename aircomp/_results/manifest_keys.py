@@ -15,16 +15,8 @@ from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS, kind_named
 MAX_ROWS = 50_000_000
 _EXPERIMENT: tuple[str, ...] = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
 _EXPERIMENT += ("parameters", "point_parameters")
-_POINT: tuple[str, ...] = (
-    *PARAMETERS,
-    *PROBLEM_PARAMETERS,
-    "channel_model",
-    "problem",
-    "snr_db",
-    "weights",
-    "device_power_dbm",
-)
-_POINT += ("phase_bits",)
+_OF_THE_PROBLEM = "problem", "snr_db", "weights", "device_power_dbm", "phase_bits"
+_POINT = (*PARAMETERS, *PROBLEM_PARAMETERS, "channel_model", *_OF_THE_PROBLEM)
 _SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
 _REQUIRED = object()
 
@@ -160,9 +152,8 @@ def _check_point(point: _Key) -> list[str]:
     is_drawn = point["channel_model"].value in CHANNEL_MODELS
     for name in ("antennas", "devices", *nulls) if is_given else PARAMETERS:
         is_optional = name in RIS_PARAMETERS and not (elements and is_drawn)
-        if (key := point.get(name) if is_optional else point[name]).value is not None or not nulls.get(
-            name, is_optional
-        ):
+        key = point.get(name) if is_optional else point[name]
+        if key.value is not None or not nulls.get(name, is_optional):
             key.check(
                 whole_number if PARAMETERS[name].type is int else real_number, *PARAMETERS[name].metadata["range"]
             )

@@ -103,9 +103,7 @@ class NormalisedRis(Units):
         powers, deltas = np.split(table[:-2, 0], [self.devices])
         rows = np.vstack([self._rows, np.diag(np.sqrt(self._softness))[self._softness > 0]])
         diagonal = np.ones(len(rows))
-        diagonal[self.rank : self.rank + self.elements] = deltas + (
-            deltas == 0
-        )  # an element that reaches nobody has none
+        diagonal[self.rank : self.rank + self.elements] = deltas + (deltas == 0)  # an idle element has none
         dual = np.diag(diagonal) - (rows.conj() * powers) @ rows.T
         dual[: self.rank, : self.rank] -= (self._receive_rows.conj() * deltas) @ self._receive_rows.T
         values, vectors = np.linalg.eigh(dual)

@@ -97,9 +97,8 @@ class OwnMethod(Method):
         given = problem.denormalized(given, scale) if settings.normalize else given
         # A sweep's own limit on the call is still running.
         design, answer = judged(problem, instance, given, settings, max(clock.seconds_left() / 2, 1e-3))
-        result = result_of(
-            problem, instance, design, answer, settings, Clock(settings, seconds) if problem.has_ris else clock
-        )
+        clock = Clock(settings, seconds) if problem.has_ris else clock
+        result = result_of(problem, instance, design, answer, settings, clock)
         iterations, history, metrics = account_in(returned)
         history = None if history is None else history / problem.objective_factor(scale)
         return result._replace(iterations=iterations, history=history, metrics=metrics)
