@@ -15,6 +15,7 @@ import os
 import sys
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -709,9 +710,13 @@ class Surface:
         norms = np.linalg.norm(self.columns, axis=0) + ~self.columns.any(axis=0)
         self.units, self.radii = self.columns / norms, ~self.blocked / norms
         self.paths = self.units[len(direct) : len(stacked)]
-        softness = np.linalg.norm(self.units[len(stacked) :], axis=0) ** 2
-        self.greatest = greatest_gains(self.units[: len(direct)], self.receive, np.abs(self.paths), softness)
         self.allowance = 1e-14 + 4 * _EPSILON * (len(stacked) + 2 * (~self.blocked).sum())
+
+    @cached_property
+    def greatest(self) -> np.ndarray:
+        """It takes an SVD for each device, which a solver that wants only the signature is spared."""
+        direct, _, soft = np.vsplit(self.units, np.cumsum(self.receive.shape))
+        return greatest_gains(direct, self.receive, np.abs(self.paths), np.linalg.norm(soft, axis=0) ** 2)
 
 
 def greatest_gains(direct: np.ndarray, receive: np.ndarray, paths: np.ndarray, softness: np.ndarray) -> np.ndarray:

@@ -139,7 +139,7 @@ def _is_none(direct: np.ndarray) -> bool:
     return direct.ndim == 0 and bool(direct == 0)
 
 
-def check_elements(elements: int) -> None:
+def _check_elements(elements: int) -> None:
     if elements > MAX_ELEMENTS:
         raise InputError(f"{elements} elements are past the size limit of {MAX_ELEMENTS}")
 
@@ -156,7 +156,7 @@ def _stack_shape(direct: np.ndarray, to_receiver: np.ndarray, from_devices: np.n
     if 0 in shapes[0] or (0,) in stacks:
         raise InputError(f"the channels are empty: the shape of direct is {shapes[0]}")
     check_size(*shapes[0][-2:])
-    check_elements(shapes[1][-1])
+    _check_elements(shapes[1][-1])
     return next(iter(stacks), ())
 
 
@@ -184,7 +184,7 @@ def _factors(direct: np.ndarray, products: np.ndarray) -> tuple[Complex, Complex
             f"the shapes do not chain: direct is {direct.shape}, products is {products.shape}. They must be "
             "(antennas, devices), (antennas, elements, devices)"
         )
-    check_elements(products.shape[-2])
+    _check_elements(products.shape[-2])
     products = products.astype(complex)
     if not (np.abs(products) <= MAX_MAGNITUDE).all():
         raise InputError(f"products has entries that are NaN, infinite or past the limit of {MAX_MAGNITUDE:g}")

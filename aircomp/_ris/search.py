@@ -186,7 +186,7 @@ class RisSearch(ResumableSearch):
                 self.proof.add(checker.ARCS, batch.number * NUMBERS_PER_BATCH, expansion.records, expansion.entries)
             tree.put(batch.kind, expansion.nodes)
             tree.closed_bound, tree.work = min(tree.closed_bound, expansion.closed_bound), tree.work + expansion.work
-        self._offer(expansion)
+            self._offer(expansion)
         self._iterations, self._nodes = self._iterations + expansion.iterations, self._nodes + expansion.solved
         if self.settings.trace:
             self._trace.append(self._trace_row())
