@@ -1,8 +1,11 @@
 """Complex numbers and vectors, without padding."""
 
+import math
+
 from aircomp._model.matrix import Complex
 from aircomp._numerics.compiler import inlined, kernel
 
+FULL_CIRCLE = 2 * math.pi
 _PRIME, _MULTIPLIER, _SEED_PRIME = 2**31 - 1, 48271, 2**31 - 19
 
 

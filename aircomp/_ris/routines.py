@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._problems.settings import Clock
 from aircomp._ris.instance import NormalisedRis
 from aircomp._ris.kernels import entry
-from aircomp._ris.kernels.instance import FULL_CIRCLE
 from aircomp._search.local_search import LONGEST_ROUND, LocalOutcome, Patience
 
 _SLICE_WORK = 100 * WORK_PER_MILLISECOND

@@ -10,8 +10,8 @@ import numpy as np
 
 from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._search.batches import Batch, Expansion, Kind
-from aircomp._search.kernels.arcs import FULL_CIRCLE
 from aircomp._search.kernels.tree import INTERVALS
 from aircomp._search.local_search import Patience
 

@@ -5,7 +5,7 @@ import bisect
 import numpy as np
 
 from aircomp._model.matrix import Real
-from aircomp._search.kernels.arcs import FULL_CIRCLE
+from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._search.kernels.tree import BOUND, INTERVALS
 
 _MOST_NODES = 100_000  # some 35 MB

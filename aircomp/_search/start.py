@@ -8,11 +8,12 @@ import numpy as np
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
 from aircomp._numerics.routines import Relaxation, descend, randomize, relax, relax_by_working_set
+from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._search.effort import MOST_WORK
 from aircomp._search.kernels import entry
-from aircomp._search.kernels.arcs import FULL_CIRCLE, NO_DEVICE, Semidefinite
+from aircomp._search.kernels.arcs import NO_DEVICE, Semidefinite
 from aircomp._search.kernels.boxes import LEAST_SOFTNESS
 from aircomp._search.kernels.tree import BOUND, COORDINATE, INTERVALS, MODE, PARENT
 from aircomp._search.local_search import search_locally

@@ -6,9 +6,10 @@ from support import rayleigh
 
 from aircomp._numerics import active_set
 from aircomp._numerics.selection import Selection, best_prefix, new_ranking
+from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._problems.tradeoff import Tradeoff
 from aircomp._search.kernels import bounds, hard, selecting
-from aircomp._search.kernels.arcs import FULL_CIRCLE, confine, deepest_device, split
+from aircomp._search.kernels.arcs import confine, deepest_device, split
 from aircomp._search.kernels.records import COVER
 
 

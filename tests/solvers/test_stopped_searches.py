@@ -7,11 +7,11 @@ import pytest
 from support import rayleigh
 
 import aircomp
+from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.table import DEFAULT_PROBLEM
 from aircomp._search.batches import Kind, expand
 from aircomp._search.frontier import Frontier
-from aircomp._search.kernels.arcs import FULL_CIRCLE
 from aircomp._search.kernels.tree import BOUND, INTERVALS
 from aircomp._search.search import Search
 

@@ -12,10 +12,10 @@ from aircomp._model.matrix import Real
 from aircomp._numerics.active_set import Outcome
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import real_dot, scaled, squared
+from aircomp._numerics.vectors import FULL_CIRCLE, real_dot, scaled, squared
 from aircomp._ris.kernels.barrier import checked_bound, save, solve, start_from
 from aircomp._ris.kernels.descent import Descent, descend
-from aircomp._ris.kernels.instance import FULL_CIRCLE, RisInstance, angle_of, nearest_allowed, sizes, turn
+from aircomp._ris.kernels.instance import RisInstance, angle_of, nearest_allowed, sizes, turn
 from aircomp._ris.kernels.newton import Newton, new_newton
 from aircomp._ris.kernels.program import Program, has_drops, is_circle, is_free, new_program, set_up, surplus
 from aircomp._search.kernels.records import COVER, DROP, LINEAR, QUADRATIC, add_entry, is_recording

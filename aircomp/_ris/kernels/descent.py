@@ -14,9 +14,8 @@ from aircomp._numerics.dense import padded
 from aircomp._numerics.selection import Ranking, Selection, best_of_needs, nearest_prefix, new_ranking, set_cutoff
 from aircomp._numerics.simd import REAL_LANES, load, splat, store, times_plus, total
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import rescale, scaled, scatter, squared
+from aircomp._numerics.vectors import FULL_CIRCLE, rescale, scaled, scatter, squared
 from aircomp._ris.kernels.instance import (
-    FULL_CIRCLE,
     Gains,
     RisInstance,
     measure_gains,

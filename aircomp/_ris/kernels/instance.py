@@ -11,9 +11,7 @@ from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.simd import COMPLEX_LANES, load, plus_j_times, splat, store, times_plus
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import scaled, squared
-
-FULL_CIRCLE = 2 * math.pi
+from aircomp._numerics.vectors import FULL_CIRCLE, scaled, squared
 
 
 @struct

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aircomp._model.matrix import Complex, Real
+from aircomp._numerics.active_set import TOP
 from aircomp._numerics.compiler import allocating, inlined, kernel
 from aircomp._numerics.dense import blocked_real_cholesky, padded, real_solve
 from aircomp._numerics.simd import REAL_LANES, load, minus, splat, store, times, times_plus, where_above
@@ -121,7 +122,7 @@ def prepare(instance: RisInstance, program: Program, newton: Newton) -> None:
                 seconds, 2 * row, index, 0j if is_device else instance.receive_columns[coordinate - devices, row]
             )
         _set_entry(seconds, 2 * antennas, index, complex(1.0 * is_device))
-    _substitute(program.factor, 0 * last, last, firsts, count)
+    _substitute(program.factor, TOP, last, firsts, count)
     _substitute(program.factor, last - antennas, last, seconds, count)
 
     for index in range(count):

@@ -20,8 +20,8 @@ from aircomp._numerics.dense import adjoint_product, combine, padded
 from aircomp._numerics.selection import Selection, set_cutoff
 from aircomp._numerics.simd import COMPLEX_LANES, REAL_LANES, load, plus_j_times, splat, store, times, times_plus
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import scaled, squared
-from aircomp._ris.kernels.instance import FULL_CIRCLE, RisInstance, nearest_allowed, sizes, turn
+from aircomp._numerics.vectors import FULL_CIRCLE, scaled, squared
+from aircomp._ris.kernels.instance import RisInstance, nearest_allowed, sizes, turn
 
 # A coordinate's constraints. Only a device whose phase is held at 0 has the last, which keeps its gain real.
 MODULUS, CHORD, AXIS = range(3)

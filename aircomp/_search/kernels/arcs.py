@@ -27,12 +27,11 @@ from aircomp._numerics.selection import Ranking, Selection, new_ranking
 from aircomp._numerics.semidefinite import Program, new_iterate, new_program
 from aircomp._numerics.simd import REAL_LANES
 from aircomp._numerics.structs import struct
-from aircomp._numerics.vectors import real_dot, scaled, squared
+from aircomp._numerics.vectors import FULL_CIRCLE, real_dot, scaled, squared
 from aircomp._search.kernels.node_relaxation import WarmStarts, new_warm_starts
 from aircomp._search.kernels.records import COVER, add_entry
 from aircomp._search.kernels.tree import MAX_DEPTH, MODE, MOST_CHILDREN, Tree
 
-FULL_CIRCLE = 2 * math.pi
 NO_DEVICE = -1
 NEGLIGIBLE_OVERLAP = 2e-15  # of a unit channel with an axis. The checker allows a little more
 PIECES: int = np.int64(4)  # type: ignore[assignment]  # of a circle

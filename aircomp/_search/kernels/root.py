@@ -13,8 +13,7 @@ from aircomp._numerics.sca import descend
 from aircomp._numerics.selection import Selection, improve, new_ranking
 from aircomp._numerics.simd import COMPLEX_LANES
 from aircomp._numerics.structs import by_reference
-from aircomp._numerics.vectors import add_multiple, clear, rescale, scatter
-from aircomp._search.kernels.arcs import FULL_CIRCLE
+from aircomp._numerics.vectors import FULL_CIRCLE, add_multiple, clear, rescale, scatter
 from aircomp._search.kernels.tree import BOUND, COORDINATE, INTERVALS, PARENT
 
 _STARTS = 3
