@@ -10,9 +10,18 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import allocating, inlined, kernel
-from aircomp._numerics.dense import padded
+from aircomp._numerics.lbfgs import (
+    DIRECTION,
+    GRADIENT,
+    NEW_GRADIENT,
+    SCALES,
+    History,
+    new_history,
+    record_step,
+    set_direction,
+    shortened,
+)
 from aircomp._numerics.selection import Ranking, Selection, best_of_needs, nearest_prefix, new_ranking, set_cutoff
-from aircomp._numerics.simd import REAL_LANES, load, splat, store, times_plus, total
 from aircomp._numerics.structs import struct
 from aircomp._numerics.vectors import FULL_CIRCLE, rescale, scaled, scatter, squared
 from aircomp._ris.kernels.instance import (
@@ -27,13 +36,10 @@ from aircomp._ris.kernels.instance import (
     unit,
 )
 
-_MEMORY, _MOST_STEPS, _MOST_STAGES = 8, 150, 24
+_MOST_STEPS, _MOST_STAGES = 150, 24
 # Tuned for the best point in a given time. Rounds start in turn at these σ, times the devices for each antenna.
 _FIRST_SMOOTHING, _COOLING, _LEAST_SMOOTHING = (20.0, 5.0, 1.0), 0.3, 1e-8
 _STAGE_PRECISION = 0.02
-# The rows of `Descent.vectors`. After them come the last steps, and then the changes of the gradient.
-_GRADIENT, _NEW_GRADIENT, _DIRECTION, _SCALES, _STEPS = range(5)
-_CHANGES = _STEPS + _MEMORY
 
 
 @struct
@@ -53,8 +59,7 @@ class Descent:
     pulls: Complex  # minus half the gradient in each gain
     pulled: Complex
     is_movable: Real  # 1 or 0, for each element
-    vectors: Real  # m's real and imaginary parts, and then the angles
-    factors: Real  # (2, memory): L-BFGS's ρ and α
+    history: History  # of m's real and imaginary parts, and then the angles
 
 
 @allocating
@@ -78,8 +83,7 @@ def new_descent(
         pulls=np.zeros(devices, np.complex128),
         pulled=np.zeros(instance.columns.shape[1], np.complex128),
         is_movable=np.zeros(elements),
-        vectors=np.zeros((_CHANGES + _MEMORY, padded(2 * antennas + elements, REAL_LANES))),
-        factors=np.zeros((2, _MEMORY)),
+        history=new_history(2 * antennas + elements),
     )
 
 
@@ -217,8 +221,8 @@ def _start_stage(instance: RisInstance, descent: Descent, smoothing: float, is_f
         norm *= scale * scale
 
     # The curvature in an angle is about the pull on its element times what the element receives.
-    _evaluate(instance, descent, descent.point, smoothing, _GRADIENT)
-    scales, largest = descent.vectors[_SCALES], 0.0
+    _evaluate(instance, descent, descent.point, smoothing, GRADIENT)
+    scales, largest = descent.history.vectors[SCALES], 0.0
     for element in range(elements):
         pull = 0.0
         for device in range(devices):
@@ -234,7 +238,7 @@ def _start_stage(instance: RisInstance, descent: Descent, smoothing: float, is_f
 
 @kernel
 def _evaluate(instance: RisInstance, descent: Descent, point: Complex, smoothing: float, row: int) -> float:
-    """The stage's objective. Half its gradient goes into that row of `vectors`."""
+    """The stage's objective. Half its gradient goes into that row of the history."""
     (antennas, elements, devices), gains = sizes(instance), descent.gains.gains
     value = measure_gains(instance, point, descent.gains)
     for device in range(devices):
@@ -245,7 +249,7 @@ def _evaluate(instance: RisInstance, descent: Descent, point: Complex, smoothing
             descent.pulls[device] = scaled(pull / size, gains[device]) if size > 0 else complex(pull)
             value += pull * shortfall
     pull_back(instance, point, descent.pulls, descent.gains, descent.pulled)
-    gradient = descent.vectors[row]
+    gradient = descent.history.vectors[row]
     for antenna in range(antennas):
         slope = point[antenna] - descent.pulled[antenna]
         gradient[2 * antenna], gradient[2 * antenna + 1] = slope.real, slope.imag
@@ -259,61 +263,37 @@ def _evaluate(instance: RisInstance, descent: Descent, point: Complex, smoothing
 @inlined
 def _update_multipliers(instance: RisInstance, descent: Descent, smoothing: float, value: float) -> float:
     """Returns the Lagrangian's value, below which no point near this one lies."""
-    _evaluate(instance, descent, descent.point, smoothing, _GRADIENT)
+    _evaluate(instance, descent, descent.point, smoothing, GRADIENT)
     for device in range(len(instance.radii)):
         value -= smoothing * descent.multipliers[device] ** 2
         descent.multipliers[device] = math.sqrt(squared(descent.pulls[device]))
     return value
 
 
-@inlined
-def _dot(vectors: Real, first: int, second: int) -> float:
-    sums = splat(0.0)
-    for column in range(0, vectors.shape[1], REAL_LANES):
-        sums = times_plus(load(vectors, first, column), load(vectors, second, column), sums)
-    return total(sums)
-
-
-@inlined
-def _add(vectors: Real, first: int, factor: float, second: int, out: int) -> None:
-    """Row `out` becomes the first plus a multiple of the second."""
-    for column in range(0, vectors.shape[1], REAL_LANES):
-        lanes = times_plus(splat(factor), load(vectors, second, column), load(vectors, first, column))
-        store(vectors, out, column, lanes)
-
-
 @kernel
 def _minimise(instance: RisInstance, descent: Descent, smoothing: float, work_limit: float) -> float:
     """It goes as far as the multipliers' last change makes worthwhile."""
-    (antennas, elements, _), vectors, point, trial = sizes(instance), descent.vectors, descent.point, descent.trial
-    value = _evaluate(instance, descent, point, smoothing, _GRADIENT)
+    (antennas, elements, _), point, trial = sizes(instance), descent.point, descent.trial
+    vectors = descent.history.vectors
+    value = _evaluate(instance, descent, point, smoothing, GRADIENT)
     first_scale, known, calm = min(smoothing, 1.0), 0, 0
     for _ in range(_MOST_STEPS):
-        _set_direction(descent, known, first_scale)
-        slope, length, new_value = _dot(vectors, _GRADIENT, _DIRECTION), 1.0, math.inf
+        slope, length, new_value = set_direction(descent.history, known, first_scale), 1.0, math.inf
         while slope > 0 and length > 1e-9:
             for antenna in range(antennas):
-                step = complex(vectors[_DIRECTION, 2 * antenna], vectors[_DIRECTION, 2 * antenna + 1])
+                step = complex(vectors[DIRECTION, 2 * antenna], vectors[DIRECTION, 2 * antenna + 1])
                 trial[antenna] = point[antenna] - scaled(length, step)
             for axis in range(antennas, antennas + elements):
                 trial[axis] = point[axis]
-                if vectors[_DIRECTION, antennas + axis] != 0:
-                    trial[axis] = unit(point[axis] * complex(1.0, -length * vectors[_DIRECTION, antennas + axis]))
-            new_value = _evaluate(instance, descent, trial, smoothing, _NEW_GRADIENT)
+                if vectors[DIRECTION, antennas + axis] != 0:
+                    trial[axis] = unit(point[axis] * complex(1.0, -length * vectors[DIRECTION, antennas + axis]))
+            new_value = _evaluate(instance, descent, trial, smoothing, NEW_GRADIENT)
             if new_value <= value - 2e-4 * length * slope:
                 break
-            length *= max(0.1, length * slope / (new_value - value + 2 * length * slope))
+            length = shortened(length, slope, new_value - value)
         if not new_value < value:
             break
-        step_row, change_row = _STEPS + known % _MEMORY, _CHANGES + known % _MEMORY
-        _add(vectors, _DIRECTION, -length - 1, _DIRECTION, step_row)
-        _add(vectors, _NEW_GRADIENT, -1.0, _GRADIENT, change_row)
-        _add(vectors, _NEW_GRADIENT, 0.0, _GRADIENT, _GRADIENT)
-        overlap, power = _dot(vectors, step_row, change_row), 0.0
-        for axis in range(2 * antennas + elements):
-            power += vectors[_SCALES, axis] * vectors[change_row, axis] ** 2
-        descent.factors[0, known % _MEMORY] = 1 / overlap if overlap > 0 else 0.0
-        first_scale, known = overlap / power if overlap > 0 else 2 * first_scale, known + 1
+        first_scale, known = record_step(descent.history, known, length, first_scale), known + 1
         rescale(trial, 1.0, point)
         change = 0.0
         for device in range(len(instance.radii)):
@@ -323,23 +303,6 @@ def _minimise(instance: RisInstance, descent: Descent, smoothing: float, work_li
         if calm == 3 or descent.work >= work_limit:
             break
     return value
-
-
-@inlined
-def _set_direction(descent: Descent, known: int, first_scale: float) -> None:
-    """The inverse Hessian's estimate times the gradient."""
-    vectors, factors = descent.vectors, descent.factors
-    _add(vectors, _GRADIENT, 0.0, _GRADIENT, _DIRECTION)
-    for pair in range(known - 1, max(known - _MEMORY, 0) - 1, -1):
-        slot = pair % _MEMORY
-        factors[1, slot] = factors[0, slot] * _dot(vectors, _STEPS + slot, _DIRECTION)
-        _add(vectors, _DIRECTION, -factors[1, slot], _CHANGES + slot, _DIRECTION)
-    for axis in range(vectors.shape[1]):
-        vectors[_DIRECTION, axis] *= first_scale * vectors[_SCALES, axis]
-    for pair in range(max(known - _MEMORY, 0), known):
-        slot = pair % _MEMORY
-        factor = factors[1, slot] - factors[0, slot] * _dot(vectors, _CHANGES + slot, _DIRECTION)
-        _add(vectors, _DIRECTION, factor, _STEPS + slot, _DIRECTION)
 
 
 @kernel
