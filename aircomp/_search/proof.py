@@ -26,6 +26,10 @@ class ProofBlocks:
         self._blocks: list[tuple[int, list[np.ndarray]]] = []
         self.waiting_bytes, self.all_bytes, self.most_bytes, self._ending_bytes = 0, 0, math.inf, ending_bytes
 
+    def add(self, argument: int, first_number: int, nodes: NDArray[np.void], entries: NDArray[np.void]) -> None:
+        """From the kernels' records."""
+        raise NotImplementedError
+
     def visits_in_room(self, most_entries: int, open_nodes: int, visits_out: int) -> float:
         """That are sure to fit, with a leaf for each node that is open by then, and the claim."""
         ending = 2**10 + self._ending_bytes + NODE.itemsize * open_nodes
