@@ -59,7 +59,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports --no-cache
 
 stress: .venv/.installed-dev
-	$(BIN)/pytest tests/solvers/test_stress.py tests/solvers/test_ris_stress.py --stress-instances 10000 -s
+	$(BIN)/pytest tests/solvers/test_*stress.py --stress-instances 10000 -s
 
 bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.peers

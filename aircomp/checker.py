@@ -5,6 +5,7 @@ This file needs NumPy and nothing else, so it can be read, copied and run alone:
     python checker.py H.npy proof.npy [--problem best-subset --served 5] [--weights 1,2,3] [--power-dbm 30] [--snr-db 0]
 
 With a RIS, give a .npz file with the arrays direct, to_receiver and from_devices, and perhaps --phase-bits.
+With channel errors, give --error-variance.
 """
 
 import argparse
@@ -23,12 +24,13 @@ from numpy.typing import ArrayLike
 
 __all__ = ["ProofError", "check_proof"]
 
-FORMAT, RIS_FORMAT = 5, 6
+FORMAT, RIS_FORMAT, ERROR_FORMAT = 5, 6, 7
 ARCS, BOXES, RELAXATION, BASIS, CLAIM = range(5)  # what a block holds. A claim rests on one of the first three
 NODE = np.dtype([("parent", "<i8"), ("first", "<f8"), ("last", "<f8"), ("split", "<i2"), ("entries", "<u2")])
 ENTRY = np.dtype([("kind", "u1"), ("device", "<u2"), ("value", "<c16")])
-LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE = range(6)  # the kinds of entries
+LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE, FORM = range(7)  # the kinds of entries
 LEAST_SOFTNESS = 1e-6  # in the rule for a box's multipliers. The argument holds for any
+MOST_RATIOS = 24  # that a node confines, with channel errors
 
 _CIRCLE, _EPSILON = 2 * np.pi, 2.0**-52
 _ANGLE_ROUNDING = 4e-15
@@ -61,13 +63,20 @@ class _Levels(NamedTuple):
     noise_dbm: float
 
 
+def _variances(problem: Any, devices: int) -> np.ndarray:
+    given = getattr(problem, "error_variance", 0)
+    return _checked("channel error's variance", given, (0, _MAGNITUDES[1] ** 2), (devices,), ()) + np.zeros(devices)
+
+
 def _name(problem: Any) -> str:
     return getattr(problem, "name", problem or "uniform-forcing")
 
 
 def _checked(name: str, values: Any, limits: tuple[float, float], *shapes: tuple[int, ...]) -> np.ndarray:
     array = np.asarray(values)
-    _require(array.shape in shapes, "give one weight and power per device" if shapes[0] else f"give one {name}")
+    _require(
+        array.shape in shapes, "give one weight, power and variance per device" if shapes[0] else f"give one {name}"
+    )
     is_within = array.dtype.kind in "iuf" and ((limits[0] <= array) & (array <= limits[1])).all()
     _require(is_within, f"a {name} must be a real number from {limits[0]:g} to {limits[1]:g}")
     return array.astype(float)
@@ -187,7 +196,10 @@ def check_proof(H: Any, path: str | os.PathLike[str], problem: Any = None) -> fl
         with np.errstate(all="raise", under="ignore"):  # a test that rests on a tiny number fails
             if np.size(getattr(H, "to_receiver", ())):
                 return _check_with_ris(Surface(H, problem), path)
-            return _check(getattr(H, "direct", H), path, problem)
+            channels = constraint_matrix(H := getattr(H, "direct", H), problem)
+            if _variances(problem, channels.shape[1]).any() and _name(problem) == "power-control":
+                return _check_with_errors(Estimate(H, problem), path)
+            return _check(H, channels, path, problem)
     except FloatingPointError as error:
         raise ProofError(f"its numbers are out of range: {error}") from error
 
@@ -204,8 +216,7 @@ class _Claim(NamedTuple):
     reach: float  # τ, unless the selection decides it
 
 
-def _check(H: ArrayLike, path: str | os.PathLike[str], problem: Any) -> float:
-    channels = constraint_matrix(H, problem)
+def _check(H: ArrayLike, channels: np.ndarray, path: str | os.PathLike[str], problem: Any) -> float:
     antennas, devices = channels.shape
     selection = Selection(problem, channels.any(axis=0)) if _name(problem) in _SELECTIONS else None
     expected = np.append(signature(channels), selection.signature if selection else [])
@@ -352,20 +363,24 @@ def _check_piece(piece: _Piece, waiting: dict[int, _Branch], judge: Judge) -> No
     _blame(~is_sound | ((split[parent] < 0) & (numbers[parent] >= 0)), piece.numbers, "node {} is malformed")
     _blame((interval[:, 0] > interval[:, 1]) & ~is_drop, piece.numbers, "the arc of node {} runs backwards")
 
-    # A node has its parent's intervals but for the split one. It hands them down less the other devices that it drops.
-    ends = np.vstack([*(branch.intervals for branch in earlier), interval, _DROPPED])
+    # A node has its parent's intervals but for the split one. It hands them down less the other devices that it drops,
+    # and with the entries of any new forms, each of which stands in the place of an interval.
+    forms = piece.entries[FORM]
+    ends = np.vstack([*(one.intervals for one in earlier), interval, forms.value.view(float).reshape(-1, 2), _DROPPED])
     inherited = np.empty((count, width), np.int32)
     inherited[:start] = np.arange(start * width).reshape(start, width)
     handed, is_others = inherited, drops.device != split[own][drops.node]
-    if is_others.any():
-        handed, dropped = inherited.copy(), drops.table(is_others)
+    if is_others.any() or len(forms.node):
+        first_form = start * width + len(interval)
+        replaced = drops.table(is_others * (len(ends) - 1)) + forms.table(first_form + np.arange(len(forms.node)))
+        handed = inherited.copy()
     for rows in (generations := _generations(parent - start)):
         source = handed[parent[rows]]
         has_split = np.flatnonzero(split[parent[rows]] >= 0)
         source[has_split, split[parent[rows[has_split]]]] = start * width + rows[has_split]
         inherited[start + rows] = source
         if handed is not inherited:
-            handed[start + rows] = np.where(dropped[rows], len(ends) - 1, source)
+            handed[start + rows] = np.where(replaced[rows, :width], replaced[rows, :width], source)
 
     # What refutes a node refutes all below it.
     refuted, justified = judge(_Nodes(split[own], piece.entries, ends, inherited[own]))
@@ -700,6 +715,7 @@ class Surface:
         self.receive, self.may_turn = receive / (gains + (gains == 0)), False
         self.columns = constraint_matrix(stacked := np.vstack([direct, gains[:, None] * reflected]), problem)
         self.blocked = np.count_nonzero(stacked, axis=0) == 0
+        _require(not _variances(problem, len(self.blocked)).any(), "there is no rule for channel errors with a RIS")
         self.selection = Selection(problem, ~self.blocked) if _name(problem) in _SELECTIONS else None
         parameters = self.selection.signature if self.selection else ()
         self.signature = np.r_[signature(self.columns), signature(receive), bits or 0, parameters]
@@ -844,6 +860,94 @@ def _reaches(surface: Surface, first: np.ndarray, last: np.ndarray, *multipliers
     return ~is_short & (np.linalg.eigvalsh(form)[:, 0] > margin)
 
 
+# Channel errors. The coordinates are the share and phase of each ratio qᴴu/pᴴu, and then the entries of each p and q.
+
+
+class Estimate:
+    """For any λ ≥ 0 with Σλ ≤ 1, the MSE along a unit u is at least Σφₖ²cₖ/(|dₖᴴu|² + cₖ), where cₖ = εₖ + nₖλₖ."""
+
+    def __init__(self, H: Any, problem: Any) -> None:
+        self.columns = constraint_matrix(H, problem)
+        channels, scaled = np.asarray(H).astype(complex), self.columns[: len(np.asarray(H))]
+        self.blocked, variances = ~channels.any(axis=0), _variances(problem, channels.shape[1])
+        self.weights, lengths = (
+            _levels(problem, len(variances)).weights,
+            np.linalg.norm(channels, axis=0) + self.blocked,
+        )
+        self.directions, self.errors = channels / lengths, variances / lengths**2
+        self.noises = (self.weights * np.linalg.norm(scaled, axis=0) + self.blocked) ** -2
+        self.signature = np.r_[signature(self.columns), np.log(variances + _LEAST_ROOT**2)]
+
+
+def _check_with_errors(estimate: Estimate, path: str | os.PathLike[str]) -> float:
+    antennas, devices = estimate.directions.shape
+    width = 2 * MOST_RATIOS * (1 + min(antennas, devices))
+    proof = _read(path, max(devices, width), 4 + len(estimate.signature), (ERROR_FORMAT,))
+    bound = _claimed(proof, estimate.columns, estimate.signature, ", or other channel errors")[1]
+    _require(0 <= bound < np.inf and proof.argument != BOXES, "its claim is out of range")
+    units, error = _in_basis(estimate.directions, proof.basis)
+    _require(units.shape[1] <= min(antennas, devices), _OTHER_SHAPE)
+    allowance = 1e-14 + 4 * _EPSILON * (antennas + (~estimate.blocked).sum() + MOST_RATIOS) + error
+    root = np.zeros((1, width, 2))
+    root[0, : 2 * MOST_RATIOS, 1] = (1, _CIRCLE) * MOST_RATIOS
+    _check_tree(root, proof.pieces, lambda nodes: _judge_with_errors(estimate, units, allowance, bound, nodes))
+    return float(bound)
+
+
+def _judge_with_errors(
+    estimate: Estimate, units: np.ndarray, allowance: float, bound: float, nodes: _Nodes
+) -> tuple[np.ndarray, np.ndarray]:
+    """φ²c/(y + c) ≥ 2φv − v² − μy if v² ≤ μc. And Σμy is at most the largest eigenvalue of Σμddᴴ plus any cuts."""
+    (devices, rank), count = units.shape, len(nodes.split)
+    own, cuts, forms = (nodes.entries[kind] for kind in (QUADRATIC, LINEAR, FORM))
+    is_known = (
+        (own.device < devices).all() and (cuts.device < MOST_RATIOS).all() and (nodes.split < 2 * MOST_RATIOS).all()
+    )
+    _require(is_known and not any(len(nodes.entries[kind].node) for kind in (DROP, COVER)), _MALFORMED)
+    _require((own.value.imag >= 0).all() and (cuts.value.real >= 0).all(), "it holds a negative multiplier")
+
+    multipliers = own.table(own.value)[:, :devices]
+    shares = multipliers.imag / np.maximum(multipliers.imag.sum(axis=1, keepdims=True), 1)
+    shortfalls = np.sqrt(multipliers.real) * np.sqrt(estimate.errors + estimate.noises * shares)
+    shortfalls = np.where(estimate.blocked, estimate.weights, np.minimum(shortfalls, estimate.weights))
+    gained = (shortfalls * (2 * estimate.weights - shortfalls)).sum(axis=1)
+
+    ratios = cuts.device[:, None]
+    places = np.column_stack([2 * ratios + np.arange(2), 2 * (MOST_RATIOS + ratios * rank) + np.arange(2 * rank)])
+    inherited = nodes.ends[nodes.source[cuts.node[:, None], places]]
+    planes = np.ascontiguousarray(inherited[:, 2:]).view(complex).reshape(-1, 2, rank)
+    discs = _discs(*inherited[:, 0].T, *inherited[:, 1].T) * cuts.value.real[:, None, None]
+    lengths = np.linalg.norm(planes, axis=2) + _LEAST_ROOT
+    sizes = multipliers.real.sum(axis=1) + cuts.sums(np.einsum("ci,cij,cj->c", lengths, np.abs(discs), lengths))
+
+    highest, starts = np.zeros(count), np.searchsorted(cuts.node, np.arange(count + 1))
+    for row in np.unique(np.r_[own.node, cuts.node]):
+        some = slice(starts[row], starts[row + 1])
+        vectors, weighted = planes[some].reshape(-1, rank), (discs[some] @ planes[some].conj()).reshape(-1, rank)
+        form = (units.T * multipliers[row].real) @ units.conj() + vectors.T @ weighted
+        highest[row] = np.linalg.eigvalsh(form)[-1]
+    # The part of u outside the channels' span only shortens it, so 0 is an eigenvalue too.
+    proved = gained * (1 - allowance) - np.maximum(highest, 0) - 4 * allowance * sizes - _LEAST_ROOT**2
+
+    # A node may choose a ratio's p and q while that ratio is not confined.
+    ratios = (forms.device[:, None] - 2 * MOST_RATIOS) // (2 * rank)
+    _require(((ratios >= 0) & (ratios < MOST_RATIOS)).all(), _MALFORMED)
+    is_whole = nodes.ends[nodes.source[forms.node[:, None], 2 * ratios + np.arange(2)]] == [(0, 1), _FREE]
+    return np.maximum(proved, 0) >= bound, forms.sums(~is_whole.all(axis=(1, 2))) == 0
+
+
+def _discs(low: np.ndarray, high: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """For each cell of shares and phases, a 2×2 form in (pᴴu, qᴴu) that is nowhere negative in it."""
+    _require(((low >= 0) & (low <= high) & (high <= 1) & (first <= last)).all(), "it holds a malformed cell")
+    is_round, cosine = last - first > np.pi, np.cos((last - first) / 2 + _ANGLE_ROUNDING)
+    is_round |= cosine <= 0
+    edge = np.where(low == 0, high, low)
+    own = np.where(is_round, np.where(low == 0, edge, -edge), -cosine * np.sqrt(low * high))
+    other = np.where(is_round, np.where(low == 0, edge - 1, 1 - edge), -cosine * np.sqrt((1 - low) * (1 - high)))
+    across = ~is_round * (np.sqrt(low * (1 - high)) + np.sqrt(high * (1 - low))) / 2 * np.exp(0.5j * (first + last))
+    return np.moveaxis(np.array([[own, across.conj()], [across, other]]), 2, 0)
+
+
 # The file.
 
 
@@ -874,9 +978,9 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, versions: tup
         _require(version in versions[:-1], f"its format version is {version:g}, or it is cut short")
         return _Proof(claim, ARCS, version == 2, None, _table_pieces(read, len(mapped), 1 + length, devices, version))
 
-    version, blocks, place = read("<f8", 1, max(mapped.size - 8, 0))[0], [], 0
-    _require(version in (FORMAT, RIS_FORMAT), f"its format version is {version:g}, or it is cut short")
-    _require(version == versions[-1], f"it is for channels {'without' if version == FORMAT else 'with'} a RIS")
+    version, blocks, place = read("<f8", 1, max(mapped.size - 8, 0)).item(), [], 0
+    _require(version in (FORMAT, RIS_FORMAT, ERROR_FORMAT), f"its format version is {version:g}, or it is cut short")
+    _require(version == versions[-1], _subject_fault(version, versions[-1]))
     while place < mapped.size:
         kind, first_number, count, size = read("<i8", 4, place).tolist()
         _require(min(count, size) >= 0 and abs(first_number) < 2**60, _MALFORMED)
@@ -891,11 +995,17 @@ def _read(path: str | os.PathLike[str], devices: int, length: int, versions: tup
         _require(rank > 0 and size > 0 and size % (16 * rank) == 0, _MALFORMED)
         _require((np.abs(basis := read("<c16", size // 16, place).reshape(rank, -1)) < 2).all(), _NOT_FINITE)
     own = (block for block in blocks if block[0] == argument)
-    pieces = (piece for block in own for piece in _block_pieces(read, devices, block, version == RIS_FORMAT))
+    pieces = (piece for block in own for piece in _block_pieces(read, devices, block, version))
     return _Proof(claim, int(argument), bool(is_soft), basis, pieces)
 
 
-def _block_pieces(read: Any, devices: int, block: tuple[int, ...], is_signed: bool) -> Iterator[_Piece]:
+def _subject_fault(version: float, wanted: int) -> str:
+    if RIS_FORMAT in (version, wanted):
+        return f"it is for channels {'with' if version == RIS_FORMAT else 'without'} a RIS"
+    return f"it is {'not ' * (version == FORMAT)}for power control with channel errors"
+
+
+def _block_pieces(read: Any, devices: int, block: tuple[int, ...], version: float) -> Iterator[_Piece]:
     argument, first_number, count, size, place = block
     end, entry_place, step = place + size, place + count * NODE.itemsize, min(_PIECE // devices + 1, 2**14)
     for start in range(0, count, step):
@@ -905,10 +1015,11 @@ def _block_pieces(read: Any, devices: int, block: tuple[int, ...], is_signed: bo
         entries, entry_place = read(ENTRY, length, entry_place), entry_place + length * ENTRY.itemsize
         kinds, columns, values = (np.array(entries[name]) for name in ENTRY.names or ())
         is_known = (kinds == LINEAR) | (kinds == SCALE) if argument == BOXES else kinds < SCALE
+        is_known |= (kinds == FORM) & (version == ERROR_FORMAT)
         _require(is_known.all() and (columns < devices).all(), _MALFORMED)
         owners = np.repeat(np.arange(len(nodes)), nodes["entries"])
-        by_kind = [(owners[rows], columns[rows], values[rows]) for rows in map(np.flatnonzero, kinds == np.c_[:6])]
-        yield _piece(first_number + start + np.arange(len(nodes)), nodes, by_kind, devices, is_signed)
+        by_kind = [(owners[rows], columns[rows], values[rows]) for rows in map(np.flatnonzero, kinds == np.c_[:7])]
+        yield _piece(first_number + start + np.arange(len(nodes)), nodes, by_kind, devices, version == RIS_FORMAT)
 
 
 def _table_pieces(read: Any, height: int, width: int, devices: int, version: float) -> Iterator[_Piece]:
@@ -925,8 +1036,8 @@ def _table_pieces(read: Any, height: int, width: int, devices: int, version: flo
         nodes["split"] = split[:, 0]
         first, last = np.hsplit(covers, 2) if covers.size else (split * 0, split * 0 - 1)
         is_narrowed, is_leaf = (np.arange(devices) == split) & (first <= last), np.tile(split == -1, devices)
-        tables = [weights * np.exp(1j * angles), powers, drops, first + 1j * last + 0 * powers, 0 * powers, 0 * powers]
-        masks = [weights, powers, drops, is_narrowed, is_leaf & (version == 4), 0 * powers]
+        tables = [weights * np.exp(1j * angles), powers, drops, first + 1j * last + 0 * powers, *[0 * powers] * 3]
+        masks = [weights, powers, drops, is_narrowed, is_leaf & (version == 4), *[0 * powers] * 2]
         by_kind = [(*np.nonzero(mask), table[mask != 0] + 0j) for table, mask in zip(tables, masks, strict=True)]
         yield _piece(rows[:, 0].astype(int), nodes, by_kind, devices)
 
@@ -964,6 +1075,7 @@ if __name__ == "__main__":
     parser.add_argument("--phase-bits", type=int)
     parser.add_argument("--weights", type=_numbers)
     parser.add_argument("--power-dbm", type=lambda text: _numbers(text).squeeze(), default=30.0)
+    parser.add_argument("--error-variance", type=lambda text: _numbers(text).squeeze(), default=0.0)
     noise = parser.add_mutually_exclusive_group()
     noise.add_argument("--noise-dbm", type=float, help="by default -100")
     noise.add_argument("--snr-db", type=float, help="in place of the noise")

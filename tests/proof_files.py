@@ -1,4 +1,4 @@
-"""Proofs of formats 5 and 6 as objects that a test can edit. It reads and writes them as docs/proofs.md says."""
+"""Proofs of formats 5 to 7 as objects that a test can edit. It reads and writes them as docs/proofs.md says."""
 
 import copy
 import struct
@@ -10,7 +10,7 @@ from aircomp import checker
 from aircomp._problems.table import formulated
 
 ARCS, BOXES, RELAXATION, BASIS, CLAIM = range(5)
-LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE = range(6)
+LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE, FORM = range(7)
 HEADER, NODE, ENTRY = struct.Struct("<4q"), struct.Struct("<qddhH"), struct.Struct("<BHdd")
 
 
@@ -99,7 +99,7 @@ def read_proof(path):
         place += HEADER.size + size
         blocks.append((*head, data[place - size : place]))
     rows, devices, anchor, bound, *signature, argument, is_soft, version = np.frombuffer(blocks[-1][-1], "<f8").tolist()
-    assert version in (5, 6)
+    assert version in (5, 6, 7)
     anchor = int(anchor) if version == 5 else anchor  # with a RIS, its place has the radii's shrinkage
     proof = Proof([], bound, anchor, int(argument), bool(is_soft), None, (rows, devices), tuple(signature), version)
     for kind, first_number, count, body in blocks:

@@ -35,6 +35,7 @@ def _with_sets(reduction: Reduction, settings: Settings, clock: Clock) -> Answer
 
 def _with_scalars(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     instance = Normalised(reduction)
+    errors = np.zeros(instance.devices) if reduction.errors is None else reduction.errors
     scalars, point = np.ones(instance.devices, complex), np.zeros(instance.rank, complex)
     scratch = np.zeros((-(-instance.rank // COMPLEX_LANES) * COMPLEX_LANES,) * 2, complex)
     steps_per_call = max(1, int(20 * WORK_PER_MILLISECOND / (instance.devices * instance.rank**2)))
@@ -43,7 +44,7 @@ def _with_scalars(reduction: Reduction, settings: Settings, clock: Clock) -> Ans
     steps, limit = 0, clock.limit_reached(0) if most_steps == 0 else None
     while steps < most_steps and not limit:
         allowed = min(steps_per_call, most_steps - steps)
-        steps += (taken := entry.alternate(instance.fields, scalars, point, scratch, _PRECISION, allowed))
+        steps += (taken := entry.alternate(instance.fields, errors, scalars, point, scratch, _PRECISION, allowed))
         if taken < allowed:
             break
         limit = clock.limit_reached(steps)

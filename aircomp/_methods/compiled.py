@@ -20,7 +20,12 @@ def load_kernels() -> None:
 
 def parts_for(kinds: Collection[type[Formulation]]) -> frozenset[Part]:
     parts = {Part.SELECTING if kind.selects else Part.SOFT if kind.is_soft else Part.HARD for kind in kinds}
-    return frozenset(parts | {Part.RIS for kind in kinds if kind.has_ris})
+    return frozenset(parts.union(*map(own_parts, kinds)))
+
+
+def own_parts(kind: type[Formulation]) -> list[Part]:
+    """Those that no search of arcs loads by itself."""
+    return [Part.RIS] * kind.has_ris + [Part.ROBUST] * kind.is_robust
 
 
 def load_parts(parts: Iterable[Part] = Part) -> None:
@@ -30,5 +35,9 @@ def load_parts(parts: Iterable[Part] = Part) -> None:
             from aircomp._ris.instance import load_ris_kernels  # only for those who need it
 
             load_ris_kernels()
+        elif part is Part.ROBUST:
+            from aircomp._robust.instance import load_robust_kernels
+
+            load_robust_kernels()
         else:
             compiled(part)

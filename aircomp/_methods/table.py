@@ -15,8 +15,9 @@ from aircomp._model.matrix import Complex
 from aircomp._model.ris import on_grid
 from aircomp._problems.arrays import BEAMFORMER, PHASES, Arrays, Design
 from aircomp._problems.formulation import Formulation, described
+from aircomp._problems.power_control import RobustPowerControl
 from aircomp._problems.settings import Clock, Settings
-from aircomp._problems.solution import Answer, Result, scored
+from aircomp._problems.solution import Answer, Result, result_of, scored
 from aircomp._problems.with_ris import WithRis
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ _BUILT_IN = {
     ),
     "gibbs": _Entry("Gibbs", "_methods.set_heuristics:gibbs", _SELECTING),
     "random-phases": _Entry("Random phases", "", ()),
+    "non-robust": _Entry("Non-robust", "_search.search:Search", (*_SERVING_ALL, *_SELECTING)),
 }
 # What each name stands for with a RIS, and the problems that it then fits.
 _WITH_RIS = {
@@ -76,12 +78,21 @@ _WITH_RIS = {
     "gibbs": ("_methods.ris_sca:gibbs", _SELECTING),
     "random-phases": ("_methods.ris_baselines:random_phases", (*_SERVING_ALL, *_SELECTING)),
 }
+# And where the objective counts the channels' errors.
+_ROBUST = {
+    "bnb": "_robust.search:RobustSearch",
+    "sdr": "_methods.robust_baselines:sdr",
+    "local-search": "_methods.robust_baselines:local_search",
+    "alternating": _BUILT_IN["alternating"].path,
+    "non-robust": _BUILT_IN["non-robust"].path,
+}
 DEFAULT_METHOD = "bnb"
 _DEFAULT_METHODS = {
     **dict.fromkeys(_SERVING_ALL, (DEFAULT_METHOD, "sdr", "sca")),
     **dict.fromkeys(_SELECTING, (DEFAULT_METHOD, "greedy", "alternating")),
 }
 _DEFAULT_METHODS_WITH_RIS = DEFAULT_METHOD, "alternating", "random-phases"
+_DEFAULT_ROBUST_METHODS = DEFAULT_METHOD, "non-robust", "alternating"
 
 
 class BuiltInMethod(Method):
@@ -90,7 +101,7 @@ class BuiltInMethod(Method):
         return _BUILT_IN[self.solver].abilities
 
     def fits(self, kind: type[Formulation]) -> bool:
-        if kind.has_ris:
+        if kind.has_ris or kind.is_robust:
             return self.solver in methods_for(kind)
         return kind.name in _BUILT_IN[self.solver].problems
 
@@ -98,14 +109,15 @@ class BuiltInMethod(Method):
         given = " or ".join(dict.fromkeys(described(kind, kinds) for kind in kinds))
         plain, with_ris = ", ".join(_BUILT_IN[self.solver].problems), ", ".join(_WITH_RIS.get(self.solver, ("", ()))[1])
         has_ris = any(kind.has_ris for kind in kinds)
-        lists = [f"{plain}{' without a RIS' * has_ris}"] * bool(plain)
+        lacks_errors = self.solver not in _ROBUST and any(kind.is_robust for kind in kinds)
+        lists = [f"{plain}{' without a RIS' * has_ris}{' without channel errors' * lacks_errors}"] * bool(plain)
         own = " and for ".join(lists + [f"{with_ris} with a RIS"] * bool(with_ris and (has_ris or not plain)))
         others = ", ".join(name for name in _BUILT_IN if any(name in methods_for(kind) for kind in kinds))
         advice = f"Choose from: {others}" if others else "Give a method of your own"
         return InputError(f"{self.solver} is a method for {own}, not for {given}. {advice}")
 
     def load(self, kind: type[Formulation]) -> object:
-        return loaded(self.solver, kind.has_ris) if self.fits(kind) else None
+        return loaded(self.solver, kind) if self.fits(kind) else None
 
     def run(self, case: Case, search_seconds: float = math.inf) -> "Result | ResumableSearch":
         problem, instance, settings = case.problem, case.instance, self.settings
@@ -137,14 +149,21 @@ def check_name(name: object) -> str:
 
 
 def methods_for(kind: type[Formulation]) -> list[str]:
+    if kind.is_robust:
+        return list(_ROBUST)
     if kind.has_ris:
         return [name for name, (_, problems) in _WITH_RIS.items() if kind.name in problems]
     return [name for name, entry in _BUILT_IN.items() if kind.name in entry.problems]
 
 
 def default_methods(kinds: Collection[type[Formulation]]) -> list[str]:
-    lists = (_DEFAULT_METHODS_WITH_RIS if kind.has_ris else _DEFAULT_METHODS.get(kind.name) for kind in kinds)
-    return list(dict.fromkeys(name for names in lists for name in names or [DEFAULT_METHOD]))
+    return list(dict.fromkeys(name for kind in kinds for name in _default_methods(kind)))
+
+
+def _default_methods(kind: type[Formulation]) -> tuple[str, ...]:
+    if kind.is_robust:
+        return _DEFAULT_ROBUST_METHODS
+    return _DEFAULT_METHODS_WITH_RIS if kind.has_ris else _DEFAULT_METHODS.get(kind.name, (DEFAULT_METHOD,))
 
 
 def check_method_size(name: str, kind: type[Formulation], antennas: int, devices: int, elements: int = 0) -> None:
@@ -165,29 +184,45 @@ def check_method_size(name: str, kind: type[Formulation], antennas: int, devices
 
 
 @cache
-def loaded(name: str, has_ris: bool = False) -> Any:
+def loaded(name: str, kind: type[Formulation] = Formulation) -> Any:
     """The method, with its imports done and the kernels compiled, so that neither is timed."""
-    from aircomp._methods.compiled import Part, load_parts
+    from aircomp._methods.compiled import load_parts, own_parts
 
-    load_parts([Part.RIS] if has_ris else [])
-    return pkgutil.resolve_name(f"aircomp.{_WITH_RIS[name][0] if has_ris else _BUILT_IN[name].path}")
+    load_parts(own_parts(kind))
+    path = _WITH_RIS[name][0] if kind.has_ris else _ROBUST[name] if kind.is_robust else _BUILT_IN[name].path
+    return pkgutil.resolve_name(f"aircomp.{path}")
 
 
 def start_search(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> "ResumableSearch":
-    return loaded(name, problem.has_ris)(problem, instance, settings, Clock(settings))
+    return loaded(name, type(problem))(problem, instance, settings, Clock(settings))
 
 
 def run_unpaused(name: str, problem: Formulation, instance: Arrays, settings: Settings) -> Result:
     """For a method that is not resumable."""
+    if name == "non-robust":
+        return _non_robust(problem, instance, settings)
     antennas, devices = instance["channels"].shape
     check_method_size(name, type(problem), antennas, devices, len(instance.get("from_devices", ())))
-    method, clock = loaded(name, problem.has_ris), Clock(settings)
+    method, clock = loaded(name, type(problem)), Clock(settings)
     answer = method(problem.reduce(instance), settings, clock)
     if isinstance(problem, WithRis) and len(answer.direction) == len(instance["from_devices"]):
         phases = on_grid(answer.direction, problem.parameters.phase_bits)
         best = best_at_phases(problem, instance, phases, settings, clock)
         answer = Answer(np.append(best.direction, phases), limit=best.limit)
     return scored(problem, instance, answer, settings, clock)
+
+
+def _non_robust(problem: Formulation, instance: Arrays, settings: Settings) -> Result:
+    """The optimum for no errors, whose scale and transmit scalars are kept. Only power control has another one."""
+    nominal = problem.nominal if isinstance(problem, RobustPowerControl) else problem
+    search = start_search(DEFAULT_METHOD, nominal, instance, dataclasses.replace(settings, trace=False, proofs=False))
+    search.run()
+    result = search.result()
+    if nominal is problem:
+        return result
+    design = Design(result.arrays, math.nan)
+    design = design._replace(objective=problem.recheck(instance, design).objective)
+    return result_of(problem, instance, design, search.answer()._replace(lower_bound=math.nan), settings, search.clock)
 
 
 def best_at_phases(problem: WithRis, instance: Arrays, phases: Complex, settings: Settings, clock: Clock) -> Answer:

@@ -14,9 +14,10 @@ class Transceiver:
         transmit_scalars: wₖ, complex (devices,), in √W. Device k sends wₖsₖ.
         denoising_factor: η, in W.
         noise_power: σ² per antenna, in W.
-        mse: The mean squared error of the sum, for symbols of unit variance.
+        mse: The mean squared error of the sum, for symbols of unit variance. With channel errors, the expected one.
         weights: φₖ, (devices,), or None if all are 1. A device that is not served has 0 here, and sends nothing.
         phases: θ, complex (elements,), or None without a RIS.
+        error_variance: sₖ², (devices,), of the channels that it was made for; or None if they are known.
     """
 
     beamformer: Complex
@@ -26,3 +27,4 @@ class Transceiver:
     mse: float
     weights: Real | None = None
     phases: Complex | None = None
+    error_variance: Real | None = None

@@ -1,11 +1,12 @@
 """Alternating optimisation under power control: the MMSE receiver for the transmit scalars, then the best scalars.
 
 In an `Instance`'s units, device k's error is |uₖᴴm·vₖ − rₖ|²/sₖ, where |vₖ| ≤ 1 is its share of full amplitude.
+Channel errors add eₖ|vₖ|²‖m‖² (Y. Chen et al.).
 """
 
 import math
 
-from aircomp._model.matrix import Complex
+from aircomp._model.matrix import Complex, Real
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.dense import cholesky, combine, solve
 from aircomp._numerics.instance import Instance
@@ -14,24 +15,32 @@ from aircomp._numerics.vectors import add_multiple, clear, dot, scaled, squared,
 
 @kernel
 def alternate(
-    instance: Instance, scalars: Complex, point: Complex, covariance: Complex, precision: float, step_limit: int
+    instance: Instance,
+    errors: Real,
+    scalars: Complex,
+    point: Complex,
+    covariance: Complex,
+    precision: float,
+    step_limit: int,
 ) -> int:
     """In place; a zero `point` means no receiver yet. Returns the steps that gained at least `precision`."""
-    value = _fit_scalars(instance, point, scalars) if squared_norm(point) > 0 else math.inf
+    value = _fit_scalars(instance, errors, point, scalars) if squared_norm(point) > 0 else math.inf
     for step in range(step_limit):
-        if not _fit_receiver(instance, scalars, covariance, point):
+        if not _fit_receiver(instance, errors, scalars, covariance, point):
             return step
-        previous, value = value, _fit_scalars(instance, point, scalars)
+        previous, value = value, _fit_scalars(instance, errors, point, scalars)
         if not value < previous * (1 - precision):
             return step
     return step_limit
 
 
 @inlined
-def _fit_receiver(instance: Instance, scalars: Complex, covariance: Complex, point: Complex) -> bool:
+def _fit_receiver(instance: Instance, errors: Real, scalars: Complex, covariance: Complex, point: Complex) -> bool:
     devices, rank = instance.units.shape
     combine(0.0, covariance, 0.0, covariance, covariance)
+    noise = 1.0
     for device in range(devices):
+        noise += errors[device] * squared(scalars[device])
         unit, power = instance.units[device], squared(scalars[device]) / instance.softness[device]
         for row in range(rank):
             factor = scaled(power, unit[row])
@@ -39,7 +48,7 @@ def _fit_receiver(instance: Instance, scalars: Complex, covariance: Complex, poi
                 covariance[row, column] += factor * unit[column].conjugate()
     for axis in range(rank):
         # The second term stands for the rounding in that sum, which at a very high SNR would outweigh the noise.
-        covariance[axis, axis] += 1 + instance.rounding * covariance[axis, axis].real
+        covariance[axis, axis] += noise + instance.rounding * covariance[axis, axis].real
     if not cholesky(covariance, rank):
         return False
     clear(point)
@@ -51,13 +60,17 @@ def _fit_receiver(instance: Instance, scalars: Complex, covariance: Complex, poi
 
 
 @kernel
-def _fit_scalars(instance: Instance, point: Complex, scalars: Complex) -> float:
+def _fit_scalars(instance: Instance, errors: Real, point: Complex, scalars: Complex) -> float:
     """Returns the objective."""
-    value = squared_norm(point)
+    value = norm = squared_norm(point)
     for device in range(len(scalars)):
-        gain, radius = dot(instance.units[device], point), instance.radii[device]
-        size = math.sqrt(squared(gain))
+        gain, radius, softness = dot(instance.units[device], point), instance.radii[device], instance.softness[device]
+        size, leak, floor = math.sqrt(squared(gain)), errors[device] * norm * softness, 0.0
         if size > 0:
-            scalars[device] = scaled(min(radius / size, 1.0) / size, gain.conjugate())
-        value += max(radius - size, 0.0) ** 2 / instance.softness[device]
+            share = min(radius / (size + leak / size), 1.0)
+            scalars[device] = scaled(share / size, gain.conjugate())
+            floor = leak * share * share
+        # A device below full power falls short by exactly this much.
+        shortfall = max(radius - size, radius * leak / (size * size + leak) if leak > 0 else 0.0)
+        value += (shortfall**2 + floor) / softness
     return value

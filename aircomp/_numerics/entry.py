@@ -71,11 +71,12 @@ def best_candidate(fields: Fields, covariance: Complex, draws: Complex) -> tuple
     return rounding.best_candidate(Instance(*fields), covariance, draws)
 
 
-@entry_point(FIELDS, VECTOR, VECTOR, MATRIX, REAL, WHOLE)
+@entry_point(FIELDS, REALS, VECTOR, VECTOR, MATRIX, REAL, WHOLE)
 def alternate(
-    fields: Fields, scalars: Complex, point: Complex, scratch: Complex, precision: float, step_limit: int
+    fields: Fields, errors: Real, scalars: Complex, point: Complex, scratch: Complex, precision: float, step_limit: int
 ) -> int:
-    return by_reference(alternating.alternate, Instance(*fields), scalars, point, scratch, precision, step_limit)
+    instance = Instance(*fields)
+    return by_reference(alternating.alternate, instance, errors, scalars, point, scratch, precision, step_limit)
 
 
 @entry_point(FIELDS, SELECTION_FIELDS, VECTOR, REAL, WHOLE, WHOLE, WHOLE, REAL)

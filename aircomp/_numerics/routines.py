@@ -6,7 +6,7 @@ import numpy as np
 
 from aircomp._model.matrix import Complex, Real
 from aircomp._numerics import entry
-from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Normalised, Units
 from aircomp._numerics.simd import COMPLEX_LANES
 from aircomp._problems.settings import Clock
 
@@ -39,7 +39,7 @@ def descend(instance: Normalised, point: Complex, clock: Clock, step_limit: int 
     return steps, None
 
 
-def generator_of(instance: Normalised) -> np.random.Generator:
+def generator_of(instance: Units) -> np.random.Generator:
     """Seeded by the devices' relative strengths.
 
     So one matrix gets the same draws alone and in any sweep, and at any scale, while different realizations get

@@ -1,5 +1,7 @@
 """The matrix of the interior-point method's Newton system."""
 
+from typing import Any
+
 from aircomp._model.matrix import Complex
 from aircomp._numerics.compiler import inlined, kernel
 from aircomp._numerics.semidefinite import Program, rows_times
@@ -7,7 +9,7 @@ from aircomp._numerics.simd import REAL_LANES, load, splat, store, times, times_
 
 
 @inlined
-def _gram_lanes(program: Program, product: Complex, index: int, start: int) -> tuple:
+def gram_lanes(program: Any, product: Complex, index: int, start: int) -> tuple:
     """The real and imaginary parts of product[index]·wₗ, for eight devices l."""
     real = real_part = imag = imag_part = splat(0.0)
     for axis in range(program.rank):
@@ -38,8 +40,8 @@ def form_schur(program: Program) -> None:
         for start in range(0, count, REAL_LANES):
             if start + REAL_LANES <= index and start >= cuts:
                 continue
-            p_real, p_imag = _gram_lanes(program, in_primal, index, start)
-            q_real, q_imag = _gram_lanes(program, in_inverse, index, start)
+            p_real, p_imag = gram_lanes(program, in_primal, index, start)
+            q_real, q_imag = gram_lanes(program, in_inverse, index, start)
             store(schur, index, start, times_plus(p_real, q_real, times(p_imag, q_imag)))
             if start < cuts:
                 mixed = times_plus(splat(q.real), p_real, times(splat(q.imag), p_imag))

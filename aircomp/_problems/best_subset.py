@@ -20,7 +20,7 @@ class BestSubset(Problem):
 
     Args:
         served: How many devices S has.
-        weights, power_dbm, noise_dbm, snr_db, phase_bits: As for `UniformForcing`.
+        weights, power_dbm, noise_dbm, snr_db, phase_bits, error_variance: As for `UniformForcing`.
     """
 
     name = "best-subset"

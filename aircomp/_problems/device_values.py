@@ -1,6 +1,6 @@
-"""Checks of what is given for each device: its weight and its power."""
+"""Checks of what is given for each device: its weight, its power, and the variance of its channel's error."""
 
-from collections.abc import Sized
+from collections.abc import Callable, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +12,12 @@ from aircomp._model.scenario import PARAMETERS
 
 DBM_RANGE = PARAMETERS["power_dbm"].metadata["range"]
 _WEIGHT_RANGE = 1e-30, 1e30
+MAX_VARIANCE = MAX_MAGNITUDE**2
 
 
 @dataclass(frozen=True, eq=False)
 class PerRealization:
-    """Weights or powers with one vector for each realization, not yet checked."""
+    """Weights, powers or variances with one vector for each realization, not yet checked."""
 
     name: str  # of their source, as points hold it
     vectors: Any
@@ -34,11 +35,25 @@ def checked_device_powers(power_dbm: object) -> Real:
 
 
 def checked_powers(power_dbm: object) -> float | tuple[float, ...]:
-    if isinstance(power_dbm, np.ndarray) and power_dbm.ndim == 0:
-        power_dbm = power_dbm.item()
-    if isinstance(power_dbm, Sized) and not isinstance(power_dbm, str):
-        return tuple(checked_device_powers(power_dbm).tolist())
-    return real_number("power_dbm", power_dbm, *DBM_RANGE) + 0
+    return _one_or_each("power_dbm", power_dbm, DBM_RANGE, checked_device_powers)
+
+
+def checked_device_variances(variances: object) -> Real:
+    return _checked("error_variance", variances, 0, MAX_VARIANCE, f"finite, from 0 to {MAX_VARIANCE:g}") + 0
+
+
+def checked_variances(variances: object) -> float | tuple[float, ...]:
+    return _one_or_each("error_variance", variances, (0, MAX_VARIANCE), checked_device_variances)
+
+
+def _one_or_each(
+    name: str, values: Any, limits: tuple[float, float], check_each: Callable[[object], Real]
+) -> float | tuple[float, ...]:
+    if getattr(values, "ndim", None) == 0:
+        values = values.item()
+    if isinstance(values, Sized) and not isinstance(values, str):
+        return tuple(check_each(values).tolist())
+    return real_number(name, values, *limits) + 0
 
 
 def _checked(name: str, values: object, lowest: float, highest: float, rule: str) -> Real:

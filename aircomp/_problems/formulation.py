@@ -13,7 +13,7 @@ from aircomp._model.matrix import Complex, Real, checked_channels
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import BEAMFORMER, CHANNEL_MATRIX, Arrays, Design, NamedArray, axis_lengths, checked_array
 from aircomp._problems.device_values import check_length
-from aircomp._problems.problem import Problem, required_parameters
+from aircomp._problems.problem import PER_DEVICE, Problem, has_errors, required_parameters
 from aircomp._problems.tradeoff import Tradeoff
 
 HARD = np.empty(0)
@@ -35,6 +35,7 @@ class Reduction(NamedTuple):
     devices: NDArray[np.intp] | None = None  # whose the columns are, unless each device has one
     tradeoff: Tradeoff | None = None  # if only some constraints need hold: the objective, in place of the above
     surface: Surface | None = None
+    errors: Real | None = None  # the eₖ = Pₖsₖ²/σ², if the objective counts the channels' errors
 
 
 class Recheck(NamedTuple):
@@ -69,6 +70,7 @@ class Formulation(ABC):
     is_soft: ClassVar[bool] = False  # its `Reduction` has softness
     selects: ClassVar[bool] = False  # its `Reduction` has a tradeoff
     has_ris: ClassVar[bool] = False  # its `Reduction` has a surface
+    is_robust: ClassVar[bool] = False  # its `Reduction` has errors
     measure: ClassVar[Measure] = MSE
 
     def __init__(self, parameters: Any) -> None:
@@ -77,6 +79,8 @@ class Formulation(ABC):
         self.noise_dbm = float(parameters.noise_dbm)
         self.highest_power_dbm: float = max(power) if isinstance(power, tuple) else power
         self.has_equal_devices = parameters.weights is None and not isinstance(power, tuple)
+        self.has_errors = has_errors(parameters)
+        self._has_vectors = not self.has_equal_devices or isinstance(parameters.error_variance, tuple)
 
     @classmethod
     @cache
@@ -89,10 +93,13 @@ class Formulation(ABC):
     def powers_dbm(self, devices: int) -> Real:
         return np.full(devices, self.parameters.power_dbm)
 
+    def error_variances(self, devices: int) -> Real:
+        return np.full(devices, self.parameters.error_variance)
+
     def check_devices(self, devices: int) -> None:
-        if self.has_equal_devices:
+        if not self._has_vectors:
             return
-        for name in ("weights", "power_dbm"):
+        for name in PER_DEVICE:
             if isinstance(values := getattr(self.parameters, name), tuple):
                 check_length(name, values, devices)
 
@@ -145,7 +152,8 @@ class Formulation(ABC):
         """How much higher the objective is for the channels, and the noise to match, divided by `scale`."""
         return 1.0
 
-    def mse(self, design: Design) -> float:
+    def mse(self, instance: Arrays, design: Design) -> float:
+        """With channel errors, the expected one."""
         return design.objective * self.mse_per_objective
 
     @abstractmethod
@@ -167,4 +175,6 @@ class Formulation(ABC):
 
 
 def described(kind: type[Formulation], among: Iterable[type[Formulation]] = ()) -> str:
+    if kind.is_robust:
+        return f"{kind.name} with channel errors"
     return kind.name + (" with a RIS" if kind.has_ris else " without a RIS" * any(other.has_ris for other in among))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aircomp._model.matrix import Complex, gain_errors
+from aircomp._model.matrix import Complex, Real, gain_errors
 from aircomp._model.scenario import watts
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import Arrays, Design
@@ -20,7 +20,7 @@ class ChannelInversion(Formulation):
 
     @property
     def mse_per_objective(self) -> float:
-        return self.mse_per_norm if self.measure is MSE else math.nan
+        return self.mse_per_norm if self.measure is MSE and not self.has_errors else math.nan
 
     def objective_factor(self, scale: float) -> float:
         return scale**2 if self.measure is MSE else 1.0
@@ -32,19 +32,32 @@ class ChannelInversion(Formulation):
         amplitudes = 10 ** ((self.powers_dbm(devices) - self.highest_power_dbm) / 20)
         return check_scaled(channels * (amplitudes / self.weights(devices)))
 
-    def transceiver(self, instance: Arrays, design: Design) -> Transceiver:
+    def nominal_mse(self, design: Design) -> float:
+        """Without the channels' errors."""
+        return design.objective * self.mse_per_norm
+
+    def mse(self, instance: Arrays, design: Design) -> float:
+        if not self.has_errors:
+            return self.nominal_mse(design)
+        shares = np.abs(np.divide(*self._weights_and_gains(instance, design))) * np.linalg.norm(design.beamformer)
+        return self.nominal_mse(design) + float(self.error_variances(len(shares)) @ shares**2)
+
+    def _weights_and_gains(self, instance: Arrays, design: Design) -> tuple[Real, Complex]:
+        """A device that is not served has 0 and 1."""
         channels = instance["channels"]
-        power, weights = watts(self.highest_power_dbm), self.weights(channels.shape[1])
-        served = design.arrays.get("served")
-        weights = weights if served is None else weights * served
-        gains = np.where(weights > 0, design.beamformer.conj() @ channels, 1)
+        weights = self.weights(channels.shape[1]) * design.arrays.get("served", True)
+        return weights, np.where(weights > 0, design.beamformer.conj() @ channels, 1)
+
+    def transceiver(self, instance: Arrays, design: Design) -> Transceiver:
+        power, (weights, gains) = watts(self.highest_power_dbm), self._weights_and_gains(instance, design)
         return Transceiver(
             beamformer=design.beamformer,
             transmit_scalars=power**0.5 * weights / gains,
             denoising_factor=power,
             noise_power=watts(self.noise_dbm),
-            mse=self.mse(design),
-            weights=None if self.parameters.weights is None and served is None else weights,
+            mse=self.mse(instance, design),
+            weights=None if self.parameters.weights is None and "served" not in design.arrays else weights,
+            error_variance=self.error_variances(len(weights)) if self.has_errors else None,
         )
 
 

@@ -15,7 +15,7 @@ class LearningBound(Problem):
     φ(S) is the sum of the weights in S, which are the devices' data sizes, and the MSE is uniform forcing's over S.
 
     Args:
-        weights, power_dbm, noise_dbm, snr_db, phase_bits: As for `UniformForcing`.
+        weights, power_dbm, noise_dbm, snr_db, phase_bits, error_variance: As for `UniformForcing`.
     """
 
     name = "learning-bound"

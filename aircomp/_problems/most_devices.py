@@ -20,8 +20,9 @@ class MostDevices(Problem):
     The objective is the number left out. If no device can meet the target, none is served and the beamformer is zero.
 
     Args:
-        mse_target: The highest MSE that the sum over the served devices may have. It is linear, not in dB.
-        weights, power_dbm, noise_dbm, snr_db, phase_bits: As for `UniformForcing`.
+        mse_target: The highest MSE that the sum over the served devices may have. It is linear, not in dB. With
+            channel errors it limits the nominal MSE, and the expected one is higher.
+        weights, power_dbm, noise_dbm, snr_db, phase_bits, error_variance: As for `UniformForcing`.
     """
 
     name = "most-devices"

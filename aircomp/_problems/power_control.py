@@ -1,7 +1,7 @@
 """Power control: the true MSE, with the transmit scalars free up to their power limits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from aircomp._model.matrix import (
 from aircomp._model.scenario import watts
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import BEAMFORMER, TRANSMIT_SCALARS, Arrays, Design
-from aircomp._problems.device_values import check_scaled
+from aircomp._problems.device_values import MAX_VARIANCE, check_scaled
 from aircomp._problems.formulation import Formulation, Recheck, Reduction
 from aircomp._problems.problem import Problem
 
@@ -40,6 +40,8 @@ class PowerControl(Problem):
         noise_dbm: The noise power σ² at each antenna.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
         phase_bits: With a RIS: b if its phases are the 2ᵇ-th roots of 1. By default they are continuous.
+        error_variance: sₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
+            it by CN(0, sₖ²). The objective is the expected MSE, which has ‖m‖²·Σsₖ²|wₖ|² more.
     """
 
     name = "power-control"
@@ -131,6 +133,55 @@ class PowerControlFormulation(Formulation):
             mse=design.objective,
             weights=None if self.parameters.weights is None else np.array(self.parameters.weights),
         )
+
+
+class RobustPowerControl(PowerControlFormulation):
+    """With channel errors. A device's power then adds to the noise, so none inverts its channel in full."""
+
+    is_robust = True
+
+    @property
+    def nominal(self) -> PowerControlFormulation:
+        return PowerControlFormulation(replace(self.parameters, error_variance=0.0))
+
+    def _errors(self, devices: int) -> Real:
+        """The eₖ = Pₖsₖ²/σ²."""
+        errors = self.error_variances(devices) * 10 ** ((self.powers_dbm(devices) - self.noise_dbm) / 10)
+        if errors.max() > MAX_VARIANCE:
+            raise InputError(f"error_variance times the SNR is {errors.max():.3g}, past the limit of {MAX_VARIANCE:g}")
+        return errors
+
+    def reduce(self, instance: Arrays) -> Reduction:
+        reduction = super().reduce(instance)
+        return reduction._replace(errors=self._errors(instance["channels"].shape[1])[reduction.devices])
+
+    def score(self, instance: Arrays, direction: Complex) -> Design:
+        """With ρ = σ‖m‖, device k arrives with the amplitude ρ|wₖ|/√Pₖ. It wants φₖgₖ/(gₖ² + eₖ), and can have ρ."""
+        if not direction.any():
+            return super().score(instance, direction)
+        channels, unit = instance["channels"], direction / np.linalg.norm(direction)
+        gains, devices = unit.conj() @ self._over_noise(channels), channels.shape[1]
+        weights, errors, sizes = self.weights(devices), self._errors(devices), np.abs(gains)
+        powers = sizes**2 + errors
+        wanted = np.divide(weights * sizes, powers, out=np.zeros(devices), where=powers > 0)
+        order = np.argsort(-wanted)
+        scale = _ROUND_UP * (np.cumsum((sizes * weights)[order]) / (1 + np.cumsum(powers[order]))).max()
+        floors = weights**2 * np.divide(errors, powers, out=np.ones(devices), where=powers > 0)
+        shortfalls = np.sqrt(powers) * np.maximum(wanted - scale, 0)
+        shares = np.minimum(wanted, scale) / (scale or 1.0)
+        scalars = shares * self._amplitudes(devices) * np.exp(-1j * np.angle(gains))
+        beamformer = unit * (scale / watts(self.noise_dbm) ** 0.5)
+        return _design(beamformer, scalars, scale**2 + floors.sum() + shortfalls @ shortfalls)
+
+    def recheck(self, instance: Arrays, design: Design) -> Recheck:
+        nominal, scalars = super().recheck(instance, design), design.arrays["transmit_scalars"]
+        amplitudes = np.abs(scalars) * np.linalg.norm(design.beamformer)
+        leaked = float(self.error_variances(len(scalars)) @ amplitudes**2)
+        return nominal._replace(objective=nominal.objective + leaked)
+
+    def transceiver(self, instance: Arrays, design: Design) -> Transceiver:
+        variances = self.error_variances(instance["channels"].shape[1])
+        return replace(super().transceiver(instance, design), error_variance=variances)
 
 
 def _design(beamformer: Complex, scalars: Complex, objective: Any) -> Design:

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, real_number, whole_number
 from aircomp._model.ris import MAX_PHASE_BITS
-from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_weights
+from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_variances, checked_weights
 
+PER_DEVICE = ("weights", "power_dbm", "error_variance")
 _NOISE_NAMES = ("snr_db", "noise_dbm")
 
 
@@ -41,6 +42,7 @@ class Problem(ABC):  # noqa: B024
     noise_dbm: float = _Implied(-100.0)
     snr_db: float | None = field(default=None, compare=False)
     phase_bits: int | None = None
+    error_variance: ArrayLike = 0.0
 
     def __new__(cls, *unnamed: object, **given: object) -> Self:
         known = [parameter.name for parameter in fields(cls)]
@@ -59,8 +61,10 @@ class Problem(ABC):  # noqa: B024
         weights = None if self.weights is None else tuple(checked_weights(self.weights).tolist())
         object.__setattr__(self, "weights", weights)
         object.__setattr__(self, "power_dbm", power := checked_powers(self.power_dbm))
-        if weights and isinstance(power, tuple):
-            check_length("power_dbm", power, len(weights), "weights has")
+        object.__setattr__(self, "error_variance", checked_variances(self.error_variance))
+        vectors = [(name, values) for name in PER_DEVICE if isinstance(values := getattr(self, name), tuple)]
+        for name, values in vectors[1:]:
+            check_length(name, values, len(vectors[0][1]), f"{vectors[0][0]} has")
         if self.snr_db is None:
             noise = real_number("noise_dbm", self.noise_dbm, *DBM_RANGE) + 0  # + 0 makes -0.0 the same point as 0.0
         elif isinstance(self.noise_dbm, _Implied):
@@ -71,6 +75,11 @@ class Problem(ABC):  # noqa: B024
         else:
             raise InputError("noise_dbm and snr_db both set the noise. Give one of them")
         object.__setattr__(self, "noise_dbm", noise)
+
+
+def has_errors(problem: Problem) -> bool:
+    variance = problem.error_variance
+    return any(variance) if isinstance(variance, tuple) else bool(variance)
 
 
 def required_parameters(kind: type[Problem]) -> dict[str, Mapping[str, Any]]:

@@ -24,7 +24,7 @@ class DeviceSelection(ChannelInversion):
     def set_fault(self, count: int, mse: float) -> str | None:
         """Why a design that serves so many devices is not feasible, if it is not."""
 
-    def mse(self, design: Design) -> float:
+    def nominal_mse(self, design: Design) -> float:
         return self.mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
 
     def reduce(self, instance: Arrays) -> Reduction:
@@ -63,7 +63,7 @@ class DeviceSelection(ChannelInversion):
             device = (served & nulled).argmax()
             raise InputError(f"the beamformer nulls device {device} (counting from 0), which is to be served")
         design = self._serving(columns, direction, served)
-        if fault := self.set_fault(int(served.sum()), self.mse(design)):
+        if fault := self.set_fault(int(served.sum()), self.nominal_mse(design)):
             raise InputError(fault)
         return design
 
@@ -82,7 +82,7 @@ class DeviceSelection(ChannelInversion):
     def recheck(self, instance: Arrays, design: Design) -> Recheck:
         beamformer, served = design.beamformer, design.arrays["served"]
         fault = scale_fault(self.columns(instance["channels"])[:, served], beamformer) if served.any() else None
-        fault = fault or self.set_fault(int(served.sum()), self.mse(design))
+        fault = fault or self.set_fault(int(served.sum()), self.nominal_mse(design))
         return Recheck(self._objective(beamformer, served), 0.0, fault)
 
 

@@ -69,7 +69,8 @@ class Solution:
         seconds: Wall time, without imports or compilation.
         actors: How many processes worked on it.
         trace: If asked for, a (rows, 3) array of iteration, lower bound and objective.
-        mse: The mean squared error of the weighted sum over the served devices.
+        mse: The mean squared error of the weighted sum over the served devices. With `error_variance`, the expected
+            one, which only power control has for its objective.
         served: A mask, (devices,), of those that the sum includes.
         transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
         history, metrics: What your own method returned under these names. Otherwise None.
@@ -171,7 +172,7 @@ def result_of(
         clock.elapsed(),
         answer.actors,
         trace,
-        problem.mse(design),
+        problem.mse(instance, design),
     )
 
 

@@ -62,8 +62,8 @@ class WithRis(Formulation):
     def objective_factor(self, scale: float) -> float:
         return self.plain.objective_factor(scale)
 
-    def mse(self, design: Design) -> float:
-        return self.plain.mse(design)
+    def mse(self, instance: Arrays, design: Design) -> float:
+        return self.plain.mse(instance, design)  # which needs no channels, since there are no errors
 
     def reduce(self, instance: Arrays) -> Reduction:
         to_receiver: Complex = instance["to_receiver"]

@@ -27,6 +27,7 @@ _BUILT_IN_LOOKS = (
     ("#009e73", _DASHES[1], "d"),
     ("#4b3fb5", _DASHES[2], "p"),
     ("#999999", _DASHES[1], "1"),
+    ("#cc3311", _DASHES[1], "h"),
 )
 # Their counts have no common factor, so that no two of a folder's methods look alike.
 _OTHER_COLOURS = ("#5c4033", "#00868b", "#e7298a", "#5a9a14", "#1f2f7a", "#707070", "#8a2be2")

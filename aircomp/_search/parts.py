@@ -16,7 +16,8 @@ class Part(enum.Enum):
     HARD = "uniform forcing"
     SOFT = "power control"
     SELECTING = "device selection"
-    RIS = "a RIS"  # its kernels are in a layer above
+    RIS = "a RIS"  # the kernels of these two are in a layer above
+    ROBUST = "channel errors"
 
 
 class EntryPoints(NamedTuple):

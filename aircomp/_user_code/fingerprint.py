@@ -23,7 +23,7 @@ _STORED_NAMES = {
     "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
 }
 # Of public objects. At its default such an attribute is passed over, since stored fingerprints were made without it.
-_LATER_ATTRIBUTES = {"phase_bits", "phases", *RIS_PARAMETERS}
+_LATER_ATTRIBUTES = {"phase_bits", "phases", "error_variance", "fixed_positions", *RIS_PARAMETERS}
 
 
 class Fingerprint:

@@ -59,7 +59,7 @@ def row_faults(row: Any, problem: Formulation, instance: Arrays, expected: dict[
     objective, rounding, fault = problem.recheck(instance, design)
     if fault:
         yield fault
-    factor, mse = problem.mse_per_objective, problem.mse(design._replace(objective=objective))
+    factor, mse = problem.mse_per_objective, problem.mse(instance, design._replace(objective=objective))
     if not math.isfinite(objective) or not _agree(row.objective, objective, rounding):
         yield f"objective is {row.objective:.12g}, but its beamformer gives {objective:.12g}"
     if not _agree(row.mse, mse, rounding and factor * rounding):

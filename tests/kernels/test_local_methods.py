@@ -109,16 +109,21 @@ def test_rounding(antennas, devices, soft):
 
 
 @shapes
-def test_alternating_steps(antennas, devices):
+@pytest.mark.parametrize("error", [0, 0.4])
+def test_alternating_steps(antennas, devices, error):
+    errors = error * np.linspace(0, 1, devices)
     instance = instance_of(antennas, devices, soft=True)
     channels, weights = instance.units.T / np.sqrt(instance.softness), instance.radii / np.sqrt(instance.softness)
     scalars, point = np.ones(devices, complex), np.zeros(len(channels), complex)
-    assert call(alternating.alternate, instance, scalars, point, pad(np.outer(point, point)), -1.0, 3) == 3
+    assert call(alternating.alternate, instance, errors, scalars, point, pad(np.outer(point, point)), -1.0, 3) == 3
     sent = np.ones(devices)
     for _ in range(3):
         heard = channels * sent
-        receiver = np.linalg.solve(heard @ heard.conj().T + np.eye(len(heard)), heard @ weights)
+        receiver = np.linalg.solve(
+            heard @ heard.conj().T + (1 + errors @ abs(sent) ** 2) * np.eye(len(heard)), heard @ weights
+        )
         gains = receiver.conj() @ channels
-        sent = np.minimum(weights / np.abs(gains), 1) * np.exp(-1j * np.angle(gains))
+        powers = np.abs(gains) ** 2 + errors * np.linalg.norm(receiver) ** 2
+        sent = np.minimum(weights * np.abs(gains) / powers, 1) * np.exp(-1j * np.angle(gains))
     assert_allclose(point, receiver, atol=1e-10)
     assert_allclose(scalars.conj(), sent, atol=1e-10)

@@ -13,7 +13,7 @@ from aircomp._numerics.structs import struct
 NODE = np.dtype([("parent", "<i8"), ("first", "<f8"), ("last", "<f8"), ("split", "<i2"), ("entries", "<u2")])
 ENTRY = np.dtype([("kind", "u1"), ("device", "<u2"), ("value", "<c16")])
 # They are NumPy's integers, since Numba compiles a kernel anew for each of Python's.
-LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE = cast(list[int], np.arange(6))
+LINEAR, QUADRATIC, DROP, COVER, UNREACHED, SCALE, FORM = cast(list[int], np.arange(7))
 
 
 @struct

@@ -1,0 +1,1 @@
+"""Power control with channel errors: `bnb`, the relaxation and the local search."""

@@ -1,0 +1,1 @@
+"""The compiled code for channel errors."""
