@@ -5,10 +5,11 @@ The names here, `aircomp.checker` and `aircomp.cli.main` are the public interfac
 
 from aircomp._api import load_channels, solve, sweep, transceiver
 from aircomp._errors import InputError, RunError
-from aircomp._model.link import Simulation, simulate
+from aircomp._model.link import Simulation, evaluate, simulate
 from aircomp._model.ris import RisChannels
 from aircomp._model.scenario import Scenario
 from aircomp._model.transceiver import Transceiver
+from aircomp._model.uplink import aggregate
 from aircomp._problems.best_subset import BestSubset
 from aircomp._problems.learning_bound import LearningBound
 from aircomp._problems.most_devices import MostDevices
@@ -33,7 +34,9 @@ __all__ = [
     "Transceiver",
     "UniformForcing",
     "__version__",
+    "aggregate",
     "check_proof",
+    "evaluate",
     "load_channels",
     "simulate",
     "solve",

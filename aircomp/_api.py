@@ -4,9 +4,11 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
@@ -15,6 +17,7 @@ from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, ju
 from aircomp._model.matrix import Complex
 from aircomp._model.ris import AS_LINKS, RisChannels, could_be_links
 from aircomp._model.transceiver import Transceiver
+from aircomp._problems.arrays import Design
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
 from aircomp._problems.solution import Result, Solution, problem_of, solution_of
@@ -47,9 +50,9 @@ def solve(
 
     Args:
         H: The channels, complex (antennas, devices). Column k is hₖ. With `RisChannels`, the phases are designed too.
-        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating", "greedy", "gibbs" or
-            "random-phases", if it fits the problem; or your own: a function, "file.py:function" or "module:function".
-            Your own runs in this process, without limits, and its exceptions reach you.
+        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating", "greedy", "gibbs",
+            "random-phases" or "non-robust", if it fits the problem; or your own: a function, "file.py:function" or
+            "module:function". Your own runs in this process, without limits, and its exceptions reach you.
         tolerance: The relative gap at which a solution counts as optimal.
         time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
         max_iterations: Branchings of a search, rounds of "local-search", or steps of another method.
@@ -114,6 +117,9 @@ def transceiver(
 ) -> Transceiver:
     """A whole link design: the beamformer at its scale, the transmit scalars, and the MSE that they give.
 
+    What the design lacks is worked out from `channels`, so give those that the designer knows. To score the result on
+    other channels, pass it to `evaluate`.
+
     Args:
         channels: Complex (antennas, devices), or `RisChannels`.
         beamformer: A `Solution`, which keeps its own served set, transmit scalars and phases. Or a dictionary with
@@ -130,7 +136,23 @@ def transceiver(
     levels = {name: one for name, one in (("power_dbm", power_dbm), ("noise_dbm", noise_dbm)) if one is not None}
     formulation, instance = posed(formulated(formulated(problem).parameters, **levels), channels)
     design = judged(formulation, instance, design_in(beamformer, formulation), Settings())[0]
+    if isinstance(beamformer, Solution) and formulation.parameters == solved and _was_redesigned(beamformer, design):
+        _say_redesigned()
     return formulation.transceiver(instance, design)
+
+
+def _was_redesigned(solution: Solution, design: Design) -> bool:
+    lengths = np.linalg.norm([solution.beamformer, design.beamformer], axis=1)
+    return bool(abs(lengths[0] - lengths[1]) > 1e-3 * lengths[0])
+
+
+@cache
+def _say_redesigned() -> None:
+    print(
+        "aircomp: this solution was made for other channels, and transceiver has worked out its scale and transmit "
+        "scalars again, as if the devices knew these. To keep them, use evaluate(these, transceiver(those, solution))",
+        file=sys.stderr,
+    )
 
 
 def sweep(
@@ -155,7 +177,8 @@ def sweep(
     - Any parameter of `Scenario`. A `channel_model` is "paper", "rayleigh" or your function.
     - `problem` (names or objects), `served`, `mse_target`, `phase_bits`, and `snr_db` in place of `noise_dbm`.
     - `weights`: a list, a 2-D array with a row for each realization, or a function like a channel model.
-    - `power_dbm` takes the same for each device's power. A plain list is several points, so write [[10, 20, 30]].
+    - `power_dbm` and `error_variance` take the same. A plain list is several points, so write [[10, 20, 30]].
+    - `relative_error_variance`, in place of `error_variance`: its share of each device's path gain.
 
     `parameters` gives values to arguments of your own functions, as in {"correlation": [0, 0.9], "step": [0.01, 0.1]}.
     One that a function for the channels, weights or powers names belongs to the point. One that only methods name
