@@ -1,4 +1,4 @@
-"""Weights or powers from a variable of the channel file: one vector, or one for each realization."""
+"""Weights, powers or variances from a variable of the channel file: one vector, or one for each realization."""
 
 from pathlib import Path
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from aircomp._commands.options import given, method_options, parameter_options, problem_options, run_options
+from aircomp._commands.options import Values, given, method_options, parameter_options, problem_options, run_options
 from aircomp._commands.reading import show_report
 from aircomp._model.scenario import PARAMETERS
+from aircomp._problems.problem import PER_DEVICE
 from aircomp._runner.placement import Placement
 from aircomp._runner.ray.submission import how_to_fetch, lasting_folder
 from aircomp._text import printable
@@ -83,6 +84,16 @@ def reproduce(**options: Any) -> int:
     help="Any of paper, rayleigh, FILE.py:FUNCTION and MODULE:FUNCTION, with commas.  [default: paper]",
 )
 @problem_options
+@click.option(
+    "--relative-error-variance",
+    type=Values(float),
+    help="In place of --error-variance: its share of each device's path gain.",
+)
+@click.option(
+    "--fixed-positions/--no-fixed-positions",
+    default=None,
+    help="The devices stay put, and only the fading differs between realizations.",
+)
 @parameter_options(*(name for name in PARAMETERS if name not in ("power_dbm", "noise_dbm")))
 def sweep(experiment: Path | None, **options: Any) -> int:
     """Run methods on random channels, over any parameters.
@@ -95,8 +106,9 @@ def sweep(experiment: Path | None, **options: Any) -> int:
 
     request = Request.taken_from(options, experiment.stem if experiment else "sweep")
     from_file, arguments = read_experiment_file(experiment) if experiment else {}, given(options)
-    if arguments.keys() & (noise := {"noise_dbm", "snr_db"}):  # either option overrides either key
-        from_file = {key: value for key, value in from_file.items() if key not in noise}
+    for pair in {"noise_dbm", "snr_db"}, {"error_variance", "relative_error_variance"}:
+        if arguments.keys() & pair:  # either option overrides either key
+            from_file = {key: value for key, value in from_file.items() if key not in pair}
     if "parameters" in arguments:  # each overrides the file's of that name
         arguments["parameters"] = from_file.get("parameters", {}) | arguments["parameters"]
     bases = dict.fromkeys(from_file.keys() - arguments.keys(), experiment.parent) if experiment else {}
@@ -145,7 +157,7 @@ def solve(file: Path, **options: Any) -> int:
     request, call = Request.taken_from(options, file.stem), Call(*map(options.pop, Call._fields))
     beside = {
         key: options[key]
-        for key in ("weights", "power_dbm")
+        for key in PER_DEVICE
         if isinstance(options[key], str) and not is_function(without_subscripts(options[key]))
     }
     others = [without_subscripts(name) for name in beside.values()]

@@ -144,6 +144,12 @@ problem_options = _together(
         f"the channel file.  [default: {PARAMETERS['power_dbm'].default:g}]",
     ),
     click.option(
+        "--error-variance",
+        type=DeviceValues(),
+        help="Of each entry's error, for which the channels are then estimates. For each device its own, as with "
+        "--power-dbm.  [default: 0]",
+    ),
+    click.option(
         "--phase-bits",
         type=Values(lambda word: None if word.strip().lower() in ("inf", "continuous") else int(word)),
         help="With a RIS: b for 2^b phases, or inf for continuous ones.  [default: inf]",
@@ -158,7 +164,7 @@ method_options = _together(
         help=f"Any of {', '.join(names())}, FILE.py:FUNCTION, MODULE:FUNCTION and designs in FILE.mat:VARIABLE, with "
         "commas.  "
         "[default: bnb,sdr,sca; for device selection, bnb,greedy,alternating; "
-        "with a RIS, bnb,alternating,random-phases]",
+        "with a RIS, bnb,alternating,random-phases; for power control with channel errors, bnb,non-robust,alternating]",
     ),
     click.option(
         "--param",

@@ -15,7 +15,7 @@ from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._results.export import check_target, matlab_names
 from aircomp._results.files import atomic_file
 from aircomp._results.labels import point_labels
-from aircomp._results.manifest import read_manifest
+from aircomp._results.manifest import has_channel_errors, read_manifest
 
 
 def export_channels(folder: Path, target: Path) -> list[str]:
@@ -64,6 +64,7 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
     problems = [point.problem(number) for number in numbers]
     instances = [point.instance(seed, number) for number in numbers]
     stacks = {name: np.stack([instance[name] for instance in instances]) for name in instances[0]}
+    variances = {"error_variance": np.stack([problem.error_variances(devices) for problem in problems])}
     return (
         {
             "direct" if point.kind.has_ris else "H": stacks.pop("channels"),
@@ -74,6 +75,7 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
             "problem": point.kind.name,
         }
         | {name: float(value) for name in (*PROBLEM_PARAMETERS, "phase_bits") if (value := point.parameters[name])}
+        | (variances if has_channel_errors(point.parameters) else {})
         | _own_variables(point)
     )
 

@@ -29,6 +29,7 @@ from aircomp._methods.method import Method
 from aircomp._methods.table import check_method_size, default_methods
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.formulation import Formulation
+from aircomp._problems.problem import PER_DEVICE
 from aircomp._problems.table import PROBLEM_PARAMETERS, lacks_parameter, problem_kind
 from aircomp._results.manifest import NAME as MANIFEST
 from aircomp._results.manifest import Manifest, read_manifest
@@ -193,7 +194,7 @@ def _check_fit(methods: Sequence[Method], kinds: Sequence[type[Formulation]]) ->
 
 
 def _refuse_ambiguous_lists(values: Mapping[str, list[Any]], realizations: int) -> None:
-    for name in ("weights", "power_dbm"):
+    for name in PER_DEVICE:
         entries = values.get(name, [])
         if len(entries) == realizations > 1 and all(isinstance(one, list | tuple | np.ndarray) for one in entries):
             raise InputError(

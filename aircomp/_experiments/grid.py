@@ -10,13 +10,15 @@ import numpy as np
 from aircomp._errors import InputError
 from aircomp._model.scenario import PARAMETERS
 from aircomp._problems.device_values import PerRealization
+from aircomp._problems.problem import PER_DEVICE
 from aircomp._problems.table import PROBLEM_PARAMETERS
 
 Values = dict[str, list[Any]]  # by parameter
 
 MAX_POINTS = 10_000
-PROBLEM_KEYS = ("problem", "weights", "power_dbm", "noise_dbm", "snr_db", "phase_bits", *PROBLEM_PARAMETERS)
-SWEPT = tuple(dict.fromkeys((*PARAMETERS, *PROBLEM_KEYS)))
+PROBLEM_KEYS = ("problem", *PER_DEVICE, "noise_dbm", "snr_db", "phase_bits", *PROBLEM_PARAMETERS)
+RELATIVE_VARIANCE = "relative_error_variance"
+SWEPT = tuple(dict.fromkeys((*PARAMETERS, "fixed_positions", *PROBLEM_KEYS, RELATIVE_VARIANCE)))
 
 
 def check_point_count(count: int) -> None:
@@ -30,10 +32,10 @@ def combinations(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def listed(name: str, value: object) -> list[Any]:
-    """A parameter's values. A list of numbers is several powers, but one set of weights."""
+    """A parameter's values. A list of numbers is several powers or variances, but one set of weights."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return [value.item()]
-    if name in ("weights", "power_dbm") and getattr(value, "ndim", 0) == 2:
+    if name in PER_DEVICE and getattr(value, "ndim", 0) == 2:
         matrix = np.asarray(value)  # a DataFrame would be iterated by its column labels
         return [matrix if 1 in matrix.shape else PerRealization("given", matrix)]
     if name == "weights" and isinstance(value, Set):

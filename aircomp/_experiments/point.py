@@ -13,10 +13,10 @@ from aircomp._methods.method import Case
 from aircomp._model.scenario import Scenario, scenario_of, snr_db
 from aircomp._problems.arrays import Arrays, axis_lengths
 from aircomp._problems.formulation import Formulation
-from aircomp._problems.table import PROBLEM_PARAMETERS, kind_named
+from aircomp._problems.table import PROBLEM_PARAMETERS, formulation_of, kind_named
 from aircomp._problems.with_ris import ris_instance
 from aircomp._results.labels import variant_name
-from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
+from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest, has_channel_errors
 from aircomp._results.stacks import read_stack
 
 
@@ -25,6 +25,7 @@ class Point:
     """A parameter that differs between realizations has a stack, and holds the name of its source.
 
     Powers of that kind leave `power_dbm` None, and also `noise_dbm` if it follows them at a fixed `snr_db`.
+    Error variances of that kind leave `error_variance` None.
     """
 
     parameters: dict[str, Any]
@@ -36,7 +37,7 @@ class Point:
 
     @property
     def kind(self) -> type[Formulation]:
-        return kind_named(self.parameters["problem"], self.parameters["elements"])
+        return kind_named(self.parameters["problem"], self.parameters["elements"], has_channel_errors(self.parameters))
 
     @cached_property
     def id(self) -> str:
@@ -78,8 +79,8 @@ class Point:
 
     @property
     def has_own_problems(self) -> bool:
-        """Whether each realization has weights or powers of its own."""
-        return not self.stacks.keys().isdisjoint(("weights", "device_power_dbm"))
+        """Whether each realization has weights, powers or error variances of its own."""
+        return not self.stacks.keys().isdisjoint(("weights", "device_power_dbm", "device_error_variance"))
 
     def columns(self, problem: Formulation) -> dict[str, Any]:
         """The parameters as the rows of a realization with this problem hold them."""
@@ -104,15 +105,19 @@ class Point:
         power = values["power_dbm" if values["device_power_dbm"] is None else "device_power_dbm"]
         noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
         own = {name: values[name] for name in (*self.kind.required_parameters(), "weights", "phase_bits", noise)}
-        return self.kind(self.kind.problem_class(**own, power_dbm=power))
+        variance = values["error_variance" if values["device_error_variance"] is None else "device_error_variance"]
+        problem = self.kind.problem_class(**own, power_dbm=power, error_variance=variance)
+        return formulation_of(problem, self.kind.has_ris)
 
 
 def problem_parameters(problem: Formulation) -> dict[str, Any]:
     given = problem.parameters
-    weights, power = (list(one) if isinstance(one, tuple) else None for one in (given.weights, given.power_dbm))
+    vectors = given.weights, given.power_dbm, given.error_variance if problem.has_errors else None
+    weights, power, variances = (list(one) if isinstance(one, tuple) else None for one in vectors)
+    errors = {"error_variance": float(np.max(given.error_variance)), "device_error_variance": variances}
     levels = {"power_dbm": problem.highest_power_dbm, "noise_dbm": problem.noise_dbm, "snr_db": None}
     own = {name: getattr(given, name, None) for name in (*PROBLEM_PARAMETERS, "phase_bits")}
-    return levels | own | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
+    return levels | errors | own | {"problem": problem.name, "weights": weights, "device_power_dbm": power}
 
 
 def stored_point(folder: Path, manifest: Manifest, point_id: str) -> Point:

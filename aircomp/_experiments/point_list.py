@@ -11,19 +11,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aircomp._channel_files.stacks import MAX_STORED_ENTRIES, Group
-from aircomp._errors import InputError
-from aircomp._experiments.grid import PROBLEM_KEYS, Values, check_point_count, combinations
+from aircomp._errors import InputError, real_number
+from aircomp._experiments.grid import PROBLEM_KEYS, RELATIVE_VARIANCE, Values, check_point_count, combinations
 from aircomp._experiments.point import Point, problem_parameters, stored_point
 from aircomp._experiments.user_draws import Source, user_draws, with_sources
 from aircomp._model.matrix import Real
 from aircomp._model.ris import LINKS, has_ris, without_empty_ris
-from aircomp._model.scenario import RIS_PARAMETERS, Scenario
+from aircomp._model.scenario import RIS_PARAMETERS, Scenario, scenario_of
 from aircomp._problems.arrays import Arrays
-from aircomp._problems.device_values import PerRealization, check_length, checked_device_powers, checked_weights
+from aircomp._problems.device_values import (
+    PerRealization,
+    check_length,
+    checked_device_powers,
+    checked_device_variances,
+    checked_weights,
+)
 from aircomp._problems.table import PROBLEM_PARAMETERS, formulated, kind_named, problem_kind
 from aircomp._results.labels import settings_text
-from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest
-from aircomp._user_code.randomness import CHANNEL_STREAM, POWER_STREAM, WEIGHT_STREAM
+from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest, has_channel_errors
+from aircomp._user_code.randomness import CHANNEL_STREAM, POWER_STREAM, VARIANCE_STREAM, WEIGHT_STREAM
 
 
 class _PerDevice(NamedTuple):
@@ -35,9 +41,11 @@ class _PerDevice(NamedTuple):
 _PER_DEVICE = {
     "weights": _PerDevice("weights", checked_weights, WEIGHT_STREAM),
     "power_dbm": _PerDevice("device_power_dbm", checked_device_powers, POWER_STREAM),
+    "error_variance": _PerDevice("device_error_variance", checked_device_variances, VARIANCE_STREAM),
 }
 OF_A_RIS = (*RIS_PARAMETERS, "phase_bits")
 _CONTINUOUS = (math.inf, "continuous")  # since TOML has no None
+_MOST_RELATIVE_VARIANCE = 1e6
 
 
 class Draft(NamedTuple):
@@ -64,11 +72,14 @@ def drawn_drafts(values: Values, own: Values, realizations: int) -> list[Draft]:
     drafts = []
     for chosen in combinations(values):
         model = chosen.pop("channel_model")
+        share = real_number(RELATIVE_VARIANCE, chosen.pop(RELATIVE_VARIANCE, 0), 0, _MOST_RELATIVE_VARIANCE) + 0
         geometry = {name: value for name, value in chosen.items() if name not in PROBLEM_KEYS}
         parameters = dataclasses.asdict(
             Scenario(**geometry, channel_model="paper" if isinstance(model, Source) else model)
         )
         drafts.append(draft := _draft(parameters, chosen, realizations, None))
+        if share:
+            _make_errors_relative(draft.point.parameters, share, model)
         if isinstance(model, Source):
             draft.point.parameters["channel_model"], draft.sources[CHANNELS] = model.name, model
             # A function keeps its own defaults for these, and what it returns tells whether there is a RIS.
@@ -78,6 +89,21 @@ def drawn_drafts(values: Values, own: Values, realizations: int) -> list[Draft]:
     return _distinct(_with_own_parameters(drafts, own))
 
 
+def _make_errors_relative(parameters: dict[str, Any], share: float, model: object) -> None:
+    if isinstance(model, Source):
+        raise _no_path_gains("that your own model draws", "a function that returns one for each device")
+    if has_channel_errors(parameters):
+        raise InputError(f"error_variance and {RELATIVE_VARIANCE} both set the channels' errors. Give one of them")
+    parameters |= {RELATIVE_VARIANCE: share, "error_variance": None, "device_error_variance": "relative"}
+
+
+def _no_path_gains(channels: str, advice: str) -> InputError:
+    return InputError(
+        f"{RELATIVE_VARIANCE} needs the path gains, which are not known for channels {channels}. "
+        f"Give error_variance, if need be as {advice}"
+    )
+
+
 def _for_elements(elements: int) -> dict[str, Any]:
     """Without a RIS its parameters do not apply, so a point is the same as in a run that has none."""
     return {"elements": elements} if elements else {name: LATER_PARAMETERS[name] for name in OF_A_RIS}
@@ -85,12 +111,15 @@ def _for_elements(elements: int) -> dict[str, Any]:
 
 def given_drafts(values: Values, own: Values, groups: Sequence[Group], realizations: int | None) -> list[Draft]:
     """One point for each shape of the user's matrices, and each combination of the problem's parameters."""
+    if RELATIVE_VARIANCE in values:
+        raise _no_path_gains("that are given", "an array or a variable with a row for each realization")
     if fixed := [name for name in values if name not in PROBLEM_KEYS]:
         raise InputError(f"{fixed[0]} cannot be set for channels that are given; only {', '.join(PROBLEM_KEYS)} can")
     drafts = []
     for group in groups:
         count, antennas, devices = group.stack.shape
         parameters = {"antennas": antennas, "devices": devices, "channel_model": "given", **dict.fromkeys(OF_A_RIS)}
+        parameters["fixed_positions"] = False
         for chosen in combinations(values):
             drafts.append(draft := _draft(parameters, chosen, min(count, realizations or count), group))
             draft.point.parameters.update(_for_elements(_elements_in(group.stacks)))
@@ -116,8 +145,10 @@ def _draft(parameters: dict[str, Any], chosen: dict[str, Any], count: int, group
             raise InputError(f"{name} must be numbers, FILE.py:FUNCTION or a variable of a channel file, not {value!r}")
     problem = formulated(problem.parameters, **given)
     problem.check_devices(parameters["devices"])
-    parameters = parameters | problem_parameters(problem)
+    parameters = parameters | problem_parameters(problem) | {RELATIVE_VARIANCE: 0.0}
     parameters |= {_PER_DEVICE[name].stored_as: source.name for name, source in sources.items()}
+    if "error_variance" in sources:
+        parameters["error_variance"] = None
     if "power_dbm" in sources:
         parameters["power_dbm"] = None
         if problem.parameters.snr_db is not None:
@@ -145,7 +176,9 @@ def _distinct(drafts: list[Draft]) -> list[Draft]:
     distinct: dict[str, Draft] = {}
     for draft in drafts:
         if distinct.setdefault(draft.point.id, draft).sources != draft.sources:
-            raise InputError("two arrays for the weights or powers would make the same point. Use a folder for each")
+            raise InputError(
+                "two arrays for the weights, powers or variances would make the same point. Use a folder for each"
+            )
     return list(distinct.values())
 
 
@@ -153,7 +186,8 @@ def check_functions_unchanged(drafts: list[Draft], points: Sequence[Point], fold
     """New values join the stored ones' curve. If none of those is asked for, one is drawn again to tell an edit."""
 
     def curve(parameters: dict[str, Any], own: Collection[str]) -> str:
-        return repr([parameters["channel_model"], parameters["weights"], parameters["device_power_dbm"], sorted(own)])
+        sources = [parameters[about.stored_as] for about in _PER_DEVICE.values()]
+        return repr([parameters["channel_model"], *sources, sorted(own)])
 
     stored = {curve(manifest.points[point], own): point for point, own in manifest.point_parameters.items()}
     asked = {curve(draft.point.parameters, draft.point.own_parameters): draft for draft in drafts}
@@ -177,9 +211,9 @@ def finished_points(drafts: list[Draft], seed: int, given_count: int | None) -> 
         antennas, elements, devices = (parameters[axis] or 0 for axis in ("antennas", "elements", "devices"))
         return antennas * devices + elements * (antennas + devices) if name == CHANNELS else devices
 
-    _check_stored(
-        sum(one.realizations * entries(name, one.parameters) for one, sources, _ in drafts for name in sources)
-    )
+    stored = [(one, name) for one, sources, _ in drafts for name in sources]
+    stored += [(one, RELATIVE_VARIANCE) for one, *_ in drafts if one.parameters[RELATIVE_VARIANCE]]
+    _check_stored(sum(one.realizations * entries(name, one.parameters) for one, name in stored))
     points: dict[str, Point] = {}
     for draft in drafts:
         point = _with_stacks(draft, seed, given_count)
@@ -204,6 +238,9 @@ def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
             positions = group.positions if group else range(point.realizations)
             check = partial(_checked_vector, name, point.parameters["devices"])
             stacks[_PER_DEVICE[name].stored_as] = _picked(name, source, positions, given_count, check)
+    if share := point.parameters[RELATIVE_VARIANCE]:
+        scenario, numbers = scenario_of(point.parameters), range(point.realizations)
+        stacks["device_error_variance"] = share * np.stack([scenario.path_gains(seed, number) for number in numbers])
     if CHANNELS in sources:
         point = dataclasses.replace(point, parameters=point.parameters | _for_elements(_elements_in(stacks)))
     if lacking := [array.name for array in point.kind.instance_arrays[1:] if array.name not in (*stacks, *LINKS)]:

@@ -1,10 +1,12 @@
-"""Channels, weights or powers from a user's function. It is called here and now, so its faults show before any work."""
+"""Channels or devices' values from a user's function. It is called here and now, so its faults show before any work."""
 
 import contextlib
 import inspect
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from aircomp._errors import InputError, unknown
 from aircomp._experiments.grid import Values
@@ -73,6 +75,11 @@ def user_draws(
     offered |= {"scenario": scenario_of(parameters), "seed": seed} | own
     # A function from before there was a RIS may have a default for one of its names, which it keeps.
     unset = {name: value for name, value in RIS_PARAMETERS.items() if not _is_given(name, parameters, stream)}
+    if parameters["error_variance"] is not None:  # and so may one from before there were channel errors
+        variance = (
+            parameters["error_variance"] if (each := parameters["device_error_variance"]) is None else np.array(each)
+        )
+        (offered if parameters["error_variance"] else unset)["error_variance"] = variance
     names = tuple(dict.fromkeys(["rng", "realization", *offered, *unset]))
     wanted, draws = _wanted(role, source.function, names, unset), []
     offered = unset | offered

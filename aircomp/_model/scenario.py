@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aircomp._errors import InputError, real_number, unknown, whole_number
+from aircomp._errors import InputError, flag, real_number, unknown, whole_number
 from aircomp._model.matrix import MAX_SIDE, Complex, Real, check_size
 from aircomp._model.ris import MAX_ELEMENTS, RisChannels
 
@@ -42,6 +42,7 @@ class Scenario:
         ris_x_m, ris_y_m, ris_height_m: Where it stands. As in the code of Liu, Yuan and Zhang, it is 10 m above the
             far edge of the devices' area.
         ris_rician_factor, ris_path_loss_exponent: Of both its links. That code has Rayleigh fading in free space.
+        fixed_positions: The devices stay where realization 0 of the seed has them, and only the fading is drawn anew.
     """
 
     antennas: int = _parameter(10, "Number of antennas N", 1, MAX_SIDE)
@@ -62,6 +63,7 @@ class Scenario:
     ris_height_m: float = _parameter(10.0, "RIS height (m)", 1e-3, _FARTHEST_M)
     ris_rician_factor: float = _parameter(0.0, "Rician factor of the RIS's links (linear)", 0, math.inf)
     ris_path_loss_exponent: float = _parameter(2.0, "Path loss exponent of the RIS's links", 0, 10)
+    fixed_positions: bool = False
 
     def __post_init__(self) -> None:
         if self.channel_model not in CHANNEL_MODELS:
@@ -71,6 +73,8 @@ class Scenario:
             value = check(parameter.name, getattr(self, parameter.name), *parameter.metadata["range"])
             object.__setattr__(self, parameter.name, value + 0)  # + 0 makes -0.0 the same point as 0.0
         check_size(self.antennas, self.devices)
+        is_fixed = self.fixed_positions.item() if isinstance(self.fixed_positions, np.bool_) else self.fixed_positions
+        object.__setattr__(self, "fixed_positions", flag("fixed_positions", is_fixed))
         if max(self.height_m, abs(self.center_x_m), abs(self.center_y_m), self.radius_m) < 1e-3:
             raise InputError("height_m, center_x_m, center_y_m and radius_m put every device on the access point")
         if self.elements and math.hypot(self.ris_x_m, self.ris_y_m, self.ris_height_m - self.height_m) < 1e-3:
@@ -88,7 +92,7 @@ class Scenario:
         direct = np.sqrt(-np.log(radial[1:])) * turns[1:]
         if self.channel_model == "rayleigh":
             return RisChannels(direct, *self._ris_scatter(seed, realization)) if self.elements else direct
-        ground = complex(self.center_x_m, self.center_y_m) + self.radius_m * np.sqrt(radial[0]) * turns[0]
+        ground = self._positions(seed, 0) if self.fixed_positions else self._on_disc(radial[0], turns[0])
         distance = np.hypot(np.abs(ground), self.height_m)
         steering = _steering(self.antennas, ground.imag, distance)
         direct = self._link(distance, self.path_loss_exponent, self.rician_factor, steering, direct)
@@ -104,6 +108,22 @@ class Scenario:
         distance = np.hypot(np.abs(offset), self.ris_height_m)
         from_devices = self._link(distance, *fading, _steering(self.elements, offset.imag, distance), from_devices)
         return RisChannels(direct, to_receiver, from_devices)
+
+    def path_gains(self, seed: int = 0, realization: int = 0) -> Real:
+        """Each device's T₀·d^−α, which is the mean of |h|² over the fading, without a RIS. Under "rayleigh" it is 1."""
+        seed, realization = whole_number("seed", seed, 0), whole_number("realization", realization, 0)
+        if self.channel_model == "rayleigh":
+            return np.ones(self.devices)
+        distance = np.hypot(np.abs(self._positions(seed, 0 if self.fixed_positions else realization)), self.height_m)
+        return 10 ** (self.reference_gain_db / 10) * distance**-self.path_loss_exponent
+
+    def _positions(self, seed: int, realization: int) -> Complex:
+        radial, angular = _nested_uniforms(seed, (realization,), 1, self.devices)[:, 0]
+        return self._on_disc(radial, np.exp(2j * np.pi * angular))
+
+    def _on_disc(self, radial: Real, turns: Complex) -> Complex:
+        """x + jy."""
+        return complex(self.center_x_m, self.center_y_m) + self.radius_m * np.sqrt(radial) * turns
 
     def _ris_scatter(self, seed: int, realization: int) -> list[Complex]:
         """Of G and R, each from a stream of its own."""
@@ -140,7 +160,7 @@ RIS_PARAMETERS = {name: one.default for name, one in PARAMETERS.items() if name.
 
 def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
     """From a point's parameters, which may have more, or leave some open."""
-    given = {name: parameters[name] for name in PARAMETERS if parameters.get(name) is not None}
+    given = {name: parameters[name] for name in (*PARAMETERS, "fixed_positions") if parameters.get(name) is not None}
     return Scenario(
         **given, channel_model=model if (model := parameters["channel_model"]) in CHANNEL_MODELS else "paper"
     )

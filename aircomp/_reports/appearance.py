@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from aircomp._methods.table import abilities, label, names
+from aircomp._reports.summary import is_nominal
 from aircomp._results.manifest import Manifest
 
 Look = dict[str, Any]
@@ -27,7 +28,7 @@ _BUILT_IN_LOOKS = (
     ("#009e73", _DASHES[1], "d"),
     ("#4b3fb5", _DASHES[2], "p"),
     ("#999999", _DASHES[1], "1"),
-    ("#cc3311", _DASHES[1], "h"),
+    ("#117733", _DASHES[1], "2"),
 )
 # Their counts have no common factor, so that no two of a folder's methods look alike.
 _OTHER_COLOURS = ("#5c4033", "#00868b", "#e7298a", "#5a9a14", "#1f2f7a", "#707070", "#8a2be2")
@@ -71,10 +72,11 @@ def method_label(manifest: Manifest, name: str) -> str:
 
 
 def legend_name(manifest: Manifest, name: str, lines: pd.DataFrame) -> str:
-    """A search is called the optimum only if it proved every row of these lines of the summary."""
+    """A search is called the optimum only if it proved every row of these lines, for the quantity that they show."""
     shown = method_label(manifest, name)
     is_proved = (lines["proved"] == lines["rows"]).all() and manifest.methods[name]["tolerance"] <= _INVISIBLE_GAP
     is_optimum = shown != name and abilities(name).is_exact and is_proved
+    is_optimum &= not any(is_nominal(manifest, point) for point in lines["point"])
     return f"Optimum ({shown})" if is_optimum and f"Optimum ({shown})" not in manifest.methods else shown
 
 

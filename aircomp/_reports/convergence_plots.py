@@ -12,7 +12,7 @@ from aircomp._problems.formulation import MSE
 from aircomp._reports.appearance import Look, method_label, method_looks
 from aircomp._reports.curves import curves
 from aircomp._reports.style import Plot, add_footnote, add_legend, as_text, excess_label, new_figure, use_log_scale
-from aircomp._reports.summary import Summary, excess_over, mean_interval
+from aircomp._reports.summary import Summary, excess_over, is_nominal, mean_interval
 from aircomp._reports.sweep_plots import MOST_PLOTS
 from aircomp._results.column_names import HISTORY
 from aircomp._results.labels import point_labels
@@ -93,6 +93,8 @@ def _plot(
     rows: pd.DataFrame,
 ) -> Plot:
     measure = summary.kind(point).measure
+    if measure is MSE and is_nominal(summary.manifest, point):
+        measure = measure._replace(bounded="the nominal ‖m‖²")
     columns, unit = ("mse", "mse_lower_bound") if measure is MSE else ("objective", "lower_bound"), measure.excess_unit
     runs = _runs(traces, histories, columns)
     lines = summary.table[(summary.table["point"] == point) & summary.table["method"].isin(list(runs))]

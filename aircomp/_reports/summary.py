@@ -14,16 +14,20 @@ from aircomp._methods.table import DEFAULT_METHOD, abilities
 from aircomp._model.matrix import Real
 from aircomp._problems.formulation import MSE, Formulation, Measure
 from aircomp._problems.settings import DEFAULT_TOLERANCE
-from aircomp._problems.table import PROBLEMS
+from aircomp._problems.table import PROBLEMS, kind_named
 from aircomp._results.column_names import metrics_of
 from aircomp._results.labels import shown_points, shown_values, varying_parameters
-from aircomp._results.manifest import Manifest, read_manifest
+from aircomp._results.manifest import Manifest, has_channel_errors, read_manifest
 from aircomp._results.reading import read_frame, result_columns
 from aircomp._results.schema import AT_A_LIMIT
 
 _COLUMNS = ["point", "method", "realization", "mse", "objective", "lower_bound", "served", "status"]
 _COLUMNS += ["iterations", "seconds"]
 UNIT_LABELS = {"db": "dB", "devices": "devices"}
+NOMINAL_MEANING = (
+    "the MSE is the expected one under channel errors. Except under power control, the objective, its optimum and the "
+    "excess are the nominal ones, which ignore the errors"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,12 @@ class Summary:
     @cached_property
     def measures(self) -> list[Measure]:
         return list(dict.fromkeys(self.kind(point).measure for point in self.points))
+
+
+def is_nominal(manifest: Manifest, point: str) -> bool:
+    """Whether it has channel errors that its problem's objective ignores."""
+    parameters = manifest.points[point]
+    return has_channel_errors(parameters) and not kind_named(parameters["problem"], False, True).is_robust
 
 
 def is_unproved(lines: Any) -> Any:
@@ -126,7 +136,9 @@ def summarise(folder: Path) -> Summary:
     table = pd.DataFrame(records)
     if doubled := len(rows) - table["rows"].sum():
         notes.append(f"{doubled} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
-    notes += _notes(table, searches, all(PROBLEMS[shown["problem"]].measure is MSE for shown in points.values()))
+    has_nominal = any(is_nominal(manifest, point) for point in points)
+    is_mse = all(PROBLEMS[shown["problem"]].measure is MSE for shown in points.values()) and not has_nominal
+    notes += _notes(table, searches, is_mse) + [NOMINAL_MEANING] * has_nominal
     return Summary(
         folder,
         manifest,

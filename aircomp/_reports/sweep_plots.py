@@ -15,10 +15,11 @@ from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._reports.curves import Curve, add_key, curves
 from aircomp._reports.ranges import bar_meaning, draw_bars, has_arrows, marked_excess
 from aircomp._reports.style import Plot, as_text, excess_label, new_figure, say_empty, use_log_scale
-from aircomp._reports.summary import Summary, is_unproved
+from aircomp._reports.summary import NOMINAL_MEANING, Summary, is_nominal, is_unproved
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
 MOST_PLOTS = 24
+_VARIANCES = "error_variance", "relative_error_variance"
 
 
 def sweep_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
@@ -89,6 +90,8 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
     is_text = along is not None and summary.is_text(along)
     values = values if is_text else sorted(values)
     evenly = is_text or not np.isfinite(values).all()  # an infinite Rician factor has no place on a number line
+    if along in _VARIANCES and not evenly and len(values) > 2:  # nor has 0 on a logarithmic one
+        evenly = values[0] == 0 and _is_logarithmic(summary, along, values[1:])
     drawn = [_across(curve, along, values) if along else curve for curve in curves(summary, table, along)]
     for index, curve in enumerate(drawn):
         rows, x = curve.rows, np.array([index])
@@ -123,7 +126,9 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
         lower.set_xlabel(axis_label(along))
     if where:
         upper.set_title(where, loc="right", wrap=True)
-    add_key(figure, summary, drawn, bar_meaning(drawn, measure.excess_unit))
+    has_nominal = any(is_nominal(summary.manifest, point) for point in table["point"])
+    remarks = bar_meaning(drawn, measure.excess_unit), f"T{NOMINAL_MEANING[1:]}." * has_nominal
+    add_key(figure, summary, drawn, " ".join(filter(None, remarks)))
     subject = f"Mean {measure.label} and mean distance from the problem's optimum"
     subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
     level = f" What has no {along} is drawn level." if along and table[along].isna().any() else ""
@@ -131,10 +136,10 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
 
 
 def _is_logarithmic(summary: Summary, along: str, values: list[Any]) -> bool:
-    """The user's own parameter is, if that spaces its values more evenly."""
+    """A variance or the user's own parameter is, if that spaces its values more evenly."""
     if values[0] <= 0 or values[-1] <= 10 * values[0]:
         return False
-    if along in summary.manifest.parameters:
+    if along in (*summary.manifest.parameters, *_VARIANCES):
         return bool(
             np.diff(np.log(values)).min() / np.log(values[-1] / values[0]) > 2 * np.diff(values).min() / np.ptp(values)
         )

@@ -20,7 +20,8 @@ _OF_THE_SUMMARY = re.compile(
 
 def is_ours(name: str) -> bool:
     """Whether it is a column of the rows, of the summary or of an export."""
-    lists = {"weights", "device_power_dbm", *(column for array in design_arrays() for column in array_columns(array))}
+    lists = {"weights", "device_power_dbm", "device_error_variance"}
+    lists |= {column for array in design_arrays() for column in array_columns(array)}
     arrays = {word for array in design_arrays() for word in (array.name, array.column)}
     is_list = re.sub(r"_\d+$", "", name) in lists
     return (

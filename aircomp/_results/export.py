@@ -23,7 +23,9 @@ _MATLAB_NAME = re.compile(
     "(?!(break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent|return"
     "|spmd|switch|try|while)$)[A-Za-z][A-Za-z0-9_]{0,62}"
 )
-_PER_DEVICE = [NamedArray(name, ("devices",), float) for name in ("weights", "device_power_dbm")]
+_PER_DEVICE = [
+    NamedArray(name, ("devices",), float) for name in ("weights", "device_power_dbm", "device_error_variance")
+]
 
 
 def check_target(folder: Path, target: Path, suffixes: Sequence[str]) -> str:

@@ -12,6 +12,12 @@ from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._results.manifest import LATER_PARAMETERS, Manifest
 
 _MOST_SHOWN_VALUES = 4
+_AXIS_LABELS = {
+    "snr_db": "Transmit SNR (dB)",
+    "phase_bits": "Bits of each phase",
+    "error_variance": "Variance of the channels' errors",
+    "relative_error_variance": "Error variance over path gain",
+}
 
 
 def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
@@ -21,6 +27,10 @@ def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
         if any(parameters[name] != LATER_PARAMETERS[name] for parameters in manifest.points.values()):
             values = _later_values(manifest, name)
             points = {point: shown | {name: values[point]} for point, shown in points.items()}
+    others = {point: _errors_and_positions(parameters) for point, parameters in manifest.points.items()}
+    for name, usual in _errors_and_positions(LATER_PARAMETERS).items():
+        if any(own[name] != usual for own in others.values()):
+            points = {point: shown | {name: others[point][name]} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
     models = {point: {"channel_model": manifest.points[point]["channel_model"]} for point in points}
     has_models = len({model["channel_model"] for model in models.values()}) > 1
@@ -61,6 +71,16 @@ def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
         elif name in parameters and name not in RIS_PARAMETERS:
             shown[name] = parameters[name]
     return shown | {"weights": _vector_text(parameters["weights"] or "equal")}
+
+
+def _errors_and_positions(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Errors are given in one of two ways, and the other then shows 0."""
+    share, each = parameters["relative_error_variance"], parameters["device_error_variance"]
+    return {
+        "error_variance": 0.0 if share else parameters["error_variance"] if each is None else _vector_text(each),
+        "relative_error_variance": share,
+        "fixed_positions": str(parameters["fixed_positions"]),
+    }
 
 
 def _later_values(manifest: Manifest, name: str) -> dict[str, Any]:
@@ -111,7 +131,7 @@ def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, 
 
 
 def axis_label(name: str) -> str:
-    if name in (labels := {"snr_db": "Transmit SNR (dB)", "phase_bits": "Bits of each phase"}):
-        return labels[name]
+    if name in _AXIS_LABELS:
+        return _AXIS_LABELS[name]
     about = PARAMETERS[name].metadata if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {})
     return about.get("meaning", name)

@@ -3,7 +3,7 @@
 import json
 import math
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -29,6 +29,10 @@ LATER_PARAMETERS = {
     "phase_bits": None,
     **dict.fromkeys(RIS_PARAMETERS),
     "elements": 0,
+    "fixed_positions": False,
+    "error_variance": 0.0,
+    "device_error_variance": None,
+    "relative_error_variance": 0.0,
 }
 CHANNELS = "channels"  # the name of their stack
 _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")
@@ -69,6 +73,11 @@ class Manifest:
             self.channels.setdefault("stacks", {})[point] = entry
         else:
             self.device_stacks.setdefault(point, {})[name] = entry
+
+
+def has_channel_errors(point: Mapping[str, Any]) -> bool:
+    """From its parameters. `error_variance` is the highest, or None if the variances differ between realizations."""
+    return point["error_variance"] != 0
 
 
 def read_manifest(folder: Path) -> Manifest:

@@ -8,7 +8,14 @@ from typing import Any
 from aircomp._errors import InputError, flag, real_number, whole_number
 from aircomp._model.ris import MAX_ELEMENTS, MAX_PHASE_BITS
 from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS, RIS_PARAMETERS
-from aircomp._problems.device_values import DBM_RANGE, check_length, checked_device_powers, checked_weights
+from aircomp._problems.device_values import (
+    DBM_RANGE,
+    MAX_VARIANCE,
+    check_length,
+    checked_device_powers,
+    checked_device_variances,
+    checked_weights,
+)
 from aircomp._problems.settings import checked_settings
 from aircomp._problems.table import PROBLEM_PARAMETERS, PROBLEMS, kind_named
 
@@ -16,7 +23,13 @@ MAX_ROWS = 50_000_000
 _EXPERIMENT: tuple[str, ...] = ("seed", "channels", "points", "methods", "realizations", "device_stacks", "uses_snr")
 _EXPERIMENT += ("parameters", "point_parameters")
 _OF_THE_PROBLEM = "problem", "snr_db", "weights", "device_power_dbm", "phase_bits"
-_POINT = (*PARAMETERS, *PROBLEM_PARAMETERS, "channel_model", *_OF_THE_PROBLEM)
+_OF_THE_ERRORS = "error_variance", "device_error_variance", "relative_error_variance"
+_POINT = (*PARAMETERS, *PROBLEM_PARAMETERS, "channel_model", "fixed_positions", *_OF_THE_PROBLEM, *_OF_THE_ERRORS)
+_PER_DEVICE = {
+    "weights": checked_weights,
+    "device_power_dbm": checked_device_powers,
+    "device_error_variance": checked_device_variances,
+}
 _SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
 _REQUIRED = object()
 
@@ -143,7 +156,7 @@ def _check_method(method: _Key) -> None:
 def _check_point(point: _Key) -> list[str]:
     """Returns what differs between realizations, and so needs a stack, besides the channels."""
     point.names(_POINT)
-    stacked = [name for name in ("weights", "device_power_dbm") if isinstance(point.value.get(name), str)]
+    stacked = [name for name in _PER_DEVICE if isinstance(point.value.get(name), str)]
     # Powers of that kind leave `power_dbm` null, and an SNR beside them leaves the noise null.
     has_snr = point.get("snr_db").value is not None
     nulls = {"power_dbm": "device_power_dbm" in stacked, "noise_dbm": has_snr}
@@ -163,9 +176,15 @@ def _check_point(point: _Key) -> list[str]:
         bits.check(whole_number, 1, MAX_PHASE_BITS)
     if has_snr:
         point["snr_db"].check(real_number, 2 * DBM_RANGE[0], 2 * DBM_RANGE[1])
-    for name, check in (("weights", checked_weights), ("device_power_dbm", checked_device_powers)):
+    for name, check in _PER_DEVICE.items():
         if (values := point.get(name)).value is not None and name not in stacked:
             values.check_with(lambda: check_length(name, check(values.value), point.value["devices"]))  # noqa: B023
+    point.get("fixed_positions", False).check(flag)
+    point.get("relative_error_variance", 0).check(real_number, 0, MAX_VARIANCE)
+    if (variance := point.get("error_variance", 0)).value is not None or "device_error_variance" not in stacked:
+        variance.check(real_number, 0, MAX_VARIANCE)
+    if elements and variance.value != 0:
+        raise variance.fault("0 for a point with a RIS")
     kind = kind_named(point.get("problem", "uniform-forcing").text(PROBLEMS), elements)
     for name in PROBLEM_PARAMETERS.keys() - kind.required_parameters().keys():
         if point.get(name).value is not None:

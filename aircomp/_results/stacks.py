@@ -1,4 +1,4 @@
-"""The folder's own copy of what cannot be drawn again: channels, weights and powers from a file or a function."""
+"""The folder's own copy of what cannot be drawn again: channels and devices' values from a file or a function."""
 
 import contextlib
 import hashlib

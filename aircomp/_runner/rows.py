@@ -12,10 +12,13 @@ from aircomp._methods.method import Method
 from aircomp._problems.arrays import SERVED, NamedArray
 from aircomp._problems.solution import Result, failure
 from aircomp._results.column_names import HISTORY
+from aircomp._results.manifest import LATER_PARAMETERS
 from aircomp._results.schema import TRACES, array_columns, results_table, table_of
 
 _FROM_RESULT = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
 _FROM_METHOD = ("solver", "fingerprint", "tolerance", "time_limit", "max_iterations", "randomizations", "normalize")
+# These are no columns until some point of the folder has another value. The default is then filled in.
+_UNSTORED_DEFAULTS = ("elements", "fixed_positions", "error_variance", "relative_error_variance")
 _LONGEST_ERROR = 2000
 _MANY_ORDERS = 6  # of magnitude. The squares of such channels differ by most of a double's digits
 
@@ -71,10 +74,11 @@ class Rows:
             asked if outcome.status == "error" else np.count_nonzero(outcome.arrays["served"]) for outcome in outcomes
         ]
         constant = self._constant()
-        if not self._point.kind.has_ris:  # a folder that has a RIS elsewhere fills the 0 in
-            columns.pop("elements", None)
-            del constant["elements"]
-        elif constant["phase_bits"] is None:
+        for name in _UNSTORED_DEFAULTS:
+            if self._point.parameters[name] == LATER_PARAMETERS[name]:
+                columns.pop(name, None)
+                del constant[name]
+        if self._point.kind.has_ris and constant["phase_bits"] is None:
             columns["phase_bits"] = pa.nulls(len(outcomes), pa.float64())
         return results_table(len(outcomes), columns, constant)
 

@@ -23,9 +23,10 @@ from aircomp._user_code.signatures import is_open, is_required, signature_of, wr
 _OF_THE_PROBLEM = ("problem", "weights", "power_dbm", "noise_dbm", *PROBLEM_PARAMETERS)
 _OFFERED = ("rng", *_OF_THE_PROBLEM)
 # Functions that were written before these were offered may have them with a default, which they keep.
-_OF_EVERY_CASE = ("seed", "realization", "antennas", "devices", "snr_db", "elements", "phase_bits")
-_ONLY_IF_REQUIRED = (*_OF_EVERY_CASE, "channel_model", *PARAMETERS)
+_OF_EVERY_CASE = ("seed", "realization", "antennas", "devices", "snr_db", "elements", "phase_bits", "error_variance")
+_ONLY_IF_REQUIRED = (*_OF_EVERY_CASE, "channel_model", "fixed_positions", "relative_error_variance", *PARAMETERS)
 _OF_A_RIS = ("elements", "phase_bits")  # which take the place of a default only where there is one
+_OF_THE_ERRORS = ("error_variance",)  # likewise
 
 
 class Arguments(NamedTuple):
@@ -44,7 +45,7 @@ def arguments_of(function: Callable[..., Any], name: str, own: Collection[str] =
     for key, parameter in list(signature.parameters.items())[1:]:
         if key == "rng" or (key in (*offered, *_ONLY_IF_REQUIRED) and is_required(parameter)):
             required.append(key)
-        elif key in (*offered, *_OF_A_RIS) and is_open(function, parameter):
+        elif key in (*offered, *_OF_A_RIS, *_OF_THE_ERRORS) and is_open(function, parameter):
             optional.append(key)
     try:
         signature.bind(None, **dict.fromkeys(required))
@@ -108,12 +109,13 @@ class OwnMethod(Method):
         values = {"seed": case.seed, "realization": case.realization, "antennas": antennas, "devices": devices}
         values |= {**case.parameters, **(self.parameters or {})}
         values |= {"elements": len(case.instance.get("from_devices", ())), "phase_bits": problem.parameters.phase_bits}
-        available = {*values, *case.instance} - {*_OF_THE_PROBLEM, *(() if problem.has_ris else _OF_A_RIS)}
+        available = {*values, *case.instance} - {*_OF_THE_PROBLEM, *_OF_A_RIS, *_OF_THE_ERRORS}
+        available |= {*_OF_A_RIS * problem.has_ris, *_OF_THE_ERRORS * problem.has_errors}
         # Functions written for the plain problem may use these names, with defaults, for things of their own.
-        if type(problem) is not type(DEFAULT_PROBLEM) or not problem.has_equal_devices:
+        if type(problem) is not type(DEFAULT_PROBLEM) or not problem.has_equal_devices or problem.has_errors:
             available |= {*_OF_THE_PROBLEM} - _of_other_problems(type(problem))
         names = [*self.arguments.required, *(name for name in self.arguments.optional if name in available)]
-        if scale != 1 and {"problem", "noise_dbm", "snr_db"} & set(names):
+        if scale != 1 and {"problem", "noise_dbm", "snr_db", *_OF_THE_ERRORS} & set(names):
             case = case._replace(problem=_with_noise_scaled(problem, scale))
         return {name: _argument(name, case, values) for name in names}
 
@@ -129,7 +131,10 @@ def _of_other_problems(kind: type[Formulation]) -> set[str]:
 def _with_noise_scaled(problem: Formulation, scale: float) -> Formulation:
     """The same problem for channels that are divided by `scale`."""
     noise_dbm = problem.noise_dbm - 20 * math.log10(scale)
-    return type(problem)(dataclasses.replace(problem.parameters, noise_dbm=noise_dbm, snr_db=None))
+    variance = np.divide(problem.parameters.error_variance, scale**2)
+    return type(problem)(
+        dataclasses.replace(problem.parameters, noise_dbm=noise_dbm, snr_db=None, error_variance=variance)
+    )
 
 
 def _argument(name: str, case: Case, values: Mapping[str, Any]) -> object:
@@ -143,7 +148,7 @@ def _argument(name: str, case: Case, values: Mapping[str, Any]) -> object:
         return case.problem.noise_dbm
     if name == "snr_db":
         return float(snr_db(case.problem.highest_power_dbm, case.problem.noise_dbm))
-    if name not in _OF_THE_PROBLEM:
+    if name not in (*_OF_THE_PROBLEM, *_OF_THE_ERRORS):
         return case.instance[name].copy() if name in case.instance else values[name]
     value = getattr(case.problem.parameters, name)
     return np.array(value) if isinstance(value, tuple) else value

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-METHOD_STREAM, CHANNEL_STREAM, WEIGHT_STREAM, POWER_STREAM = 1, 2, 3, 4
+METHOD_STREAM, CHANNEL_STREAM, WEIGHT_STREAM, POWER_STREAM, VARIANCE_STREAM = 1, 2, 3, 4, 5
 
 
 def generator_for(seed: int, realization: int, stream: int) -> np.random.Generator:
