@@ -161,3 +161,11 @@ def test_a_long_search_that_is_not_shared_takes_the_steps_of_a_plain_solve(tmp_p
     (row,) = aircomp.sweep(channels=long, methods="bnb", proofs=True, out=tmp_path / "out", **layout).itertuples()
     assert (row.nodes, row.objective, row.lower_bound) == (alone.nodes, alone.objective, alone.lower_bound)
     np.testing.assert_array_equal(np.load(*tmp_path.glob("out/proofs/*")), np.load(tmp_path / "alone.npy"))
+
+
+def test_a_search_with_channel_errors_is_shared_too(tmp_path):
+    H, problem = rayleigh(4, 50), aircomp.PowerControl(snr_db=10, error_variance=0.1)
+    shared = aircomp.solve(H, problem=problem, actors=2, proof=tmp_path / "proof.npy")
+    assert (shared.status, shared.actors) == ("optimal", 2)
+    assert shared.objective == pytest.approx(aircomp.solve(H, problem=problem).objective, rel=1e-5)
+    assert aircomp.check_proof(H, tmp_path / "proof.npy", problem) == shared.lower_bound

@@ -49,3 +49,16 @@ def test_so_does_the_search_with_a_ris(tmp_path, bits):
             assert aircomp.check_proof(channels, proof, problem) == best.lower_bound
             method = {"uniform-forcing": "sca", "power-control": "alternating"}.get(problem.name, "gibbs")
             assert aircomp.solve(channels, method, problem=problem, max_iterations=3).objective >= best.lower_bound
+
+
+@pytest.mark.slow
+@pytest.mark.bounds_checked
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="needs NUMBA_BOUNDSCHECK=1")
+def test_so_does_the_search_with_channel_errors(tmp_path):
+    problem = aircomp.PowerControl(snr_db=10, error_variance=0.05)
+    for size in [*SHAPES, (2, 6), (2, 33), (3, 23), (4, 22), (4, 23), (5, 40), (12, 24), (16, 16), (7, 89)]:
+        H, proof = rayleigh(*size), tmp_path / f"{size}.npy"
+        best = aircomp.solve(H, problem=problem, proof=proof, trace=True, max_iterations=1000)
+        assert aircomp.check_proof(H, proof, problem) == best.lower_bound
+        for method in "sdr", "local-search", "alternating":
+            assert aircomp.solve(H, method, problem=problem).objective >= best.lower_bound
