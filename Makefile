@@ -4,7 +4,7 @@ OUT ?= results/paper
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris
+.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris bench-errors
 
 install: .venv/.installed
 
@@ -64,7 +64,7 @@ stress: .venv/.installed-dev
 bench: .venv/.installed-peers
 	$(BIN)/python -m benchmarks.peers
 
-bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris: bench-%: .venv/.installed
+bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris bench-errors: bench-%: .venv/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$*)
 
 $(BIN)/pip:

@@ -1,5 +1,6 @@
 """Instances, timing and output that the benchmarks share."""
 
+import argparse
 import dataclasses
 import time
 from collections.abc import Callable
@@ -46,3 +47,13 @@ def timed(function: Callable[..., Result], *arguments: object, **options: object
 
 def say(line: str) -> None:
     print(line, flush=True)
+
+
+def run_parts(description: str, *parts: Callable[[], None]) -> None:
+    """Those that the command line names."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=[part.__name__ for part in parts], help="by default, all")
+    chosen = parser.parse_args().parts
+    for part in parts:
+        if part.__name__ in chosen:
+            part()

@@ -1,6 +1,5 @@
 """With a RIS: the time to a proof, what two seconds give at larger sizes, and each baseline's excess."""
 
-import argparse
 import csv
 
 import numpy as np
@@ -9,7 +8,7 @@ import aircomp
 from aircomp._methods.table import methods_for
 from aircomp._model.ris import LINKS
 from aircomp._problems.table import WITH_RIS
-from benchmarks.common import ROOT, ris_draws, say
+from benchmarks.common import ROOT, ris_draws, run_parts, say
 
 _PROOF_SECONDS, _STOPPED_SECONDS = 20, 2
 _LARGE = (5, 40, 40), (10, 64, 20), (4, 128, 20)
@@ -82,15 +81,5 @@ def baselines() -> None:
         say(f"{problem.name}, {problem.phase_bits} bits, {size}, {proved} of {count} proved: {', '.join(excesses)}")
 
 
-def main() -> None:
-    parts = proofs, stopped, baselines
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=[part.__name__ for part in parts], help="by default, all")
-    chosen = parser.parse_args().parts
-    for part in parts:
-        if part.__name__ in chosen:
-            part()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, proofs, stopped, baselines)
