@@ -35,7 +35,7 @@ class Reduction(NamedTuple):
     devices: NDArray[np.intp] | None = None  # whose the columns are, unless each device has one
     tradeoff: Tradeoff | None = None  # if only some constraints need hold: the objective, in place of the above
     surface: Surface | None = None
-    errors: Real | None = None  # the eₖ = Pₖsₖ²/σ², if the objective counts the channels' errors
+    errors: Real | None = None  # the eₖ = Pₖσₖ²/σ², if the objective counts the channels' errors
 
 
 class Recheck(NamedTuple):

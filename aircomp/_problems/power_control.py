@@ -40,8 +40,8 @@ class PowerControl(Problem):
         noise_dbm: The noise power σ² at each antenna.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
         phase_bits: With a RIS: b if its phases are the 2ᵇ-th roots of 1. By default they are continuous.
-        error_variance: sₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
-            it by CN(0, sₖ²). The objective is the expected MSE, which has ‖m‖²·Σsₖ²|wₖ|² more.
+        error_variance: σₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
+            it by CN(0, σₖ²). The objective is the expected MSE, which has ‖m‖²·Σσₖ²|wₖ|² more.
     """
 
     name = "power-control"
@@ -145,7 +145,7 @@ class RobustPowerControl(PowerControlFormulation):
         return PowerControlFormulation(replace(self.parameters, error_variance=0.0))
 
     def _errors(self, devices: int) -> Real:
-        """The eₖ = Pₖsₖ²/σ²."""
+        """The eₖ = Pₖσₖ²/σ²."""
         errors = self.error_variances(devices) * 10 ** ((self.powers_dbm(devices) - self.noise_dbm) / 10)
         if errors.max() > MAX_VARIANCE:
             raise InputError(f"error_variance times the SNR is {errors.max():.3g}, past the limit of {MAX_VARIANCE:g}")

@@ -23,8 +23,8 @@ class UniformForcing(Problem):
         noise_dbm: The noise power σ² at each antenna.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
         phase_bits: With a RIS: b if its phases are the 2ᵇ-th roots of 1. By default they are continuous.
-        error_variance: sₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
-            it by CN(0, sₖ²). The objective and its bound stay the nominal ones, and `mse` is the expected MSE.
+        error_variance: σₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
+            it by CN(0, σₖ²). The objective and its bound stay the nominal ones, and `mse` is the expected MSE.
     """
 
     name = "uniform-forcing"

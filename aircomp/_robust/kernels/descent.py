@@ -43,7 +43,7 @@ class RobustInstance:
     units: Complex  # (devices, rank): the channels' directions dₖ, in a basis of their span
     weights: Real  # the φₖ
     noises: Real  # the nₖ = σ²/(Pₖ‖hₖ‖²)
-    errors: Real  # the εₖ = sₖ²/‖hₖ‖²
+    errors: Real  # the εₖ = σₖ²/‖hₖ‖²
     rounding: float  # bounds the error in any dₖᴴu, for ‖u‖ = 1
 
 
