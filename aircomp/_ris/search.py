@@ -20,7 +20,7 @@ from aircomp._ris.proof import RisProof
 from aircomp._search.batches import Batch, Expansion, Kind, expand_tree
 from aircomp._search.effort import MOST_WORK
 from aircomp._search.kernels.tree import INTERVALS, NUMBERS_PER_BATCH, PARENT
-from aircomp._search.lowest_first import LowestFirstSearch
+from aircomp._search.lowest_first import LowestFirstSearch, SortedTree
 from aircomp._search.resumable import FINEST_TOLERANCE
 
 _HEAD_START = 10  # times the cube of the coordinates, which is a fraction of the relaxation's work
@@ -40,6 +40,7 @@ class RisSearch(LowestFirstSearch):
         self.proof = RisProof(problem, arrays, reduction, instance) if settings.proofs else None
         self._best, self._incumbent, _, self._local_work = routines.first_round(instance, self._tolerance)
         self._patience, intervals = routines.patience_for(instance), routines.free_intervals(instance)
+        self._tree = SortedTree(INTERVALS + 2 * intervals.size + 4)
         # Where the relaxation may take all the time that there is, the local search has its turn first.
         head_start = min(
             _HEAD_START * (instance.devices + instance.elements) ** 3, 250 * WORK_PER_MILLISECOND * clock.seconds_left()

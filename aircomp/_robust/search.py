@@ -17,7 +17,7 @@ from aircomp._robust.proof import RobustProof
 from aircomp._search.batches import Batch, Expansion, Kind, expand_tree
 from aircomp._search.kernels.tree import INTERVALS, NUMBERS_PER_BATCH, PARENT
 from aircomp._search.local_search import LONGEST_ROUND
-from aircomp._search.lowest_first import LowestFirstSearch
+from aircomp._search.lowest_first import LowestFirstSearch, SortedTree
 from aircomp._search.resumable import FINEST_TOLERANCE
 
 _WHOLE_SPHERES = np.tile([0, 1, 0, FULL_CIRCLE], MOST_RATIOS)
@@ -44,7 +44,7 @@ class RobustSearch(LowestFirstSearch):
         self._root = instance.relax(self._target(), min(ROOT_PRECISION, self._tolerance / 4), own_clock, rough.iterate)
         forms = np.zeros(4 * instance.rank * instance.ratios)
         root = np.concatenate([np.zeros(INTERVALS), _WHOLE_SPHERES, forms, rough.iterate])
-        root[PARENT] = -1
+        root[PARENT], self._tree = -1, SortedTree(len(root))
         self._plant(root)
 
     @staticmethod

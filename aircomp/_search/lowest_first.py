@@ -25,7 +25,7 @@ _FAR_WORK, _FAR_GAP = 300 * WORK_PER_MILLISECOND, 0.1  # with such a gap after s
 _SHARING_WORK, _SENT_WORK = 60 * WORK_PER_MILLISECOND, 200 * WORK_PER_MILLISECOND
 
 
-class _Tree(OpenNodes):
+class SortedTree(OpenNodes):
     """Its `nodes` are those of a search that goes depth first. The others wait in the order of their bounds."""
 
     def __init__(self, width: int) -> None:
@@ -61,6 +61,7 @@ class LowestFirstSearch(ResumableSearch):
     # The local search's work for each unit of the tree's: until it has settled, and after that.
     local_shares: tuple[float, float]
     _root: Any  # it has a `bound`
+    _tree: SortedTree
     _patience: Patience
     _local_work: float
 
@@ -70,7 +71,6 @@ class LowestFirstSearch(ResumableSearch):
 
     def _plant(self, root: Real) -> None:
         """The tree starts from this row, once `_root` is solved."""
-        self._tree = _Tree(len(root))
         self._tree.put(Kind.LOWEST_FIRST, root[None])
         self._batches, self._nodes = self._batches + 1, 1
         if self.settings.trace:

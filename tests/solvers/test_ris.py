@@ -150,7 +150,7 @@ def test_a_paused_search_goes_on_elsewhere_by_the_same_steps():
 
 
 def test_a_full_frontier_makes_the_search_go_depth_first(monkeypatch, tmp_path):
-    monkeypatch.setattr("aircomp._ris.search._MOST_FRONTIER_BYTES", 1000)
+    monkeypatch.setattr("aircomp._search.lowest_first._MOST_FRONTIER_BYTES", 1000)
     channels, problem, row = PROVED["uniform-forcing_rayleigh_n2_l8_k6_30"]
     best = aircomp.solve(channels, problem=problem, proof=tmp_path / "proof.npy")
     assert best.status == "optimal" and best.objective == pytest.approx(float(row["objective"]), rel=1e-5)
