@@ -64,8 +64,9 @@ class _Levels(NamedTuple):
 
 
 def _variances(problem: Any, devices: int) -> np.ndarray:
-    given = getattr(problem, "error_variance", 0)
-    return _checked("channel error's variance", given, (0, _MAGNITUDES[1] ** 2), (devices,), ()) + np.zeros(devices)
+    given = np.asarray(getattr(problem, "error_variance", 0))
+    _require(given.shape in ((), (devices,)), "give one error_variance, or one per device")
+    return _checked("channel error's variance", given, (0, _MAGNITUDES[1] ** 2), given.shape) + np.zeros(devices)
 
 
 def _name(problem: Any) -> str:
@@ -74,9 +75,7 @@ def _name(problem: Any) -> str:
 
 def _checked(name: str, values: Any, limits: tuple[float, float], *shapes: tuple[int, ...]) -> np.ndarray:
     array = np.asarray(values)
-    _require(
-        array.shape in shapes, "give one weight, power and variance per device" if shapes[0] else f"give one {name}"
-    )
+    _require(array.shape in shapes, "give one weight and power per device" if shapes[0] else f"give one {name}")
     is_within = array.dtype.kind in "iuf" and ((limits[0] <= array) & (array <= limits[1])).all()
     _require(is_within, f"a {name} must be a real number from {limits[0]:g} to {limits[1]:g}")
     return array.astype(float)

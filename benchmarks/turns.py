@@ -1,6 +1,6 @@
 """Solvers that take turns on each instance, so that a machine whose speed drifts treats them alike."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ def ours(H: np.ndarray, method: str = "bnb", **options: Any) -> Outcome:
     return Outcome(seconds, solution.status == "time_limit", solution.objective, solution.lower_bound)
 
 
-def in_turns(sides: dict[str, Side], instances: Iterable[Any]) -> dict[str, list[Outcome]]:
+def in_turns(sides: Mapping[str, Side], instances: Iterable[Any]) -> dict[str, list[Outcome]]:
     """Each side goes first equally often. No side's point may beat another's bound."""
     names, outcomes = list(sides), {name: list[Outcome]() for name in sides}
     for number, instance in enumerate(instances):

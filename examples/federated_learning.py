@@ -4,6 +4,7 @@ Twenty devices train a softmax classifier on the handwritten digits that scikit-
 """
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -24,18 +25,18 @@ shares = np.array([len(shard) for shard in shards]) / len(train)
 PROBLEM = aircomp.UniformForcing(weights=shares, power_dbm=0, noise_dbm=-75)
 
 
-def gradient(model, shard):
+def gradient(model: np.ndarray, shard: np.ndarray) -> np.ndarray:
     scores = features[shard] @ model
     chances = np.exp(scores - scores.max(axis=1, keepdims=True))
     misses = chances / chances.sum(axis=1, keepdims=True) - np.eye(10)[digits.target[shard]]
     return (features[shard].T @ misses).ravel() / len(shard)
 
 
-def strongest_direction(H):
+def strongest_direction(H: np.ndarray) -> np.ndarray:
     return np.linalg.svd(H)[0][:, 0]
 
 
-def accuracies(method, seed):
+def accuracies(method: str | Callable | None, seed: int) -> list[float]:
     """On the test set, after each round. Without a method, the link is noiseless."""
     model, rng, found = np.zeros((features.shape[1], 10)), np.random.default_rng(seed), []
     for number in range(ROUNDS):
@@ -53,14 +54,14 @@ def accuracies(method, seed):
 
 figure = Figure(figsize=(5, 3.4), layout="constrained")
 axes = figure.subplots()
-for label, method, style in (
-    ("Noiseless link", None, {"color": "0.55", "linestyle": ":"}),
-    ("Optimal beamformer", "bnb", {"color": "black"}),
-    ("SDR", "sdr", {"color": "#d55e00", "linestyle": "--"}),
-    ("Strongest direction", strongest_direction, {"color": "#0072b2", "linestyle": "-."}),
+for label, method, colour, dashes in (
+    ("Noiseless link", None, "0.55", ":"),
+    ("Optimal beamformer", "bnb", "black", "-"),
+    ("SDR", "sdr", "#d55e00", "--"),
+    ("Strongest direction", strongest_direction, "#0072b2", "-."),
 ):
     percent = 100 * np.mean([accuracies(method, seed) for seed in range(RUNS)], axis=0)
-    axes.plot(np.arange(ROUNDS) + 1, percent, label=label, **style)
+    axes.plot(np.arange(ROUNDS) + 1, percent, label=label, color=colour, linestyle=dashes)
     print(f"{label}: {percent[-1]:.1f} % after {ROUNDS} rounds")
 axes.set(xlabel="Round", ylabel="Test accuracy (%)", ylim=(0, 100))
 axes.legend(frameon=False)

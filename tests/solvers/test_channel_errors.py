@@ -70,7 +70,7 @@ def test_non_robust_is_the_whole_design_for_no_errors():
     )
 
 
-@pytest.mark.parametrize("size", [(2, 30), (3, 7), (4, 30), (5, 9)])
+@pytest.mark.parametrize("size", [(2, 30), (3, 7), (4, 30), (4, 9)])
 def test_the_bound_of_sdr_is_the_value_that_cvxpy_finds(size):
     """Many devices take the recursion, and few the dense factorisation."""
     H, problem = rayleigh(*size), PowerControl(snr_db=5, error_variance=np.linspace(0, 0.2, size[1]))

@@ -237,6 +237,7 @@ def test_a_problem_is_a_frozen_record():
         "noise_dbm",
         "snr_db",
         "phase_bits",
+        "error_variance",
     ]
     with pytest.raises(dataclasses.FrozenInstanceError):
         problem.noise_dbm = 0

@@ -269,7 +269,7 @@ def test_a_users_design_that_is_not_feasible_is_refused(problem, returned, messa
         (lambda: aircomp.solve([[0, 0]], problem="learning-bound"), "only 0 of the 2 devices have a channel"),
         (
             lambda: aircomp.solve([[1]], "dc", problem="learning-bound"),
-            "from: bnb, local-search, alternating, greedy, gibbs$",
+            "from: bnb, local-search, alternating, greedy, gibbs, non-robust$",
         ),
         (lambda: aircomp.solve([[1]], "gibbs"), "for best-subset, most-devices, learning-bound, not for uniform"),
         (
