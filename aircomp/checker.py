@@ -917,7 +917,8 @@ def _judge_with_errors(
     planes = np.ascontiguousarray(inherited[:, 2:]).view(complex).reshape(-1, 2, rank)
     discs = _discs(*inherited[:, 0].T, *inherited[:, 1].T) * cuts.value.real[:, None, None]
     lengths = np.linalg.norm(planes, axis=2) + _LEAST_ROOT
-    sizes = multipliers.real.sum(axis=1) + cuts.sums(np.einsum("ci,cij,cj->c", lengths, np.abs(discs), lengths))
+    entries = np.abs(discs) + _LEAST_ROOT**2  # one that has underflowed is off by more than its share
+    sizes = multipliers.real.sum(axis=1) + cuts.sums(np.einsum("ci,cij,cj->c", lengths, entries, lengths))
 
     highest, starts = np.zeros(count), np.searchsorted(cuts.node, np.arange(count + 1))
     for row in np.unique(np.r_[own.node, cuts.node]):
@@ -937,7 +938,9 @@ def _judge_with_errors(
 
 def _discs(low: np.ndarray, high: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
     """For each cell of shares and phases, a 2×2 form in (pᴴu, qᴴu) that is nowhere negative in it."""
+    # This also keeps a share's interval from passing for a circle.
     _require(((low >= 0) & (low <= high) & (high <= 1) & (first <= last)).all(), "it holds a malformed cell")
+    low = np.where(low < _LEAST_ROOT, 0, low)  # a wider cell, in which no product of two shares underflows
     is_round, cosine = last - first > np.pi, np.cos((last - first) / 2 + _ANGLE_ROUNDING)
     is_round |= cosine <= 0
     edge = np.where(low == 0, high, low)

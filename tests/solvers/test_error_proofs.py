@@ -1,12 +1,13 @@
 """The checker must refuse a proof with channel errors that is edited, or made for another problem."""
 
+import itertools
 import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from error_cases import reference_cases
-from proof_files import ARCS, COVER, DROP, FORM, LINEAR, QUADRATIC, Node, read_proof
+from proof_files import ARCS, COVER, DROP, FORM, LINEAR, QUADRATIC, Node, Proof, read_proof
 from ris_cases import with_ris
 from support import run
 
@@ -106,6 +107,30 @@ def test_a_ratio_that_is_confined_cannot_be_given_other_forms(proof, accepts):
             Node(3, 0, 0.5, 1, entries=refuting),
         ]
         assert accepts(proof) == is_sound
+
+
+@pytest.mark.parametrize(
+    "weight, p, share, edges, cut",
+    [
+        (1, 1e50, 1.6e-162, [1.5e-162, 1.7e-162], 1e68),
+        (1, 1e149, 1e-323, [5e-324, 1.5e-323], 1e31),
+        (1e-13, 8e149, 0.25, [0.4], 5e-324),
+    ],
+)
+def test_a_cut_that_underflows_excludes_nothing_of_its_own_cell(weight, p, share, edges, cut, accepts):
+    """With one antenna every direction has the same share. Rounding would put it outside the disc of its cell."""
+    channels, problem = np.ones((1, 1)), aircomp.PowerControl(weights=[weight], snr_db=10, error_variance=0.1)
+    forms = {(FORM, 2 * MOST_RATIOS): p, (FORM, 2 * MOST_RATIOS + 1): p * share**0.5}
+    nodes, own = [Node(0, -1, split=0, entries=forms)], {(QUADRATIC, 0): 10 * weight**2 + 1j}
+    for low, high in itertools.pairwise([0, *edges, 1]):
+        ring, entries = len(nodes), own | {(LINEAR, 0): max(cut, 1e-320 * (low > 0))}
+        nodes.append(Node(ring, 0, low, high, 1 if low > 0 and high < 1 else -1, entries))
+        for first, last in itertools.pairwise(np.linspace(0, 2 * np.pi, 9) if nodes[ring].split == 1 else ()):
+            nodes.append(Node(len(nodes), ring, first, last, -1, entries))
+    forged = Proof(nodes, 0.0, 0, shape=(2, 1), version=7)
+    assert accepts(forged, channels, problem)
+    forged.bound = 2 * aircomp.solve(channels, problem=problem).mse
+    assert not accepts(forged, channels, problem)
 
 
 def test_a_proof_is_none_for_smaller_errors_or_other_channels(proof, accepts):
