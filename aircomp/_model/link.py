@@ -46,12 +46,12 @@ def _matrix_for(channels: ArrayLike | RisChannels, design: Transceiver) -> Compl
 
 
 def weights_of(design: Transceiver) -> Real:
-    return np.ones(len(design.transmit_scalars)) if design.weights is None else design.weights
+    return np.ones(len(design.transmit_scalars)) if design.weights is None else np.asarray(design.weights)
 
 
 def combined_link(channels: ArrayLike | RisChannels, design: Transceiver) -> tuple[Complex, float]:
     """From the devices' symbols to the estimate: each one's gain, and the power of the noise."""
-    matrix, combiner = _matrix_for(channels, design), design.beamformer / math.sqrt(design.denoising_factor)
+    matrix, combiner = _matrix_for(channels, design), np.divide(design.beamformer, math.sqrt(design.denoising_factor))
     noise = math.sqrt(design.noise_power) * float(np.linalg.norm(combiner))
     return combiner.conj() @ matrix * design.transmit_scalars, noise**2
 

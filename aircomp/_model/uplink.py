@@ -41,7 +41,7 @@ def aggregate(
     """
     gains, noise_power = combined_link(channels, design)
     generator, rows = _generator(rng), _Rows(updates, len(gains))
-    means, spread = _means_and_spread(rows, senders := design.transmit_scalars != 0)
+    means, spread = _means_and_spread(rows, senders := np.not_equal(design.transmit_scalars, 0))
     # The link is linear, so the common scale cancels in the signal, and is needed only for the noise.
     received, squares = np.empty(rows.length + rows.length % 2), np.zeros(len(gains))
     for start, block in rows.blocks():

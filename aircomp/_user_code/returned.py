@@ -8,7 +8,8 @@ import numpy as np
 
 from aircomp._errors import InputError, whole_number
 from aircomp._model.matrix import Real, numeric_array, without_tensors
-from aircomp._problems.arrays import PHASES, SERVED
+from aircomp._model.transceiver import Transceiver
+from aircomp._problems.arrays import PHASES, SERVED, TRANSMIT_SCALARS
 from aircomp._problems.formulation import Formulation, described
 from aircomp._problems.solution import Solution, problem_of
 from aircomp._problems.table import design_arrays, kind_named
@@ -36,6 +37,8 @@ def design_in(returned: object, problem: Formulation) -> object:
                 "Use the same problem for both, or give solution.beamformer to have the rest chosen again"
             )
         returned = chosen
+    if isinstance(returned, Transceiver):
+        returned = _arrays_of(returned, problem)
     if not isinstance(returned, Mapping):
         return {PHASES.name: _bare_phases(returned)} if problem.has_ris else returned
     needed = PHASES.name if problem.has_ris else names[0]
@@ -49,6 +52,19 @@ def design_in(returned: object, problem: Formulation) -> object:
             f"not {list(returned)}{advice}"
         )
     return {name: returned[name] for name in names if name in returned}
+
+
+def _arrays_of(design: Transceiver, problem: Formulation) -> dict[str, np.ndarray]:
+    if TRANSMIT_SCALARS not in problem.design_arrays:
+        raise InputError(
+            f"a Transceiver has its own transmit scalars, which {problem.name} would work out again. To have it scored "
+            "as it stands, use power control or aircomp.evaluate"
+        )
+    arrays = {
+        "beamformer": design.beamformer / design.denoising_factor**0.5,
+        "transmit_scalars": design.transmit_scalars,
+    }
+    return arrays if design.phases is None else arrays | {PHASES.name: design.phases}
 
 
 def _bare_phases(returned: object) -> object:
