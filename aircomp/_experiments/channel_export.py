@@ -35,7 +35,8 @@ def export_channels(folder: Path, target: Path) -> list[str]:
     ]
     if (entries := sum(sizes[:1] if is_one else sizes)) > MAX_STORED_ENTRIES:
         raise InputError(f"the channels have {entries} entries in all, past the limit of {MAX_STORED_ENTRIES}")
-    variables = [_variables(point, manifest.seed) for point in (points[:1] if is_one else points)]
+    has_errors = any(map(has_channel_errors, manifest.points.values()))
+    variables = [_variables(point, manifest.seed, has_errors) for point in (points[:1] if is_one else points)]
     with atomic_file(target) as file:
         if suffix == ".mat":
             scipy.io.savemat(file, _for_matlab(variables), oned_as="row")
@@ -58,7 +59,7 @@ def export_channels(folder: Path, target: Path) -> list[str]:
     return [*lines, _how_to_return(suffix, is_one)]
 
 
-def _variables(point: Point, seed: int) -> dict[str, Any]:
+def _variables(point: Point, seed: int, with_variances: bool) -> dict[str, Any]:
     """Realizations come first."""
     numbers, devices = range(point.realizations), point.parameters["devices"]
     problems = [point.problem(number) for number in numbers]
@@ -75,7 +76,7 @@ def _variables(point: Point, seed: int) -> dict[str, Any]:
             "problem": point.kind.name,
         }
         | {name: float(value) for name in (*PROBLEM_PARAMETERS, "phase_bits") if (value := point.parameters[name])}
-        | (variances if has_channel_errors(point.parameters) else {})
+        | (variances if with_variances else {})
         | _own_variables(point)
     )
 

@@ -13,7 +13,7 @@ from aircomp._channel_files.stacks import Group, grouped_by_shape
 from aircomp._errors import InputError, unknown, whole_number
 from aircomp._experiments.designs import StoredDesigns, with_designs
 from aircomp._experiments.experiment import Experiment, fits
-from aircomp._experiments.grid import SWEPT, Values, listed
+from aircomp._experiments.grid import SWEPT, Values, has_variances, listed
 from aircomp._experiments.method_list import SETTING_NAMES, Context, check_distinct, checked_methods
 from aircomp._experiments.parameters import checked_parameters, kind_of, with_variants
 from aircomp._experiments.point import Point
@@ -76,7 +76,7 @@ def define(
     settings = {"time_limit": DEFAULT_TIME_LIMIT} | {key: arguments[key] for key in _SETTING_KEYS if key in arguments}
     base = bases.get("methods", Path())
     stored_names = {method["variant_of"] or name for name, method in stored.methods.items()}
-    context = Context(base, own, stored_names, in_process)
+    context = Context(base, own, stored_names, in_process, has_variances(values))
     named = checked_methods(arguments["methods"], settings, context) if "methods" in arguments else None
     models = _listed_models(arguments.get("channel_model", "paper"), bases.get("channel_model", Path()))
     groups, source = _given_channels(channels, origin or {}, models, values)

@@ -12,7 +12,14 @@ import numpy as np
 
 from aircomp._channel_files.stacks import MAX_STORED_ENTRIES, Group
 from aircomp._errors import InputError, real_number
-from aircomp._experiments.grid import PROBLEM_KEYS, RELATIVE_VARIANCE, Values, check_point_count, combinations
+from aircomp._experiments.grid import (
+    PROBLEM_KEYS,
+    RELATIVE_VARIANCE,
+    Values,
+    check_point_count,
+    combinations,
+    has_variances,
+)
 from aircomp._experiments.point import Point, problem_parameters, stored_point
 from aircomp._experiments.user_draws import Source, user_draws, with_sources
 from aircomp._model.matrix import Real
@@ -62,7 +69,14 @@ def loaded_values(
     """With the user's functions as `Source`s. `stored` has the parameters of the folder's points."""
     columns = {"channel_model": "channel_model"} | {key: about.stored_as for key, about in _PER_DEVICE.items()}
     return values | {
-        key: with_sources(values[key], bases.get(key, Path()), own, [point[column] for point in stored], cleanup)
+        key: with_sources(
+            values[key],
+            bases.get(key, Path()),
+            own,
+            [point[column] for point in stored],
+            has_variances(values),
+            cleanup,
+        )
         for key, column in columns.items()
         if key in values
     }
@@ -231,16 +245,16 @@ def _check_stored(entries: int) -> None:
 def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
     point, sources, group = draft
     stacks: dict[str, np.ndarray] = dict(group.stacks) if group else {}
+    if share := point.parameters[RELATIVE_VARIANCE]:
+        scenario, numbers = scenario_of(point.parameters), range(point.realizations)
+        stacks["device_error_variance"] = share * np.stack([scenario.path_gains(seed, number) for number in numbers])
     for name, source in sources.items():
         if isinstance(source, Source):
-            stacks |= _drawn_stacks(name, source, point, seed)
+            stacks |= _drawn_stacks(name, source, dataclasses.replace(point, stacks=stacks), seed)
         else:
             positions = group.positions if group else range(point.realizations)
             check = partial(_checked_vector, name, point.parameters["devices"])
             stacks[_PER_DEVICE[name].stored_as] = _picked(name, source, positions, given_count, check)
-    if share := point.parameters[RELATIVE_VARIANCE]:
-        scenario, numbers = scenario_of(point.parameters), range(point.realizations)
-        stacks["device_error_variance"] = share * np.stack([scenario.path_gains(seed, number) for number in numbers])
     if CHANNELS in sources:
         point = dataclasses.replace(point, parameters=point.parameters | _for_elements(_elements_in(stacks)))
     if lacking := [array.name for array in point.kind.instance_arrays[1:] if array.name not in (*stacks, *LINKS)]:

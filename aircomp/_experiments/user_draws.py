@@ -1,8 +1,9 @@
 """Channels or devices' values from a user's function. It is called here and now, so its faults show before any work."""
 
 import contextlib
+import copy
 import inspect
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from aircomp._experiments.parameters import check_flags
 from aircomp._experiments.point import Point
 from aircomp._model.scenario import PARAMETERS, RIS_PARAMETERS, scenario_of
 from aircomp._results.labels import settings_text
+from aircomp._results.manifest import has_channel_errors
 from aircomp._user_code.calling import describe
 from aircomp._user_code.finding import is_function, resolved
 from aircomp._user_code.randomness import (
@@ -33,10 +35,16 @@ class Source(NamedTuple):
     name: str  # as points hold it
     function: Callable[..., Any]
     parameters: tuple[str, ...]  # the user's own that it names
+    has_variances: bool  # the user gives some, so one of 0 takes the place of the function's default too
 
 
 def with_sources(
-    values: list[Any], base: Path, own: Values, stored: Iterable[object], cleanup: contextlib.ExitStack
+    values: list[Any],
+    base: Path,
+    own: Values,
+    stored: Iterable[object],
+    has_variances: bool,
+    cleanup: contextlib.ExitStack,
 ) -> list[Any]:
     """`values`, with a `Source` for each function. `stored` are those of the folder's points."""
     loaded: dict[object, Callable[..., Any]] = {}
@@ -51,7 +59,7 @@ def with_sources(
             f"two functions have the same name, {doubled[0]}, by which points know them. Give each its own"
         )
     sources = {
-        key: Source(_PREFIX + name, function, _named(function, own))
+        key: Source(_PREFIX + name, function, _named(function, own), has_variances)
         for (key, function), name in zip(loaded.items(), names, strict=True)
     }
     return [sources[_key(value)] if is_function(value) else value for value in values]
@@ -75,11 +83,8 @@ def user_draws(
     offered |= {"scenario": scenario_of(parameters), "seed": seed} | own
     # A function from before there was a RIS may have a default for one of its names, which it keeps.
     unset = {name: value for name, value in RIS_PARAMETERS.items() if not _is_given(name, parameters, stream)}
-    if parameters["error_variance"] is not None:  # and so may one from before there were channel errors
-        variance = (
-            parameters["error_variance"] if (each := parameters["device_error_variance"]) is None else np.array(each)
-        )
-        (offered if parameters["error_variance"] else unset)["error_variance"] = variance
+    if (variances := _variances(point)) is not None:  # and so may one from before there were channel errors
+        (offered if source.has_variances or has_channel_errors(parameters) else unset)["error_variance"] = None
     names = tuple(dict.fromkeys(["rng", "realization", *offered, *unset]))
     wanted, draws = _wanted(role, source.function, names, unset), []
     offered = unset | offered
@@ -87,6 +92,7 @@ def user_draws(
         with global_generators_restored():
             for realization in range(point.realizations):
                 offered |= {"realization": realization, "rng": generator_for(seed, realization, stream)}
+                offered["error_variance"] = None if variances is None else copy.copy(variances[realization])
                 seed_global_generators(seed, realization, stream)
                 draws.append(check(source.function(**{name: offered[name] for name in wanted})))
     except (Exception, SystemExit) as error:
@@ -96,6 +102,13 @@ def user_draws(
             f"{parameters['devices']} devices{where}: {error if isinstance(error, InputError) else describe(error)}"
         ) from error
     return draws
+
+
+def _variances(point: Point) -> Sequence[Any] | None:
+    """By realization; or None while they are still to be drawn."""
+    if isinstance(each := point.parameters["device_error_variance"], str):
+        return point.stacks.get("device_error_variance")
+    return [point.parameters["error_variance"] if each is None else np.array(each)] * point.realizations
 
 
 def _is_given(name: str, parameters: dict[str, Any], stream: int) -> bool:
