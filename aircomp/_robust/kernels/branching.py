@@ -72,7 +72,9 @@ def new_space(instance: RobustInstance, descent: Descent, longest_node: float) -
     program, starts = new_program(instance, np.zeros(length), ratios), np.empty((MAX_DEPTH + 2, length))
     vectors = np.zeros((4, rank), np.complex128)
     newton = new_newton(program)
-    return Space(program, newton, descent, ratios, starts, vectors, np.zeros(2), np.zeros(8), longest_node, True)
+    return Space(
+        program, newton, descent, ratios, starts, vectors, np.zeros(2), np.zeros(_SECTORS + 1), longest_node, True
+    )
 
 
 @inlined
@@ -113,7 +115,7 @@ def _bound(instance: RobustInstance, tree: Tree, space: Space, depth: int) -> Ve
     for ratio in range(used):
         if _is_ring(tree, ratio):  # it has no disc of its own
             tree.coordinate = 2 * ratio + 1
-            tree.solved -= 1
+            tree.solved -= 1  # the tree has counted it as solved
             _copy(space.starts[depth], space.starts[depth + 1])
             return Verdict.SPLIT
     program.bound, tree.coordinate = tree.bound, NO_COORDINATE
@@ -132,8 +134,8 @@ def _bound(instance: RobustInstance, tree: Tree, space: Space, depth: int) -> Ve
         _copy(program.iterate.entries, space.starts[depth + 1])
         space.variances[0] = _set_eigenvector(space, TOP)
         rescale(space.vectors[0], 1.0, descent.point)
-        is_near = offer(instance, descent) < tree.incumbent
-        if is_near or descent.work < _DESCENT_SHARE * program.work:
+        has_improved = offer(instance, descent) < tree.incumbent
+        if has_improved or descent.work < _DESCENT_SHARE * program.work:
             descend(instance, descent, 0.0)
         tree.incumbent = descent.incumbent
     if program.bound > tree.bound:
@@ -174,9 +176,8 @@ def _set_cut(tree: Tree, space: Space, ratio: int) -> None:
     if not _is_round(tree, ratio):
         cosine, middle = math.cos((last - first) / 2), (first + last) / 2
         a, b = -cosine * math.sqrt(low * high), -cosine * math.sqrt((1 - low) * (1 - high))
-        c = scaled(
-            (math.sqrt(low * (1 - high)) + math.sqrt(high * (1 - low))) / 2, complex(math.cos(middle), math.sin(middle))
-        )
+        size = (math.sqrt(low * (1 - high)) + math.sqrt(high * (1 - low))) / 2
+        c = complex(size * math.cos(middle), size * math.sin(middle))
     program, (p, q) = space.program, _load_forms(tree, space, ratio)
     if a < b:
         a, b, c, p, q = b, a, c.conjugate(), q, p
@@ -199,6 +200,7 @@ def _start(instance: RobustInstance, tree: Tree, space: Space, depth: int) -> No
     for index in range(len(parent)):
         iterate.entries[index] = (1 - share) * parent[index] + share * cold[index]
     centre = share * tree.incumbent / (program.rank + 3 * program.devices)
+    # A cut that is new or narrower starts with a slack that it does not have. Then t rises until Z is definite again.
     measure(program, iterate.primal, measured)
     for cut in range(program.cut_count):
         index = trace + 1 + cut
@@ -254,11 +256,9 @@ def _least_variance(tree: Tree, space: Space, ratio: int) -> float:
 @inlined
 def _sides(tree: Tree, ratio: int) -> tuple[float, float, float]:
     """On the sphere of all z: the polar angles of the cell's two edges, and its width."""
-    low, high = (
-        2 * math.asin(math.sqrt(tree.intervals[2 * ratio, 0])),
-        2 * math.asin(math.sqrt(tree.intervals[2 * ratio, 1])),
-    )
-    return low, high, (tree.intervals[2 * ratio + 1, 1] - tree.intervals[2 * ratio + 1, 0]) * math.sin((low + high) / 2)
+    shares, phases = tree.intervals[2 * ratio], tree.intervals[2 * ratio + 1]
+    low, high = 2 * math.asin(math.sqrt(shares[0])), 2 * math.asin(math.sqrt(shares[1]))
+    return low, high, (phases[1] - phases[0]) * math.sin((low + high) / 2)
 
 
 @inlined
