@@ -109,8 +109,9 @@ class BuiltInMethod(Method):
         given = " or ".join(dict.fromkeys(described(kind, kinds) for kind in kinds))
         plain, with_ris = ", ".join(_BUILT_IN[self.solver].problems), ", ".join(_WITH_RIS.get(self.solver, ("", ()))[1])
         has_ris = any(kind.has_ris for kind in kinds)
-        lacks_errors = self.solver not in _ROBUST and any(kind.is_robust for kind in kinds)
-        lists = [f"{plain}{' without a RIS' * has_ris}{' without channel errors' * lacks_errors}"] * bool(plain)
+        if self.solver not in _ROBUST and any(kind.is_robust for kind in kinds):
+            plain = plain.replace("power-control", "power-control with exact channels")
+        lists = [f"{plain}{' without a RIS' * has_ris}"] * bool(plain)
         own = " and for ".join(lists + [f"{with_ris} with a RIS"] * bool(with_ris and (has_ris or not plain)))
         others = ", ".join(name for name in _BUILT_IN if any(name in methods_for(kind) for kind in kinds))
         advice = f"Choose from: {others}" if others else "Give a method of your own"

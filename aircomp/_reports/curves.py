@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from aircomp._reports.appearance import legend_name, method_looks, problem_label, variant_look
 from aircomp._reports.style import add_footnote, add_legend
-from aircomp._reports.summary import Summary
+from aircomp._reports.summary import NOMINAL_MEANING, Summary, is_nominal
 from aircomp._reports.tables import FLAG, FLAG_MEANING, is_incomplete
 from aircomp._results.labels import variant_name
 
@@ -112,5 +112,7 @@ def add_key(figure: Figure, summary: Summary, drawn: list[Curve], remark: str = 
             variants[variant] = style | {"color": "0.4", "marker": "h"}
     add_legend(figure, methods | variants)
     remarks = [remark, *dict.fromkeys(curve.remark for curve in drawn), f"{FLAG} {FLAG_MEANING}" * bool(flagged)]
+    if any(is_nominal(summary.manifest, point) for point in lines["point"]):
+        remarks.append(f"{NOMINAL_MEANING[0].upper()}{NOMINAL_MEANING[1:]}.")
     if footnote := " ".join(filter(None, remarks)):
         add_footnote(figure, footnote)

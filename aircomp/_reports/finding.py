@@ -23,18 +23,19 @@ class _Distance(NamedTuple):
 def finding(summary: Summary) -> str:
     if not summary.instances:
         return "There are no results yet."
+    caveat = " Except under power control, these optima ignore the channels' errors." * summary.has_nominal
     table = summary.table[summary.table["rows"] > 0]
     searches = [name for name in table["method"].unique() if name in summary.searches]
     by_problem = table.groupby(table["point"].map(lambda point: summary.kind(point).name), sort=False)
     distances = {problem: found for problem, lines in by_problem if (found := _distances(summary, lines, searches))}
     if not distances:
-        return f"{_proved(summary, searches)} No heuristic was run to compare with it."
+        return f"{_proved(summary, searches)} No heuristic was run to compare with it.{caveat}"
     is_long = sum(map(len, distances.values())) > _MOST_NAMED
     clauses = [
         f"under {problem_label(problem).lower()}, " * (len(by_problem) > 1) + _listed(found, is_long)
         for problem, found in distances.items()
     ]
-    return f"{_proved(summary, searches)} On average, {'; '.join(clauses)}."
+    return f"{_proved(summary, searches)} On average, {'; '.join(clauses)}.{caveat}"
 
 
 def _proved(summary: Summary, searches: list[str]) -> str:

@@ -25,8 +25,8 @@ _COLUMNS = ["point", "method", "realization", "mse", "objective", "lower_bound",
 _COLUMNS += ["iterations", "seconds"]
 UNIT_LABELS = {"db": "dB", "devices": "devices"}
 NOMINAL_MEANING = (
-    "the MSE is the expected one under channel errors. Except under power control, the objective, its optimum and the "
-    "excess are the nominal ones, which ignore the errors"
+    "a mean MSE counts the channels' errors. Except under power control, the objective, its optimum, the excess and "
+    "an MSE target are nominal: they ignore the errors"
 )
 
 
@@ -53,6 +53,10 @@ class Summary:
     @cached_property
     def has_ranges(self) -> bool:
         return bool(is_unproved(self.table).any())
+
+    @cached_property
+    def has_nominal(self) -> bool:
+        return any(is_nominal(self.manifest, point) for point in self.points)
 
     def is_text(self, parameter: str) -> bool:
         if parameter in self.manifest.parameters:

@@ -15,7 +15,7 @@ from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._reports.curves import Curve, add_key, curves
 from aircomp._reports.ranges import bar_meaning, draw_bars, has_arrows, marked_excess
 from aircomp._reports.style import Plot, as_text, excess_label, new_figure, say_empty, use_log_scale
-from aircomp._reports.summary import NOMINAL_MEANING, Summary, is_nominal, is_unproved
+from aircomp._reports.summary import Summary, is_unproved
 from aircomp._results.labels import axis_label, settings_text, varying_parameters
 
 MOST_PLOTS = 24
@@ -126,9 +126,7 @@ def _plot(summary: Summary, table: pd.DataFrame, measure: Measure, along: str | 
         lower.set_xlabel(axis_label(along))
     if where:
         upper.set_title(where, loc="right", wrap=True)
-    has_nominal = any(is_nominal(summary.manifest, point) for point in table["point"])
-    remarks = bar_meaning(drawn, measure.excess_unit), f"T{NOMINAL_MEANING[1:]}." * has_nominal
-    add_key(figure, summary, drawn, " ".join(filter(None, remarks)))
+    add_key(figure, summary, drawn, bar_meaning(drawn, measure.excess_unit))
     subject = f"Mean {measure.label} and mean distance from the problem's optimum"
     subject += f" against {along}" * bool(along) + f" at {where}" * bool(where)
     level = f" What has no {along} is drawn level." if along and table[along].isna().any() else ""

@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from aircomp._problems.formulation import Measure
-from aircomp._reports.summary import UNIT_LABELS, Summary, is_unproved
+from aircomp._problems.formulation import MSE, Measure
+from aircomp._reports.summary import UNIT_LABELS, Summary, is_nominal, is_unproved
 from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
 from aircomp._text import printable
@@ -36,6 +36,7 @@ def _mean_columns(summary: Summary, measure: Measure) -> list[Column]:
 
     def cell(row: Any, part: str, less: float, form: str) -> str:
         is_theirs = summary.kind(row.point).measure is measure
+        is_theirs |= measure is MSE and is_nominal(summary.manifest, row.point)  # it is all that the errors change
         return _number(getattr(row, f"{name}_{part}") - less if is_theirs else math.nan, form)
 
     return [
@@ -86,13 +87,14 @@ def _iterations(row: Any, summary: Summary) -> float:
 def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[str]]]:
     """The titles, and the cells row by row. The method's name follows the parameters."""
     units = dict.fromkeys(measure.excess_unit for measure in summary.measures)
+    measures = dict.fromkeys([*summary.measures, *[MSE] * summary.has_nominal])
     proved = [column for unit in units for column in _excess_columns(unit)]
     proved.append(Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False))
     columns = [
         Column("method", lambda row: row.method),
         Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary)}"),
         Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
-        *(column for measure in summary.measures for column in _mean_columns(summary, measure)),
+        *(column for measure in measures for column in _mean_columns(summary, measure)),
         *(_range_column(unit) for unit in units if summary.has_ranges),
         *(proved if summary.has_optimum or not summary.has_ranges else ()),
         # Rounded down, so that 100 means all.

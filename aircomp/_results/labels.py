@@ -27,10 +27,8 @@ def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
         if any(parameters[name] != LATER_PARAMETERS[name] for parameters in manifest.points.values()):
             values = _later_values(manifest, name)
             points = {point: shown | {name: values[point]} for point, shown in points.items()}
-    others = {point: _errors_and_positions(parameters) for point, parameters in manifest.points.items()}
-    for name, usual in _errors_and_positions(LATER_PARAMETERS).items():
-        if any(own[name] != usual for own in others.values()):
-            points = {point: shown | {name: others[point][name]} for point, shown in points.items()}
+    for name, values in _errors_and_positions(manifest).items():
+        points = {point: shown | {name: values[point]} for point, shown in points.items()}
     texts = {name for shown in points.values() for name, value in shown.items() if isinstance(value, str)}
     models = {point: {"channel_model": manifest.points[point]["channel_model"]} for point in points}
     has_models = len({model["channel_model"] for model in models.values()}) > 1
@@ -73,14 +71,24 @@ def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
     return shown | {"weights": _vector_text(parameters["weights"] or "equal")}
 
 
-def _errors_and_positions(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Errors are given in one of two ways, and the other then shows 0."""
-    share, each = parameters["relative_error_variance"], parameters["device_error_variance"]
-    return {
-        "error_variance": 0.0 if share else parameters["error_variance"] if each is None else _vector_text(each),
-        "relative_error_variance": share,
-        "fixed_positions": str(parameters["fixed_positions"]),
+def _errors_and_positions(manifest: Manifest) -> dict[str, dict[str, Any]]:
+    """By name and point, where any point has them. Variances that are given in both ways share one name."""
+    shares = {point: own["relative_error_variance"] for point, own in manifest.points.items()}
+    variances = {
+        point: own["error_variance"] if (each := own["device_error_variance"]) is None else _vector_text(each)
+        for point, own in manifest.points.items()
+        if not shares[point]
     }
+    shown: dict[str, dict[str, Any]] = {}
+    if any(variances.values()):
+        shown["error_variance"] = {
+            point: f"{share:.12g} of the path gain" for point, share in shares.items()
+        } | variances
+    elif any(shares.values()):
+        shown["relative_error_variance"] = shares
+    if any(own["fixed_positions"] for own in manifest.points.values()):
+        shown["fixed_positions"] = {point: str(own["fixed_positions"]) for point, own in manifest.points.items()}
+    return shown
 
 
 def _later_values(manifest: Manifest, name: str) -> dict[str, Any]:

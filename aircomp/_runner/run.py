@@ -124,10 +124,23 @@ def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunO
         store.prepare_to_add()
     for remark in dict.fromkeys(remark for method in experiment.methods for remark in _remarks(method, experiment)):
         note(remark)
+    _note_huge_variance(experiment)
     stored = sum(wanted.values()) - sum(int(flags.sum()) for flags in missing.values())
     if stored and options.progress:
         note(f"{stored} of {sum(wanted.values())} rows are already in {store.folder}")
     return missing
+
+
+def _note_huge_variance(experiment: Experiment) -> None:
+    """Papers give it for channels near 1, and those with a path loss are far smaller."""
+    point = max(experiment.points, key=lambda point: point.parameters["error_variance"] or 0)
+    if not (variance := point.parameters["error_variance"]):
+        return
+    if variance > 1000 * (gain := point.kind.entry_size(point.instance(experiment.seed, 0)) ** 2):
+        note(
+            f"WARNING: error_variance is {variance:g}, but the channels have |h|² near {gain:.1g}, so the estimates "
+            "say next to nothing. For a share of the path gain, give relative_error_variance"
+        )
 
 
 def _remarks(method: Method, experiment: Experiment) -> Iterator[str]:

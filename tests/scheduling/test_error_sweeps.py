@@ -100,12 +100,17 @@ def test_functions_and_files_can_take_part(command):
     def estimate(rng, antennas, devices, error_variance=0.5):
         return (1 - error_variance) ** 0.5 * np.eye(antennas, devices)
 
-    def design(H, error_variance, fixed_positions):
+    def design(H, fixed_positions, error_variance=7):
         return {"beamformer": H[:, 0], "metrics": {"seen": error_variance, "gain": abs(H[0, 0]) ** 2}}
 
     given = ROBUST | {"channel_model": estimate, "error_variance": [0, 0.25], "methods": [design], "in_process": True}
     rows = aircomp.sweep(**given).drop_duplicates("point")
-    assert rows["seen"].tolist() == [0, 0.25] and rows["gain"].tolist() == pytest.approx([0.5, 0.75])
+    assert rows["seen"].tolist() == [0, 0.25] and rows["gain"].tolist() == pytest.approx([1, 0.75])
+    del given["error_variance"]
+    assert aircomp.sweep(**given)[["seen", "gain"]].iloc[0].tolist() == pytest.approx([7, 0.5])
+    given |= {"methods": [lambda H: {"beamformer": H[:, 0], "metrics": {"gain": abs(H[0, 0]) ** 2}}]}
+    rows = aircomp.sweep(**given, error_variance=lambda realization: [realization / 4, 0, 0, 0.1])
+    assert rows["gain"].tolist() == pytest.approx([1, 0.75, 0.5])
 
     scipy.io.savemat("estimates.mat", {"H": rayleigh(2, 4), "s2": [0.1, 0.2, 0.3, 0.4]})
     assert command("solve", "estimates.mat", "--error-variance=s2", "--snr-db=10", "--methods=bnb", "--out=run")[0] == 0
@@ -119,8 +124,30 @@ def test_no_bound_is_shown_for_an_expected_mse_that_was_not_minimised(command):
     rows = aircomp.sweep(**given, methods="bnb", trace=True, out="run")
     for table in rows, pd.read_parquet("run/traces"):
         assert (table["mse_lower_bound"].isna() == (table["problem"] != "power-control")).all()
-    assert rows["lower_bound"].notna().all() and "are the nominal ones" in command("report", "run")[1]
+    assert rows["lower_bound"].notna().all() and "are nominal" in command("report", "run")[1]
+    assert "these optima ignore the channels" in Path("run/report.html").read_text("utf-8")
     assert_verified(command, "run")
+
+
+def test_the_table_shows_what_the_errors_do_to_a_target_and_how_they_were_given(command):
+    options = "--antennas=2", "--devices=4", "--realizations=2", "--problem=most-devices", "--mse-target=0.01"
+    _, output, errors = command("sweep", *options, "--methods=bnb", "--relative-error-variance=0.1", "--out=run")
+    assert f"{stored_rows('run')['mse'].mean():.4e}" in output and "WARNING" not in errors
+    errors = command("sweep", *options, "--methods=bnb", "--error-variance=0,0.1", "--out=run")[2]
+    assert "WARNING: error_variance is 0.1, but the channels have" in errors
+    assert set(pd.read_csv("run/summary.csv")["error_variance"]) == {"0.1 of the path gain", "0", "0.1"}
+
+
+def test_a_method_can_bring_an_error_model_of_its_own():
+    def outdated(H):
+        estimate = H * np.exp(0.3j * np.arange(4))
+        return aircomp.transceiver(estimate, aircomp.solve(estimate, problem=aircomp.UniformForcing(snr_db=10)))
+
+    for row in aircomp.sweep(**ROBUST, methods=[outdated], in_process=True).itertuples():
+        H = rayleigh(2, 4, row.realization)
+        assert row.mse == pytest.approx(aircomp.evaluate(H, outdated(H)))
+    with pytest.raises(InputError, match="which uniform-forcing would work out again"):
+        aircomp.solve(H, outdated)
 
 
 @pytest.mark.parametrize("problem", ["uniform-forcing", "power-control"])

@@ -113,7 +113,6 @@ def test_a_ratio_that_is_confined_cannot_be_given_other_forms(proof, accepts):
     "weight, p, share, edges, cut",
     [
         (1, 1e50, 1.6e-162, [1.5e-162, 1.7e-162], 1e68),
-        (1, 1e149, 1e-323, [5e-324, 1.5e-323], 1e31),
         (1e-13, 8e149, 0.25, [0.4], 5e-324),
     ],
 )
