@@ -9,13 +9,12 @@ from aircomp._methods import baselines
 from aircomp._methods.alternating import alternating as alternating_selection
 from aircomp._model.matrix import Complex, Real
 from aircomp._model.ris import on_grid
-from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 from aircomp._problems.formulation import Reduction, Surface
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 from aircomp._ris import routines
 from aircomp._ris.instance import NormalisedRis
-from aircomp._search.local_search import LONGEST_ROUND
+from aircomp._search.local_search import LocalOutcome, until_settled
 
 BeamformerStep = Callable[[Reduction, Settings, Clock], Answer]
 # From the problem for one antenna that a beamformer leaves, and its objective so far, to rows of phases to try.
@@ -34,16 +33,13 @@ def random_phases(reduction: Reduction, settings: Settings, clock: Clock) -> Ans
 def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     """Joint descents until they settle."""
     instance = NormalisedRis(reduction)
-    best, incumbent, *_ = routines.first_round(instance, _LOCAL_PRECISION)
-    patience, limit = routines.patience_for(instance), None
-    while incumbent > 0 and (settings.max_iterations is not None or not patience.has_settled):
-        if limit := clock.limit_reached(patience.rounds):
-            break
-        longest = min(LONGEST_ROUND, 1000 * WORK_PER_MILLISECOND * clock.seconds_left())
-        job = best, incumbent, _LOCAL_PRECISION, patience.rounds + 1, 0, longest
-        found = routines.search_locally(instance.fields, instance.selection, *job)
-        patience.record(found.rounds, found.work, incumbent, found.incumbent)
-        best, incumbent = found.best, found.incumbent
+
+    def one_round(best: Complex, incumbent: float, done: int, longest: float) -> LocalOutcome:
+        job = best, incumbent, _LOCAL_PRECISION, done + 1, 0, longest
+        return routines.search_locally(instance.fields, instance.selection, *job)
+
+    first, patience = routines.first_round(instance, _LOCAL_PRECISION), routines.patience_for(instance)
+    best, limit = until_settled(one_round, first.best, first.incumbent, 0.0, patience, settings, clock)
     return Answer(instance.direction(best), limit=limit, iterations=patience.rounds)
 
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+from aircomp._model.matrix import Complex
 from aircomp._numerics.routines import generator_of
 from aircomp._problems.formulation import Reduction
 from aircomp._problems.settings import Clock, Settings
 from aircomp._problems.solution import Answer
 from aircomp._robust.instance import ROOT_PRECISION, NormalisedRobust, search_locally
 from aircomp._robust.kernels import entry
-from aircomp._search.local_search import LONGEST_ROUND
+from aircomp._search.local_search import LocalOutcome, until_settled
 
 _DRAWS_AT_ONCE = 256
 _ROUND_TOLERANCE = 1e-5
@@ -36,12 +36,10 @@ def sdr(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
 def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answer:
     """Descents from random points and from near the best one, until they settle."""
     instance = NormalisedRobust(reduction)
-    best, incumbent, patience, limit = np.ones(instance.rank, complex), math.inf, instance.patience(), None
-    while settings.max_iterations is not None or not patience.has_settled:
-        if limit := clock.limit_reached(patience.rounds):
-            break
-        longest = min(LONGEST_ROUND, 1000 * WORK_PER_MILLISECOND * clock.seconds_left())
-        found = search_locally(instance.fields, best, incumbent, _ROUND_TOLERANCE, patience.rounds, 0, longest)
-        patience.record(found.rounds, found.work, incumbent, found.incumbent)
-        best, incumbent = found.best, found.incumbent
+
+    def one_round(best: Complex, incumbent: float, done: int, longest: float) -> LocalOutcome:
+        return search_locally(instance.fields, best, incumbent, _ROUND_TOLERANCE, done, 0, longest)
+
+    patience = instance.patience()
+    best, limit = until_settled(one_round, np.ones(instance.rank, complex), math.inf, 0.0, patience, settings, clock)
     return Answer(instance.direction(instance.polished(best)), limit=limit, iterations=patience.rounds)

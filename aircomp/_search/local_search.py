@@ -1,5 +1,6 @@
 """The local search in portions of work, and when it has settled. `bnb` and `local-search` share both."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from aircomp._model.matrix import Complex
 from aircomp._numerics.entry import Fields, SelectionFields, local_round
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
+from aircomp._problems.settings import Clock, Settings
 
 # The stages and steps of the rounds, in turn. Slow annealing is best at large ranks. At small ones it keeps ending in
 # the same few optima, and a fast one reaches the others.
@@ -76,3 +78,27 @@ class Patience:
 
 def patience_for(devices: int, rank: int) -> Patience:
     return Patience(max(3 * devices * rank // 2, 2 * len(_SMALL_RANK_SCHEDULES)))
+
+
+# From the best point, its objective, the rounds so far, and the most work that this one may take.
+Round = Callable[[Complex, float, int, float], LocalOutcome]
+
+
+def until_settled(
+    one_round: Round,
+    best: Complex,
+    incumbent: float,
+    floor: float,
+    patience: Patience,
+    settings: Settings,
+    clock: Clock,
+) -> tuple[Complex, str | None]:
+    """Or for as many rounds as the user asks. None can gain at `floor`. Returns the point, and any limit reached."""
+    while incumbent > floor and (settings.max_iterations is not None or not patience.has_settled):
+        if limit := clock.limit_reached(patience.rounds):
+            return best, limit
+        longest = min(LONGEST_ROUND, 1000 * WORK_PER_MILLISECOND * clock.seconds_left())
+        found = one_round(best, incumbent, patience.rounds, longest)
+        patience.record(found.rounds, found.work, incumbent, found.incumbent)
+        best, incumbent = found.best, found.incumbent
+    return best, None
