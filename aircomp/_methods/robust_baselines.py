@@ -38,7 +38,7 @@ def local_search(reduction: Reduction, settings: Settings, clock: Clock) -> Answ
     instance = NormalisedRobust(reduction)
 
     def one_round(best: Complex, incumbent: float, done: int, longest: float) -> LocalOutcome:
-        return search_locally(instance.fields, best, incumbent, _ROUND_TOLERANCE, done, 0, longest)
+        return search_locally(instance.fields, instance.selection, best, incumbent, _ROUND_TOLERANCE, done, 0, longest)
 
     patience = instance.patience()
     best, limit = until_settled(one_round, np.ones(instance.rank, complex), math.inf, 0.0, patience, settings, clock)

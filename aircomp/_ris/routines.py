@@ -1,18 +1,20 @@
 """The kernels with a RIS that may run for long, called in slices so that limits and Ctrl-C are heard."""
 
 import math
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aircomp._model.matrix import Complex, Real
+from aircomp._model.matrix import Real
 from aircomp._numerics.normalised import WORK_PER_MILLISECOND
 from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._problems.settings import Clock
 from aircomp._ris.instance import NormalisedRis
 from aircomp._ris.kernels import entry
 from aircomp._search.local_search import LONGEST_ROUND, LocalOutcome, Patience
+from aircomp._search.lowest_first import descent_rounds
 
 _SLICE_WORK = 100 * WORK_PER_MILLISECOND
 
@@ -38,19 +40,7 @@ def relax(instance: NormalisedRis, target: float, precision: float, clock: Clock
             return Root(bound, table, sums)
 
 
-def search_locally(
-    fields: Any,
-    selection: Any,
-    best: Complex,
-    incumbent: float,
-    tolerance: float,
-    seed: int,
-    work: float,
-    longest: float,
-) -> LocalOutcome:
-    """Whole rounds, and at least one, until `work` is spent."""
-    best = np.array(best)
-    return LocalOutcome(best, *entry.local_rounds(fields, selection, best, incumbent, tolerance, seed, work, longest))
+search_locally = partial(descent_rounds, entry.local_rounds)
 
 
 def first_round(instance: NormalisedRis, tolerance: float) -> LocalOutcome:

@@ -1,7 +1,6 @@
 """`bnb` with a RIS."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -17,11 +16,9 @@ from aircomp._ris.instance import NormalisedRis
 from aircomp._ris.kernels import entry
 from aircomp._ris.kernels.branching import HIGHEST_NORM
 from aircomp._ris.proof import RisProof
-from aircomp._search.batches import Batch, Expansion, Kind, expand_tree
 from aircomp._search.effort import MOST_WORK
-from aircomp._search.kernels.tree import INTERVALS, NUMBERS_PER_BATCH, PARENT
+from aircomp._search.kernels.tree import INTERVALS, PARENT
 from aircomp._search.lowest_first import LowestFirstSearch, SortedTree
-from aircomp._search.resumable import FINEST_TOLERANCE
 
 _HEAD_START = 10  # times the cube of the coordinates, which is a fraction of the relaxation's work
 _MOST_SHRINKAGE = 0.002  # of the tolerance, which leaves the final gap within it
@@ -30,13 +27,13 @@ _ROOT_PRECISION, _TARGET_HALVINGS = 1e-5, 6
 
 class RisSearch(LowestFirstSearch):
     local_shares = 0.7, 0.08
+    kernels = entry
     instance: NormalisedRis
     proof: RisProof | None
 
     def __init__(self, problem: Formulation, arrays: Arrays, settings: Settings, clock: Clock) -> None:
-        self._problem, self._arrays, self.settings, self.clock, self._out = problem, arrays, settings, clock, {}
-        self.instance = instance = NormalisedRis(reduction := problem.reduce(arrays))
-        self._tolerance = FINEST_TOLERANCE if instance.counts else max(settings.tolerance, FINEST_TOLERANCE)
+        instance = NormalisedRis(reduction := problem.reduce(arrays))
+        super().__init__(problem, arrays, settings, clock, instance)
         self.proof = RisProof(problem, arrays, reduction, instance) if settings.proofs else None
         self._best, self._incumbent, _, self._local_work = routines.first_round(instance, self._tolerance)
         self._patience, intervals = routines.patience_for(instance), routines.free_intervals(instance)
@@ -58,14 +55,6 @@ class RisSearch(LowestFirstSearch):
         root = np.concatenate([np.zeros(INTERVALS), intervals.ravel(), rough.table.ravel()])
         root[PARENT] = -1
         self._plant(root)
-
-    @staticmethod
-    def expand(fields: Any, batch: Batch) -> Expansion:
-        if batch.kind != Kind.LOCAL:
-            return expand_tree(entry.search, fields, batch, batch.longest_round)
-        start = batch.best, batch.incumbent, batch.tolerance, batch.number * NUMBERS_PER_BATCH
-        found = routines.search_locally(fields, batch.selection, *start, batch.work, batch.longest_round)
-        return Expansion(batch.nodes, found.best, found.incumbent, found.work, rounds=found.rounds)
 
     def _target(self) -> float:
         if self._incumbent == math.inf:

@@ -1,6 +1,6 @@
 """An instance with channel errors as its kernels take it, and those kernels in slices so that limits are heard."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -14,7 +14,8 @@ from aircomp._problems.settings import Clock
 from aircomp._robust.kernels import entry
 from aircomp._robust.kernels.branching import ratio_count
 from aircomp._robust.kernels.program import iterate_length
-from aircomp._search.local_search import LocalOutcome, Patience
+from aircomp._search.local_search import Patience
+from aircomp._search.lowest_first import descent_rounds
 
 ROOT_PRECISION = 1e-8
 _SLICE_WORK = 100 * WORK_PER_MILLISECOND
@@ -80,9 +81,4 @@ class NormalisedRobust(Units):
         return iterate[: 2 * self._side**2].view(complex).reshape(self._side, -1)[: self.rank, : self.rank]
 
 
-def search_locally(
-    fields: Any, best: Complex, incumbent: float, tolerance: float, seed: int, work: float, longest: float
-) -> LocalOutcome:
-    """Whole rounds, and at least one, until `work` is spent."""
-    best = np.array(best)
-    return LocalOutcome(best, *entry.local_rounds(fields, best, incumbent, tolerance, seed, work, longest))
+search_locally = partial(descent_rounds, entry.local_rounds)

@@ -1,7 +1,6 @@
 """`bnb` for power control with channel errors."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,28 +13,27 @@ from aircomp._robust.instance import ROOT_PRECISION, NormalisedRobust, search_lo
 from aircomp._robust.kernels import entry
 from aircomp._robust.kernels.branching import MOST_RATIOS
 from aircomp._robust.proof import RobustProof
-from aircomp._search.batches import Batch, Expansion, Kind, expand_tree
-from aircomp._search.kernels.tree import INTERVALS, NUMBERS_PER_BATCH, PARENT
+from aircomp._search.kernels.tree import INTERVALS, PARENT
 from aircomp._search.local_search import LONGEST_ROUND
 from aircomp._search.lowest_first import LowestFirstSearch, SortedTree
-from aircomp._search.resumable import FINEST_TOLERANCE
 
 _WHOLE_SPHERES = np.tile([0, 1, 0, FULL_CIRCLE], MOST_RATIOS)
 
 
 class RobustSearch(LowestFirstSearch):
     local_shares = 0.1, 0.02
+    kernels = entry
     instance: NormalisedRobust
     proof: RobustProof | None
 
     def __init__(self, problem: Formulation, arrays: Arrays, settings: Settings, clock: Clock) -> None:
-        self._problem, self._arrays, self.settings, self.clock, self._out = problem, arrays, settings, clock, {}
-        self.instance = instance = NormalisedRobust(reduction := problem.reduce(arrays))
-        self._tolerance, self._patience = max(settings.tolerance, FINEST_TOLERANCE), instance.patience()
+        instance = NormalisedRobust(reduction := problem.reduce(arrays))
+        super().__init__(problem, arrays, settings, clock, instance)
+        self._patience = instance.patience()
         self.proof = (
             RobustProof(problem.parameters, arrays["channels"], reduction, instance) if settings.proofs else None
         )
-        start = np.ones(instance.rank, complex), math.inf, self._tolerance
+        start = instance.selection, np.ones(instance.rank, complex), math.inf, self._tolerance
         self._best, self._incumbent, _, self._local_work = search_locally(instance.fields, *start, 0, 0, LONGEST_ROUND)
 
         # The tree starts from a rough solution, which is further from the boundary. The relaxation has its own clock.
@@ -46,14 +44,6 @@ class RobustSearch(LowestFirstSearch):
         root = np.concatenate([np.zeros(INTERVALS), _WHOLE_SPHERES, forms, rough.iterate])
         root[PARENT], self._tree = -1, SortedTree(len(root))
         self._plant(root)
-
-    @staticmethod
-    def expand(fields: Any, batch: Batch) -> Expansion:
-        if batch.kind != Kind.LOCAL:
-            return expand_tree(entry.search, fields, batch, batch.longest_round)
-        start = batch.best, batch.incumbent, batch.tolerance, batch.number * NUMBERS_PER_BATCH
-        found = search_locally(fields, *start, batch.work, batch.longest_round)
-        return Expansion(batch.nodes, found.best, found.incumbent, found.work, rounds=found.rounds)
 
     def _most_entries(self) -> int:
         """The multipliers, and a new ratio's p and q."""

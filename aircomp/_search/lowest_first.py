@@ -10,19 +10,38 @@ from typing import Any
 import numpy as np
 
 from aircomp import checker
-from aircomp._model.matrix import Real
-from aircomp._numerics.normalised import WORK_PER_MILLISECOND
-from aircomp._search.batches import Batch, Expansion, Kind
+from aircomp._model.matrix import Complex, Real
+from aircomp._numerics.normalised import WORK_PER_MILLISECOND, Units
+from aircomp._problems.arrays import Arrays
+from aircomp._problems.formulation import Formulation
+from aircomp._problems.settings import Clock, Settings
+from aircomp._search.batches import Batch, Expansion, Kind, expand_tree
 from aircomp._search.effort import FIRST_WORK, MOST_WORK
 from aircomp._search.kernels.tree import BOUND, NUMBERS_PER_BATCH
-from aircomp._search.local_search import Patience
-from aircomp._search.resumable import ResumableSearch
+from aircomp._search.local_search import LocalOutcome, Patience
+from aircomp._search.resumable import FINEST_TOLERANCE, ResumableSearch
 from aircomp._search.trees import NO_NODES, OpenNodes
 
 # Past this, the search goes depth first until there is room again.
 _MOST_FRONTIER_BYTES = 2**26
 _FAR_WORK, _FAR_GAP = 300 * WORK_PER_MILLISECOND, 0.1  # with such a gap after such work, no proof is near
 _SHARING_WORK, _SENT_WORK = 60 * WORK_PER_MILLISECOND, 200 * WORK_PER_MILLISECOND
+
+
+def descent_rounds(
+    kernel: Any,
+    fields: Any,
+    selection: Any,
+    best: Complex,
+    incumbent: float,
+    tolerance: float,
+    seed: int,
+    work: float,
+    longest: float,
+) -> LocalOutcome:
+    """Whole rounds, and at least one, until `work` is spent. `kernel` is the entry point of a local search."""
+    best = np.array(best)
+    return LocalOutcome(best, *kernel(fields, selection, best, incumbent, tolerance, seed, work, longest))
 
 
 class SortedTree(OpenNodes):
@@ -60,10 +79,24 @@ class SortedTree(OpenNodes):
 class LowestFirstSearch(ResumableSearch):
     # The local search's work for each unit of the tree's: until it has settled, and after that.
     local_shares: tuple[float, float]
+    kernels: Any  # the module with the entry points `search` and `local_rounds`
     _root: Any  # it has a `bound`
     _tree: SortedTree
     _patience: Patience
     _local_work: float
+
+    def __init__(self, problem: Formulation, arrays: Arrays, settings: Settings, clock: Clock, instance: Units) -> None:
+        self._problem, self._arrays, self.settings, self.clock, self._out = problem, arrays, settings, clock, {}
+        self.instance = instance
+        self._tolerance = FINEST_TOLERANCE if instance.counts else max(settings.tolerance, FINEST_TOLERANCE)
+
+    @classmethod
+    def expand(cls, fields: Any, batch: Batch) -> Expansion:
+        if batch.kind != Kind.LOCAL:
+            return expand_tree(cls.kernels.search, fields, batch, batch.longest_round)
+        start = batch.selection, batch.best, batch.incumbent, batch.tolerance, batch.number * NUMBERS_PER_BATCH
+        found = descent_rounds(cls.kernels.local_rounds, fields, *start, batch.work, batch.longest_round)
+        return Expansion(batch.nodes, found.best, found.incumbent, found.work, rounds=found.rounds)
 
     def _most_entries(self) -> int:
         """Of one node in the proof."""

@@ -52,9 +52,16 @@ def _relax(instance: RobustInstance, program: Program, newton: Newton, goal: Any
     return program.bound, program.steps, outcome != Outcome.STUCK or program.work < goal[2]
 
 
-@entry_point(_FIELDS, VECTOR, REAL, REAL, WHOLE, REAL, REAL)
+@entry_point(_FIELDS, SELECTION_FIELDS, VECTOR, REAL, REAL, WHOLE, REAL, REAL)
 def local_rounds(
-    fields: Any, best: Complex, incumbent: float, tolerance: float, first_seed: int, work: float, longest_round: float
+    fields: Any,
+    selection: Any,
+    best: Complex,
+    incumbent: float,
+    tolerance: float,
+    first_seed: int,
+    work: float,
+    longest_round: float,
 ) -> tuple[float, int, float]:
     """At least one, until `work` is spent. Returns the incumbent, kept in `best`, the rounds and their work."""
     instance = RobustInstance(*fields)
