@@ -8,8 +8,8 @@ from aircomp._model.matrix import Complex
 from aircomp._problems.formulation import Reduction
 from aircomp._problems.problem import Problem
 from aircomp._robust.instance import NormalisedRobust
-from aircomp._search.kernels.records import ENTRY, NODE, QUADRATIC
-from aircomp._search.proof import LEAF, ProofBlocks
+from aircomp._search.kernels.records import QUADRATIC
+from aircomp._search.proof import ProofBlocks
 
 
 class RobustProof(ProofBlocks):
@@ -17,12 +17,8 @@ class RobustProof(ProofBlocks):
 
     def __init__(self, problem: Problem, channels: Complex, reduction: Reduction, instance: NormalisedRobust) -> None:
         assert reduction.devices is not None
-        self._problem, self._channels, self._basis, self._searched = (
-            problem,
-            channels,
-            instance.basis,
-            reduction.devices,
-        )
+        self._problem, self._channels = problem, channels
+        self._basis, self._searched = instance.basis, reduction.devices
         super().__init__(16 * channels.size + 256 * channels.shape[1])
 
     def add(self, argument: int, first_number: int, nodes: NDArray[np.void], entries: NDArray[np.void]) -> None:
@@ -31,17 +27,7 @@ class RobustProof(ProofBlocks):
             entries["device"][of_devices] = self._searched[entries["device"][of_devices]]
         self._append(argument, first_number, len(nodes), nodes, entries)
 
-    def claim_relaxation(self, multipliers: Complex, bound: float) -> None:
-        root, entries = np.zeros(1, NODE), np.zeros(len(multipliers), ENTRY)
-        root["parent"], root["split"], root["entries"] = -1, LEAF, len(entries)
-        entries["kind"], entries["device"], entries["value"] = QUADRATIC, np.arange(len(entries)), multipliers
-        self.add(checker.RELAXATION, 0, root, entries)
-        self._claim(checker.RELAXATION, bound)
-
-    def claim_tree(self, bound: float) -> None:
-        self._claim(checker.ARCS, bound)
-
-    def _claim(self, argument: int, bound: float) -> None:
+    def claim(self, argument: int, bound: float) -> None:
         estimate = checker.Estimate(self._channels, self._problem)
         self._append(checker.BASIS, 0, len(self._basis), self._basis.astype("<c16"))
         claimed = [*estimate.columns.shape, 0, bound]

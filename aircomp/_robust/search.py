@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from aircomp import checker
 from aircomp._numerics.vectors import FULL_CIRCLE
 from aircomp._problems.arrays import Arrays
 from aircomp._problems.formulation import Formulation
@@ -53,8 +54,9 @@ class RobustSearch(LowestFirstSearch):
         self._best = self.instance.polished(self._best)
         result = scored(self._problem, self._arrays, self.answer(actors), self.settings, self.clock)
         if self.proof and self._root.bound >= self._tree.bound():
-            self.proof.claim_relaxation(self._root.multipliers, result.lower_bound)
+            self.proof.add_relaxation(checker.RELAXATION, self._root.multipliers[None])
+            self.proof.claim(checker.RELAXATION, result.lower_bound)
         elif self.proof:
             self._add_open_nodes()
-            self.proof.claim_tree(result.lower_bound)
+            self.proof.claim(checker.ARCS, result.lower_bound)
         return result

@@ -44,6 +44,14 @@ class ProofBlocks:
         leaves["first"], leaves["last"] = open_nodes[rows, columns], open_nodes[rows, columns + 1]
         self._append(checker.ARCS, first_number, len(leaves), leaves)
 
+    def add_relaxation(self, argument: int, multipliers: Real | Complex) -> None:
+        """A root for each row."""
+        rows, devices = np.nonzero(multipliers)
+        roots, entries = np.zeros(len(multipliers), NODE), np.zeros(len(rows), ENTRY)
+        roots["parent"], roots["split"], roots["entries"] = -1, LEAF, np.count_nonzero(multipliers, axis=1)
+        entries["kind"], entries["device"], entries["value"] = QUADRATIC, devices, multipliers[rows, devices]
+        self.add(argument, 0, roots, entries)
+
     def _end(self, argument: int, *numbers: ArrayLike, version: int) -> None:
         """With the claim. What the other arguments have written stays in the file, unread."""
         self._blocks = [block for block in self._blocks if block[0] in (argument, checker.BASIS)]
@@ -79,14 +87,6 @@ class Proof(ProofBlocks):
             if self._selects:  # the λₖ place the ball, so they are in the units of the checker's matrix
                 entries["value"][entries["kind"] == LINEAR] *= self._instance.norm_unit**0.5
         self._append(argument, first_number, len(nodes), nodes, entries)
-
-    def add_relaxation(self, argument: int, multipliers: Real) -> None:
-        """A root for each row."""
-        rows, devices = np.nonzero(multipliers)
-        roots, entries = np.zeros(len(multipliers), NODE), np.zeros(len(rows), ENTRY)
-        roots["parent"], roots["split"], roots["entries"] = -1, LEAF, np.count_nonzero(multipliers, axis=1)
-        entries["kind"], entries["device"], entries["value"] = QUADRATIC, devices, multipliers[rows, devices]
-        self.add(argument, 0, roots, entries)
 
     def claim(self, argument: int, anchor: int, bound: float) -> None:
         instance, matrix = self._instance, checker.constraint_matrix(self._channels, self._problem)
