@@ -19,7 +19,7 @@ from aircomp._problems.settings import Settings, checked_settings
 from aircomp._text import printable
 from aircomp._user_code.calling import InProcessFunction, SentFunction, SweptFunction
 from aircomp._user_code.finding import Found, OwnModules, found_function
-from aircomp._user_code.own_method import Arguments, arguments_of
+from aircomp._user_code.own_method import arguments_of
 from aircomp._user_code.shipping import pack
 from aircomp._user_code.signatures import function_names
 
@@ -34,7 +34,7 @@ class Context(NamedTuple):
     parameters: Values  # the user's own
     stored: Collection[str]  # the names of the methods that the folder has
     in_process: bool
-    has_variances: bool  # the user gives some, so one of 0 takes the place of a function's default too
+    has_variances: bool  # the user gives some
 
 
 def checked_methods(methods: object, defaults: Mapping[str, Any], context: Context) -> tuple[Method, ...]:
@@ -108,10 +108,7 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], context: Cont
 
 
 def _own_method(name: str, solver: str, settings: Settings, found: Found, context: Context) -> Method:
-    arguments = arguments_of(found.function, name, context.parameters)
-    if context.has_variances and "error_variance" in arguments.optional:
-        optional = tuple(name for name in arguments.optional if name != "error_variance")
-        arguments = Arguments((*arguments.required, "error_variance"), optional)
+    arguments = arguments_of(found.function, name, context.parameters, context.has_variances)
     check_flags(found.function, context.parameters)
     code = pack(found, name, is_sent=not context.in_process)
     described = name, solver, settings, code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))

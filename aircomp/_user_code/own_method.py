@@ -36,17 +36,22 @@ class Arguments(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
-def arguments_of(function: Callable[..., Any], name: str, own: Collection[str] = ()) -> Arguments:
-    """`own` are the user's parameters. Refuses a function that cannot be called as a method."""
+def arguments_of(
+    function: Callable[..., Any], name: str, own: Collection[str] = (), has_variances: bool = False
+) -> Arguments:
+    """`own` are the user's parameters. Refuses a function that cannot be called as a method.
+
+    If the user gives variances, one of 0 takes the place of a default too.
+    """
     if (signature := signature_of(function)) is None:
         return Arguments()
     offered = tuple(dict.fromkeys([*_OFFERED, *sorted(_particular_names()), *own]))
-    required, optional = [], []
+    required, optional = list[str](), list[str]()
     for key, parameter in list(signature.parameters.items())[1:]:
         if key == "rng" or (key in (*offered, *_ONLY_IF_REQUIRED) and is_required(parameter)):
             required.append(key)
         elif key in (*offered, *_OF_A_RIS, *_OF_THE_ERRORS) and is_open(function, parameter):
-            optional.append(key)
+            (required if has_variances and key in _OF_THE_ERRORS else optional).append(key)
     try:
         signature.bind(None, **dict.fromkeys(required))
     except TypeError as error:
