@@ -65,7 +65,6 @@ def _variables(point: Point, seed: int, with_variances: bool) -> dict[str, Any]:
     problems = [point.problem(number) for number in numbers]
     instances = [point.instance(seed, number) for number in numbers]
     stacks = {name: np.stack([instance[name] for instance in instances]) for name in instances[0]}
-    variances = {"error_variance": np.stack([problem.error_variances(devices) for problem in problems])}
     return (
         {
             "direct" if point.kind.has_ris else "H": stacks.pop("channels"),
@@ -76,7 +75,7 @@ def _variables(point: Point, seed: int, with_variances: bool) -> dict[str, Any]:
             "problem": point.kind.name,
         }
         | {name: float(value) for name in (*PROBLEM_PARAMETERS, "phase_bits") if (value := point.parameters[name])}
-        | (variances if with_variances else {})
+        | ({"error_variance": np.stack([one.error_variances(devices) for one in problems])} if with_variances else {})
         | _own_variables(point)
     )
 

@@ -16,7 +16,7 @@ from aircomp._problems.formulation import Formulation
 from aircomp._problems.table import PROBLEM_PARAMETERS, formulation_of, kind_named
 from aircomp._problems.with_ris import ris_instance
 from aircomp._results.labels import variant_name
-from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest, has_channel_errors
+from aircomp._results.manifest import CHANNELS, DEVICE_COLUMNS, LATER_PARAMETERS, Manifest, has_channel_errors
 from aircomp._results.stacks import read_stack
 
 
@@ -80,7 +80,7 @@ class Point:
     @property
     def has_own_problems(self) -> bool:
         """Whether each realization has weights, powers or error variances of its own."""
-        return not self.stacks.keys().isdisjoint(("weights", "device_power_dbm", "device_error_variance"))
+        return not self.stacks.keys().isdisjoint(DEVICE_COLUMNS)
 
     def columns(self, problem: Formulation) -> dict[str, Any]:
         """The parameters as the rows of a realization with this problem hold them."""

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from aircomp._errors import InputError
 from aircomp._problems.table import design_arrays
-from aircomp._results.manifest import LATER_PARAMETERS, Manifest
+from aircomp._results.manifest import DEVICE_COLUMNS, LATER_PARAMETERS, Manifest
 from aircomp._results.schema import RESULTS, array_columns
 
 HISTORY = "history"
@@ -20,8 +20,7 @@ _OF_THE_SUMMARY = re.compile(
 
 def is_ours(name: str) -> bool:
     """Whether it is a column of the rows, of the summary or of an export."""
-    lists = {"weights", "device_power_dbm", "device_error_variance"}
-    lists |= {column for array in design_arrays() for column in array_columns(array)}
+    lists = {*DEVICE_COLUMNS, *(column for array in design_arrays() for column in array_columns(array))}
     arrays = {word for array in design_arrays() for word in (array.name, array.column)}
     is_list = re.sub(r"_\d+$", "", name) in lists
     return (

@@ -15,6 +15,7 @@ from aircomp._model.matrix import Real
 from aircomp._problems.arrays import BEAMFORMER, PHASES, NamedArray
 from aircomp._problems.table import PROBLEMS, design_arrays
 from aircomp._results.files import atomic_file
+from aircomp._results.manifest import DEVICE_COLUMNS
 from aircomp._results.reading import ordered_rows
 from aircomp._results.schema import array_columns
 from aircomp._text import inert_cell, unused_name
@@ -23,9 +24,7 @@ _MATLAB_NAME = re.compile(
     "(?!(break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent|return"
     "|spmd|switch|try|while)$)[A-Za-z][A-Za-z0-9_]{0,62}"
 )
-_PER_DEVICE = [
-    NamedArray(name, ("devices",), float) for name in ("weights", "device_power_dbm", "device_error_variance")
-]
+_PER_DEVICE = [NamedArray(name, ("devices",), float) for name in DEVICE_COLUMNS]
 
 
 def check_target(folder: Path, target: Path, suffixes: Sequence[str]) -> str:

@@ -34,6 +34,7 @@ LATER_PARAMETERS = {
     "device_error_variance": None,
     "relative_error_variance": 0.0,
 }
+DEVICE_COLUMNS = "weights", "device_power_dbm", "device_error_variance"  # with a number for each device
 CHANNELS = "channels"  # the name of their stack
 _PACKAGES = ("numpy", "numba", "scipy", "cvxpy", "scs", "ray", "pandas", "pyarrow")
 
