@@ -111,7 +111,7 @@ class Fingerprint:
         module = sys.modules.get(value.__module__ or "")
         if module is not None and not self._is_users(module):
             yield self._installed_name(value)
-            if "<locals>" not in value.__qualname__:
+            if "<" not in value.__qualname__:  # a local function or a lambda is not known by its name
                 yield getattr(value, "__wrapped__", None)
                 return
         elif module is not None:

@@ -3,8 +3,10 @@ import os
 import shutil
 import sys
 import threading
+import types
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -174,3 +176,11 @@ def test_a_reader_always_sees_a_whole_dataset(tmp_path, monkeypatch):
         counts.append(len(numbers))
     assert counts == sorted(counts) and counts[-1] == 30_000
     assert len(list(tmp_path.iterdir())) == 6 or sys.platform == "win32"  # where a file that is open stays as it is
+
+
+def test_two_lambdas_of_an_installed_module_are_two_methods(monkeypatch):
+    monkeypatch.setitem(sys.modules, "installed", module := types.ModuleType("installed"))
+    exec("first, second = lambda H: H[:, 0], lambda H: H[:, 1]", vars(module))
+    H = np.array([[1, 1], [0, 2]])
+    rows = aircomp.sweep(channels=[H], methods={"first": module.first, "second": module.second})
+    assert list(rows["objective"]) == pytest.approx([1, 5]) and rows["fingerprint"].nunique() == 2
