@@ -12,6 +12,7 @@ from aircomp._results.manifest import DEVICE_COLUMNS, LATER_PARAMETERS, Manifest
 from aircomp._results.schema import RESULTS, array_columns
 
 HISTORY = "history"
+FOLDER = "folder"  # of rows that are loaded, unless the user has a column of this name
 _OF_THE_SUMMARY = re.compile(
     "rows|missing|failed|at_limit|proved|paired|worst_realization|optimal_share|iterations_mean|seconds_(mean|median)"
     "|(mse|objective|served)_(mean|low|high)|excess_(db|devices)(_(mean|low|high|p95|worst|at_least|at_most))?"

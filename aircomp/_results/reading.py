@@ -28,9 +28,11 @@ def result_columns(folder: Path) -> pa.Schema:
     return stored_schema(folder / "results", RESULTS)
 
 
-def _sound_tables(folder: Path, columns: list[str] | None, damage: list[str], part: str) -> Iterator[pa.Table]:
+def _sound_tables(
+    folder: Path, columns: list[str] | None, damage: list[str], part: str, schema: pa.Schema | None = None
+) -> Iterator[pa.Table]:
     """An empty table, and one for each file of "results" or "traces". One that cannot be read is named in `damage`."""
-    schema = TRACES if part == "traces" else result_columns(folder)
+    schema = schema or (TRACES if part == "traces" else result_columns(folder))
     yield schema.empty_table().select(columns or schema.names)
     for path in parquet_files(folder / part):
         try:
@@ -40,10 +42,15 @@ def _sound_tables(folder: Path, columns: list[str] | None, damage: list[str], pa
 
 
 def read_frame(
-    folder: Path, columns: list[str] | None, damage: list[str], part: str = "results", compact: bool = False
+    folder: Path,
+    columns: list[str] | None,
+    damage: list[str],
+    part: str = "results",
+    compact: bool = False,
+    schema: pa.Schema | None = None,
 ) -> pd.DataFrame:
-    """`compact` makes text columns categorical."""
-    table = pa.concat_tables(_sound_tables(folder, columns, damage, part))
+    """`compact` makes text columns categorical. A `schema` may have columns that this folder lacks."""
+    table = pa.concat_tables(_sound_tables(folder, columns, damage, part, schema))
     return table.to_pandas(strings_to_categorical=compact, use_threads=False)
 
 
