@@ -3,7 +3,7 @@
 The names here, `aircomp.checker` and `aircomp.cli.main` are the public interface. Everything else is private.
 """
 
-from aircomp._api import load_channels, solve, sweep, transceiver
+from aircomp._api import compare, load_channels, load_results, plot, solve, sweep, transceiver
 from aircomp._errors import InputError, RunError
 from aircomp._model.link import Simulation, evaluate, simulate
 from aircomp._model.ris import RisChannels
@@ -36,8 +36,11 @@ __all__ = [
     "__version__",
     "aggregate",
     "check_proof",
+    "compare",
     "evaluate",
     "load_channels",
+    "load_results",
+    "plot",
     "simulate",
     "solve",
     "sweep",

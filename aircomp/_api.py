@@ -3,7 +3,7 @@
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,6 +28,7 @@ from aircomp._user_code.returned import design_in
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 PathLike = str | os.PathLike[str]
 
@@ -212,6 +213,8 @@ def sweep(
         RunError: If the run cannot go on, as when the disk is full. A row that fails raises nothing: see `status`.
     """
     from aircomp._experiments.definition import define
+    from aircomp._reports.loading import with_record
+    from aircomp._results.joining import Folders
     from aircomp._runner.placement import Placement
     from aircomp._runner.progress import note
     from aircomp._runner.ray.submission import lasting_folder
@@ -226,8 +229,96 @@ def sweep(
         if run({folder: wanted}, options) and (folder / "summary.csv").exists():
             from aircomp._reports.report import write_report
 
-            write_report(folder)  # or it would speak of other rows than the folder has
-        return rows_asked_for(folder, wanted)
+            write_report([folder], folder)  # or it would speak of other rows than the folder has
+        return with_record(rows_asked_for(folder, wanted), Folders([folder]), {})
+
+
+def load_results(*folders: PathLike) -> "pd.DataFrame":
+    """The rows of result folders, with each row's distance from the optimum. Nothing on disk is changed.
+
+    Beside the stored columns, there are:
+
+    - `beamformer`, `transmit` and `phases` as complex arrays, in place of their real and imaginary parts.
+    - `excess_db`, or `excess_devices` for `most-devices`: NaN unless some row proved the optimum of that instance.
+    - The same with `_at_least` and `_at_most`: against the best objective and the best bound of any method.
+    - `folder`: its name.
+
+    Rows have the same `point` and `realization` only if they had the same channels and problem. A point or a method
+    that differs between folders gets the folder's name after its own, as in "design@old".
+
+    Raises:
+        InputError: If a folder cannot be read, or a name is a parameter in one and something else in another.
+    """
+    from aircomp._reports import loading
+
+    if not folders or not all(isinstance(folder, str | os.PathLike) for folder in folders):
+        raise InputError(f'give one or more result folders, as in load_results("a", "b"), not {folders!r:.60}')
+    return loading.load_results([Path(folder).expanduser() for folder in folders])
+
+
+def plot(
+    rows: "pd.DataFrame",
+    x: str,
+    y: str = "mse",
+    *,
+    methods: Iterable[str] | Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    db: bool = False,
+    interval: str | None = "auto",
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the mean of `y` against a parameter, with a curve for each method, in your own Matplotlib settings.
+
+    A mean is over realizations alone. Any other parameter that varies makes further curves, and what lacks `x` is
+    drawn level. A `*` in the legend marks a curve with missing, failed, stopped or unproved rows. Where no optimum is
+    proved, the excess is a broad bar from the least that it can be to the most.
+
+    Args:
+        rows: From `load_results` or `sweep`, or any part of them.
+        x: A parameter, built in or your own; a column that you derived from those; or "method".
+        y: Any column of numbers, such as "excess_db", "seconds" or your metric.
+        methods: Those to draw, in order; as a dictionary, with their labels, which may hold formulas. A name stands
+            for all its variants. By default, all.
+        where: What is held fixed, as in {"antennas": 4}. A list keeps several values.
+        db: Draw 10·log₁₀ of the mean.
+        interval: Student's 95 % interval as "bands" or "bars", or None. "auto" is bands for up to four curves.
+        ax: The axes to draw on. By default, those of a new pyplot figure.
+
+    Raises:
+        InputError: If an argument cannot be used.
+    """
+    from aircomp._reports.loading import checked_rows
+    from aircomp._reports.plot import Choices, checked_labels, checked_methods, plot_for_user
+
+    names, labels = checked_methods(methods), checked_labels(methods)
+    choices = Choices(x, (y,), names, labels, {} if where is None else where, db, interval or "none")
+    return plot_for_user(ax, checked_rows(rows), choices)
+
+
+def compare(rows: "pd.DataFrame", a: str, b: str, *, y: str | None = None) -> "pd.DataFrame":
+    """Compare two methods on the instances that both have finished. No optimum is needed.
+
+    Args:
+        rows: From `load_results` or `sweep`, or any part of them.
+        a, b: The methods. A name stands for all its variants.
+        y: A column or metric to compare as it is. By default the objective is compared, in dB or in devices.
+
+    Returns:
+        A row for each point and pair of methods, with the parameters that vary, and:
+
+        - `difference`, `difference_low`, `difference_high`, `unit`: the mean of a − b, and Student's 95 % interval.
+        - `wins`, `ties`, `losses`: how often `a` is lower, the same within 1e-5 of the value, or higher.
+        - `paired`: their sum. In `at_limit` of these, a method stopped at a limit.
+        - `failed`, `unpaired`: the instances left out, as a method failed or has no value.
+
+    Raises:
+        InputError: Also if the two have no instance in common.
+    """
+    from aircomp._reports import comparison
+    from aircomp._reports.loading import checked_rows
+    from aircomp._reports.rows import method_name
+
+    return comparison.compare(checked_rows(rows), method_name(a), method_name(b), y)
 
 
 def load_channels(

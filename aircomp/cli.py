@@ -10,7 +10,7 @@ from typing import NoReturn
 import click
 
 from aircomp._commands.computing import reproduce, solve, sweep
-from aircomp._commands.reading import export, inspect, report, verify
+from aircomp._commands.reading import compare, export, inspect, report, verify
 from aircomp._errors import InputError, RunError
 from aircomp._text import printable_message
 from aircomp._version import __version__
@@ -19,7 +19,8 @@ __all__ = ["main"]
 
 
 @click.group(
-    commands=[reproduce, sweep, solve, inspect, report, verify, export], context_settings={"max_content_width": 110}
+    commands=[reproduce, sweep, solve, inspect, report, compare, verify, export],
+    context_settings={"max_content_width": 110},
 )
 @click.help_option("-h", "--help")
 @click.version_option(__version__, prog_name="aircomp")

@@ -12,7 +12,7 @@ from statistics import median
 import numpy as np
 
 from aircomp._commands.computing import STUDIES
-from aircomp._reports.summary import mean_interval
+from aircomp._reports.statistics import mean_interval
 from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
 from benchmarks.racing import checkout, serving
 from benchmarks.turns import Outcome, Side, comparison, in_turns

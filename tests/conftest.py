@@ -1,6 +1,7 @@
 import os
 import runpy
 import signal
+import sys
 
 import pytest
 from hypothesis import settings
@@ -116,6 +117,13 @@ def _figures(request, monkeypatch):
         return
     for name in ("convergence_plots", "sweep_plots", "method_plots"):
         monkeypatch.setattr(f"aircomp._reports.report.{name}", lambda *_: ())
+
+
+@pytest.fixture(autouse=True)
+def _closed_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture

@@ -50,7 +50,7 @@ class Request:
         run(experiments, RunOptions(self.address, self.placement, self.retry, ray=self.ray, in_process=self.in_process))
         failed = 0
         for folder, experiment in experiments.items():
-            table = show_report(folder).table
+            table = show_report([folder], folder).table
             asked = table["method"].isin([method.name for method in experiment.methods])
             failed += table.loc[asked & table["point"].isin([point.id for point in experiment.points]), "failed"].sum()
         if failed:

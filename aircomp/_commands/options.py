@@ -92,7 +92,7 @@ def _is_numeric(word: str) -> bool:
     return bool(re.fullmatch(rf"(?i){_NUMBER}(:{_NUMBER})*", word))
 
 
-def _by_name(context: click.Context, option: click.Parameter, pairs: tuple[tuple[str, Any], ...]) -> Any:
+def by_name(context: click.Context, option: click.Parameter, pairs: tuple[tuple[str, Any], ...]) -> Any:
     names = [name for name, _ in pairs]
     if doubled := [name for name in names if names.count(name) > 1]:
         raise click.BadParameter(f"{doubled[0]} is given twice. Give its values together, as in {doubled[0]}=1,2")
@@ -171,7 +171,7 @@ method_options = _together(
         "parameters",
         type=NamedValues(),
         multiple=True,
-        callback=_by_name,
+        callback=by_name,
         help="Values for an argument of your own functions, as in step=0.01,0.1. Repeat it for each.",
     ),
     click.option("--max-iterations", type=int, help="Stop a method after so many iterations."),

@@ -1,41 +1,101 @@
-"""The commands that read a result folder or a channel file: report, verify, export and inspect."""
+"""The commands that read a result folder or a channel file: report, compare, verify, export and inspect."""
 
+import re
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from aircomp._commands.options import FOLDER
+from aircomp._commands.options import FOLDER, NamedValues, by_name
 from aircomp._text import printable, printable_message
 
 if TYPE_CHECKING:
+    from aircomp._reports.plot import Choices
     from aircomp._reports.summary import Summary
 
 _MOST_LINES = 100
 
 
 @click.command()
-@click.argument("folder", type=FOLDER, metavar="DIR")
-def report(folder: Path) -> int:
-    """Write a folder's figures, tables and HTML page.
+@click.argument("folders", type=FOLDER, metavar="DIR...", nargs=-1, required=True)
+@click.option(
+    "--out", type=FOLDER, help="Where one report of all the folders goes.  [default: each folder gets its own]"
+)
+@click.option("--x", help="The parameter along x.  [default: the one with the most values, and each of your own]")
+@click.option("--y", multiple=True, help="A column or metric. Repeat it for more panels.  [default: MSE and excess]")
+@click.option("--methods", help="Those to draw, in order and with commas.  [default: all]")
+@click.option("--label", multiple=True, metavar="METHOD=TEXT", help="A method's name in the legends. Can be repeated.")
+@click.option(
+    "--where",
+    type=NamedValues(),
+    multiple=True,
+    callback=by_name,
+    help="Hold a parameter fixed, as in antennas=4. Can be repeated.",
+)
+@click.option("--db", is_flag=True, help="Draw the means in dB.")
+@click.option(
+    "--interval",
+    type=click.Choice(["auto", "bands", "bars", "none"]),
+    default="auto",
+    help="How to draw the 95 % intervals.  [default: bands for up to four curves, and else bars]",
+)
+def report(
+    folders: tuple[Path, ...], out: Path | None, methods: str | None, label: tuple[str, ...], **options: Any
+) -> int:
+    """Write figures, tables and an HTML page, of one folder or of several together.
 
-    This works on a partial run too, and on one that is still going.
+    This works on a partial run too, and on one that is still going. The options choose what the figures show, and the
+    tables have all rows.
     """
+    from aircomp._channel_files.variable_path import split_outside_brackets
+    from aircomp._reports.plot import Choices, checked_labels, checked_methods
     from aircomp._results.reading import result_folders
 
-    for one in result_folders(folder):
-        show_report(one)
+    labels = [re.fullmatch(r"(.(?:[^=[]|\[[^]]*\])*)=(.*)", one, re.DOTALL) for one in label]
+    if None in labels:
+        raise click.BadParameter("write it as METHOD=TEXT, as in design=Proposed", param_hint="--label")
+    if out is None and len(folders) > 1:
+        raise click.UsageError("a report of several folders needs a place: give --out DIR")
+    options["where"] = options["where"] or {}
+    options["methods"] = checked_methods(None if methods is None else split_outside_brackets(methods))
+    choices = Choices(**options, labels=checked_labels({found[1]: found[2] for found in labels if found}))
+    for sources, place in [(folders, out.expanduser())] if out else [([one], one) for one in result_folders(*folders)]:
+        show_report(sources, place, choices)
     return 0
 
 
-def show_report(folder: Path) -> "Summary":
+def show_report(folders: Sequence[Path], out: Path, choices: "Choices | None" = None) -> "Summary":
     from aircomp._reports.report import write_report
     from aircomp._reports.tables import text_table
 
-    summary, place = write_report(folder), printable(str(folder))
-    click.echo(f"\n{text_table(summary)}\nRows: {place}/results   Figures: {place}/figures   Page: {place}/report.html")
+    summary, place = write_report(folders, out, choices), printable(str(out))
+    rows = f"Rows: {place}/results   " * (list(folders) == [out])
+    click.echo(f"\n{text_table(summary)}\n{rows}Figures: {place}/figures   Page: {place}/report.html")
     return summary
+
+
+@click.command()
+@click.argument("folders", type=FOLDER, metavar="DIR...", nargs=-1, required=True)
+@click.argument("a")
+@click.argument("b")
+@click.option("--y", help="A column or metric to compare.  [default: the objective, in dB or in devices]")
+def compare(folders: tuple[Path, ...], a: str, b: str, y: str | None) -> int:
+    """Compare method A with method B on the same channels.
+
+    For each point: the mean of A − B with its 95 % interval, and how often A is lower (wins), the same, or higher.
+    """
+    from aircomp._reports import comparison
+    from aircomp._reports.summary import NOMINAL_MEANING, summarise
+    from aircomp._reports.tables import comparison_table
+
+    summary = summarise(*folders, columns=[y] if y else [])
+    click.echo(comparison_table(comparison.compare(summary.rows, a, b, y)))
+    click.echo(printable(f"The difference is {a} minus {b}. A win is an instance on which {a} is lower."))
+    for note in summary.folders.notes + [NOMINAL_MEANING] * summary.has_nominal:
+        click.echo(f"* {printable(note)}")
+    return 0
 
 
 @click.command()

@@ -2,16 +2,17 @@
 
 import itertools
 import zlib
+from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from aircomp._methods.table import abilities, label, names
-from aircomp._reports.summary import is_nominal
-from aircomp._results.manifest import Manifest
+from aircomp._reports.rows import MethodOfRows, Rows
+from aircomp._text import printable
 
 Look = dict[str, Any]
 
+FLAG = "*"
+FLAG_MEANING = "Some rows are missing, failed, stopped at a limit or lack a proved optimum."
 _INVISIBLE_GAP = 1e-3  # 0.004 dB
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _FILLS = ("none", "full", "left", "bottom", "right", "top")
@@ -27,57 +28,62 @@ _BUILT_IN_LOOKS = (
     ("#a04a80", _DASHES[3], "v"),
     ("#009e73", _DASHES[1], "d"),
     ("#4b3fb5", _DASHES[2], "p"),
-    ("#999999", _DASHES[1], "1"),
-    ("#117733", _DASHES[1], "2"),
+    ("#858585", _DASHES[2], "x"),
+    ("#117733", _DASHES[1], ">"),
 )
 # Their counts have no common factor, so that no two of a folder's methods look alike.
 _OTHER_COLOURS = ("#5c4033", "#00868b", "#e7298a", "#5a9a14", "#1f2f7a", "#707070", "#8a2be2")
-_OTHER_MARKERS = "DP*X"
+_OTHER_MARKERS = "D", (4, 0, 45), "*", (3, 0, 0), "P", "h", "X", (3, 0, 180)  # filled, unlike the built-in ones
+_STARS = {(4, 0, 45): (4, 1, 0), (3, 0, 0): (3, 1, 0), (3, 0, 180): (6, 1, 0)}  # for shapes that built-in ones have too
 
 
-def _look(colour: str, dashes: Any, marker: str) -> Look:
-    return {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": "none"}
+def _look(colour: str, dashes: Any, marker: Any, fill: str = "none") -> Look:
+    return {"color": colour, "linestyle": dashes, "marker": marker, "fillstyle": fill}
 
 
-def method_looks(manifest: Manifest) -> dict[str, Look]:
+def method_looks(methods: Mapping[str, MethodOfRows]) -> dict[str, Look]:
     """A built-in method that is run under another name keeps its look, unless it is there twice."""
     free = dict(zip(names(), _BUILT_IN_LOOKS, strict=False))
-    looks, taken = {}, set[int]()
-    for name, method in sorted(manifest.methods.items(), key=lambda item: item[0] != item[1]["solver"]):
-        if method["solver"] in free:
-            looks[name] = _look(*free.pop(method["solver"]))
+    looks, taken, count = {}, set[int](), len(_OTHER_COLOURS)
+    # Each method's first variant goes first, since its look is also that of a curve through all of them.
+    firsts = {method.family: name for name, method in reversed(list(methods.items()))}
+    for name in sorted(methods, key=lambda name: (name != methods[name].solver, firsts[methods[name].family] != name)):
+        if methods[name].solver in free:
+            looks[name] = _look(*free.pop(methods[name].solver))
             continue
         # The name decides, a method's variants follow one another, and a colour comes twice only when all are in use.
-        count, first = len(_OTHER_COLOURS), zlib.crc32((method.get("variant_of") or name).encode(errors="replace"))
-        offset = len(taken) // count * count
-        index = next(one for step in itertools.count() if (one := offset + (first + step) % count) not in taken)
-        taken.add(index)
-        looks[name] = _look(_OTHER_COLOURS[index % count], _DASHES[(index + 3) % 5], _OTHER_MARKERS[index % 4])
-    return {name: looks[name] for name in manifest.methods}
+        first = zlib.crc32(methods[name].family.encode(errors="replace"))
+        unused = ((first + step) % count for step in range(count)) if len(taken) < count else itertools.count()
+        taken.add(index := next(one for one in unused if one not in taken))
+        looks[name] = _look(_OTHER_COLOURS[index % count], _DASHES[(index + 3) % 5], _OTHER_MARKERS[index % 8], "full")
+    return looks
 
 
-def variant_look(number: int) -> Look:
-    """Laid over a method's look, where one figure has that method more than once."""
-    return {
-        "linestyle": _DASHES[number % len(_DASHES)],
-        "markerfacecolor": None,
-        "fillstyle": _FILLS[number % len(_FILLS)],
-    }
+def setting_look(look: Look, number: int) -> Look:
+    """Where a figure has a method more than once. Fill then tells the setting, and shape alone the method."""
+    marker = _STARS.get(look["marker"], look["marker"])
+    return _look(look["color"], _DASHES[number % len(_DASHES)], marker, _FILLS[number % len(_FILLS)])
 
 
-def method_label(manifest: Manifest, name: str) -> str:
+def as_label(text: str) -> str:
+    """Matplotlib would take what stands between two dollar signs for a formula."""
+    return printable(text).replace("$", r"\$")
+
+
+def method_label(methods: Mapping[str, MethodOfRows], name: str) -> str:
     """A name that the user chose stays as it is, and no label may be mistaken for one."""
-    is_built_in = name == manifest.methods[name]["solver"] and name in names()
-    return label(name) if is_built_in and label(name) not in manifest.methods else name
+    is_built_in = name in names() and name in methods and name == methods[name].solver
+    return label(name) if is_built_in and label(name) not in methods else name
 
 
-def legend_name(manifest: Manifest, name: str, lines: pd.DataFrame) -> str:
-    """A search is called the optimum only if it proved every row of these lines, for the quantity that they show."""
-    shown = method_label(manifest, name)
-    is_proved = (lines["proved"] == lines["rows"]).all() and manifest.methods[name]["tolerance"] <= _INVISIBLE_GAP
-    is_optimum = shown != name and abilities(name).is_exact and is_proved
-    is_optimum &= not any(is_nominal(manifest, point) for point in lines["point"])
-    return f"Optimum ({shown})" if is_optimum and f"Optimum ({shown})" not in manifest.methods else shown
+def legend_name(rows: Rows, name: str) -> str:
+    """A search is called the optimum only if it proved every one of these rows, for the quantity that they show."""
+    shown = method_label(rows.methods, name)
+    if shown == name or not abilities(name).is_exact or f"Optimum ({shown})" in rows.methods:
+        return shown
+    own = rows.of_methods([name])
+    is_proved = own.distinct["status"].eq("optimal").all() and not own.is_nominal()
+    return f"Optimum ({shown})" if is_proved and rows.methods[name].tolerance <= _INVISIBLE_GAP else shown
 
 
 def problem_label(name: str) -> str:

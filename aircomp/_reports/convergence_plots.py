@@ -9,16 +9,27 @@ from matplotlib.axes import Axes
 
 from aircomp._model.matrix import Real
 from aircomp._problems.formulation import MSE
-from aircomp._reports.appearance import Look, method_label, method_looks
-from aircomp._reports.curves import curves
-from aircomp._reports.style import Plot, add_footnote, add_legend, as_text, excess_label, new_figure, use_log_scale
-from aircomp._reports.summary import Summary, excess_over, is_nominal, mean_interval
-from aircomp._reports.sweep_plots import MOST_PLOTS
+from aircomp._reports.appearance import Look, as_label, method_label
+from aircomp._reports.curves import Curve, grouped
+from aircomp._reports.drawing import MOST_BANDS, draw, key
+from aircomp._reports.plot import Choices
+from aircomp._reports.rows import Rows
+from aircomp._reports.statistics import LINE, excess_over, mean_interval
+from aircomp._reports.style import (
+    MOST_PLOTS,
+    Plot,
+    add_legend,
+    best_variants,
+    caption,
+    excess_label,
+    new_figure,
+    numbers,
+    use_log_scale,
+)
+from aircomp._reports.summary import Summary, is_nominal
 from aircomp._results.column_names import HISTORY
-from aircomp._results.labels import point_labels
-from aircomp._results.reading import read_frame, result_columns
+from aircomp._results.labels import settings_text
 from aircomp._results.schema import KEY_COLUMNS
-from aircomp._text import printable
 
 _COLUMNS = ["point", "method", "realization", "iteration", "mse", "mse_lower_bound", "objective", "lower_bound"]
 _UPPER_BOUND: Look = {"linestyle": "-"}
@@ -39,26 +50,27 @@ class _Run(NamedTuple):
 _Runs = dict[int, _Run]  # by realization
 
 
-def convergence_plots(summary: Summary, notes: list[str]) -> Iterator[Plot]:
-    traces = read_frame(summary.folder, _COLUMNS, notes, part="traces", compact=True)
-    has_histories = HISTORY in result_columns(summary.folder).names
+def convergence_plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
+    traces = summary.folders.read(_COLUMNS, notes, part="traces").drop_duplicates([*KEY_COLUMNS, "iteration"])
+    has_histories = HISTORY in summary.folders.columns.names
     if traces.empty and not has_histories:
         return
-    rows = read_frame(summary.folder, [*KEY_COLUMNS, "mse", "objective", *[HISTORY] * has_histories], [], compact=True)
-    histories = rows.dropna(subset=HISTORY) if has_histories else rows[:0]
+    ends = summary.folders.read([*KEY_COLUMNS, "mse", "objective", *[HISTORY] * has_histories], [])
+    histories = ends.dropna(subset=HISTORY).drop_duplicates(KEY_COLUMNS) if has_histories else ends[:0]
     notes += [
         f"{name}: its history does not end at the objective of its design, so it may not be comparable with the "
         "optimum. Return the problem's objective, as the rows' column of that name has it"
         for name in _strays(summary, histories)
     ]
-    drawn, labels = {*traces["point"].unique(), *histories["point"].unique()}, point_labels(summary.manifest)
-    points = [point for point in summary.table["point"].unique() if point in drawn]
+    recorded = {line for frame in (traces, histories) for line in frame.groupby(LINE, observed=True).indices}
+    rows = choices.chosen(summary.rows)
+    points = list(dict.fromkeys(line[0] for line in rows.lines.index if line in recorded))
     if len(points) > MOST_PLOTS:
         notes.append(f"only the first {MOST_PLOTS} of {len(points)} figures of convergence were drawn")
     for point in points[:MOST_PLOTS]:
         name = "convergence" if len(points) == 1 else f"convergence_{point}"
-        here = [frame[frame["point"] == point] for frame in (traces, histories, rows)]
-        yield _plot(summary, point, name, labels[point], *here)
+        here = [frame[frame["point"] == point] for frame in (traces, histories, ends)]
+        yield _plot(summary, rows.at(line for line in recorded if line[0] == point), choices, name, *here)
 
 
 def _strays(summary: Summary, histories: pd.DataFrame) -> list[str]:
@@ -85,71 +97,99 @@ def _runs(traces: pd.DataFrame, histories: pd.DataFrame, columns: tuple[str, str
 
 def _plot(
     summary: Summary,
-    point: str,
+    rows: Rows,
+    choices: Choices,
     name: str,
-    where: str,
     traces: pd.DataFrame,
     histories: pd.DataFrame,
-    rows: pd.DataFrame,
+    ends: pd.DataFrame,
 ) -> Plot:
+    rows, remark = best_variants(rows, choices, None)
+    point, methods = rows.lines.index[0][0], [method for _, method in rows.lines.index]
     measure = summary.kind(point).measure
     if measure is MSE and is_nominal(summary.manifest, point):
         measure = measure._replace(bounded="the nominal ‖m‖²")
     columns, unit = ("mse", "mse_lower_bound") if measure is MSE else ("objective", "lower_bound"), measure.excess_unit
+    # The best value that any method reached is the optimum where that is proved, which the caption says if it is not.
+    best = pd.concat([one.set_index("realization")[columns[0]] for one in (traces, ends)]).groupby(level=0).min()
+    traces, histories = (frame[frame["method"].isin(methods)] for frame in (traces, histories))
     runs = _runs(traces, histories, columns)
-    lines = summary.table[(summary.table["point"] == point) & summary.table["method"].isin(list(runs))]
-    drawn = curves(summary, lines)
-    figure, panels = new_figure(1.5, 1.0, 1.4) if len(traces) else new_figure(1.9, 1.25)
     last = np.quantile([run.iterations[-1] for own in runs.values() for run in own.values()], 0.99, method="higher")
     iterations = np.unique(np.linspace(0, max(last, 1), 300).round())
     spacing = max(len(iterations) // 8, 1)  # of the markers
-    # The best value that any method reached is the optimum where that is proved, which the footnote says if it is not.
-    best = pd.concat([one.set_index("realization")[columns[0]] for one in (traces, rows)]).groupby(level=0).min()
-    legend, looks = {}, method_looks(summary.manifest)
-    dashes = _UPPER_BOUND if len(traces) else {}  # there, they tell a search's two bounds apart
-    for index, method in enumerate(curve.method for curve in drawn):
-        legend[method_label(summary.manifest, method)] = look = looks[method] | dashes
-        style = look | {"markevery": (index * spacing // 2 % spacing, spacing)}
-        _draw_method(panels, iterations, runs[method], best[list(runs[method])].to_numpy(), unit, style)
-    panels[0].set_ylabel(
-        f"Mean bound on\n{measure.bounded}" if len(traces) else f"Mean {measure.bounded.removeprefix('the ')}"
-    )
-    panels[0].set_title(as_text(where, 200), loc="right", wrap=True)
+    is_proved = bool(((rows.lines["paired"] == rows.lines["rows"]) & (rows.lines["missing"] == 0)).all())
+    drawn, curves = dict[str, list[Curve]](), []
+    for index, curve in enumerate(grouped(rows, choices.labels, None, [])):
+        # Where there are bounds, the dashes tell the two apart.
+        look = (
+            curve.look
+            | (_UPPER_BOUND if len(traces) else {})
+            | {"markevery": (index * spacing // 2 % spacing, spacing)}
+        )
+        label = choices.labels.get(curve.name) or as_label(method_label(rows.methods, curve.name))
+        is_search = curve.name in summary.searches  # on its way, it is not yet the optimum
+        curves.append(
+            curve._replace(
+                look=look, label=label if is_search else curve.label, is_incomplete=curve.is_incomplete or not is_proved
+            )
+        )
+        own = runs[curve.name]
+        for quantity, found in zip(
+            (columns[0], f"excess_{unit}", "gap"),
+            _curves(curves[-1], iterations, own, best[list(own)].to_numpy(), unit),
+            strict=False,
+        ):
+            drawn.setdefault(quantity, []).extend(found)
+    figure, panels = new_figure(1.5, 1.0, 1.4) if len(traces) else new_figure(1.9, 1.25)
+    interval = "bands" if choices.interval == "auto" and len(curves) <= MOST_BANDS else choices.interval
+    for axes, found in zip(panels, drawn.values(), strict=True):
+        draw(axes, found, interval)
+    bounded = measure.bounded
+    panels[0].set_ylabel(f"Mean bound on\n{bounded}" if len(traces) else f"Mean {bounded.removeprefix('the ')}")
     panels[1].set_ylabel(excess_label(unit))
     panels[-1].set_xlabel("Iteration")
-    is_proved = bool(((lines["paired"] == lines["rows"]) & (lines["missing"] == 0)).all())
+    legend, table = key(curves), numbers("iteration", drawn)
     if len(histories):
-        _draw_optimum(panels, best[histories["realization"].unique()].mean(), unit)
-        legend["Optimum" if is_proved else "Best found"] = _OPTIMUM_LINE
+        table["optimum" if is_proved else "best_found"] = optimum = best[histories["realization"].unique()].mean()
+        _draw_optimum(panels, optimum, unit)
+        legend.append(("Optimum" if is_proved else "Best found", _OPTIMUM_LINE))
     if len(traces):
-        tolerance = min(summary.manifest.methods[method]["tolerance"] for method in traces["method"].unique())
-        legend |= _finish_gap(panels[2], tolerance, unit)
+        tolerance = min(rows.methods[method].tolerance for method in traces["method"].unique())
+        legend += _finish_gap(panels[2], tolerance, unit).items()
     add_legend(figure, legend)
-    searched = lines[lines["method"].isin(summary.searches)]
-    remarks = list(dict.fromkeys(curve.remark for curve in drawn if curve.remark))
-    if strays := _strays(summary, histories):
-        remarks.append(f"The history of {printable(', '.join(strays))} does not end at its design's objective.")
-    if not is_proved or (searched["proved"] < searched["rows"]).any():
-        remarks.append("Some rows are missing, failed or unproved; the best value found stands for the optimum.")
-    if remarks:
-        add_footnote(figure, " ".join(remarks))
     subject, gap = ("upper and lower bounds", ", and their gap") if len(traces) else ("objective", "")
-    caption = f"Mean {subject} against iterations at {where}, with 95 % confidence bands{gap}."
-    return Plot(name, caption, figure)
+    where, strays = settings_text(summary.points[point], summary.parameters), ", ".join(_strays(summary, histories))
+    intervals = ", with 95 % confidence intervals" * (interval != "none")
+    sentences = (
+        f"Mean {subject} against iterations at {where}{intervals}{gap}.",
+        remark,
+        f"The history of {strays} does not end at its design's objective." * bool(strays),
+        "The best value found stands for the optimum." * (not is_proved),
+    )
+    return Plot(name, caption(rows, curves, *sentences), figure, table)
 
 
-def _draw_method(panels: list[Axes], iterations: Real, runs: _Runs, best: Real, unit: str, style: Look) -> None:
+def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str) -> list[list[Curve]]:
+    """For each panel: the bounds, their excess, and their gap. A history has one bound."""
+
+    def mean(curve: Curve, values: Real) -> Curve:
+        ends = dict(zip(("mean", "low", "high"), mean_interval(values), strict=True))
+        return curve._replace(values=pd.DataFrame(ends, iterations))
+
     sides = [
         np.array([_values_at(iterations, run.iterations, getattr(run, side), unit) for run in runs.values()])
         for side in ("upper", "lower")
         if getattr(next(iter(runs.values())), side) is not None
     ]
-    for bounds, look in zip(sides, (style, style | _LOWER_BOUND), strict=False):
-        _draw_mean(panels[0], iterations, bounds, look)
-        _draw_mean(panels[1], iterations, excess_over(bounds, best[:, None], unit), look)
+    both = curve, curve._replace(setting="lower bound", look=curve.look | _LOWER_BOUND)
+    panels = [
+        list(map(mean, both, values)) for values in (sides, [excess_over(one, best[:, None], unit) for one in sides])
+    ]
     if len(sides) == 2:
         upper, lower = sides
-        panels[2].plot(iterations, ((upper - lower) / lower if unit == "db" else upper - lower).mean(axis=0), **style)
+        gaps = (upper - lower) / lower if unit == "db" else upper - lower
+        panels.append([curve._replace(values=pd.DataFrame({"mean": gaps.mean(axis=0)}, iterations))])
+    return panels
 
 
 def _values_at(iterations: Real, recorded: np.ndarray, values: Real, unit: str) -> Real:
@@ -164,12 +204,6 @@ def _draw_optimum(panels: list[Axes], optimum: float, unit: str) -> None:
     panels[1].axhline(0, **_OPTIMUM_LINE)
     if unit == "db" and panels[0].dataLim.ymax > 20 * optimum:  # a first step may be far off
         use_log_scale(panels[0])
-
-
-def _draw_mean(axes: Axes, iterations: Real, values: Real, style: Look) -> None:
-    mean, low, high = mean_interval(values)
-    axes.plot(iterations, mean, **style)
-    axes.fill_between(iterations, low, high, color=style["color"], alpha=0.16, linewidth=0)
 
 
 def _finish_gap(axes: Axes, tolerance: float, unit: str) -> dict[str, Look]:

@@ -1,118 +1,173 @@
-"""Which lines of the summary make one curve: a method's, for each value of the parameters that are not numbers."""
+"""Which points and methods make one curve, and its numbers. A curve never has two of them at one x."""
 
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from aircomp._reports.appearance import legend_name, method_looks, problem_label, variant_look
-from aircomp._reports.style import add_footnote, add_legend
-from aircomp._reports.summary import NOMINAL_MEANING, Summary, is_nominal
-from aircomp._reports.tables import FLAG, FLAG_MEANING, is_incomplete
-from aircomp._results.labels import variant_name
+from aircomp._errors import InputError
+from aircomp._reports.appearance import Look, as_label, legend_name, method_looks, problem_label, setting_look
+from aircomp._reports.rows import Line, Rows
+from aircomp._reports.statistics import UNIT_LABELS, excess_ranges, intervals, is_unproved
+from aircomp._results.column_names import FOLDER, is_ours
+from aircomp._results.labels import value_text, variant_name
 
-_MOST_VARIANTS = 6  # of one method in a figure
+Labels = Mapping[str, str]  # the user's, by method
+MOST_SETTINGS = 30  # past that, their looks repeat
+NUMBERS = ["mean", "low", "high", "at_most"]
+_DEFAULT = "\0"  # for a parameter of the user's that a point was not given
+
+
+class TooManyCurves(InputError):
+    pass
 
 
 class Curve(NamedTuple):
-    method: str
-    variant: str  # such as its problem; empty if there is only one
-    rows: pd.DataFrame
-    style: dict[str, Any]
-    label: str | None = None  # if it is not its method's
-    remark: str = ""
+    name: str  # of its method, without the parameter along x
+    label: str  # as Matplotlib takes it
+    look: Look
+    setting: str = ""  # of the further parameters that vary, such as its problem
+    is_incomplete: bool = False
+    lines: Sequence[Line] = ()
+    # By x: the `NUMBERS`. Where `is_range`, the mean is the least that it can be, and `at_most` is NaN if open.
+    values: pd.DataFrame = pd.DataFrame()
 
 
-class _Group(NamedTuple):
-    """The methods that one curve runs through."""
-
-    label: str | None
-    methods: list[str]
-    remark: str = ""
+def curve_name(rows: Rows, method: str, x: str | None) -> str:
+    about = rows.methods[method]
+    return variant_name(about.family, {name: value for name, value in about.parameters.items() if name != x})
 
 
-def curves(summary: Summary, table: pd.DataFrame, along: str | None = None) -> list[Curve]:
-    """`table` is the summary's, or a part of it. Lines that differ only in `along` make one curve."""
-    found, looks, variants = [], method_looks(summary.manifest), _variants(summary, along)
-    groups = _best_variants(summary, table, _method_groups(summary, along))
-    for number, variant in enumerate(dict.fromkeys(variants.values())):
-        part = table[table["point"].map(variants) == variant]
-        for label, methods, remark in groups:
-            if len(rows := part[part["method"].isin(methods)]):
-                style = looks[methods[0]] | (variant_look(number) if variant else {})
-                found.append(Curve(methods[0], variant, rows, style, label, remark))
+def groups(lines: Sequence[Line], keys: Sequence[tuple[Any, ...]]) -> dict[tuple[Any, ...], list[Line]]:
+    """By their keys, in which numbers rise. A line whose key has a None joins every group that it otherwise fits."""
+    found: dict[tuple[Any, ...], list[Line]] = {}
+    for line, key in zip(lines, keys, strict=True):
+        found.setdefault(key, []).append(line)
+    gaps = {tuple(value is None for value in key) for key in found}
+
+    def fitting(key: tuple[Any, ...]) -> list[tuple[Any, ...]]:
+        masked = (tuple(None if lacks else one for one, lacks in zip(key, gap, strict=True)) for gap in sorted(gaps))
+        return [other for other in dict.fromkeys(masked) if other in found]
+
+    covered = {other for key in found for other in fitting(key) if other != key}
+    ranks = [_order([key[place] for key in found]) for place in range(len(keys[0]) if keys else 0)]
+    kept = sorted(found.keys() - covered, key=lambda key: [rank[one] for rank, one in zip(ranks, key, strict=True)])
+    return {key: [line for other in fitting(key) for line in found[other]] for key in kept}
+
+
+def _order(values: Sequence[Any]) -> dict[Any, int]:
+    """Each value's rank. Numbers rise, and texts stay in the order in which they first come."""
+    distinct = list(dict.fromkeys(values))
+    distinct.sort(key=lambda value: -math.inf if value is None or isinstance(value, str) else value)
+    return {value: rank for rank, value in enumerate(distinct)}
+
+
+def grouped(rows: Rows, labels: Labels, x: str | None, names: Sequence[str]) -> list[Curve]:
+    """A curve without values for each method, and each setting of the parameters with these `names`."""
+
+    def key(point: str) -> tuple[Any, ...]:
+        shown = rows.points[point]
+        return tuple(_DEFAULT if shown[name] is None and not is_ours(name) else shown[name] for name in names)
+
+    lines, looks = list(rows.lines.index), method_looks(rows.methods)
+    settings = groups(lines, [key(point) for point, _ in lines])
+    if len(settings) > MOST_SETTINGS:
+        raise TooManyCurves(
+            f"{' and '.join(names)} would make {len(settings)} curves of each method, past the limit of "
+            f"{MOST_SETTINGS}. Hold some fixed with `where`"
+        )
+    swept = {curve_name(rows, method, x) for _, method in lines if x in rows.methods[method].parameters}
+    given, found = _given_labels(rows, labels, x), []
+    for number, (setting, members) in enumerate(settings.items()):
+        text = _setting_text(dict(zip(names, setting, strict=True)), list(settings)) if len(settings) > 1 else ""
+        parts: dict[tuple[str, bool], list[Line]] = {}
+        for line in sorted(members, key=lambda line: rows.method_ranks[line[1]]):
+            is_level = x not in (None, "method") and rows.value(line, str(x)) is None
+            parts.setdefault((curve_name(rows, line[1], x), is_level), []).append(line)
+        for (name, is_level), own in parts.items():
+            method, counts = own[0][1], rows.lines.loc[own]
+            label = given[method] if method in given else as_label(legend_name(rows, name))
+            look = setting_look(looks[method], number) if text else looks[method]
+            if is_level and ((name, False) in parts or name in swept):
+                name, label = f"{name} (default {x})", label + as_label(f" (default {x})")
+            found.append(Curve(name, label, look, text, bool(counts["is_incomplete"].any()), own))
     return found
 
 
-def _method_groups(summary: Summary, along: str | None) -> list[_Group]:
-    methods, groups = summary.manifest.methods, dict[tuple[str, bool], list[str]]()
-    for name, method in methods.items():
-        others = {key: value for key, value in method["parameters"].items() if key != along}
-        is_swept = along in method["parameters"]
-        groups.setdefault((variant_name(method["variant_of"], others) if is_swept else name, is_swept), []).append(name)
-
-    def label(name: str, is_swept: bool) -> str | None:
-        return name if is_swept else f"{name} (default {along})" if (name, True) in groups else None
-
-    return [_Group(label(*key), names) for key, names in groups.items()]
+def _given_labels(rows: Rows, labels: Labels, x: str | None) -> dict[str, str]:
+    """By method. A label that stands for several curves gets the endings of their names."""
+    present, given = {method for _, method in rows.lines.index}, {}
+    for asked, label in sorted(labels.items(), key=lambda item: len(item[0])):  # a variant's own label prevails
+        names = {method: curve_name(rows, method, x) for method in rows.named(asked) if method in present}
+        is_shared = len(set(names.values())) > 1
+        for method, name in names.items():
+            given[method] = label + as_label(name.removeprefix(asked.partition("[")[0])) * is_shared
+    return given
 
 
-def _best_variants(summary: Summary, table: pd.DataFrame, groups: list[_Group]) -> list[_Group]:
-    """More curves could not be told apart."""
-    excess = table["excess_db_at_least"].fillna(table["excess_devices_at_least"]).groupby(table["method"]).mean()
-    families: dict[str, list[_Group]] = {}
-    for group in (group for group in groups if excess.index.isin(group.methods).any()):
-        families.setdefault(summary.manifest.methods[group.methods[0]]["variant_of"] or group.methods[0], []).append(
-            group
+def _setting_text(setting: dict[str, Any], settings: list[tuple[Any, ...]]) -> str:
+    words = []
+    for place, (name, value) in enumerate(setting.items()):
+        if value == _DEFAULT:  # it is told only where nothing else sets this curve apart
+            own = tuple(setting.values())
+            alike = [
+                other for other in settings if other[:place] + other[place + 1 :] == own[:place] + own[place + 1 :]
+            ]
+            words += [f"default {name}"] * (len(alike) > 1)
+        elif value is not None:
+            words.append(_value_words(name, value))
+    return ", ".join(words) or "defaults"
+
+
+def _value_words(name: str, value: Any) -> str:
+    if name == "phase_bits":
+        return "continuous phases" if value == math.inf else f"{value:g}-bit phases"
+    if name == "problem":
+        return problem_label(value)
+    return value if name in ("channel_model", FOLDER) and isinstance(value, str) else f"{name} {value_text(value)}"
+
+
+def line_values(rows: Rows, y: str) -> pd.DataFrame:
+    """By point and method, as a curve has them."""
+    values = intervals(rows.distinct, y).reindex(rows.lines.index).assign(at_most=math.nan, is_range=False)
+    if not (rows.distinct[y].astype(float) < 0).any():
+        values["low"] = values["low"].clip(lower=0)
+    if y in (f"excess_{unit}" for unit in UNIT_LABELS):
+        # A mean over the proved rows alone would be one over the easier instances.
+        ends = excess_ranges(rows.distinct, y.removeprefix("excess_")).reindex(rows.lines.index)
+        is_range = is_unproved(rows.lines) & ends["at_least"].notna()
+        ranges = ends.rename(columns={"at_least": "mean"}).assign(low=math.nan, high=math.nan, is_range=True)
+        values = pd.concat([values[~is_range], ranges[is_range]]).reindex(rows.lines.index)
+    return values
+
+
+def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list[Curve]:
+    """The mean of `y` against `x`. What lacks that parameter is level, and each other that varies makes curves."""
+    numbers = _in_db(line_values(rows, y), y) if db else line_values(rows, y)
+    everywhere = [value for value in _order([rows.value(line, x) for line in numbers.index]) if value is not None]
+    found = []
+    for curve in grouped(rows, labels, x, [name for name in rows.varying if name != x]):
+        places = [rows.value(line, x) for line in curve.lines]
+        if x == "method":
+            places = [", ".join(filter(None, [curve.name, curve.setting]))]
+        elif None in places:
+            places = everywhere
+        lines = list(curve.lines) * len(places) if len(curve.lines) == 1 else list(curve.lines)
+        if len(set(places)) != len(lines):
+            raise InputError(f"{curve.name} has several points at one value of {x}, and no column tells them apart")
+        values = numbers.loc[lines].set_axis(pd.Index(places, name=x))
+        found.append(
+            curve._replace(values=values if x == "method" else values.loc[[p for p in everywhere if p in places]])
         )
-    kept = []
-    for name, family in families.items():
-        if len(family) > _MOST_VARIANTS:
-            remark = f"Of {len(family)} curves of {name}, the {_MOST_VARIANTS} with the least excess are drawn."
-            best = np.argsort([excess.reindex(group.methods).min() for group in family], kind="stable")[:_MOST_VARIANTS]
-            family = [family[index]._replace(remark=remark) for index in sorted(best)]
-        kept += family
-    return kept
+    return found
 
 
-def _variants(summary: Summary, along: str | None) -> dict[str, str]:
-    """By point, in the summary's order: what its curves are called besides their method."""
-    names = [name for name in summary.parameters if summary.is_text(name) and name != along]
-    words = {
-        point: [
-            _setting(name, summary.points[point][name]) for name in names if summary.points[point][name] is not None
-        ]
-        for point in summary.table["point"].unique()
-    }
-    # A function may have run with its own default in one run, and with a parameter in another.
-    for name in (name for name in summary.parameters if name in summary.manifest.parameters):
-        states = {(tuple(words[point]), summary.points[point][name] is None) for point in words}
-        for point, own in words.items():
-            is_default = summary.points[point][name] is None
-            if (tuple(own), not is_default) in states:
-                words[point] = [*own, f"{'default' if is_default else 'given'} {name}"]
-    return {point: ", ".join(own) for point, own in words.items()}
-
-
-def _setting(name: str, value: str) -> str:
-    return problem_label(value) if name == "problem" else value if name == "channel_model" else f"{name} {value}"
-
-
-def add_key(figure: Figure, summary: Summary, drawn: list[Curve], remark: str = "") -> None:
-    """With several variants, the methods and the variants are listed apart, so that the legend stays short."""
-    flagged = {curve.method for curve in drawn if any(is_incomplete(row, summary) for row in curve.rows.itertuples())}
-    lines = summary.table.loc[[line for curve in drawn for line in curve.rows.index]]
-    methods, variants = {}, {}
-    for method, variant, _, style, label, _ in drawn:
-        name = label or legend_name(summary.manifest, method, lines[lines["method"] == method])
-        name += f" {FLAG}" * (method in flagged)
-        methods[name] = style | ({"linestyle": "none", "fillstyle": "none"} if variant else {})
-        if variant:
-            variants[variant] = style | {"color": "0.4", "marker": "h"}
-    add_legend(figure, methods | variants)
-    remarks = [remark, *dict.fromkeys(curve.remark for curve in drawn), f"{FLAG} {FLAG_MEANING}" * bool(flagged)]
-    if any(is_nominal(summary.manifest, point) for point in lines["point"]):
-        remarks.append(f"{NOMINAL_MEANING[0].upper()}{NOMINAL_MEANING[1:]}.")
-    if footnote := " ".join(filter(None, remarks)):
-        add_footnote(figure, footnote)
+def _in_db(values: pd.DataFrame, y: str) -> pd.DataFrame:
+    if y.startswith("excess_db"):
+        raise InputError(f"{y} is in dB already")
+    if (values["mean"] <= 0).any():
+        raise InputError(f"{y} has a mean of {values['mean'].min():.3g}, which has no value in dB")
+    with np.errstate(divide="ignore"):
+        return values.assign(**{name: 10 * np.log10(values[name].clip(lower=0)) for name in NUMBERS})

@@ -9,7 +9,8 @@ import pandas as pd
 
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._reports.appearance import method_label, problem_label
-from aircomp._reports.summary import UNIT_LABELS, Summary, is_unproved
+from aircomp._reports.statistics import UNIT_LABELS, is_unproved
+from aircomp._reports.summary import Summary
 
 _MOST_NAMED = 6  # past that, only the best and the worst method of each problem
 
@@ -58,7 +59,7 @@ def _distances(summary: Summary, lines: pd.DataFrame, searches: list[str]) -> li
             continue
         least, claim = _distance(summary, own)
         part = f" (run on only {own['rows'].sum():,} of {instances:,} instances)" * bool(own["rows"].sum() < instances)
-        found.append(_Distance(method_label(summary.manifest, name), least, claim + part))
+        found.append(_Distance(method_label(summary.rows.methods, name), least, claim + part))
     return sorted(found, key=lambda distance: distance.least)
 
 
@@ -66,14 +67,16 @@ def _distance(summary: Summary, lines: pd.DataFrame) -> tuple[float, str]:
     failed, rows = int(lines["failed"].sum()), int(lines["rows"].sum())
     if failed == rows:
         return math.inf, "failed on every instance"
+    unit = summary.kind(lines["point"].iloc[0]).measure.excess_unit
+    solved = lines[lines["rows"] > lines["failed"]]
+    least, most = (
+        np.average(solved[f"excess_{unit}_{end}"], weights=solved["rows"] - solved["failed"])
+        for end in ("at_least", "at_most")
+    )
+    amount = _rounded(least, round)
     if is_unproved(lines).any():
-        least, most = np.concatenate([summary.ranges[index] for index in lines.index]).mean(axis=0)
         lower = _rounded(least, math.floor)
         amount = f"at least {lower}" if math.isnan(most) else f"{lower} to {_rounded(most, math.ceil)}"
-    else:
-        least = np.concatenate([summary.excesses[index] for index in lines.index]).mean()
-        amount = _rounded(least, round)
-    unit = summary.kind(lines["point"].iloc[0]).measure.excess_unit
     text = f"is {amount} {UNIT_LABELS[unit]} {'above' if unit == 'db' else 'short of'} the optimum"
     text = {"0": "reaches the optimum", "at least 0": "has the best designs that were found"}.get(amount, text)
     return least, text + f" (but failed on {failed:,} of {rows:,} instances)" * bool(failed)

@@ -1,11 +1,17 @@
 """The report as one HTML page that needs no other file."""
 
 import base64
-from html import escape
+import json
+import re
+from collections.abc import Mapping
+from html import escape, unescape
+from pathlib import Path
+from typing import NamedTuple
 
+from aircomp._reports.appearance import FLAG
 from aircomp._reports.finding import finding
 from aircomp._reports.summary import Summary
-from aircomp._reports.tables import FLAG, grid, text_columns
+from aircomp._reports.tables import grid, text_columns
 from aircomp._results.labels import settings_text
 from aircomp._text import printable
 
@@ -34,6 +40,12 @@ _RANGE_KEY = (
 )
 
 
+class Picture(NamedTuple):
+    stem: str  # of its files
+    caption: str
+    png: bytes
+
+
 def _text(value: str) -> str:
     return escape(printable(value))
 
@@ -48,12 +60,30 @@ def _table(titles: list[str], rows: list[list[str]], left: set[str], group_colum
     return '<div class="scroll"><table>' + "\n".join([line("th", titles), *body]) + "</table></div>"
 
 
-def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[str]) -> str:
-    """`pictures` are captions with their PNG files."""
-    manifest, title = summary.manifest, _text(f"aircomp report: {summary.folder.resolve().name}")
-    first = next(iter(summary.points.values()))
+def figures_of(page: Path) -> dict[str, str] | None:
+    """As they were given to `html_page`. None if there is no such page."""
+    try:
+        with open(page, encoding="utf-8") as file:
+            found = re.search('<meta name="aircomp-figures" content="([^"]*)">', file.readline())
+        return dict(json.loads(unescape(found[1]))) if found else None
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def _sources(summary: Summary) -> str:
+    lines = []
+    for folder in summary.folders.all:
+        channels = folder.manifest.channels.get("file") or ", ".join(folder.manifest.channels["models"])
+        name = f"{folder.name}: " * (len(summary.folders.all) > 1)
+        lines.append(_text(f"{name}Channels: {channels}. Seed: {folder.manifest.seed}."))
+    return "<br>".join(lines)
+
+
+def html_page(summary: Summary, pictures: list[Picture], notes: list[str], written: Mapping[str, str]) -> str:
+    """The page records which figures were `written` beside it, so that a later report can remove outdated ones."""
+    manifest, first = summary.manifest, next(iter(summary.points.values()))
+    title = _text(f"aircomp report: {', '.join(folder.name for folder in summary.folders.all)}")
     fixed = settings_text(first, [name for name in first if name not in summary.parameters])
-    channels = manifest.channels.get("file") or ", ".join(manifest.channels["models"])
     settings = ["solver", "tolerance", "time_limit", "max_iterations", "randomizations"]
     settings += ["normalize"] * any(method["normalize"] for method in manifest.methods.values())
     methods = [
@@ -63,20 +93,21 @@ def html_page(summary: Summary, pictures: list[tuple[str, bytes]], notes: list[s
     key, left = _KEY + _RANGE_KEY * summary.has_ranges, text_columns(summary)
     figures = [
         f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        f"<figcaption>{_text(caption)}</figcaption></figure>"
-        for caption, png in pictures
+        f"<figcaption>{_text(caption)} <code>figures/{_text(stem)}</code></figcaption></figure>"
+        for stem, caption, png in pictures
     ]
     return "\n".join(
         [
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+            '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+            f'<meta name="aircomp-figures" content="{escape(json.dumps(written))}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
             f'<p class="finding">{_text(finding(summary))}</p>',
             f'<ul class="notes">{"".join(f"<li>{_text(note)}.</li>" for note in notes)}</ul>' if notes else "",
             f'<div class="figures">{"".join(figures)}</div>',
             f'<h2>Summary</h2>{_table(*grid(summary), left, len(summary.parameters))}<p class="key">{_text(key)}</p>',
-            f"<h2>Settings</h2><p>{summary.table['rows'].sum()} rows. Channels: {_text(channels)}.",
-            f"Seed: {manifest.seed}.</p><p>{_text(fixed)}</p>{_table(['method', *settings], methods, left)}",
+            f"<h2>Settings</h2><p>{summary.table['rows'].sum()} rows.</p><p>{_sources(summary)}</p>",
+            f"<p>{_text(fixed)}</p>{_table(['method', *settings], methods, left)}",
             "</body></html>\n",
         ]
     )

@@ -1,16 +1,27 @@
-"""One IEEE column wide, with methods that can be told apart in greyscale."""
+"""A report's figures: one IEEE column wide, with the legend above and the numbers as a table."""
 
-import textwrap
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from aircomp._text import printable
+from aircomp._reports.appearance import FLAG, FLAG_MEANING, Look
+from aircomp._reports.curves import NUMBERS, Curve, curve_name
+from aircomp._reports.drawing import has_arrows, has_ranges, legend
+from aircomp._reports.plot import Choices
+from aircomp._reports.rows import Rows
+from aircomp._reports.summary import NOMINAL_MEANING
+from aircomp._results.export import matlab_names
+from aircomp._text import unused_name
 
 COLUMN_INCHES = 3.5
+MOST_PLOTS = 24  # of one kind
+_MOST_VARIANTS = 6  # of one method in a figure
+_LONGEST_NAME = 24
 SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType; IEEE refuses Type 3
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -37,6 +48,7 @@ class Plot(NamedTuple):
     name: str
     caption: str
     figure: Figure
+    numbers: pd.DataFrame
 
 
 def new_figure(*heights: float) -> tuple[Figure, list[Axes]]:
@@ -45,30 +57,79 @@ def new_figure(*heights: float) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
 
 
-def add_legend(figure: Figure, looks: dict[str, dict[str, Any]]) -> None:
+def add_legend(figure: Figure, entries: Sequence[tuple[str, Look]]) -> None:
     """Above the panels, where it hides no data."""
-    names = ["\n".join(textwrap.wrap(printable(name), 48, max_lines=3)) for name in looks]
-    lengths = sorted(map(len, names), reverse=True)
+    lengths = sorted((min(len(label), 48) for label, _ in entries), reverse=True)
     columns = next((count for count in (3, 2) if sum(lengths[:count]) + 8 * count <= 56), 1)
-    handles = [Line2D([], [], **style) for style in looks.values()]
-    blanks = [" "] * len(names)  # Matplotlib 3.9 would leave out a name that begins with an underscore
-    legend = figure.legend(handles, blanks, loc="outside upper center", ncols=columns, frameon=False, handlelength=2.6)
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=name, parse_math=False)
-    lines = sum(name.count("\n") + 1 for name in names)
+    texts = legend(figure, entries, loc="outside upper center", ncols=columns, frameon=False).get_texts()
+    lines = sum(text.get_text().count("\n") + 1 for text in texts)
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-lines // columns))
 
 
-def add_footnote(figure: Figure, text: str) -> None:
-    lines = textwrap.wrap(text, 66)
-    figure.supxlabel("\n".join(lines), fontsize=7.5, parse_math=False)
-    figure.set_figheight(figure.get_figheight() + 0.14 * len(lines))
+def best_variants(rows: Rows, choices: Choices, x: str | None) -> tuple[Rows, str]:
+    """More curves could not be told apart. Returns a sentence too, if any are left out."""
+    frame, families = rows.distinct, dict[str, dict[str, list[str]]]()
+    excess = frame["excess_db_at_least"].fillna(frame["excess_devices_at_least"])
+    means = excess.groupby(frame["method"], observed=True).mean().dropna().to_dict()
+    for method in dict.fromkeys(method for _, method in rows.lines.index):
+        if method not in (choices.methods or ()):
+            families.setdefault(rows.methods[method].family, {}).setdefault(curve_name(rows, method, x), []).append(
+                method
+            )
+    dropped, remarks = set[str](), []
+    for family, curves in families.items():
+        if len(curves) > _MOST_VARIANTS:
+            remarks.append(
+                f"Of {len(curves)} curves of {family}, the {_MOST_VARIANTS} with the least excess are drawn."
+            )
+            ranked = sorted(curves.values(), key=lambda methods: min(means.get(name, np.inf) for name in methods))
+            dropped.update(*ranked[_MOST_VARIANTS:])
+    return rows.of_methods(rows.methods.keys() - dropped) if dropped else rows, " ".join(remarks)
 
 
-def as_text(text: str, width: int = 24) -> str:
-    """For where Matplotlib would take what stands between two dollar signs for a formula."""
-    shown = printable(text)
-    return (shown if len(shown) <= width else f"{shown[: width - 1]}…").replace("$", r"\$")
+def caption(rows: Rows, curves: Sequence[Curve], *sentences: str) -> str:
+    """With what the marks of these curves mean."""
+    marks = [
+        "Where the optimum is not proved, the mean excess lies between the marker and the top of its broad bar."
+        * has_ranges(curves),
+        "An arrow has no upper end." * has_arrows(curves),
+        f"{FLAG} {FLAG_MEANING}" * any(curve.is_incomplete for curve in curves),
+        f"{NOMINAL_MEANING[0].upper()}{NOMINAL_MEANING[1:]}." * rows.is_nominal(),
+    ]
+    return " ".join(filter(None, [*sentences, *marks]))
+
+
+def numbers(x: str, panels: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
+    """A line for each x, and columns for each curve and quantity, under names that pgfplots and MATLAB take."""
+    drawn = list(dict.fromkeys((curve.name, curve.setting) for curves in panels.values() for curve in curves))
+    stems = dict(zip(drawn, _plain_names([" ".join(one) for one in drawn]), strict=True))
+    columns = []
+    for quantity, curves in zip(_plain_names(list(panels)), panels.values(), strict=True):
+        for curve in curves:
+            values = curve.values.reindex(columns=NUMBERS).astype(float)
+            # Two points may have taken the very same time.
+            values.index = pd.MultiIndex.from_arrays([values.index, values.groupby(level=0).cumcount()])
+            stem = f"{stems[curve.name, curve.setting]}_{quantity}"
+            columns.append(values["mean"].rename(stem))
+            columns += [values[end].rename(f"{stem}_{end}") for end in NUMBERS[1:] if values[end].notna().any()]
+    if not columns:
+        return pd.DataFrame(columns=matlab_names([x]))
+    table = pd.concat(columns, axis=1, sort=False).droplevel(1)
+    table = table.sort_index(kind="stable") if pd.api.types.is_numeric_dtype(table.index) else table
+    table.insert(0, x, table.index, allow_duplicates=True)
+    return table.set_axis(_distinct(matlab_names(list(table.columns))), axis=1).reset_index(drop=True)
+
+
+def _plain_names(names: list[str]) -> list[str]:
+    words = ["_".join(re.findall(r"\w+", name.replace("=-", "=m")))[:_LONGEST_NAME].rstrip("_") for name in names]
+    return _distinct([word or "curve" for word in words])
+
+
+def _distinct(names: list[str]) -> list[str]:
+    found: list[str] = []
+    for name in names:
+        found.append(unused_name(name, found))
+    return found
 
 
 def use_log_scale(axes: Axes) -> None:

@@ -2,17 +2,18 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from aircomp._problems.formulation import MSE, Measure
-from aircomp._reports.summary import UNIT_LABELS, Summary, is_nominal, is_unproved
+from aircomp._reports.appearance import FLAG
+from aircomp._reports.statistics import UNIT_LABELS, is_incomplete, is_unproved
+from aircomp._reports.summary import Summary, is_nominal
 from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
 from aircomp._text import printable
-
-FLAG = "*"
-FLAG_MEANING = "Some rows are missing, failed, stopped at a limit or lack a proved optimum."
 
 
 class Column(NamedTuple):
@@ -23,11 +24,6 @@ class Column(NamedTuple):
 
 def _number(value: float, form: str) -> str:
     return "-" if math.isnan(value) else format(value, form)
-
-
-def is_incomplete(row: Any, summary: Summary) -> bool:
-    unpaired = row.paired < row.rows and summary.has_optimum
-    return bool(row.missing or row.failed or row.at_limit or unpaired)
 
 
 def _mean_columns(summary: Summary, measure: Measure) -> list[Column]:
@@ -92,11 +88,11 @@ def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[st
     proved.append(Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False))
     columns = [
         Column("method", lambda row: row.method),
-        Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary)}"),
+        Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary.rows.has_optimum)}"),
         Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
         *(column for measure in measures for column in _mean_columns(summary, measure)),
         *(_range_column(unit) for unit in units if summary.has_ranges),
-        *(proved if summary.has_optimum or not summary.has_ranges else ()),
+        *(proved if summary.rows.has_optimum or not summary.has_ranges else ()),
         # Rounded down, so that 100 means all.
         Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),
         Column("iterations", lambda row: _number(_iterations(row, summary), ".1f"), False),
@@ -116,22 +112,40 @@ def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[st
 def text_columns(summary: Summary) -> set[str]:
     """Their titles. They are aligned left."""
     own = [name for name, kind in summary.manifest.parameters.items() if kind != "number"]
-    return {"method", "solver", "problem", "weights", "channel_model", *own}
+    return {"method", "solver", "problem", "weights", "channel_model", "folder", *own}
 
 
-def text_table(summary: Summary, most_rows: int = 60) -> str:
-    (titles, cells), left = grid(summary, brief=True), text_columns(summary)
-    lines = [[printable(cell) for cell in row] for row in (titles, *cells[:most_rows])]
+def _aligned(titles: list[str], cells: list[list[str]], left: Collection[str]) -> list[str]:
+    lines = [[printable(cell) for cell in row] for row in (titles, *cells)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligned = [
+    return [
         "  ".join(
             cell.ljust(width) if title in left else cell.rjust(width)
             for cell, width, title in zip(line, widths, titles, strict=True)
         )
         for line in lines
     ]
+
+
+def text_table(summary: Summary, most_rows: int = 60) -> str:
+    titles, cells = grid(summary, brief=True)
     more = [f"... and {len(cells) - most_rows} more lines in summary.csv"] * (len(cells) > most_rows)
-    return "\n".join([*aligned, *more, *(f"{FLAG} {printable(note)}" for note in summary.notes)])
+    notes = [f"{FLAG} {printable(note)}" for note in summary.notes]
+    return "\n".join([*_aligned(titles, cells[:most_rows], text_columns(summary)), *more, *notes])
+
+
+def comparison_table(table: pd.DataFrame) -> str:
+    """Counts of trouble are shown only if there is some."""
+    table = table.drop(
+        columns=["point", *(name for name in ("at_limit", "failed", "unpaired") if not table[name].any())]
+    )
+    for name in "difference", "difference_low", "difference_high":
+        forms = [".4f" if unit in UNIT_LABELS.values() else ".4g" for unit in table["unit"]]
+        table[name] = list(map(_number, table[name], forms))
+    table["difference_low"] += " to " + table.pop("difference_high")
+    titles = [{"difference_low": "95% CI"}.get(name, name) for name in table]
+    left = [name for name in table if name != "difference" and not pd.api.types.is_numeric_dtype(table[name])]
+    return "\n".join(_aligned(titles, [list(map(value_text, line)) for line in table.to_numpy(object)], left))
 
 
 def csv_table(summary: Summary) -> bytes:

@@ -74,12 +74,12 @@ def _padded(lists: pd.Series, width: int) -> Real:
     return matrix
 
 
-def csv_bytes(frame: pd.DataFrame) -> bytes:
+def csv_bytes(frame: pd.DataFrame, null: str = "") -> bytes:
     columns = {
         inert_cell(name): column if pd.api.types.is_numeric_dtype(column) else column.map(_cell)
         for name, column in frame.items()
     }
-    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n").encode()
+    return pd.DataFrame(columns).to_csv(index=False, na_rep=null, lineterminator="\n").encode()
 
 
 def _cell(value: object) -> object:

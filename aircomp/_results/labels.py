@@ -13,6 +13,9 @@ from aircomp._results.manifest import LATER_PARAMETERS, Manifest
 
 _MOST_SHOWN_VALUES = 4
 _AXIS_LABELS = {
+    "method": "Method",
+    "problem": "Problem",
+    "channel_model": "Channel model",
     "snr_db": "Transmit SNR (dB)",
     "phase_bits": "Bits of each phase",
     "error_variance": "Variance of the channels' errors",
@@ -65,17 +68,17 @@ def _shown(parameters: dict[str, Any], uses_snr: bool) -> dict[str, Any]:
         if name == "noise_dbm" and uses_snr:
             shown["snr_db"] = _snr(parameters)
         elif name == "power_dbm" and parameters["device_power_dbm"] is not None:
-            shown[name] = _vector_text(parameters["device_power_dbm"])
+            shown[name] = vector_text(parameters["device_power_dbm"])
         elif name in parameters and name not in RIS_PARAMETERS:
             shown[name] = parameters[name]
-    return shown | {"weights": _vector_text(parameters["weights"] or "equal")}
+    return shown | {"weights": vector_text(parameters["weights"] or "equal")}
 
 
 def _errors_and_positions(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """By name and point, where any point has them. Variances that are given in both ways share one name."""
     shares = {point: own["relative_error_variance"] for point, own in manifest.points.items()}
     variances = {
-        point: own["error_variance"] if (each := own["device_error_variance"]) is None else _vector_text(each)
+        point: own["error_variance"] if (each := own["device_error_variance"]) is None else vector_text(each)
         for point, own in manifest.points.items()
         if not shares[point]
     }
@@ -110,7 +113,7 @@ def _snr(parameters: dict[str, Any]) -> float | str:
     return float(snr_db(parameters["power_dbm"], parameters["noise_dbm"]))
 
 
-def _vector_text(values: str | list[float]) -> str:
+def vector_text(values: str | list[float]) -> str:
     if isinstance(values, str):
         return values
     if len(values) <= _MOST_SHOWN_VALUES and all(float(f"{value:g}") == value for value in values):

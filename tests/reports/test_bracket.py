@@ -9,6 +9,7 @@ from support import rayleigh, stored_rows
 
 import aircomp
 from aircomp._reports.method_plots import method_plots
+from aircomp._reports.plot import Choices
 from aircomp._reports.summary import summarise
 from aircomp._reports.sweep_plots import sweep_plots
 from aircomp._reports.tables import text_table
@@ -53,10 +54,12 @@ def test_the_released_columns_stay_with_the_proved_rows(folder, rewrite):
         rows.loc[stopped, "status"] = "time_limit"
         rows.loc[rows["realization"] < 5, "lower_bound"] = rows["lower_bound"].where(stopped) / 10
 
-    before = summarise(folder)
+    before, rows = summarise(folder), aircomp.load_results(folder).query("realization >= 5")
     rewrite(stop)
     after = summarise(folder).table
-    assert list(after["excess_db_mean"]) == pytest.approx([excess[5:].mean() for excess in before.excesses])
+    assert list(after["excess_db_mean"]) == pytest.approx(
+        list(rows.groupby(["point", "method"], sort=False)["excess_db"].mean())
+    )
     assert list(after["excess_db_at_least"]) == pytest.approx(list(before.table["excess_db_mean"]))
     assert list(after["excess_db_at_most"] - after["excess_db_at_least"]) == pytest.approx([2.5] * 8, abs=1e-4)
 
@@ -81,7 +84,9 @@ def test_the_figures_draw_each_range(tmp_path):
     aircomp.sweep(**arguments, methods="bnb,sdr", max_iterations=30, out=tmp_path)
     summary = summarise(tmp_path)
     expected = summary.table.query("devices == 24")[ENDS].to_numpy()
-    figures = {plot.name: plot.figure for plot in (*sweep_plots(summary, []), *method_plots(summary))}
+    figures = {
+        plot.name: plot.figure for plot in (*sweep_plots(summary, Choices(), []), *method_plots(summary, Choices()))
+    }
     for name in ("mse_vs_devices", "quality_vs_time"):
         lines = [bars for bars in figures[name].axes[-1].collections if hasattr(bars, "get_segments")]
         assert np.allclose([segment[:, 1] for bars in lines for segment in bars.get_segments()], expected)

@@ -15,6 +15,8 @@ from aircomp._reports.convergence_plots import convergence_plots
 from aircomp._reports.finding import finding
 from aircomp._reports.method_plots import method_plots
 from aircomp._reports.page import html_page
+from aircomp._reports.plot import Choices
+from aircomp._reports.rows import MethodOfRows
 from aircomp._reports.style import new_figure, use_log_scale
 from aircomp._reports.summary import summarise
 from aircomp._reports.sweep_plots import sweep_plots
@@ -46,29 +48,32 @@ def excess_db(folder, method):
 def test_a_method_has_the_fields_name_and_one_colour_in_every_figure_of_every_folder(tmp_path):
     first = summary_of(tmp_path / "a", methods=["bnb", "sdr", "sca", column_sum])
     second = summary_of(tmp_path / "b", methods=[column_sum, "local-search", "sca", "bnb", "sdr"], trace=True)
-    legends = [legend(plot) for one in (first, second) for plot in (*sweep_plots(one, []), *method_plots(one))]
+    legends = [
+        legend(plot)
+        for one in (first, second)
+        for plot in (*sweep_plots(one, Choices(), []), *method_plots(one, Choices()))
+    ]
     assert list(legends[0]) == ["Optimum (BnB)", "SDR", "SCA", "column_sum"] and len(legends) == 6
     assert all(legends[0].items() <= other.items() for other in legends)
-    assert legend(next(convergence_plots(second, [])))["BnB"] == legends[0]["Optimum (BnB)"]
+    assert legend(next(convergence_plots(second, Choices(), [])))["BnB"] == legends[0]["Optimum (BnB)"]
 
 
-def test_no_two_methods_look_alike(tmp_path):
-    manifest = summary_of(tmp_path, methods=["bnb"]).manifest
-    manifest.methods.update({name: {"solver": name} for name in names()})
-    assert len({look["color"] for look in method_looks(manifest).values()}) == len(names())
-    manifest.methods.update({f"mine {number}": {"solver": "sca"} for number in range(64 - len(names()))})
-    assert len({str(look) for look in method_looks(manifest).values()}) == 64
+def test_no_two_methods_look_alike():
+    methods = {name: MethodOfRows(name, name, {}, 0) for name in names()}
+    assert len({look["color"] for look in method_looks(methods).values()}) == len(names())
+    methods |= {f"mine {number}": MethodOfRows("sca", f"mine {number}", {}, 0) for number in range(64 - len(names()))}
+    assert len({str(look) for look in method_looks(methods).values()}) == 64
 
 
 def test_names_that_the_user_chose_stay_and_hide_no_other_method(tmp_path):
     summary = summary_of(tmp_path, methods={"best": "bnb", "SDR": column_sum, "sdr": "sdr"})
-    shown = legend(next(sweep_plots(summary, [])))
+    shown = legend(next(sweep_plots(summary, Choices(), [])))
     assert list(shown) == ["best", "SDR", "sdr"] and shown["best"] == "#000000" and len(set(shown.values())) == 3
 
 
 def test_a_stopped_search_is_not_called_the_optimum(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb", "sdr"], antennas=6, devices=40, max_iterations=30)
-    assert "BnB *" in legend(next(sweep_plots(summary, [])))
+    assert "BnB *" in legend(next(sweep_plots(summary, Choices(), [])))
     rows = stored_rows(tmp_path).pivot(index="realization", columns="method")
     least = 10 * np.log10(rows["objective", "sdr"] / rows["objective"].min(axis=1)).mean()
     most = 10 * np.log10(rows["objective", "sdr"] / rows["lower_bound"].max(axis=1)).mean()
@@ -78,7 +83,7 @@ def test_a_stopped_search_is_not_called_the_optimum(tmp_path):
 
 def test_the_gap_panel_is_logarithmic_and_follows_the_traces(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb"], devices=20, trace=True)
-    axes = next(convergence_plots(summary, [])).figure.axes[-1]
+    axes = next(convergence_plots(summary, Choices(), [])).figure.axes[-1]
     iterations, gaps = axes.lines[0].get_data()
     traces = pd.read_parquet(tmp_path / "traces").sort_values("iteration")
     assert axes.get_yscale() == "log" and gaps[5] > 100 * gaps[-1]
@@ -114,7 +119,9 @@ def test_a_loose_tolerance_hides_no_loss(tmp_path):
 
 
 def test_a_loose_search_is_not_called_the_optimum(tmp_path):
-    assert list(legend(next(sweep_plots(summary_of(tmp_path, methods=["bnb"], tolerance=0.5), [])))) == ["BnB"]
+    assert list(legend(next(sweep_plots(summary_of(tmp_path, methods=["bnb"], tolerance=0.5), Choices(), [])))) == [
+        "BnB"
+    ]
 
 
 def test_the_finding_says_when_a_mean_is_over_fewer_instances(tmp_path):
@@ -127,14 +134,14 @@ def test_a_search_that_never_had_a_bound_can_be_drawn(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb"], devices=20, trace=True)
     (path,) = (tmp_path / "traces").iterdir()
     pd.read_parquet(path).assign(lower_bound=0.0, mse_lower_bound=0.0).to_parquet(path, index=False)
-    figure = next(convergence_plots(summary, [])).figure
+    figure = next(convergence_plots(summary, Choices(), [])).figure
     figure.savefig(tmp_path / "convergence.png")
     assert np.isfinite(figure.axes[0].lines[0].get_ydata()).all()
 
 
 def test_the_page_opens_with_the_finding(tmp_path):
     summary = summary_of(tmp_path, methods={"bnb": "bnb", "<sum>": column_sum, "sdr": "sdr"}, devices=[8, 12])
-    opening = html.unescape(re.search(r"</h1>\s*<p[^>]*>([^<]*)</p>", html_page(summary, [], []))[1])
+    opening = html.unescape(re.search(r"</h1>\s*<p[^>]*>([^<]*)</p>", html_page(summary, [], [], {}))[1])
     pattern = r"The optimum is proved on all 12 instances\. On average, SDR is (\S+) dB .* and <sum> is (\S+) dB"
     expected = [excess_db(tmp_path, method).mean() for method in ("sdr", "<sum>")]
     assert list(map(float, re.match(pattern, opening).groups())) == [float(f"{mean:.2g}") for mean in expected]

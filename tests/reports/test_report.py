@@ -17,16 +17,9 @@ from aircomp._reports.tables import text_table
 def reported(finished_sweep, tmp_path_factory):
     from aircomp._reports.report import write_report
 
-    write_report(folder := shutil.copytree(finished_sweep, tmp_path_factory.mktemp("report") / "out"))
+    folder = shutil.copytree(finished_sweep, tmp_path_factory.mktemp("report") / "out")
+    write_report([folder], folder)
     return folder
-
-
-def test_a_legend_shows_every_name_as_it_is():
-    from aircomp._reports.style import add_legend, new_figure
-
-    figure, names = new_figure(2)[0], ["_private", "$x$", "bnb"]
-    add_legend(figure, dict.fromkeys(names, {"color": "black"}))
-    assert [text.get_text() for text in figure.legends[0].get_texts()] == names
 
 
 def test_the_statistics_follow_from_the_rows(reported):

@@ -14,6 +14,7 @@ from support import KEY, ROOT, contents, run, stored_rows
 
 import aircomp
 from aircomp._commands.options import NamedValues
+from aircomp._reports.plot import Choices
 from aircomp._reports.summary import summarise
 from aircomp._reports.sweep_plots import sweep_plots
 from aircomp._results.column_names import is_ours
@@ -40,7 +41,7 @@ def study(out=None, gain=(1, 2), tilt=(0, 0.5), **more):
 
 
 def plots(folder):
-    return {plot.name: plot.figure for plot in sweep_plots(summarise(folder), [])}
+    return {plot.name: plot.figure for plot in sweep_plots(summarise(folder), Choices(), [])}
 
 
 def legend(figure):
@@ -102,7 +103,7 @@ def test_several_channel_models_share_a_run_and_a_figure(tmp_path, capsys, comma
     assert len(alone[[*KEY, "seconds"]].merge(rows)) == 3
     figures = plots(tmp_path)
     assert set(figures) == {"mse_vs_gain", "mse_vs_tilt_gain_1", "mse_vs_tilt_gain_2"}
-    assert all(legend(figure)[-2:] == ["rayleigh", "own:parallel"] for figure in figures.values())
+    assert all({"rayleigh", "own:parallel"} <= set(", ".join(legend(one)).split(", ")) for one in figures.values())
     assert list(figures["mse_vs_gain"].axes[0].lines[0].get_ydata()) == pytest.approx(
         [alone["mse"].mean()] * 2, rel=1e-12, abs=0
     )
@@ -131,15 +132,15 @@ def test_a_run_with_the_functions_defaults_is_a_curve_of_its_own(tmp_path):
     aircomp.sweep(**SMALL, channel_model=model, methods=method, out=tmp_path)
     study(tmp_path, channel_model=model, methods=method)
     figure = plots(tmp_path)["mse_vs_tilt_gain_1"]
-    assert legend(figure) == ["tilted (default tilt)", "tilted", "default gain", "given gain"]
+    assert legend(figure) == ["tilted (default tilt), default gain", "tilted, gain 1"]
     assert [len(line.get_xdata()) for line in figure.axes[0].lines] == [2, 2]
 
 
-def test_of_many_variants_the_best_are_drawn_and_the_figure_says_so(tmp_path):
+def test_of_many_variants_the_best_are_drawn_and_the_caption_says_so(tmp_path):
     study(tmp_path, tilt=np.arange(7, -1, -1) / 10, realizations=1)
-    figure = plots(tmp_path)["mse_vs_gain"]
-    assert legend(figure)[1:] == [f"tilted[tilt={tilt}]" for tilt in (0.5, 0.4, 0.3, 0.2, 0.1, 0)]
-    assert "Of 8 curves of tilted, the 6" in figure.get_supxlabel()
+    plot = next(sweep_plots(summarise(tmp_path), Choices(x="gain"), []))
+    assert legend(plot.figure)[1:] == [f"tilted[tilt={tilt}]" for tilt in (0.5, 0.4, 0.3, 0.2, 0.1, 0)]
+    assert "Of 8 curves of tilted, the 6" in plot.caption
 
 
 def test_an_edit_supersedes_the_variants_that_are_not_asked_for_too(tmp_path, command):

@@ -12,6 +12,7 @@ from support import ROOT, rayleigh, stored_rows
 
 import aircomp
 from aircomp import InputError, PowerControl, UniformForcing
+from aircomp._reports.plot import Choices
 from aircomp._reports.summary import summarise
 from aircomp._reports.sweep_plots import sweep_plots
 
@@ -35,11 +36,11 @@ def test_one_sweep_draws_both_problems_in_one_figure(tmp_path, command):
     rows = stored_rows(tmp_path)
     assert set(rows["snr_db"]) == {-10, 0.1, 10.2} and len(rows) == 3 * 3 * 5
     means = rows.pivot_table("mse", "snr_db", ["problem", "method"], sort=True)
-    (plot,) = sweep_plots(summarise(tmp_path), [])
+    (plot,) = sweep_plots(summarise(tmp_path), Choices(), [])
     drawn = [line.get_ydata() for line in plot.figure.axes[0].lines]
     np.testing.assert_allclose(drawn, means.T.to_numpy()[::-1])
     names = [text.get_text() for text in plot.figure.legends[0].get_texts()]
-    assert names == ["Optimum (BnB)", "Alternating", "Uniform forcing", "Power control"]
+    assert names == ["Optimum (BnB), Uniform forcing", "Optimum (BnB), Power control", "Alternating, Power control"]
     assert (tmp_path / "figures/mse_vs_snr_db.png").exists()
     assert pd.read_csv(tmp_path / "summary.csv").query("method == 'bnb'")["optimal_share"].tolist() == [1] * 6
     assert command("verify", tmp_path, "--sample=2")[0] == 0

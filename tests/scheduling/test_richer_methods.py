@@ -10,6 +10,7 @@ from support import rayleigh, stored_rows
 
 import aircomp
 from aircomp._reports.convergence_plots import convergence_plots
+from aircomp._reports.plot import Choices
 from aircomp._reports.summary import summarise
 from aircomp._reports.tables import grid
 from aircomp._results import dataset
@@ -145,14 +146,14 @@ def test_metrics_whose_names_keep_changing_stop_the_run(tmp_path):
 @pytest.mark.parametrize("normalize", [False, True])
 def test_a_history_is_drawn_beside_the_optimum(tmp_path, trace, normalize):
     rows = aircomp.sweep(**SMALL, methods=["bnb", halving], trace=trace, normalize=normalize, out=tmp_path)
-    (plot,), optimum = convergence_plots(summarise(tmp_path), notes := []), rows["mse"][:4].mean()
+    (plot,), optimum = convergence_plots(summarise(tmp_path), Choices(), notes := []), rows["mse"][:4].mean()
     (*_, own, level), (*_, excess, _) = (axes.lines for axes in plot.figure.axes[:2])
     assert list(own.get_xdata()[1:5]) == [1, 2, 3, 4] and not notes
     assert own.get_ydata()[1:5] == pytest.approx(optimum * np.array([8, 4, 2, 1]), rel=1e-4, abs=0)
     assert excess.get_ydata()[1:5] == pytest.approx(10 * np.log10([8, 4, 2, 1]), abs=1e-4)
     assert level.get_ydata()[0] == pytest.approx(optimum, rel=1e-4, abs=0) and len(plot.figure.axes) == 2 + trace
     assert "Optimum" in [text.get_text() for text in plot.figure.legends[0].get_texts()]
-    assert not plot.figure.get_supxlabel()
+    assert "*" not in plot.caption
 
 
 def test_a_breakpoint_on_a_worker_says_how_to_debug():
@@ -163,10 +164,10 @@ def test_a_breakpoint_on_a_worker_says_how_to_debug():
 
 def test_a_history_of_something_else_and_an_unproved_optimum_are_marked(tmp_path, command):
     aircomp.sweep(**SMALL, methods={"odd": returning(history=[np.inf, np.nan, -1, 0.5])}, out=tmp_path)
-    (plot,) = convergence_plots(summarise(tmp_path), notes := [])
+    (plot,) = convergence_plots(summarise(tmp_path), Choices(), notes := [])
     assert "odd: its history does not end at the objective" in notes[0]
-    assert plot.figure.get_supxlabel().startswith("The history of odd does not end at")
-    assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == ["odd", "Best found"]
+    assert "The history of odd does not end at" in plot.caption
+    assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == ["odd *", "Best found"]
     command("export", tmp_path, tmp_path / "a.mat"), command("export", tmp_path, tmp_path / "a.csv")
     assert list(scipy.io.loadmat(tmp_path / "a.mat", squeeze_me=True)["history"][3][2:]) == [-1, 0.5]
     assert set(pd.read_csv(tmp_path / "a.csv")["history"]) == {"inf nan -1.0 0.5"}

@@ -1,0 +1,148 @@
+"""Curves on Matplotlib's axes, and their legend. Every figure is drawn here, under whatever settings are in force."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+
+from aircomp._model.matrix import Real
+from aircomp._problems.table import PROBLEM_PARAMETERS
+from aircomp._reports.appearance import FLAG, Look, as_label
+from aircomp._reports.curves import Curve
+from aircomp._results.column_names import is_ours
+from aircomp._results.labels import value_text
+from aircomp._text import unused_name
+
+INTERVALS = "auto", "bands", "bars", "none"
+MOST_BANDS = 4  # more would smear into one
+_VARIANCES = "error_variance", "relative_error_variance"
+_RANGE_POINTS, _MOST_POINTS, _ARROW_POINTS = 2.4, 14.0, 11.0
+_DEEPEST_DB = 10  # below the lowest mean, for an interval that reaches 0
+_LONGEST_TICK = 24
+
+
+def draw(axes: Axes, curves: Sequence[Curve], interval: str, is_scatter: bool = False) -> None:
+    """Each curve's values are indexed by numbers, or by text."""
+    if interval == "auto":
+        interval = "bands" if len(curves) <= MOST_BANDS else "bars"
+    means = np.concatenate([[np.inf], *(curve.values["mean"] for curve in curves)])
+    floor = means[np.isfinite(means)].min(initial=np.inf) - _DEEPEST_DB
+    for place, curve in enumerate(curves):
+        values = curve.values.reindex(columns=["mean", "low", "high"]).astype(float)
+        x, colour = _positions(axes, values.index), curve.look["color"]
+        first, step = (0, 1) if is_scatter else curve.look.get("markevery", (0, max(1, len(x) // 15)))
+        look: Look = curve.look | {"markevery": (first, step)} | ({"linestyle": "none"} if is_scatter else {})
+        axes.plot(x, values["mean"].to_numpy(), **look, label=full_label(curve))
+        low, high = values["low"].replace(-np.inf, floor).to_numpy(), values["high"].to_numpy()
+        if np.isfinite(high).any() and interval == "bands" and len(x) > 1:
+            axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
+        elif np.isfinite(high).any() and interval != "none":
+            _draw_bars(axes, x[first::step], low[first::step], high[first::step], colour)
+        if has_ranges([curve]):
+            _draw_ranges(axes, x, curve, *((0, 1) if is_scatter or len(x) == 1 else (place, len(curves))))
+
+
+def _positions(axes: Axes, x: pd.Index) -> Real:
+    """Text goes through Matplotlib's categories, so that a second call on these axes finds the same places."""
+    if pd.api.types.is_numeric_dtype(x):
+        return x.to_numpy(float)
+    axes.xaxis.update_units(texts := list(x))
+    return np.asarray(axes.convert_xunits(texts), float)
+
+
+def _draw_bars(axes: Axes, x: Real, low: Real, high: Real, colour: str) -> None:
+    """`errorbar` would add lines for the caps, among which a user could no longer find the curves."""
+    axes.vlines(x, low, high, color=colour, linewidth=0.7, zorder=1.9)
+    axes.scatter([*x, *x], [*low, *high], s=12, color=colour, marker="_", linewidths=0.7, zorder=1.9)
+
+
+def has_ranges(curves: Sequence[Curve]) -> bool:
+    return any(curve.values.get("is_range", pd.Series()).any() for curve in curves)
+
+
+def has_arrows(curves: Sequence[Curve]) -> bool:
+    return any((one.values["is_range"] & one.values["at_most"].isna()).any() for one in curves if has_ranges([one]))
+
+
+def _draw_ranges(axes: Axes, x: Real, curve: Curve, place: int, places: int) -> None:
+    """A broad bar from the marker up, or an arrow if there is no upper end. Those of one x stand side by side."""
+    is_range, colour = curve.values["is_range"].to_numpy(bool), curve.look["color"]
+    least, most = (curve.values[end].to_numpy(float)[is_range] for end in ("mean", "at_most"))
+    x, width = x[is_range], min(_RANGE_POINTS, _MOST_POINTS / places)
+    shift = width * (place - (places - 1) / 2)
+    beside = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
+    axes.update_datalim(np.column_stack([x, most]))
+    axes.vlines(x, least, most, color=colour, alpha=0.45, linewidth=width, transform=beside, zorder=1.8)
+    axes.autoscale_view()
+    arrow = {"arrowstyle": "<-", "color": colour, "linewidth": 0.8, "shrinkA": 0, "mutation_scale": 7}
+    for start in zip(x[np.isnan(most)], least[np.isnan(most)], strict=True):
+        axes.annotate("", start, (0, _ARROW_POINTS), xycoords=beside, textcoords="offset points", arrowprops=arrow)
+        axes.margins(y=0.35)
+
+
+def on_x_axis(axes: Axes, curves: Sequence[Curve], x: str, values: list[Any]) -> list[Curve]:
+    """Sets the axis up for a parameter with these values. Those that have no place on a number line become text."""
+    evenly = any(isinstance(value, str) for value in values) or not np.isfinite(values).all()
+    if x in _VARIANCES and not evenly and len(values) > 2:  # 0 has none on a logarithmic one
+        evenly = values[0] == 0 and _is_logarithmic(x, values[1:])
+    if not evenly:
+        if _is_logarithmic(x, values):
+            axes.set_xscale("log")
+        elif all(value == int(value) for value in values):
+            axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+        return list(curves)
+    texts: dict[Any, str] = {}
+    for value, text in zip(values, map(value_text, values), strict=True):
+        short = text if len(text) <= _LONGEST_TICK else f"{text[: _LONGEST_TICK - 1]}…"
+        texts[value] = unused_name(as_label("∞" if value == np.inf else short), texts.values())
+    if x == "method":
+        texts = {curve.values.index[0]: full_label(curve) for curve in curves}
+    axes.xaxis.update_units(list(texts.values()))
+    if len(texts) * max(map(len, texts.values())) > 44:
+        for label in axes.get_xticklabels():
+            label.set(rotation=30, ha="right", rotation_mode="anchor")
+    return [
+        curve._replace(values=curve.values.set_axis([texts[one] for one in curve.values.index])) for curve in curves
+    ]
+
+
+def _is_logarithmic(x: str, values: list[Any]) -> bool:
+    """A variance or the user's own parameter is, if that spaces its values more evenly."""
+    if values[0] <= 0 or values[-1] <= 10 * values[0]:
+        return False
+    if x in _VARIANCES or not is_ours(x):
+        logarithmic = np.diff(np.log(values)).min() / np.log(values[-1] / values[0])
+        return bool(logarithmic > 2 * np.diff(values).min() / np.ptp(values))
+    return PROBLEM_PARAMETERS.get(x, {}).get("is_logarithmic", False)
+
+
+def full_label(curve: Curve) -> str:
+    return ", ".join(filter(None, [curve.label, as_label(curve.setting)])) + f" {FLAG}" * curve.is_incomplete
+
+
+def key(curves: Sequence[Curve]) -> list[tuple[str, Look]]:
+    """The legend's entries. Methods and settings are listed apart if that makes it shorter."""
+    methods = {curve.name: curve for curve in curves}
+    settings = {curve.setting: curve.look | {"color": "0.4", "marker": "h"} for curve in curves}
+    if len(curves) <= len(methods) + len(settings):
+        return [(full_label(curve), curve.look) for curve in curves]
+    flagged, plain = {curve.name for curve in curves if curve.is_incomplete}, {"linestyle": "none", "fillstyle": "none"}
+    entries = [(curve.label + f" {FLAG}" * (name in flagged), curve.look | plain) for name, curve in methods.items()]
+    return entries + [(as_label(setting), look) for setting, look in settings.items()]
+
+
+def legend(owner: Any, entries: Sequence[tuple[str, Any]], **options: Any) -> Legend:
+    """Of axes or of a figure. An entry has a look, or an artist that is there already."""
+    handles = [Line2D([], [], **look) if isinstance(look, dict) else look for _, look in entries]
+    blanks = [" "] * len(entries)  # Matplotlib 3.9 would leave out a name that begins with an underscore
+    made = owner.legend(handles, blanks, handlelength=2.6, **options)
+    for text, (label, _) in zip(made.get_texts(), entries, strict=True):
+        text.set_text(label if "$" in label else "\n".join(textwrap.wrap(label, 48, max_lines=3)))
+    return made

@@ -1,0 +1,128 @@
+"""A column against a parameter: the user's choices, checked and drawn."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.mathtext import MathTextParser
+
+from aircomp._errors import InputError, flag, unknown
+from aircomp._reports.appearance import as_label
+from aircomp._reports.curves import Curve, Labels, curves
+from aircomp._reports.drawing import INTERVALS, draw, key, legend, on_x_axis
+from aircomp._reports.rows import Rows, method_name
+from aircomp._results.labels import axis_label
+
+_QUANTITIES = {
+    "mse": "MSE",
+    "mse_lower_bound": "lower bound on the MSE",
+    "lower_bound": "lower bound",
+    "served": "devices served",
+    "seconds": "time (s)",
+    "excess_db": "excess over optimum (dB)",
+    "excess_devices": "devices fewer than optimum",
+}
+_LEAST_EXCESS_SHOWN = 0.01
+_MOST_ENTRIES_INSIDE = 5
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What a user may choose of a figure. A report settles what is left open."""
+
+    x: str | None = None
+    y: tuple[str, ...] = ()  # a panel for each
+    methods: Sequence[str] | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)  # by method
+    where: Mapping[str, Any] = field(default_factory=dict)
+    db: bool = False
+    interval: str = "auto"
+
+    def __post_init__(self) -> None:
+        flag("db", self.db)
+        if self.interval not in INTERVALS:
+            raise unknown("interval", self.interval, INTERVALS)
+        if not isinstance(self.where, Mapping):
+            raise InputError(f"where must be a dictionary, such as {{'antennas': 4}}, not {self.where!r}")
+
+    def chosen(self, rows: Rows) -> Rows:
+        for y in self.y:
+            rows.check_numbers(y)
+        for name in self.labels:
+            rows.named(name)
+        for name, wanted in self.where.items():
+            rows = rows.where(name, wanted)
+        if self.methods is not None:
+            present = {method for _, method in rows.lines.index}
+            if absent := [name for name in self.methods if present.isdisjoint(rows.named(name))]:
+                raise InputError(f"{absent[0]} has no rows where {', '.join(self.where)} is as given")
+            rows = rows.in_order([method for name in self.methods for method in rows.named(name)])
+        if self.x is None:
+            return rows
+        rows = rows.along(self.x)
+        if self.x != "method" and all(rows.value(line, self.x) is None for line in rows.lines.index):
+            raise InputError(f"none of the chosen rows has a value of {self.x}")
+        return rows
+
+
+def checked_methods(methods: object) -> list[str] | None:
+    names = [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else list(methods)
+    if not names:
+        raise InputError("methods is empty")
+    return None if methods is None else list(map(method_name, names))
+
+
+def checked_labels(methods: object) -> dict[str, str]:
+    labels = methods if isinstance(methods, Mapping) else {}
+    return {method_name(name): _checked_label(str(label)) for name, label in labels.items() if label is not None}
+
+
+def _checked_label(label: str) -> str:
+    """Formulas are set as Matplotlib sets them. One that it cannot read is text, or saving the figure would fail."""
+    try:
+        for line in label.splitlines() if "$" in label else ():
+            MathTextParser("path").parse(line)
+    except ValueError:
+        return as_label(label)
+    return label
+
+
+def quantity(y: str, db: bool = False) -> str:
+    return _QUANTITIES.get(y, y) + " (dB)" * db
+
+
+def plot(axes: Axes, rows: Rows, labels: Labels, x: str, y: str, db: bool, interval: str) -> list[Curve]:
+    """Returns the curves that were drawn. A method without the metric has none."""
+    drawn = [one for one in curves(rows, labels, x, y, db) if one.is_incomplete or one.values["mean"].notna().any()]
+    if values := list(dict.fromkeys(value for curve in drawn for value in curve.values.index)):
+        ordered = values if any(isinstance(value, str) for value in values) else sorted(values)
+        draw(axes, on_x_axis(axes, drawn, x, ordered), interval)
+    axes.set(xlabel=as_label(axis_label(x)), ylabel=as_label(f"Mean {quantity(y, db)}"))
+    if y.startswith("excess_"):  # or rounding would be blown up to look like a difference
+        axes.update_datalim([(0, 0), (0, _LEAST_EXCESS_SHOWN)], updatex=False)
+        axes.autoscale_view()
+    return drawn
+
+
+def plot_for_user(axes: Axes | None, rows: Rows, choices: Choices) -> Axes:
+    """Nothing is drawn, and no figure is opened, unless all can be."""
+    if axes is not None and not isinstance(axes, Axes):
+        raise InputError(f"ax must be one of Matplotlib's Axes, not {axes!r:.60}")
+    x, (y,), rows, labels = choices.x or "", choices.y, choices.chosen(rows), choices.labels
+    if not any(curve.values["mean"].notna().any() for curve in curves(rows, labels, x, y, choices.db)):
+        other = {"excess_db": "excess_devices", "excess_devices": "excess_db"}.get(y)
+        advice = f". Their excess is {other}" if other and rows.frame[f"{other}_at_least"].notna().any() else ""
+        raise InputError(f"none of the chosen rows has a value of {y}{advice}")
+    is_ours = axes is None
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        axes = plt.subplots(layout="constrained")[1]
+    handles, earlier = axes.get_legend_handles_labels()
+    entries = [*zip(earlier, handles, strict=True), *key(plot(axes, rows, labels, x, y, choices.db, choices.interval))]
+    # A long legend would hide curves.
+    is_beside = is_ours and len(entries) > _MOST_ENTRIES_INSIDE and axes.figure.bbox.width / axes.figure.dpi >= 5
+    if x != "method":
+        legend(axes, entries, **{"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} if is_beside else {})
+    return axes

@@ -1,0 +1,211 @@
+"""Rows that can be averaged and paired: each instance once for a method, and what tells points and methods apart."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aircomp._errors import InputError, unknown
+from aircomp._problems.table import kind_named
+from aircomp._reports.statistics import EXCESS_COLUMNS, LINE, by_line, counts, is_incomplete
+from aircomp._results.column_names import FOLDER
+from aircomp._results.labels import shown_values, value_text, varying_parameters, vector_text
+from aircomp._results.schema import AT_A_LIMIT, KEY_COLUMNS
+
+Line = tuple[str, str]  # a point and a method
+Points = dict[str, dict[str, Any]]  # their parameters as they are shown, with None where one does not apply
+READ_TOGETHER = "Read them with aircomp.load_results, all folders in one call"
+_NUMBERS = "floating", "integer", "boolean", "mixed-integer-float", "empty"
+_MOST_LISTED = 12
+
+
+class MethodOfRows(NamedTuple):
+    solver: str
+    family: str  # its name without the values of its parameters
+    parameters: dict[str, Any]
+    tolerance: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Only `frame` and `missing` shrink when rows are chosen, so that a method looks the same in every figure."""
+
+    frame: pd.DataFrame  # it has a row for each folder that has one
+    missing: dict[Line, int]
+    points: Points
+    methods: dict[str, MethodOfRows]
+    has_optimum: bool
+    can_pair: bool = True
+    order: Sequence[str] = ()  # of the methods, if the user has given one
+
+    @cached_property
+    def distinct(self) -> pd.DataFrame:
+        """Of the rows that several folders have for one instance and method, the one that got furthest."""
+        if not self.frame.duplicated(KEY_COLUMNS).any():
+            return self.frame
+        status = self.frame["status"]
+        rank = (status != "optimal").astype(int) + status.isin(AT_A_LIMIT) + 2 * (status == "error")
+        return self.frame.iloc[np.argsort(rank.to_numpy(), kind="stable")].drop_duplicates(KEY_COLUMNS).sort_index()
+
+    @cached_property
+    def lines(self) -> pd.DataFrame:
+        """The `counts` by point and method, also where all rows are missing."""
+        found, points, methods = counts(self.distinct), _ranks(self.points), self.method_ranks
+        index = sorted({*found.index, *self.missing}, key=lambda line: (points[line[0]], methods[line[1]]))
+        lines = found.reindex(pd.MultiIndex.from_tuples(index, names=LINE), fill_value=0)
+        lines["missing"] = [self.missing.get(line, 0) for line in index]
+        return lines.assign(is_incomplete=is_incomplete(lines, self.has_optimum))
+
+    @cached_property
+    def method_ranks(self) -> dict[str, int]:
+        return _ranks(dict.fromkeys([*self.order, *self.methods]))
+
+    @cached_property
+    def _positions(self) -> dict[Line, np.ndarray]:
+        return by_line(self.frame["point"], self.frame).indices
+
+    @cached_property
+    def varying(self) -> list[str]:
+        """The parameters in which these rows' points differ."""
+        return varying_parameters({point: self.points[point] for point, _ in self.lines.index})
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        """Of the points, and of the methods' variants."""
+        of_methods = (name for method in self.methods.values() for name in method.parameters)
+        return list(dict.fromkeys([*next(iter(self.points.values())), *of_methods]))
+
+    def value(self, line: Line, parameter: str) -> Any:
+        point, method = line
+        return shown_values(self.methods[method].parameters).get(parameter, self.points[point].get(parameter))
+
+    def named(self, name: object) -> list[str]:
+        """A method's name also stands for its variants, and for the methods of that name in several folders."""
+
+        def names(own: str, family: str) -> set[str]:
+            plain = family.partition("@")[0]
+            return {own, family, plain, plain + own.removeprefix(family)}
+
+        if found := [own for own, method in self.methods.items() if str(name) in names(own, method.family)]:
+            return found
+        raise unknown("method", name, self.methods)
+
+    def check_pairing(self) -> None:
+        if not self.can_pair:
+            raise InputError(f"these rows do not show whether they had the same channels. {READ_TOGETHER}")
+
+    def check_numbers(self, name: object) -> None:
+        """That it is a column which can be averaged."""
+
+        def is_numbers(column: object) -> bool:
+            return pd.api.types.infer_dtype(self.frame[column]) in _NUMBERS
+
+        if not isinstance(name, str) or name not in self.frame or not is_numbers(name):
+            raise unknown("column of numbers", name, map(str, filter(is_numbers, self.frame)))
+        if name in EXCESS_COLUMNS and self.frame[name].isna().all():
+            self.check_pairing()
+
+    def is_nominal(self) -> bool:
+        """Whether some row has channel errors that its problem's objective ignores."""
+        if "error_variance" not in self.frame:
+            return False
+        problems = self.frame.loc[self.frame["error_variance"] > 0, "problem"].unique()
+        return not all(kind_named(problem, False, True).is_robust for problem in problems)
+
+    def at(self, lines: Iterable[Line]) -> "Rows":
+        wanted = set(lines)
+        numbers = [np.empty(0, int), *(self._positions[line] for line in wanted & self._positions.keys())]
+        missing = {line: count for line, count in self.missing.items() if line in wanted}
+        return replace(self, frame=self.frame.iloc[np.sort(np.concatenate(numbers))], missing=missing)
+
+    def of_methods(self, methods: Collection[str]) -> "Rows":
+        return self.at(line for line in self.lines.index if line[1] in methods)
+
+    def in_order(self, methods: Sequence[str]) -> "Rows":
+        return replace(self.of_methods(set(methods)), order=methods)
+
+    def where(self, name: str, wanted: Any) -> "Rows":
+        """At one value of a parameter or a column, or at a list of them. What lacks it holds at any value."""
+        several = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        texts = [_text(math.inf if name == "phase_bits" and one in (None, "continuous") else one) for one in several]
+        if name in self.parameters and name != FOLDER:  # a point may be in several folders
+            values = pd.Series([self.value(line, name) for line in self.lines.index], dtype=object)
+            return self.at(self.lines.index[_matching(name, values, texts)])
+        if name not in self.frame:
+            raise unknown("parameter", name, map(str, dict.fromkeys([*self.parameters, *self.frame])))
+        rows = replace(self, frame=self.frame[_matching(name, self.frame[name], texts)])
+        return rows.at(rows.lines.index[rows.lines["rows"] > 0])
+
+    def along(self, x: object) -> "Rows":
+        """With `x` as a parameter. A column takes the place of those that move with it, as the SNR does the noise."""
+        if x == "method" or x in self.parameters:
+            return self
+        if not isinstance(x, str) or x not in self.frame:
+            raise unknown("parameter", x, self.parameters)
+        if (values := values_by_point(self.frame, x)) is None:
+            raise InputError(f"{x} differs between the rows of one point, so it cannot be x. Choose a parameter")
+        rows = self.at(line for line in self.lines.index if line[0] in values)
+        others = [(name, {point: self.points[point][name] for point in values}) for name in rows.varying]
+        return replace(rows, points=told_apart({point: {x: value} for point, value in values.items()}, others))
+
+
+def method_name(method: object) -> str:
+    """A function stands for the name that a sweep gave it."""
+    return str(getattr(method, "__name__", method))
+
+
+def told_apart(points: Points, candidates: Iterable[tuple[str, Mapping[str, Any] | None]]) -> Points:
+    """With each further parameter that separates points which were alike."""
+
+    def count(points: Points) -> int:
+        return len({tuple(shown.values()) for shown in points.values()})
+
+    for name, values in candidates:
+        if count(points) == len(points):
+            break
+        if values and count(finer := {key: shown | {name: values[key]} for key, shown in points.items()}) > count(
+            points
+        ):
+            points = finer
+    return points
+
+
+def values_by_point(frame: pd.DataFrame, name: str) -> dict[str, Any] | None:
+    """A column as a parameter is shown; or None if it differs within a point."""
+    column = frame[name]
+    if name == "phase_bits" and "elements" in frame:
+        column = column.astype(float).mask(column.isna() & (frame["elements"] > 0), math.inf)
+    if column.dtype == object or not pd.api.types.is_any_real_numeric_dtype(column):
+        column = column.astype(object).map(_shown, na_action="ignore")
+    points = column.groupby(frame["point"], observed=True)
+    if (points.nunique(dropna=False) > 1).any():
+        return None
+    return {point: None if pd.isna(value) else value for point, value in points.first().to_dict().items()}
+
+
+def _ranks(names: Iterable[str]) -> dict[str, int]:
+    return {name: rank for rank, name in enumerate(names)}
+
+
+def _shown(value: Any) -> Any:
+    if isinstance(value, np.ndarray | list | tuple):
+        return vector_text(np.ravel(value).real.tolist())
+    return value if isinstance(value, int | float | np.number) and not isinstance(value, bool) else str(value)
+
+
+def _text(value: Any) -> str:
+    return value_text(_shown(value))
+
+
+def _matching(name: str, values: pd.Series, wanted: list[str]) -> np.ndarray:
+    """Values are the same if they are shown alike."""
+    texts = values.astype(object).map(_text, na_action="ignore")
+    present = list(texts.dropna().unique())
+    if absent := [text for text in wanted or ["nothing"] if text not in present]:
+        listed = ", ".join(present[:_MOST_LISTED]) + ", …" * (len(present) > _MOST_LISTED)
+        raise InputError(f"no row has {name} = {absent[0]}. These rows have: {listed or 'no value of it'}")
+    return (texts.isna() | texts.isin(wanted)).to_numpy()
