@@ -1,23 +1,14 @@
-"""The error floor, from the folder of errors.toml: python examples/errors_figure.py results/errors"""
+"""Robust against non-robust designs over the SNR, for two variances of the channels' errors."""
 
-import sys
-from pathlib import Path
+import matplotlib.pyplot as plt
 
-import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
+import aircomp
 
-folder = Path(sys.argv[1])
-rows = pd.read_parquet(folder / "results")
-means = 10 * np.log10(rows.groupby(["error_variance", "method", "snr_db"])["mse"].mean())
+link: dict = {"problem": "power-control", "channel_model": "rayleigh", "antennas": 4, "devices": 20}
+link |= {"snr_db": range(-5, 36, 5), "error_variance": [0.01, 0.1]}
+aircomp.sweep(**link, methods=["bnb", "non-robust"], realizations=200, out="results/errors")
 
-figure = Figure(figsize=(5, 3.6), layout="constrained")
-axes = figure.subplots()
-for variance, colour, marker in (0.1, "#d55e00", "s"), (0.01, "#0072b2", "^"), (0, "black", "o"):
-    axes.plot(means[variance, "bnb"], color=colour, marker=marker, markersize=4, label=f"Optimum, variance {variance}")
-    if variance:
-        axes.plot(means[variance, "non-robust"], color=colour, linestyle="--", linewidth=1)
-axes.plot([], color="0.4", linestyle="--", linewidth=1, label="Non-robust")
-axes.set(xlabel="Transmit SNR (dB)", ylabel="Mean expected MSE (dB)")
-axes.legend(frameon=False)
-figure.savefig(folder / "error_floor.png", dpi=130)
+rows = aircomp.load_results("results/errors")
+aircomp.plot(rows, x="snr_db", db=True, methods={"bnb": "Robust", "non-robust": "Non-robust"}, interval=None)
+plt.savefig("results/errors/figure.png")
+print(aircomp.compare(rows, "bnb", "non-robust").to_string())

@@ -2,14 +2,13 @@
 
 import json
 import shutil
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
 from ris_cases import LINKS, with_ris
-from support import KEY, ROOT, assert_same_rows, contents, run, stored_rows
+from support import KEY, ROOT, assert_same_rows, contents, stored_rows
 
 import aircomp
 from aircomp import InputError, RisChannels, Scenario
@@ -248,10 +247,3 @@ def test_continuous_phases_have_a_null_for_their_bits_and_labels_name_only_what_
     status, table, _ = command("sweep", "--antennas=2", "--devices=3", "--elements=0,2", "--realizations=2", "--out=a")
     assert status == 0 and "elements" in table and "ris_x_m" not in table and "phase_bits" not in table
     assert stored_rows("a")["phase_bits"].isna().all()
-
-
-def test_the_example_draws_its_figure(command, tmp_path):
-    quick = "--realizations=1", "--elements=0,4,8", "--out=out"
-    assert command("sweep", ROOT / "examples/ris.toml", *quick)[0] == 0
-    run(sys.executable, ROOT / "examples/ris_figure.py", "out")
-    assert (tmp_path / "out/mse_vs_elements.png").read_bytes().startswith(b"\x89PNG")

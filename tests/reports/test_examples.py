@@ -1,0 +1,59 @@
+"""The examples of figures, on fewer realizations."""
+
+import ast
+import runpy
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from support import ROOT
+
+import aircomp
+
+pytestmark = pytest.mark.usefixtures("simulated_pool")
+
+
+@pytest.fixture
+def curves_of(tmp_path, monkeypatch):
+    def curves_of(name, realizations=4):
+        path, sweep = ROOT / f"examples/{name}_figure.py", aircomp.sweep
+        code = path.read_text("utf-8")
+        assert sum(map(bool, code.splitlines())) <= 15 and "pandas" not in code
+        assert not any(isinstance(node, ast.For | ast.While | ast.comprehension) for node in ast.walk(ast.parse(code)))
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.syspath_prepend(path.parent)
+        monkeypatch.setattr(aircomp, "sweep", lambda **given: sweep(**given | {"realizations": realizations}))
+        runpy.run_path(str(path))
+        (picture,) = tmp_path.glob("results/*/figure.png")
+        assert picture.read_bytes().startswith(b"\x89PNG")
+        return {line.get_label().removesuffix(" *"): line.get_ydata() for line in plt.gca().lines}
+
+    return curves_of
+
+
+def test_a_step_size_is_best_in_the_middle(curves_of):
+    curves = curves_of("step")
+    assert 0 < curves["Proposed"].argmin() < 6 and np.ptp(curves["SCA"]) == 0
+
+
+def test_correlation_raises_the_mse(curves_of):
+    curves = curves_of("correlation", 10)
+    optimum = curves["Optimum (BnB)"]
+    assert optimum[0] < optimum[-1] and (optimum <= curves["SDR"] + 1e-4).all()
+
+
+def test_robust_designs_are_better_and_have_a_floor(curves_of):
+    curves = curves_of("errors", 2)
+    robust, other = (curves[f"{name}, error_variance 0.1"] for name in ("Robust", "Non-robust"))
+    assert (robust < other).all() and robust[-2] - robust[-1] < 0.1 < robust[0] - robust[1]
+
+
+def test_more_elements_and_finer_phases_help(curves_of):
+    coarse, _, _, fine, _, _ = curves_of("ris", 1).values()
+    assert (np.diff(fine) < 0).all() and (fine[1:] < coarse[1:]).all() and fine[0] == coarse[0]
+
+
+def test_todays_method_beats_last_months(curves_of, capsys):
+    curves = curves_of("folders", 10)
+    assert 0 < curves["design@today"].mean() < curves["design@last-month"].mean()
+    assert "design@today  design@last-month" in capsys.readouterr().out
