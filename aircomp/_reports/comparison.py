@@ -10,7 +10,6 @@ import pandas as pd
 from aircomp._errors import InputError
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
-from aircomp._reports.curves import groups
 from aircomp._reports.rows import Rows
 from aircomp._reports.statistics import UNIT_LABELS, by_line, excess_over, mean_interval
 from aircomp._results.schema import AT_A_LIMIT
@@ -29,21 +28,18 @@ def compare(rows: Rows, a: str, b: str, y: str | None) -> pd.DataFrame:
         having = "" if y is None else f", with a value of {y}"
         raise InputError(f"{a} and {b} have no finished rows on the same channels and problem{having}")
     table = pd.DataFrame([record for _, record in records])
-    for name in reversed([name for name in rows.varying if name != "point"]):
+    for name in reversed(rows.varying):
         table.insert(0, unused_name(name, table), [rows.points[point][name] for point, _ in records])
     return table
 
 
 def _records(rows: Rows, pairs: list[tuple[str, str]], y: str | None) -> Iterator[tuple[str, dict[str, Any]]]:
     frame = rows.distinct.set_index("realization", drop=False)
-    outcomes = frame[["status", "problem"]].assign(value=frame[y or "objective"].astype(float))
+    # Two excesses differ by as much whether the optimum is proved or not, and the proved instances are the easier ones.
+    column = f"{y}_at_least" if y in ("excess_db", "excess_devices") else y or "objective"
+    outcomes = frame[["status", "problem"]].assign(value=frame[column].astype(float))
     positions = by_line(rows.distinct["point"], rows.distinct).indices
-    lines = [line for line in rows.lines.index if line in positions]
-    keys = [
-        tuple(str(shown) if (shown := rows.points[point][name]) is None else shown for name in rows.varying)
-        for point, _ in lines
-    ]
-    for point in dict.fromkeys(point for own in groups(lines, keys).values() for point, _ in own):
+    for point in dict.fromkeys(point for point, _ in rows.lines.index):
         for pair in (pair for pair in pairs if any((point, method) in positions for method in pair)):
             first, second = (outcomes.iloc[positions.get((point, method), [])] for method in pair)
             yield point, {"method": pair[0], "against": pair[1], **_statistics(first, second, y), "point": point}

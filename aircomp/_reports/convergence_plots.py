@@ -166,7 +166,7 @@ def _plot(
         f"The history of {strays} does not end at its design's objective." * bool(strays),
         "The best value found stands for the optimum." * (not is_proved),
     )
-    return Plot(name, caption(rows, curves, *sentences), figure, table)
+    return Plot(name, caption(rows, choices, curves, *sentences), figure, table)
 
 
 def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str) -> list[list[Curve]]:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from aircomp._errors import InputError
 from aircomp._reports.appearance import Look, as_label, legend_name, method_looks, problem_label, setting_look
-from aircomp._reports.rows import Line, Rows
-from aircomp._reports.statistics import UNIT_LABELS, excess_ranges, intervals, is_unproved
+from aircomp._reports.rows import Line, Rows, ranks_of
+from aircomp._reports.statistics import EXCESS_COLUMNS, UNIT_LABELS, excess_ranges, intervals, is_unproved
 from aircomp._results.column_names import FOLDER, is_ours
 from aircomp._results.labels import value_text, variant_name
 
@@ -52,16 +52,9 @@ def groups(lines: Sequence[Line], keys: Sequence[tuple[Any, ...]]) -> dict[tuple
         return [other for other in dict.fromkeys(masked) if other in found]
 
     covered = {other for key in found for other in fitting(key) if other != key}
-    ranks = [_order([key[place] for key in found]) for place in range(len(keys[0]) if keys else 0)]
+    ranks = [ranks_of([key[place] for key in found]) for place in range(len(keys[0]) if keys else 0)]
     kept = sorted(found.keys() - covered, key=lambda key: [rank[one] for rank, one in zip(ranks, key, strict=True)])
     return {key: [line for other in fitting(key) for line in found[other]] for key in kept}
-
-
-def _order(values: Sequence[Any]) -> dict[Any, int]:
-    """Each value's rank. Numbers rise, and texts stay in the order in which they first come."""
-    distinct = list(dict.fromkeys(values))
-    distinct.sort(key=lambda value: -math.inf if value is None or isinstance(value, str) else value)
-    return {value: rank for rank, value in enumerate(distinct)}
 
 
 def grouped(rows: Rows, labels: Labels, x: str | None, names: Sequence[str]) -> list[Curve]:
@@ -146,7 +139,7 @@ def line_values(rows: Rows, y: str) -> pd.DataFrame:
 def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list[Curve]:
     """The mean of `y` against `x`. What lacks that parameter is level, and each other that varies makes curves."""
     numbers = _in_db(line_values(rows, y), y) if db else line_values(rows, y)
-    everywhere = [value for value in _order([rows.value(line, x) for line in numbers.index]) if value is not None]
+    everywhere = [value for value in ranks_of([rows.value(line, x) for line in numbers.index]) if value is not None]
     found = []
     for curve in grouped(rows, labels, x, [name for name in rows.varying if name != x]):
         places = [rows.value(line, x) for line in curve.lines]
@@ -155,8 +148,6 @@ def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list
         elif None in places:
             places = everywhere
         lines = list(curve.lines) * len(places) if len(curve.lines) == 1 else list(curve.lines)
-        if len(set(places)) != len(lines):
-            raise InputError(f"{curve.name} has several points at one value of {x}, and no column tells them apart")
         values = numbers.loc[lines].set_axis(pd.Index(places, name=x))
         found.append(
             curve._replace(values=values if x == "method" else values.loc[[p for p in everywhere if p in places]])
@@ -165,7 +156,7 @@ def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list
 
 
 def _in_db(values: pd.DataFrame, y: str) -> pd.DataFrame:
-    if y.startswith("excess_db"):
+    if y in EXCESS_COLUMNS and "_db" in y:
         raise InputError(f"{y} is in dB already")
     if (values["mean"] <= 0).any():
         raise InputError(f"{y} has a mean of {values['mean'].min():.3g}, which has no value in dB")

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from aircomp._errors import InputError
 from aircomp._model.matrix import Real
 from aircomp._problems.table import PROBLEM_PARAMETERS
 from aircomp._reports.appearance import FLAG, Look, as_label
@@ -88,16 +89,20 @@ def _draw_ranges(axes: Axes, x: Real, curve: Curve, place: int, places: int) -> 
 
 
 def on_x_axis(axes: Axes, curves: Sequence[Curve], x: str, values: list[Any]) -> list[Curve]:
-    """Sets the axis up for a parameter with these values. Those that have no place on a number line become text."""
-    evenly = any(isinstance(value, str) for value in values) or not np.isfinite(values).all()
-    if x in _VARIANCES and not evenly and len(values) > 2:  # 0 has none on a logarithmic one
-        evenly = values[0] == 0 and _is_logarithmic(x, values[1:])
-    if not evenly:
+    """Sets the axis up for a parameter with these values. They become text if any has no place on a number line."""
+    has_categories = axes.xaxis.have_units()
+    if not has_categories and not any(isinstance(value, str) or np.isinf(value) for value in values):
         if _is_logarithmic(x, values):
             axes.set_xscale("log")
-        elif all(value == int(value) for value in values):
+        elif values[0] == 0 and len(values) > 2 and _is_logarithmic(x, values[1:]):
+            axes.set_xscale("symlog", linthresh=values[1])
+        elif all(value == int(value) for value in values) and axes.get_xscale() == "linear":
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
         return list(curves)
+    if not has_categories and np.isfinite(axes.dataLim.x0):
+        raise InputError(
+            f"these axes have numbers along x, among which some values of {x} have no place. Draw this first"
+        )
     texts: dict[Any, str] = {}
     for value, text in zip(values, map(value_text, values), strict=True):
         short = text if len(text) <= _LONGEST_TICK else f"{text[: _LONGEST_TICK - 1]}…"

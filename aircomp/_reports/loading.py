@@ -14,9 +14,18 @@ import pandas as pd
 from aircomp._errors import InputError
 from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS
 from aircomp._problems.table import design_arrays
-from aircomp._reports.rows import READ_TOGETHER, Line, MethodOfRows, Points, Rows, told_apart, values_by_point
+from aircomp._reports.rows import (
+    READ_TOGETHER,
+    Line,
+    MethodOfRows,
+    Points,
+    Rows,
+    distinct_count,
+    in_order,
+    values_by_point,
+)
 from aircomp._reports.statistics import EXCESS_COLUMNS, LINE, has_optimum, with_excess
-from aircomp._results.column_names import FOLDER, is_ours
+from aircomp._results.column_names import is_ours
 from aircomp._results.joining import Folders, disagreeing
 from aircomp._results.labels import variant_name
 from aircomp._results.manifest import DEVICE_COLUMNS, LATER_PARAMETERS, Manifest
@@ -52,11 +61,11 @@ def with_record(rows: pd.DataFrame, folders: Folders, missing: dict[Line, int]) 
 
 
 def load_results(paths: Sequence[Path]) -> pd.DataFrame:
-    folders, notes = Folders(paths), list[str]()
+    notes = (folders := Folders(paths)).notes
     rows = folders.read(None, notes).sort_values(KEY_COLUMNS, kind="stable", ignore_index=True)
     if missing := missing_rows(folders.manifest, rows):
         notes.append(f"{sum(missing.values())} rows are missing. Run their command again to compute them")
-    for note in notes + folders.notes:
+    for note in notes:
         print(f"aircomp: {printable(note)}", file=sys.stderr)
     rows = with_excess(_with_complex_arrays(rows))
     rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), rows["status"].dtype))
@@ -80,6 +89,11 @@ def checked_rows(frame: Any) -> Rows:
         raise InputError(f"the rows lack the column {lacking[0]}. Read them with aircomp.load_results, and keep it")
     if frame.empty:
         raise InputError("there are no rows")
+    if frame.columns.has_duplicates:
+        raise InputError(f"the rows have two columns called {frame.columns[frame.columns.duplicated()][0]}")
+    for name in "point", "method":
+        if not all(isinstance(value, str) for value in frame[name].unique()):
+            raise InputError(f"every row needs a text as its {name}. To rename methods, give `methods` their labels")
     record = _Record(*json.loads(frame.attrs[_ATTRIBUTE])) if _ATTRIBUTE in frame.attrs else None
     record = record if record and frame["point"].isin(list(record.points)).all() else None
     frame = frame.reset_index(drop=True) if record else _with_points_by_seed(frame.reset_index(drop=True))
@@ -88,13 +102,24 @@ def checked_rows(frame: Any) -> Rows:
     if not set(EXCESS_COLUMNS) <= set(frame):
         frame = with_excess(frame) if can_pair else frame.assign(**dict.fromkeys(EXCESS_COLUMNS, math.nan))
     methods = {row["method"]: _method_of(row) for row in frame.drop_duplicates("method").to_dict("records")}
-    if record is None:
-        return Rows(frame, {}, _inferred_points(frame), methods, has_optimum(frame), can_pair)
-    # Once the user has picked points, those without any row are not known to be among them.
-    present = set(frame["point"])
-    points = record.points.keys() if len(present) == record.points_with_rows else present
-    missing = {(point, name): count for point, name, count in record.missing if point in points and name in methods}
-    return Rows(frame, missing, _with_changed_columns(record.points, frame), methods, has_optimum(frame))
+    points = _with_changed_columns(record.points, frame) if record else _inferred_points(frame)
+    return Rows(frame, _missing_among(frame, record), in_order(points), methods, has_optimum(frame), can_pair)
+
+
+def _missing_among(frame: pd.DataFrame, record: _Record | None) -> dict[Line, int]:
+    methods, present = set(frame["method"]), set(frame["point"])
+    missing = {}
+    if record is None or any(name not in methods for _, name, _ in record.missing):  # it may have been renamed
+        counts = frame.groupby(LINE, observed=True)["realization"].nunique()
+        fewer = counts.groupby(level="point", observed=True).transform("max") - counts
+        missing = fewer[fewer > 0].to_dict()
+    if record:
+        # Once the user has picked points, those without any row are not known to be among them.
+        points = record.points.keys() if len(present) == record.points_with_rows else present
+        missing |= {
+            (point, name): count for point, name, count in record.missing if point in points and name in methods
+        }
+    return missing
 
 
 def _with_points_by_seed(frame: pd.DataFrame) -> pd.DataFrame:
@@ -114,8 +139,6 @@ def _check_one_method_a_name(frame: pd.DataFrame, has_record: bool) -> None:
 
 def _is_of_one_source(frame: pd.DataFrame) -> bool:
     """Whether a point and its seed are sure to mean the same instances throughout."""
-    if FOLDER in frame and frame[FOLDER].nunique(dropna=False) == 1 and not frame.duplicated(KEY_COLUMNS).any():
-        return True
     may_be_drawn_by_user = frame[[name for name in DEVICE_COLUMNS if name in frame]].notna().any(axis=None)
     is_built_in = {"channel_model", "seed"} <= set(frame) and frame["channel_model"].isin(CHANNEL_MODELS).all()
     return is_built_in and not may_be_drawn_by_user
@@ -129,11 +152,19 @@ def _method_of(row: dict[str, Any]) -> MethodOfRows:
 
 
 def _inferred_points(frame: pd.DataFrame) -> Points:
-    """Parameters cannot be told from metrics here, so there are no more than it takes to tell the points apart."""
+    """A further column could be a metric, or follow from the others. So it counts only if it tells points apart."""
+    points: Points = {point: {} for point in frame["point"].unique()}
+    levels = sorted({"noise_dbm", "snr_db"} & set(frame), key=lambda name: (frame[name].nunique(), name))
+    doubtful = [*levels[1:], "served", "relative_error_variance"]
+    certain = [name for name in ("problem", "channel_model", *PARAMETERS, *LATER_PARAMETERS) if name not in doubtful]
     further = [name for name in frame if isinstance(name, str) and not is_ours(name)]
-    names = dict.fromkeys(["problem", "channel_model", "snr_db", *PARAMETERS, *LATER_PARAMETERS, *further, "seed"])
-    candidates = ((name, values_by_point(frame, name)) for name in (*names, FOLDER, "point") if name in frame)
-    return told_apart({point: {} for point in frame["point"].unique()}, candidates)
+    for name in (name for name in dict.fromkeys([*certain, *doubtful, *further, "seed"]) if name in frame):
+        if (name in certain or distinct_count(points) < len(points)) and (values := values_by_point(frame, name)):
+            finer = {point: shown | {name: values[point]} for point, shown in points.items()}
+            varies = name in certain and len(set(values.values()) - {None}) > 1
+            if varies or distinct_count(finer) > distinct_count(points):
+                points = finer
+    return points
 
 
 def _with_changed_columns(points: Points, frame: pd.DataFrame) -> Points:

@@ -12,7 +12,16 @@ from aircomp._reports.drawing import draw, has_arrows, key
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
 from aircomp._reports.statistics import UNIT_LABELS, intervals, is_unproved
-from aircomp._reports.style import Plot, add_legend, best_variants, caption, excess_label, new_figure, numbers
+from aircomp._reports.style import (
+    Plot,
+    add_legend,
+    best_variants,
+    caption,
+    excess_label,
+    new_figure,
+    numbers,
+    unless_crowded,
+)
 from aircomp._reports.summary import Summary
 
 # Below this the excess is within a search's usual tolerance, and the axes are linear.
@@ -20,7 +29,7 @@ _NEGLIGIBLE_DB = 1e-3
 _BAND_MEANING = "Where the optimum is not proved, the share lies between the line and the far edge of its band."
 
 
-def method_plots(summary: Summary, choices: Choices) -> Iterator[Plot]:
+def method_plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
     chosen = choices.chosen(summary.rows)
     for unit in UNIT_LABELS:
         lines = chosen.lines.index[chosen.lines["rows"] > chosen.lines["failed"]]
@@ -30,11 +39,11 @@ def method_plots(summary: Summary, choices: Choices) -> Iterator[Plot]:
         rows = chosen.at(line for line in chosen.lines.index if summary.kind(line[0]).measure.excess_unit == unit)
         rows, remark = best_variants(rows.of_methods(methods), choices, None)
         texts = [name for name in rows.varying if any(isinstance(one[name], str) for one in rows.points.values())]
-        curves = grouped(rows, choices.labels, None, texts)
-        curves = [curve for curve in curves if lines.isin(curve.lines).any()]
-        yield _distribution(rows, curves, unit, remark)
-        if rows.frame["seconds"].notna().any():  # designs that were computed elsewhere have no time
-            yield _quality_against_time(rows, curves, unit, remark)
+        with unless_crowded("the distribution of the excess", notes):
+            curves = [one for one in grouped(rows, choices.labels, None, texts) if lines.isin(one.lines).any()]
+            yield _distribution(rows, choices, curves, unit, remark)
+            if rows.frame["seconds"].notna().any():  # designs that were computed elsewhere have no time
+                yield _quality_against_time(rows, choices, curves, unit, remark)
 
 
 def _excess_ends(rows: Rows, curve: Curve, unit: str) -> Real:
@@ -44,7 +53,7 @@ def _excess_ends(rows: Rows, curve: Curve, unit: str) -> Real:
     return np.stack([frame[f"excess_{unit}_at_least"], most])
 
 
-def _distribution(rows: Rows, curves: list[Curve], unit: str, remark: str) -> Plot:
+def _distribution(rows: Rows, choices: Choices, curves: list[Curve], unit: str, remark: str) -> Plot:
     figure, (axes,) = new_figure(1.9)
     ends = [_excess_ends(rows, curve, unit) for curve in curves]
     if unit == "db":
@@ -66,12 +75,12 @@ def _distribution(rows: Rows, curves: list[Curve], unit: str, remark: str) -> Pl
     axes.set(ylim=(-3, 103), xlabel=excess_label(unit).replace("\n", " "), ylabel="Instances within it (%)")
     add_legend(figure, key(drawn))
     bands = _BAND_MEANING * any("low" in curve.values for curve in drawn)
-    text = caption(rows, drawn, "The share of instances, of all points, within a given excess.", bands, remark)
+    text = caption(rows, choices, drawn, "The share of instances, of all points, within a given excess.", bands, remark)
     name = "excess_distribution" + "_devices" * (unit != "db")
     return Plot(name, text, figure, numbers(f"excess_{unit}", {"percent": drawn}))
 
 
-def _quality_against_time(rows: Rows, curves: list[Curve], unit: str, remark: str) -> Plot:
+def _quality_against_time(rows: Rows, choices: Choices, curves: list[Curve], unit: str, remark: str) -> Plot:
     figure, (axes,) = new_figure(1.9)
     times = 1000 * intervals(rows.distinct, "seconds")["mean"].dropna()
     excess, drawn = line_values(rows, f"excess_{unit}").drop(columns=["low", "high"]), []
@@ -88,6 +97,6 @@ def _quality_against_time(rows: Rows, curves: list[Curve], unit: str, remark: st
         axes.set_yscale("symlog", linthresh=_NEGLIGIBLE_DB, linscale=0.5)
         axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, (15 if has_arrows(drawn) else 2) * highest))
     add_legend(figure, key(drawn))
-    text = caption(rows, drawn, "Mean excess against time, with one marker for each point and method.", remark)
+    text = caption(rows, choices, drawn, "Mean excess against time, with one marker for each point and method.", remark)
     name = "quality_vs_time" + "_devices" * (unit != "db")
     return Plot(name, text, figure, numbers("milliseconds", {f"excess_{unit}": drawn}))

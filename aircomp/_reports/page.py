@@ -3,7 +3,6 @@
 import base64
 import json
 import re
-from collections.abc import Mapping
 from html import escape, unescape
 from pathlib import Path
 from typing import NamedTuple
@@ -60,12 +59,12 @@ def _table(titles: list[str], rows: list[list[str]], left: set[str], group_colum
     return '<div class="scroll"><table>' + "\n".join([line("th", titles), *body]) + "</table></div>"
 
 
-def figures_of(page: Path) -> dict[str, str] | None:
+def figures_of(page: Path) -> list[str] | None:
     """As they were given to `html_page`. None if there is no such page."""
     try:
         with open(page, encoding="utf-8") as file:
             found = re.search('<meta name="aircomp-figures" content="([^"]*)">', file.readline())
-        return dict(json.loads(unescape(found[1]))) if found else None
+        return list(map(str, json.loads(unescape(found[1])))) if found else None
     except (OSError, ValueError, TypeError):
         return None
 
@@ -79,8 +78,8 @@ def _sources(summary: Summary) -> str:
     return "<br>".join(lines)
 
 
-def html_page(summary: Summary, pictures: list[Picture], notes: list[str], written: Mapping[str, str]) -> str:
-    """The page records which figures were `written` beside it, so that a later report can remove outdated ones."""
+def html_page(summary: Summary, pictures: list[Picture], notes: list[str], usual: list[str]) -> str:
+    """The page records the stems of the `usual` figures beside it, so that a later report can remove outdated ones."""
     manifest, first = summary.manifest, next(iter(summary.points.values()))
     title = _text(f"aircomp report: {', '.join(folder.name for folder in summary.folders.all)}")
     fixed = settings_text(first, [name for name in first if name not in summary.parameters])
@@ -99,7 +98,7 @@ def html_page(summary: Summary, pictures: list[Picture], notes: list[str], writt
     return "\n".join(
         [
             '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-            f'<meta name="aircomp-figures" content="{escape(json.dumps(written))}">',
+            f'<meta name="aircomp-figures" content="{escape(json.dumps(usual))}">',
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
             f'<p class="finding">{_text(finding(summary))}</p>',

@@ -1,17 +1,20 @@
 """A column against a parameter: the user's choices, checked and drawn."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 
 from aircomp._errors import InputError, flag, unknown
-from aircomp._reports.appearance import as_label
+from aircomp._reports.appearance import as_label, setting_look
 from aircomp._reports.curves import Curve, Labels, curves
 from aircomp._reports.drawing import INTERVALS, draw, key, legend, on_x_axis
 from aircomp._reports.rows import Rows, method_name
+from aircomp._reports.statistics import EXCESS_COLUMNS
 from aircomp._results.labels import axis_label
 
 _QUANTITIES = {
@@ -41,10 +44,15 @@ class Choices:
 
     def __post_init__(self) -> None:
         flag("db", self.db)
-        if self.interval not in INTERVALS:
+        if not isinstance(self.interval, str) or self.interval not in INTERVALS:
             raise unknown("interval", self.interval, INTERVALS)
         if not isinstance(self.where, Mapping):
             raise InputError(f"where must be a dictionary, such as {{'antennas': 4}}, not {self.where!r}")
+
+    @property
+    def fixed(self) -> list[str]:
+        """`where`, as a command gives it."""
+        return [f"{name}={','.join(map(str, np.ravel(values)))}" for name, values in self.where.items()]
 
     def chosen(self, rows: Rows) -> Rows:
         for y in self.y:
@@ -59,8 +67,8 @@ class Choices:
                 raise InputError(f"{absent[0]} has no rows where {', '.join(self.where)} is as given")
             rows = rows.in_order([method for name in self.methods for method in rows.named(name)])
         if self.x is None:
-            return rows
-        rows = rows.along(self.x)
+            return rows.numbered()
+        rows = rows.along(self.x).numbered()
         if self.x != "method" and all(rows.value(line, self.x) is None for line in rows.lines.index):
             raise InputError(f"none of the chosen rows has a value of {self.x}")
         return rows
@@ -95,21 +103,28 @@ def quantity(y: str, db: bool = False) -> str:
 def plot(axes: Axes, rows: Rows, labels: Labels, x: str, y: str, db: bool, interval: str) -> list[Curve]:
     """Returns the curves that were drawn. A method without the metric has none."""
     drawn = [one for one in curves(rows, labels, x, y, db) if one.is_incomplete or one.values["mean"].notna().any()]
+    earlier = Counter(str(line.get_color()) for line in axes.lines if line.get_marker() != "None")
+    drawn = [_unlike_earlier(curve, earlier[curve.look["color"]]) for curve in drawn]
     if values := list(dict.fromkeys(value for curve in drawn for value in curve.values.index)):
         ordered = values if any(isinstance(value, str) for value in values) else sorted(values)
         draw(axes, on_x_axis(axes, drawn, x, ordered), interval)
     axes.set(xlabel=as_label(axis_label(x)), ylabel=as_label(f"Mean {quantity(y, db)}"))
-    if y.startswith("excess_"):  # or rounding would be blown up to look like a difference
+    if y in EXCESS_COLUMNS:  # or rounding would be blown up to look like a difference
         axes.update_datalim([(0, 0), (0, _LEAST_EXCESS_SHOWN)], updatex=False)
         axes.autoscale_view()
     return drawn
+
+
+def _unlike_earlier(curve: Curve, count: int) -> Curve:
+    """An earlier call may have drawn this method on the same axes."""
+    return curve._replace(look=setting_look(curve.look, count)) if count and not curve.setting else curve
 
 
 def plot_for_user(axes: Axes | None, rows: Rows, choices: Choices) -> Axes:
     """Nothing is drawn, and no figure is opened, unless all can be."""
     if axes is not None and not isinstance(axes, Axes):
         raise InputError(f"ax must be one of Matplotlib's Axes, not {axes!r:.60}")
-    x, (y,), rows, labels = choices.x or "", choices.y, choices.chosen(rows), choices.labels
+    x, (y,), rows, labels = str(choices.x), choices.y, choices.chosen(rows).along(choices.x), choices.labels
     if not any(curve.values["mean"].notna().any() for curve in curves(rows, labels, x, y, choices.db)):
         other = {"excess_db": "excess_devices", "excess_devices": "excess_db"}.get(y)
         advice = f". Their excess is {other}" if other and rows.frame[f"{other}_at_least"].notna().any() else ""

@@ -1,9 +1,7 @@
 """Write the figures, tables and page of one folder or of several."""
 
 import contextlib
-import hashlib
 import io
-import itertools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,7 +11,6 @@ import matplotlib.style
 
 from aircomp._errors import InputError
 from aircomp._reports.convergence_plots import convergence_plots
-from aircomp._reports.curves import TooManyCurves
 from aircomp._reports.method_plots import method_plots
 from aircomp._reports.page import Picture, figures_of, html_page
 from aircomp._reports.plot import Choices
@@ -51,8 +48,11 @@ def write_report(folders: Sequence[Path], out: Path, choices: Choices | None = N
     make_writable(out)
     contents["summary.csv"] = csv_table(summary)
     contents["summary.tex"] = latex_table(summary).encode()
-    figures = _current_figures(out, hashlib.sha256(contents["summary.csv"]).hexdigest()[:16], pictures)
-    contents[_PAGE] = html_page(summary, pictures, notes, figures).encode()
+    # Figures that the user chose are the user's. Of the usual ones, those that these rows no longer give are removed.
+    earlier, stems = set(figures_of(out / _PAGE) or ()), {picture.stem for picture in pictures}
+    if is_usual := choices == Choices():
+        _remove_figures(out, earlier - stems)
+    contents[_PAGE] = html_page(summary, pictures, notes, sorted(stems if is_usual else earlier - stems)).encode()
     for name, content in contents.items():
         try:
             with atomic_file(out / name) as file:
@@ -63,15 +63,8 @@ def write_report(folders: Sequence[Path], out: Path, choices: Choices | None = N
 
 
 def _plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
-    for plots in (
-        sweep_plots(summary, choices, notes),
-        convergence_plots(summary, choices, notes),
-        method_plots(summary, choices),
-    ):
-        try:
-            yield from plots
-        except TooManyCurves as error:
-            notes.append(f"some figures were not drawn: {error}")
+    for plots in sweep_plots, convergence_plots, method_plots:
+        yield from plots(summary, choices, notes)
 
 
 def _check_place(out: Path, summary: Summary) -> None:
@@ -81,7 +74,9 @@ def _check_place(out: Path, summary: Summary) -> None:
         return
     if (place / manifest.NAME).exists():
         raise InputError(f"{out} holds results, and its report must be of those alone. Choose another --out")
-    if any(place.is_relative_to(source / part) for source in sources for part in ("results", "traces")):
+    if any(
+        one.name in ("results", "traces") and (one.parent / manifest.NAME).exists() for one in (place, *place.parents)
+    ):
         raise InputError(f"{out} lies where only Parquet files may be. Choose another --out")
     taken = [name for name in (_PAGE, "summary.csv", "summary.tex", "figures") if (out / name).exists()]
     if taken and figures_of(out / _PAGE) is None:
@@ -94,11 +89,8 @@ def _file_stem(name: str, taken: list[str]) -> str:
     return stem + unused_name(stem.casefold(), {one.casefold() for one in taken}).removeprefix(stem.casefold())
 
 
-def _current_figures(out: Path, digest: str, pictures: list[Picture]) -> dict[str, str]:
-    """Each with the `digest` of what it shows. An earlier report's figures of other rows are removed."""
-    earlier, drawn = figures_of(out / _PAGE) or {}, {picture.stem: digest for picture in pictures}
-    for path in itertools.chain(*((out / "figures").glob(f"*.{suffix}") for suffix in ("png", "pdf", "csv"))):
-        if earlier.get(path.stem, digest) != digest and path.stem not in drawn:
+def _remove_figures(out: Path, stems: set[str]) -> None:
+    for path in (out / "figures").glob("*"):
+        if path.stem in stems and path.suffix in (".png", ".pdf", ".csv"):
             with contextlib.suppress(OSError):
                 path.unlink()
-    return {stem: digest for stem in earlier if earlier[stem] == digest} | drawn

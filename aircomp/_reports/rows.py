@@ -1,7 +1,8 @@
 """Rows that can be averaged and paired: each instance once for a method, and what tells points and methods apart."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -54,7 +55,7 @@ class Rows:
     @cached_property
     def lines(self) -> pd.DataFrame:
         """The `counts` by point and method, also where all rows are missing."""
-        found, points, methods = counts(self.distinct), _ranks(self.points), self.method_ranks
+        found, points, methods = counts(self.distinct), ranks_of(list(self.points)), self.method_ranks
         index = sorted({*found.index, *self.missing}, key=lambda line: (points[line[0]], methods[line[1]]))
         lines = found.reindex(pd.MultiIndex.from_tuples(index, names=LINE), fill_value=0)
         lines["missing"] = [self.missing.get(line, 0) for line in index]
@@ -62,7 +63,7 @@ class Rows:
 
     @cached_property
     def method_ranks(self) -> dict[str, int]:
-        return _ranks(dict.fromkeys([*self.order, *self.methods]))
+        return ranks_of([*self.order, *self.methods])
 
     @cached_property
     def _positions(self) -> dict[Line, np.ndarray]:
@@ -108,6 +109,13 @@ class Rows:
             raise unknown("column of numbers", name, map(str, filter(is_numbers, self.frame)))
         if name in EXCESS_COLUMNS and self.frame[name].isna().all():
             self.check_pairing()
+        key = [column for column in (*KEY_COLUMNS, FOLDER) if column in self.frame]
+        twice = self.frame[self.frame.duplicated(key, keep=False)]
+        first = twice[name].astype(float).groupby([twice[column] for column in key], observed=True).transform("first")
+        if not np.allclose(twice[name].astype(float), first, rtol=1e-3, atol=0, equal_nan=True):
+            raise InputError(
+                f"some rows are there twice, with different values of {name}. Give each set its own method"
+            )
 
     def is_nominal(self) -> bool:
         """Whether some row has channel errors that its problem's objective ignores."""
@@ -130,7 +138,7 @@ class Rows:
 
     def where(self, name: str, wanted: Any) -> "Rows":
         """At one value of a parameter or a column, or at a list of them. What lacks it holds at any value."""
-        several = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+        several = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
         texts = [_text(math.inf if name == "phase_bits" and one in (None, "continuous") else one) for one in several]
         if name in self.parameters and name != FOLDER:  # a point may be in several folders
             values = pd.Series([self.value(line, name) for line in self.lines.index], dtype=object)
@@ -141,37 +149,37 @@ class Rows:
         return rows.at(rows.lines.index[rows.lines["rows"] > 0])
 
     def along(self, x: object) -> "Rows":
-        """With `x` as a parameter. A column takes the place of those that move with it, as the SNR does the noise."""
+        """With `x` as a parameter. A column takes the place of one that it moves with, as the SNR does the noise."""
+        if not isinstance(x, str):
+            raise InputError(f"x must be the name of a parameter, not {x!r:.60}")
         if x == "method" or x in self.parameters:
             return self
-        if not isinstance(x, str) or x not in self.frame:
+        if x not in self.frame:
             raise unknown("parameter", x, self.parameters)
         if (values := values_by_point(self.frame, x)) is None:
             raise InputError(f"{x} differs between the rows of one point, so it cannot be x. Choose a parameter")
         rows = self.at(line for line in self.lines.index if line[0] in values)
-        others = [(name, {point: self.points[point][name] for point in values}) for name in rows.varying]
-        return replace(rows, points=told_apart({point: {x: value} for point, value in values.items()}, others))
+
+        def without(name: str | None) -> Points:
+            kept = [other for other in rows.varying if other != name]
+            return {p: {one: self.points[p][one] for one in kept} | {x: values[p]} for p in self.points if p in values}
+
+        names = sorted(rows.varying, key=lambda name: len({self.points[point][name] for point in values}))
+        fewer = (points for points in map(without, reversed(names)) if distinct_count(points) == len(points))
+        return replace(rows, points=next(fewer, without(None)))
+
+    def numbered(self) -> "Rows":
+        """Points that are shown alike, as two that differ by rounding are, get a number as a further parameter."""
+        seen, points = Counter[tuple[Any, ...]](), {}
+        for point, shown in self.points.items():
+            seen[key := tuple(shown.values())] += 1
+            points[point] = shown | {"point": str(seen[key])}
+        return self if len(seen) == len(points) else replace(self, points=points)
 
 
 def method_name(method: object) -> str:
     """A function stands for the name that a sweep gave it."""
     return str(getattr(method, "__name__", method))
-
-
-def told_apart(points: Points, candidates: Iterable[tuple[str, Mapping[str, Any] | None]]) -> Points:
-    """With each further parameter that separates points which were alike."""
-
-    def count(points: Points) -> int:
-        return len({tuple(shown.values()) for shown in points.values()})
-
-    for name, values in candidates:
-        if count(points) == len(points):
-            break
-        if values and count(finer := {key: shown | {name: values[key]} for key, shown in points.items()}) > count(
-            points
-        ):
-            points = finer
-    return points
 
 
 def values_by_point(frame: pd.DataFrame, name: str) -> dict[str, Any] | None:
@@ -187,14 +195,28 @@ def values_by_point(frame: pd.DataFrame, name: str) -> dict[str, Any] | None:
     return {point: None if pd.isna(value) else value for point, value in points.first().to_dict().items()}
 
 
-def _ranks(names: Iterable[str]) -> dict[str, int]:
-    return {name: rank for rank, name in enumerate(names)}
+def ranks_of(values: Sequence[Any]) -> dict[Any, int]:
+    """Numbers rise, and texts stay in the order in which they first come."""
+    distinct = list(dict.fromkeys(values))
+    distinct.sort(key=lambda value: -math.inf if value is None or isinstance(value, str) else value)
+    return {value: rank for rank, value in enumerate(distinct)}
+
+
+def in_order(points: Points) -> Points:
+    ranks = {name: ranks_of([shown[name] for shown in points.values()]) for name in varying_parameters(points)}
+    return dict(sorted(points.items(), key=lambda item: [ranks[name][item[1][name]] for name in ranks]))
+
+
+def distinct_count(points: Points) -> int:
+    return len({tuple(shown.values()) for shown in points.values()})
 
 
 def _shown(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        return _shown(value.item())
     if isinstance(value, np.ndarray | list | tuple):
         return vector_text(np.ravel(value).real.tolist())
-    return value if isinstance(value, int | float | np.number) and not isinstance(value, bool) else str(value)
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
 
 
 def _text(value: Any) -> str:

@@ -1,7 +1,8 @@
 """A report's figures: one IEEE column wide, with the legend above and the numbers as a table."""
 
+import contextlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aircomp._reports.appearance import FLAG, FLAG_MEANING, Look
-from aircomp._reports.curves import NUMBERS, Curve, curve_name
+from aircomp._reports.curves import NUMBERS, Curve, TooManyCurves, curve_name
 from aircomp._reports.drawing import has_arrows, has_ranges, legend
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
@@ -21,7 +22,7 @@ from aircomp._text import unused_name
 COLUMN_INCHES = 3.5
 MOST_PLOTS = 24  # of one kind
 _MOST_VARIANTS = 6  # of one method in a figure
-_LONGEST_NAME = 24
+_LONGEST_NAME = 34  # of a curve in a column's name, of which MATLAB takes 63 characters
 SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType; IEEE refuses Type 3
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -66,6 +67,14 @@ def add_legend(figure: Figure, entries: Sequence[tuple[str, Look]]) -> None:
     figure.set_figheight(figure.get_figheight() + 0.17 * -(-lines // columns))
 
 
+@contextlib.contextmanager
+def unless_crowded(name: str, notes: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except TooManyCurves as error:
+        notes.append(f"{name} was not drawn: {error}")
+
+
 def best_variants(rows: Rows, choices: Choices, x: str | None) -> tuple[Rows, str]:
     """More curves could not be told apart. Returns a sentence too, if any are left out."""
     frame, families = rows.distinct, dict[str, dict[str, list[str]]]()
@@ -87,9 +96,10 @@ def best_variants(rows: Rows, choices: Choices, x: str | None) -> tuple[Rows, st
     return rows.of_methods(rows.methods.keys() - dropped) if dropped else rows, " ".join(remarks)
 
 
-def caption(rows: Rows, curves: Sequence[Curve], *sentences: str) -> str:
+def caption(rows: Rows, choices: Choices, curves: Sequence[Curve], *sentences: str) -> str:
     """With what the marks of these curves mean."""
     marks = [
+        f"Only rows with {', '.join(choices.fixed)}." * bool(choices.where),
         "Where the optimum is not proved, the mean excess lies between the marker and the top of its broad bar."
         * has_ranges(curves),
         "An arrow has no upper end." * has_arrows(curves),
@@ -101,28 +111,38 @@ def caption(rows: Rows, curves: Sequence[Curve], *sentences: str) -> str:
 
 def numbers(x: str, panels: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
     """A line for each x, and columns for each curve and quantity, under names that pgfplots and MATLAB take."""
-    drawn = list(dict.fromkeys((curve.name, curve.setting) for curves in panels.values() for curve in curves))
-    stems = dict(zip(drawn, _plain_names([" ".join(one) for one in drawn]), strict=True))
-    columns = []
-    for quantity, curves in zip(_plain_names(list(panels)), panels.values(), strict=True):
+    drawn = {(curve.name, curve.setting): curve for curves in panels.values() for curve in curves}
+    stems = dict(zip(drawn, _plain_names([" ".join(one) for one in drawn], _LONGEST_NAME), strict=True))
+    columns: dict[str, dict[tuple[Any, int], float]] = {}
+    for quantity, curves in zip(_plain_names(list(panels), _LONGEST_NAME // 2), panels.values(), strict=True):
         for curve in curves:
-            values = curve.values.reindex(columns=NUMBERS).astype(float)
             # Two points may have taken the very same time.
-            values.index = pd.MultiIndex.from_arrays([values.index, values.groupby(level=0).cumcount()])
-            stem = f"{stems[curve.name, curve.setting]}_{quantity}"
-            columns.append(values["mean"].rename(stem))
-            columns += [values[end].rename(f"{stem}_{end}") for end in NUMBERS[1:] if values[end].notna().any()]
-    if not columns:
-        return pd.DataFrame(columns=matlab_names([x]))
-    table = pd.concat(columns, axis=1, sort=False).droplevel(1)
-    table = table.sort_index(kind="stable") if pd.api.types.is_numeric_dtype(table.index) else table
-    table.insert(0, x, table.index, allow_duplicates=True)
-    return table.set_axis(_distinct(matlab_names(list(table.columns))), axis=1).reset_index(drop=True)
+            places = list(zip(curve.values.index, curve.values.groupby(level=0).cumcount(), strict=True))
+            for ending, values in _columns_of(curve).items():
+                name = unused_name(f"{stems[curve.name, curve.setting]}_{quantity}{ending}", columns)
+                columns[name] = dict(zip(places, values, strict=True))
+    places = list(dict.fromkeys(place for column in columns.values() for place in column))
+    places = places if any(isinstance(value, str) for value, _ in places) else sorted(places)
+    table = {x: [value for value, _ in places]}
+    table |= {unused_name(name, [x]): [own.get(place, np.nan) for place in places] for name, own in columns.items()}
+    table |= {f"{stems[key]}_incomplete": [1] * len(places) for key, curve in drawn.items() if curve.is_incomplete}
+    return pd.DataFrame(dict(zip(matlab_names(list(table)), table.values(), strict=True)))
 
 
-def _plain_names(names: list[str]) -> list[str]:
-    words = ["_".join(re.findall(r"\w+", name.replace("=-", "=m")))[:_LONGEST_NAME].rstrip("_") for name in names]
-    return _distinct([word or "curve" for word in words])
+def _columns_of(curve: Curve) -> dict[str, pd.Series]:
+    """By the ending of their names. The lower end of a range must not pass for the excess."""
+    values = curve.values.reindex(columns=NUMBERS).astype(float)
+    interval = {f"_{end}": values[end] for end in ("low", "high") if values[end].notna().any()}
+    if not has_ranges([curve]):
+        return {"": values["mean"], **interval}
+    most = values["at_most"].fillna(np.inf).where(curve.values["is_range"].astype(bool), values["mean"])
+    return {"_at_least": values["mean"], "_at_most": most, **interval}
+
+
+def _plain_names(names: list[str], length: int) -> list[str]:
+    """A long one keeps its end, where variants differ."""
+    words = ["_".join(re.findall(r"\w+", name.replace("=-", "=m"))) or "curve" for name in names]
+    return _distinct([one if len(one) <= length else f"{one[:8]}_{one[9 - length :]}" for one in words])
 
 
 def _distinct(names: list[str]) -> list[str]:

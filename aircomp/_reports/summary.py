@@ -1,6 +1,5 @@
 """The statistics of result folders, from their rows alone."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +12,7 @@ from aircomp._methods.table import DEFAULT_METHOD, abilities
 from aircomp._problems.formulation import MSE, Formulation, Measure
 from aircomp._problems.table import PROBLEMS, kind_named
 from aircomp._reports.loading import NEEDED_COLUMNS, missing_rows
-from aircomp._reports.rows import MethodOfRows, Rows
+from aircomp._reports.rows import MethodOfRows, Rows, in_order
 from aircomp._reports.statistics import (
     INSTANCE,
     UNIT_LABELS,
@@ -82,8 +81,8 @@ def is_nominal(manifest: Manifest, point: str) -> bool:
 
 def summarise(*paths: Path, columns: Iterable[str] = ()) -> Summary:
     """The rows also have those of `columns` that are stored."""
-    folders, notes = Folders(paths), list[str]()
-    manifest, rows = folders.manifest, _rows(folders, columns, notes)
+    folders = Folders(paths)
+    manifest, rows = folders.manifest, _rows(folders, columns)
     metrics = [name for name in folders.metrics if rows.frame[name].notna().any()]
     parameters = varying_parameters(rows.points) or ["antennas", "devices"]
     of_methods = {name for method in rows.methods.values() for name in method.parameters}
@@ -96,33 +95,19 @@ def summarise(*paths: Path, columns: Iterable[str] = ()) -> Summary:
     is_proved = best["is_proved"][~rows.distinct.duplicated(INSTANCE)]
     has_nominal = any(is_nominal(manifest, point) for point in rows.points)
     is_mse = all(PROBLEMS[shown["problem"]].measure is MSE for shown in rows.points.values()) and not has_nominal
-    notes += folders.notes + _notes(table, searches, is_mse) + [NOMINAL_MEANING] * has_nominal
+    notes = folders.notes + _notes(table, searches, is_mse) + [NOMINAL_MEANING] * has_nominal
     counts = len(is_proved), int(is_proved.sum())
     return Summary(folders, rows, parameters, variant_parameters, metrics, searches, table, *counts, notes)
 
 
-def _rows(folders: Folders, columns: Iterable[str], notes: list[str]) -> Rows:
+def _rows(folders: Folders, columns: Iterable[str]) -> Rows:
     wanted = [name for name in dict.fromkeys([*_COLUMNS, *folders.metrics, *columns]) if name in folders.columns.names]
-    frame = with_excess(folders.read(wanted, notes).sort_values(KEY_COLUMNS, kind="stable", ignore_index=True))
-    points = {point: folders.points[point] for point in _in_order(folders.points, varying_parameters(folders.points))}
+    frame = with_excess(folders.read(wanted, folders.notes).sort_values(KEY_COLUMNS, kind="stable", ignore_index=True))
     methods = {
         name: MethodOfRows(method["solver"], method["variant_of"] or name, method["parameters"], method["tolerance"])
         for name, method in folders.manifest.methods.items()
     }
-    return Rows(frame, missing_rows(folders.manifest, frame), points, methods, has_optimum(frame))
-
-
-def _in_order(points: dict[str, dict[str, Any]], parameters: list[str]) -> list[str]:
-    """Numbers rise, and texts stay in the order in which they were first asked for."""
-    ranks: dict[tuple[str, str], int] = {}
-
-    def rank(name: str, value: Any) -> float:
-        if isinstance(value, str):
-            return ranks.setdefault((name, value), len(ranks))
-        return -math.inf if value is None else value
-
-    keys = {point: [rank(name, shown[name]) for name in parameters] for point, shown in points.items()}
-    return sorted(points, key=keys.__getitem__)
+    return Rows(frame, missing_rows(folders.manifest, frame), in_order(folders.points), methods, has_optimum(frame))
 
 
 def _statistics(rows: Rows, best: pd.DataFrame, metrics: Sequence[str]) -> pd.DataFrame:

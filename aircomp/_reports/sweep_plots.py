@@ -10,6 +10,7 @@ from aircomp._reports.curves import Curve, curve_name, groups
 from aircomp._reports.drawing import MOST_BANDS, key
 from aircomp._reports.plot import Choices, plot, quantity
 from aircomp._reports.rows import Line, Rows
+from aircomp._reports.statistics import EXCESS_COLUMNS
 from aircomp._reports.style import (
     MOST_PLOTS,
     Plot,
@@ -20,6 +21,7 @@ from aircomp._reports.style import (
     new_figure,
     numbers,
     say_empty,
+    unless_crowded,
     use_log_scale,
 )
 from aircomp._reports.summary import Summary
@@ -58,9 +60,14 @@ def _family_plots(
             notes.append(f"only the first {MOST_PLOTS} of {len(figures)} figures against {x} were drawn")
         for fixed, members in list(figures.items())[:MOST_PLOTS]:
             where = settings_text(dict(zip(others, fixed, strict=True)), others)
-            suffix = "".join(f"_{one}" for one in where.split(", ") if one).replace("=", "_").replace(".", "p")
+            suffix = (
+                "".join(f"_{one}" for one in (*choices.fixed, *where.split(", ")) if one)
+                .replace("=", "_")
+                .replace(".", "p")
+            )
             name = f"{'_'.join(choices.y) or measure.name}{f'_vs_{x}' * (x != 'method')}{tag}{suffix}"
-            yield _plot(rows.at(members), choices, measure, x, name, where)
+            with unless_crowded(name, notes):
+                yield _plot(rows.at(members), choices, measure, x, name, where)
 
 
 def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, where: str) -> Plot:
@@ -72,7 +79,7 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
     drawn: dict[str, list[Curve]] = {}
     subjects = []
     for axes, y in zip(panels, columns, strict=True):
-        is_count, is_excess = y == "served", y.startswith("excess_")
+        is_count, is_excess = y == "served", y in EXCESS_COLUMNS
         db = choices.db and not is_excess and (bool(choices.y) or not is_count)
         drawn[y + "_db" * db] = curves = plot(axes, rows, choices.labels, x, y, db, choices.interval)
         subjects.append(f"mean {measure.label + ' (dB)' * db if y == measure.column else quantity(y, db)}")
@@ -92,5 +99,5 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
     intervals = ", with 95 % confidence intervals" * (choices.interval != "none")
     is_level = x != "method" and any(rows.value(line, x) is None for line in rows.lines.index)
     sentences = f"M{subject[1:]}{intervals}.", f"What has no {x} is drawn level." * is_level, remark
-    text = caption(rows, [curve for curves in drawn.values() for curve in curves], *sentences)
+    text = caption(rows, choices, [curve for curves in drawn.values() for curve in curves], *sentences)
     return Plot(name, text, figure, numbers(x, drawn))

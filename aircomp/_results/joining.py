@@ -43,7 +43,7 @@ class Folders:
         self.metrics = _checked_metrics(self.all, columns)
         self._outcomes: dict[Folder, pd.DataFrame] = {}
         self.manifest = Manifest(self.all[0].manifest.seed, {}, {}, {}, {})  # its seed and channels mean nothing
-        self.notes: list[str] = []  # on what is kept apart
+        self.notes: list[str] = []  # on what is kept apart, or cannot be read
         origins = self._join_points()
         self._join_methods()
         self._join_the_rest()

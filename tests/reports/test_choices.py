@@ -39,12 +39,13 @@ def test_several_folders_with_the_choices_of_plot(command):
     options = "--x=antennas", "--where=devices=6", "--methods=design[mix=-2],sdr", "--label=design[mix=-2]=A, b", "--db"
     assert command("report", "a", "b", "--out=paper", *options)[0] == 0
     assert contents(Path("a")) | contents(Path("b")) == before
-    table, rows = pd.read_csv("paper/figures/mse_vs_antennas.csv"), aircomp.load_results("a", "b")
+    table, rows = pd.read_csv("paper/figures/mse_vs_antennas_devices_6.csv"), aircomp.load_results("a", "b")
     chosen = {"methods": ["design[mix=-2]", "sdr"], "where": {"devices": 6}}
     for column, y in ("mse_db", "mse"), ("excess_db", "excess_db"):
         lines = aircomp.plot(rows, "antennas", y, db=y == "mse", **chosen).lines
         for name, line in zip(("design_mix_m2", "sdr"), lines, strict=True):
             np.testing.assert_allclose(table[["antennas", f"{name}_{column}"]], line.get_xydata())
+    assert "Only rows with devices=6." in Path("paper/report.html").read_text("utf-8")
     assert not table.filter(like="bnb").size and len(pd.read_csv("paper/summary.csv")) == 24
 
 
@@ -72,27 +73,55 @@ def test_pgfplots_and_matlab_can_read_the_numbers(command):
     aircomp.sweep(**SMALL, methods={"2 ρ, x": design, "2 ρ x": "sdr"}, parameters={"mix": [0.5, 2]}, out="a")
     assert command("report", "a", "--x=mix", "--y=../a b", "--y=seconds", "--where=antennas=2")[0] == 0
     paths = list(Path("a/figures").glob("*.csv"))
-    assert {path.stem for path in paths} == figures("a") and "___a_b_seconds_vs_mix_devices_4" in figures("a")
+    assert {path.stem for path in paths} == figures("a") and "___a_b_seconds_vs_mix_antennas_2_devices_4" in figures(
+        "a"
+    )
     for path in paths:
         titles, *lines = (line.split(",") for line in path.read_text("ascii").splitlines())
         assert len(set(titles)) == len(titles) and all(re.fullmatch(r"[A-Za-z]\w{,62}", title) for title in titles)
         assert np.array(lines, float).shape == (len(lines), len(titles))
     if not shutil.which("octave"):
         pytest.skip("needs Octave")
-    code = "disp(csvread('a/figures/___a_b_seconds_vs_mix_devices_4.csv', 1, 0)(:, 1)')"
+    code = "disp(csvread('a/figures/___a_b_seconds_vs_mix_antennas_2_devices_4.csv', 1, 0)(:, 1)')"
     assert list(
         map(float, run("octave", "--no-gui", "--no-init-file", "--no-history", "--eval", code).split()[-2:])
     ) == [0.5, 2]
 
 
-def test_figures_of_other_rows_are_removed_and_no_others(command):
+def test_usual_figures_that_are_no_longer_drawn_are_removed_and_no_others(command):
     aircomp.sweep(**SMALL | {"antennas": 2}, methods="sdr", out="a")
     assert command("report", "a")[0] == command("report", "a", "--y=seconds")[0] == 0
     Path("a/figures/mine.pdf").touch()
-    assert {"mse_vs_devices", "seconds_vs_devices", "mine"} < figures("a")
+    before = figures("a")
     aircomp.sweep(**SMALL, methods="sdr", out="a")
-    assert {name for name in figures("a") if "devices" in name} == {f"mse_vs_devices_antennas_{n}" for n in (2, 3)}
-    assert "mine" in figures("a")
+    assert before - figures("a") == {"mse_vs_devices"} and {"seconds_vs_devices", "mine"} < figures("a")
+
+
+def test_the_lower_end_of_a_range_does_not_pass_for_the_excess(command):
+    aircomp.sweep(**SMALL | {"antennas": 2}, methods="local-search", out="a")
+    assert command("report", "a")[0] == 0
+    table = pd.read_csv("a/figures/mse_vs_devices.csv").filter(like="excess")
+    assert table.to_dict("list") == {
+        "local_search_excess_db_at_least": [0] * 3,
+        "local_search_excess_db_at_most": [np.inf] * 3,
+    }
+
+
+def test_points_that_differ_by_rounding_are_two_curves(command):
+    for level in {"noise_dbm": -100.1}, {"snr_db": 123.4}:
+        aircomp.sweep(**SMALL | {"antennas": 2}, **level, power_dbm=23.3, methods="sdr", out="a")
+    assert command("report", "a")[0] == 0
+    assert {"sdr_point_1_mse", "sdr_point_2_mse"} < set(pd.read_csv("a/figures/mse_vs_devices.csv"))
+
+
+def test_a_figure_with_too_many_curves_is_left_out_alone(command):
+    own = {
+        "channel_model": lambda rng, word: rng.normal(size=(2, 4)),
+        "parameters": {"word": list(map(str, range(31)))},
+    }
+    aircomp.sweep(**own, antennas=2, devices=4, realizations=1, methods="sdr", out="a")
+    status, output, _ = command("report", "a")
+    assert status == 0 and "mse was not drawn: word would make 31 curves" in output and figures("a") == {"mse_vs_word"}
 
 
 @pytest.mark.parametrize(

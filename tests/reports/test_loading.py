@@ -111,10 +111,14 @@ def reflected(factor):
     ],
 )
 def test_other_channels_or_another_problem_are_never_paired(one, other):
-    swept = [aircomp.sweep(**one, methods="bnb", out="a"), aircomp.sweep(**other, methods="sca", out="b")]
-    rows = aircomp.load_results("a", "b")
+    swept = [aircomp.sweep(**one, methods="bnb", out="a/run"), aircomp.sweep(**other, methods="sca", out="b/run")]
+    rows = aircomp.load_results(*(folders := ["a/run", "b/run"]))
     assert list(rows["excess_db"].notna()) == list(rows["method"] == "bnb") and rows["point"].nunique() == 2
-    for joined in rows, pd.concat(swept), pd.concat(map(aircomp.load_results, "ab")), pd.concat(map(stored_rows, "ab")):
+    for joined in (
+        rows,
+        pd.concat(swept),
+        *(pd.concat(map(read, folders)) for read in (aircomp.load_results, stored_rows)),
+    ):
         with pytest.raises(InputError, match="same channels"):
             aircomp.compare(joined, "sca", "bnb")
 

@@ -84,6 +84,51 @@ def test_a_parameter_that_varies_is_named_and_one_that_moves_with_x_is_not(rows)
     assert list(renamed.lines[0].get_xdata()) == [3, 13]
 
 
+def test_a_curve_never_joins_points_that_differ_in_more_than_x(rows):
+    axes = aircomp.plot(
+        rows.assign(load=rows["devices"] / rows["antennas"]), "load", methods="sdr", where={"gain": 1, "snr_db": 0}
+    )
+    assert legend(axes) == ["SDR, antennas 2", "SDR, antennas 3"]
+    both = [aircomp.sweep(**SMALL | one, methods="sdr") for one in ({"antennas": 2}, {"noise_dbm": -80})]
+    assert legend(aircomp.plot(pd.concat(both), "antennas")) == ["SDR, noise_dbm -100", "SDR, noise_dbm -80"]
+
+
+def test_a_second_call_finds_the_places_of_the_first_and_looks_different():
+    rows = aircomp.sweep(**SMALL | {"channel_model": "paper"}, rician_factor=[1, 2, np.inf], methods="sdr")
+    finite = rows.query("rician_factor < 9")
+    first, second = aircomp.plot(finite, "rician_factor", ax=aircomp.plot(rows, "rician_factor")).lines
+    assert np.array_equal(first.get_xydata()[:2], second.get_xydata())
+    assert first.get_linestyle() != second.get_linestyle() or first.get_fillstyle() != second.get_fillstyle()
+    with pytest.raises(InputError, match="these axes have numbers along x"):
+        aircomp.plot(rows, "rician_factor", ax=aircomp.plot(finite, "rician_factor"))
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        (lambda rows: pd.concat([rows, rows.assign(mse=2 * rows["mse"])]), "there twice, with different values of mse"),
+        (lambda rows: rows.assign(method=rows["method"].map({"sdr": "SDR"})), "needs a text as its method"),
+        (lambda rows: pd.concat([rows, rows["mse"]], axis=1), "two columns called mse"),
+        (lambda rows: rows.drop(columns="status"), "lack the column status"),
+        (lambda rows: rows[:0], "no rows"),
+    ],
+)
+def test_rows_that_cannot_be_averaged_are_refused(rows, change, message):
+    with pytest.raises(InputError, match=message):
+        aircomp.plot(change(rows), "devices")
+
+
+def test_rows_of_no_record_are_marked_where_a_method_has_fewer(study):
+    rows = stored_rows(study).query(f"{QUERY} and (method != 'sdr' or realization < 3)")
+    assert legend(aircomp.plot(rows, "devices", methods=["sdr", "bnb"])) == ["SDR *", "Optimum (BnB)"]
+
+
+def test_excesses_are_compared_on_unproved_instances_too():
+    rows = aircomp.sweep(**SMALL | {"antennas": 6, "devices": 40}, methods="bnb,sdr,sca", max_iterations=30)
+    by_excess, plain = (aircomp.compare(rows, "sdr", "sca", y=y)["difference"][0] for y in ("excess_db", None))
+    assert by_excess == pytest.approx(plain, abs=1e-4) and "optimal" not in set(rows["status"])
+
+
 def test_intervals_are_students_as_bands_or_bars_and_in_db(rows):
     values = rows.query(f"{QUERY} and method == 'sdr'").groupby("devices")["mse"]
     ends = np.array([stats.ttest_1samp(own, 0).confidence_interval() for _, own in values])

@@ -51,7 +51,7 @@ def test_a_method_has_the_fields_name_and_one_colour_in_every_figure_of_every_fo
     legends = [
         legend(plot)
         for one in (first, second)
-        for plot in (*sweep_plots(one, Choices(), []), *method_plots(one, Choices()))
+        for plot in (*sweep_plots(one, Choices(), []), *method_plots(one, Choices(), []))
     ]
     assert list(legends[0]) == ["Optimum (BnB)", "SDR", "SCA", "column_sum"] and len(legends) == 6
     assert all(legends[0].items() <= other.items() for other in legends)
@@ -141,7 +141,7 @@ def test_a_search_that_never_had_a_bound_can_be_drawn(tmp_path):
 
 def test_the_page_opens_with_the_finding(tmp_path):
     summary = summary_of(tmp_path, methods={"bnb": "bnb", "<sum>": column_sum, "sdr": "sdr"}, devices=[8, 12])
-    opening = html.unescape(re.search(r"</h1>\s*<p[^>]*>([^<]*)</p>", html_page(summary, [], [], {}))[1])
+    opening = html.unescape(re.search(r"</h1>\s*<p[^>]*>([^<]*)</p>", html_page(summary, [], [], []))[1])
     pattern = r"The optimum is proved on all 12 instances\. On average, SDR is (\S+) dB .* and <sum> is (\S+) dB"
     expected = [excess_db(tmp_path, method).mean() for method in ("sdr", "<sum>")]
     assert list(map(float, re.match(pattern, opening).groups())) == [float(f"{mean:.2g}") for mean in expected]
