@@ -46,8 +46,9 @@ def compare(title: str, cases: list[Case], peers: Peers, time_limit: float) -> N
 
 
 def uniform_forcing(count: int, time_limit: float) -> None:
+    """This is the headline, so it has five times the instances."""
     for antennas, devices in ((4, 8), (10, 10)):
-        cases: list[Case] = [(H, aircomp.UniformForcing()) for H in draws(antennas, devices, count)]
+        cases: list[Case] = [(H, aircomp.UniformForcing()) for H in draws(antennas, devices, 5 * count)]
         compare(f"The paper's channels, {antennas} × {devices}", cases, _CONTINUOUS, time_limit)
 
 
