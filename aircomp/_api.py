@@ -51,9 +51,9 @@ def solve(
 
     Args:
         H: The channels, complex (antennas, devices). Column k is hₖ. With `RisChannels`, the phases are designed too.
-        method: "bnb", "bnb-paper", "sdr", "sdr-scs", "sca", "local-search", "dc", "alternating", "greedy", "gibbs",
-            "random-phases" or "non-robust", if it fits the problem; or your own: a function, "file.py:function" or
-            "module:function". Your own runs in this process, without limits, and its exceptions reach you.
+        method: A built-in method that fits the problem, as the manual lists them; or your own: a function,
+            "file.py:function" or "module:function". Your own runs in this process, without limits, and its exceptions
+            reach you.
         tolerance: The relative gap at which a solution counts as optimal.
         time_limit: Seconds. At either limit you get the best point so far and a bound that is still valid.
         max_iterations: Branchings of a search, rounds of "local-search", or steps of another method.
@@ -275,7 +275,7 @@ def plot(
 
     Args:
         rows: From `load_results` or `sweep`, or any part of them.
-        x: A parameter, built in or your own; a column that you derived from those; or "method".
+        x: A parameter, built in or your own; a column that you derived from those of the points; or "method".
         y: Any column of numbers, such as "excess_db", "seconds" or your metric.
         methods: Those to draw, in order; as a dictionary, with their labels, which may hold formulas. A name stands
             for all its variants. By default, all.
@@ -291,7 +291,9 @@ def plot(
     from aircomp._reports.plot import Choices, checked_labels, checked_methods, plot_for_user
 
     names, labels = checked_methods(methods), checked_labels(methods)
-    choices = Choices(x, (y,), names, labels, {} if where is None else where, db, interval or "none")
+    choices = Choices(
+        x, (y,), names, labels, {} if where is None else where, db, "none" if interval is None else interval
+    )
     return plot_for_user(ax, checked_rows(rows), choices)
 
 

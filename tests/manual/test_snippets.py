@@ -1,6 +1,9 @@
 """Each page is followed from top to bottom, in a folder that has what a clone has."""
 
+import contextlib
+import io
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -28,7 +31,11 @@ class Reader:
         self._command, self._is_full_size, self.namespace = command, is_full_size, {"__name__": "manual"}
 
     def python(self, code):
-        exec(compile(code, "a snippet", "exec"), self.namespace)
+        with contextlib.redirect_stdout(io.StringIO()) as self._printed:
+            exec(compile(code, "a snippet", "exec"), self.namespace)
+
+    def text(self, output):
+        assert self._printed.getvalue() == output
 
     def matlab(self, code):
         if not shutil.which("octave"):
@@ -44,6 +51,8 @@ class Reader:
         for program, *arguments in commands(code):
             if program == "aircomp":
                 self.aircomp(*arguments)
+            elif program == "python" and arguments[0].endswith("_figure.py") and not self._is_full_size:
+                assert os.path.isfile(arguments[0])  # tests/reports runs it on fewer realizations
             elif program == "python":
                 run(sys.executable, *arguments)
             # The rest would install aircomp or start these tests, so they are rehearsed.
@@ -104,6 +113,22 @@ def test_the_contributors_example_works_as_a_built_in_method(reader, monkeypatch
     entry = table._Entry("Principal", "_methods.baselines:principal", ("uniform-forcing",))
     monkeypatch.setitem(table._BUILT_IN, "principal", entry)
     assert aircomp.solve([[3], [4j]], "principal").objective == pytest.approx(1 / 25)
+
+
+def test_the_list_of_methods_says_what_each_fits():
+    from aircomp._methods.table import methods_for, names
+    from aircomp._problems.table import PROBLEMS, kind_named
+
+    words = {"": [], "all": PROBLEMS, "UF": ["uniform-forcing"], "PC": ["power-control"], "yes": ["power-control"]}
+    words |= {"selection": ["best-subset", "most-devices", "learning-bound"], "`most-devices`": ["most-devices"]}
+    section = (ROOT / "docs/usage.md").read_text("utf-8").partition("## Methods")[2].partition("##")[0]
+    table = {name: cells.split("|")[1:4] for name, cells in re.findall(r"^\| `(.*?)` \|(.*)", section, re.MULTILINE)}
+    assert list(table) == names()
+    for name, cells in table.items():
+        said = [{problem for word in cell.split(",") for problem in words[word.strip()]} for cell in cells]
+        plain, with_ris = ({one for one in PROBLEMS if name in methods_for(kind_named(one, ris))} for ris in (0, 1))
+        is_robust = name in methods_for(kind_named("power-control", 0, True))
+        assert said == [plain, with_ris, {"power-control"} if is_robust else set()], name
 
 
 def test_the_clusters_page_has_only_commands_that_the_cluster_tests_know():
