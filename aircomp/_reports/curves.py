@@ -149,9 +149,8 @@ def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list
             places = everywhere
         lines = list(curve.lines) * len(places) if len(curve.lines) == 1 else list(curve.lines)
         values = numbers.loc[lines].set_axis(pd.Index(places, name=x))
-        found.append(
-            curve._replace(values=values if x == "method" else values.loc[[p for p in everywhere if p in places]])
-        )
+        values = values if x == "method" else values.loc[[place for place in everywhere if place in places]]
+        found.append(curve._replace(values=values, is_incomplete=curve.is_incomplete or any(values["is_range"])))
     return found
 
 

@@ -41,9 +41,14 @@ def method_plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterat
         texts = [name for name in rows.varying if any(isinstance(one[name], str) for one in rows.points.values())]
         with unless_crowded("the distribution of the excess", notes):
             curves = [one for one in grouped(rows, choices.labels, None, texts) if lines.isin(one.lines).any()]
+            curves = [one._replace(is_incomplete=True) if _is_unproved(rows, one) else one for one in curves]
             yield _distribution(rows, choices, curves, unit, remark)
             if rows.frame["seconds"].notna().any():  # designs that were computed elsewhere have no time
                 yield _quality_against_time(rows, choices, curves, unit, remark)
+
+
+def _is_unproved(rows: Rows, curve: Curve) -> bool:
+    return bool(is_unproved(rows.lines.loc[curve.lines]).any())
 
 
 def _excess_ends(rows: Rows, curve: Curve, unit: str) -> Real:
@@ -68,7 +73,7 @@ def _distribution(rows: Rows, choices: Choices, curves: list[Curve], unit: str, 
     drawn = []
     for index, (curve, excess) in enumerate(zip(curves, ends, strict=True)):
         most, least = (100 * np.searchsorted(np.sort(end), levels, side="right") / len(end) for end in excess)
-        band = {"low": least, "high": most} if is_unproved(rows.lines.loc[curve.lines]).any() else {}
+        band = {"low": least, "high": most} if _is_unproved(rows, curve) else {}
         look = curve.look | ({"markevery": (17 * index % 60, 60)} if unit == "db" else {})
         drawn.append(curve._replace(look=look, values=pd.DataFrame({"mean": most, **band}, levels)))
     draw(axes, drawn, "bands")

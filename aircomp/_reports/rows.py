@@ -125,7 +125,8 @@ class Rows:
         return not all(kind_named(problem, False, True).is_robust for problem in problems)
 
     def at(self, lines: Iterable[Line]) -> "Rows":
-        wanted = set(lines)
+        if (wanted := set(lines)) >= {*self._positions, *self.missing}:
+            return self  # which spares a copy of millions of rows
         numbers = [np.empty(0, int), *(self._positions[line] for line in wanted & self._positions.keys())]
         missing = {line: count for line, count in self.missing.items() if line in wanted}
         return replace(self, frame=self.frame.iloc[np.sort(np.concatenate(numbers))], missing=missing)

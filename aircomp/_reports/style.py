@@ -109,9 +109,18 @@ def caption(rows: Rows, choices: Choices, curves: Sequence[Curve], *sentences: s
     return " ".join(filter(None, [*sentences, *marks]))
 
 
+def across_panels(panels: Mapping[str, Sequence[Curve]]) -> list[Curve]:
+    """Each curve once, marked if it is in any panel."""
+    found: dict[tuple[str, str], Curve] = {}
+    for curve in (curve for curves in panels.values() for curve in curves):
+        if (curve.name, curve.setting) not in found or curve.is_incomplete:
+            found[curve.name, curve.setting] = curve
+    return list(found.values())
+
+
 def numbers(x: str, panels: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
     """A line for each x, and columns for each curve and quantity, under names that pgfplots and MATLAB take."""
-    drawn = {(curve.name, curve.setting): curve for curves in panels.values() for curve in curves}
+    drawn = {(curve.name, curve.setting): curve for curve in across_panels(panels)}
     stems = dict(zip(drawn, _plain_names([" ".join(one) for one in drawn], _LONGEST_NAME), strict=True))
     columns: dict[str, dict[tuple[Any, int], float]] = {}
     for quantity, curves in zip(_plain_names(list(panels), _LONGEST_NAME // 2), panels.values(), strict=True):

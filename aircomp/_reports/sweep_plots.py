@@ -14,6 +14,7 @@ from aircomp._reports.statistics import EXCESS_COLUMNS
 from aircomp._reports.style import (
     MOST_PLOTS,
     Plot,
+    across_panels,
     add_legend,
     best_variants,
     caption,
@@ -91,7 +92,7 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
         elif not (is_count or is_excess or db) and np.nanmax(means) > (5 if is_crowded else 20) * np.nanmin(means) > 0:
             use_log_scale(axes)
         axes.label_outer()
-    everything = list({(curve.name, curve.setting): curve for curves in drawn.values() for curve in curves}.values())
+    everything = across_panels(drawn)
     if x == "method":  # the legend has their names
         panels[-1].set(xticks=[], xlim=(-0.7, max(len(everything), 1) - 0.3))
     add_legend(figure, key(everything))

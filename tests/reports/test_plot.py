@@ -123,6 +123,11 @@ def test_rows_of_no_record_are_marked_where_a_method_has_fewer(study):
     assert legend(aircomp.plot(rows, "devices", methods=["sdr", "bnb"])) == ["SDR *", "Optimum (BnB)"]
 
 
+def test_an_excess_without_any_optimum_is_marked_and_an_mse_is_not():
+    rows = aircomp.sweep(**SMALL, methods="sdr")
+    assert [legend(aircomp.plot(rows, "devices", y)) for y in ("excess_db", "mse")] == [["SDR *"], ["SDR"]]
+
+
 def test_excesses_are_compared_on_unproved_instances_too():
     rows = aircomp.sweep(**SMALL | {"antennas": 6, "devices": 40}, methods="bnb,sdr,sca", max_iterations=30)
     by_excess, plain = (aircomp.compare(rows, "sdr", "sca", y=y)["difference"][0] for y in ("excess_db", None))

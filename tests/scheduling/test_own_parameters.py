@@ -132,7 +132,7 @@ def test_a_run_with_the_functions_defaults_is_a_curve_of_its_own(tmp_path):
     aircomp.sweep(**SMALL, channel_model=model, methods=method, out=tmp_path)
     study(tmp_path, channel_model=model, methods=method)
     figure = plots(tmp_path)["mse_vs_tilt_gain_1"]
-    assert legend(figure) == ["tilted (default tilt), default gain", "tilted, gain 1"]
+    assert legend(figure) == ["tilted (default tilt), default gain *", "tilted, gain 1 *"]
     assert [len(line.get_xdata()) for line in figure.axes[0].lines] == [2, 2]
 
 
