@@ -41,16 +41,13 @@ _MOST_LINES = 100
     default="auto",
     help="How to draw the 95 % intervals.  [default: bands for up to four curves, and else bars]",
 )
-def report(
-    folders: tuple[Path, ...], out: Path | None, methods: str | None, label: tuple[str, ...], **options: Any
-) -> int:
+def report(folders: tuple[Path, ...], out: Path | None, label: tuple[str, ...], **options: Any) -> int:
     """Write figures, tables and an HTML page, of one folder or of several together.
 
     This works on a partial run too, and on one that is still going. The options choose what the figures show, and the
     tables have all rows.
     """
-    from aircomp._channel_files.variable_path import split_outside_brackets
-    from aircomp._reports.plot import Choices, checked_labels, checked_methods
+    from aircomp._reports.plot import Choices, checked_labels
     from aircomp._results.reading import result_folders
 
     labels = [re.fullmatch(r"(.(?:[^=[]|\[[^]]*\])*)=(.*)", one, re.DOTALL) for one in label]
@@ -59,7 +56,6 @@ def report(
     if out is None and len(folders) > 1:
         raise click.UsageError("a report of several folders needs a place: give --out DIR")
     options["where"] = options["where"] or {}
-    options["methods"] = checked_methods(None if methods is None else split_outside_brackets(methods))
     choices = Choices(**options, labels=checked_labels({found[1]: found[2] for found in labels if found}))
     for sources, place in [(folders, out.expanduser())] if out else [([one], one) for one in result_folders(*folders)]:
         show_report(sources, place, choices)

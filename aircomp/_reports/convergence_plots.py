@@ -12,6 +12,7 @@ from aircomp._problems.formulation import MSE
 from aircomp._reports.appearance import Look, as_label, method_label
 from aircomp._reports.curves import Curve, grouped
 from aircomp._reports.drawing import MOST_BANDS, draw, key
+from aircomp._reports.figure_data import numbers
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
 from aircomp._reports.statistics import LINE, excess_over, mean_interval
@@ -23,7 +24,6 @@ from aircomp._reports.style import (
     caption,
     excess_label,
     new_figure,
-    numbers,
     use_log_scale,
 )
 from aircomp._reports.summary import Summary, is_nominal
@@ -118,27 +118,11 @@ def _plot(
     iterations = np.unique(np.linspace(0, max(last, 1), 300).round())
     spacing = max(len(iterations) // 8, 1)  # of the markers
     is_proved = bool(((rows.lines["paired"] == rows.lines["rows"]) & (rows.lines["missing"] == 0)).all())
-    drawn, curves = dict[str, list[Curve]](), []
-    for index, curve in enumerate(grouped(rows, choices.labels, None, [])):
-        # Where there are bounds, the dashes tell the two apart.
-        look = (
-            curve.look
-            | (_UPPER_BOUND if len(traces) else {})
-            | {"markevery": (index * spacing // 2 % spacing, spacing)}
-        )
-        label = choices.labels.get(curve.name) or as_label(method_label(rows.methods, curve.name))
-        is_search = curve.name in summary.searches  # on its way, it is not yet the optimum
-        curves.append(
-            curve._replace(
-                look=look, label=label if is_search else curve.label, is_incomplete=curve.is_incomplete or not is_proved
-            )
-        )
-        own = runs[curve.name]
-        for quantity, found in zip(
-            (columns[0], f"excess_{unit}", "gap"),
-            _curves(curves[-1], iterations, own, best[list(own)].to_numpy(), unit),
-            strict=False,
-        ):
+    drawn: dict[str, list[Curve]] = {}
+    curves = _styled(rows, choices, summary.searches, spacing, has_bounds=len(traces) > 0, is_proved=is_proved)
+    for curve in curves:
+        parts = _curves(curve, iterations, runs[curve.name], best[list(runs[curve.name])].to_numpy(), unit)
+        for quantity, found in zip((columns[0], f"excess_{unit}", "gap"), parts, strict=False):
             drawn.setdefault(quantity, []).extend(found)
     figure, panels = new_figure(1.5, 1.0, 1.4) if len(traces) else new_figure(1.9, 1.25)
     interval = "bands" if choices.interval == "auto" and len(curves) <= MOST_BANDS else choices.interval
@@ -167,6 +151,19 @@ def _plot(
         "The best value found stands for the optimum." * (not is_proved),
     )
     return Plot(name, caption(rows, choices, curves, *sentences), figure, table)
+
+
+def _styled(
+    rows: Rows, choices: Choices, searches: list[str], spacing: int, has_bounds: bool, is_proved: bool
+) -> list[Curve]:
+    curves = []
+    for index, curve in enumerate(grouped(rows, choices.labels, None, [])):
+        if curve.name in searches and curve.name not in choices.labels:  # on its way, it is not yet the optimum
+            curve = curve._replace(label=as_label(method_label(rows.methods, curve.name)))
+        look = curve.look | {"markevery": (index * spacing // 2 % spacing, spacing)}
+        look |= _UPPER_BOUND if has_bounds else {}  # the dashes then tell the two bounds apart
+        curves.append(curve._replace(look=look, is_incomplete=curve.is_incomplete or not is_proved))
+    return curves
 
 
 def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str) -> list[list[Curve]]:

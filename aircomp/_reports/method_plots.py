@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from aircomp._model.matrix import Real
 from aircomp._reports.curves import Curve, grouped, line_values
 from aircomp._reports.drawing import draw, has_arrows, key
+from aircomp._reports.figure_data import numbers
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
 from aircomp._reports.statistics import UNIT_LABELS, intervals, is_unproved
@@ -19,7 +20,6 @@ from aircomp._reports.style import (
     caption,
     excess_label,
     new_figure,
-    numbers,
     unless_crowded,
 )
 from aircomp._reports.summary import Summary

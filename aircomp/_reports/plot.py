@@ -1,5 +1,6 @@
 """A column against a parameter: the user's choices, checked and drawn."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,7 +37,7 @@ class Choices:
 
     x: str | None = None
     y: tuple[str, ...] = ()  # a panel for each
-    methods: Sequence[str] | None = None
+    methods: Sequence[str] | None = None  # or one text, with commas
     labels: Mapping[str, str] = field(default_factory=dict)  # by method
     where: Mapping[str, Any] = field(default_factory=dict)
     db: bool = False
@@ -54,6 +55,14 @@ class Choices:
         """`where`, as a command gives it."""
         return [f"{name}={','.join(map(str, np.ravel(values)))}" for name, values in self.where.items()]
 
+    def names(self, rows: Rows) -> Sequence[str]:
+        """Of the methods asked for. A comma may also be part of a name."""
+        if not isinstance(self.methods, str):
+            return self.methods or ()
+        known = sorted({*rows.methods, *(method.family for method in rows.methods.values())}, key=len, reverse=True)
+        name = rf"(?:{'|'.join(map(re.escape, known))})(?=\s*(?:,|$))|(?:[^,[]|\[[^]]*\]?)+"
+        return [one.strip() for one in re.findall(rf"\s*({name})", self.methods)] or [self.methods]
+
     def chosen(self, rows: Rows) -> Rows:
         for y in self.y:
             rows.check_numbers(y)
@@ -61,11 +70,11 @@ class Choices:
             rows.named(name)
         for name, wanted in self.where.items():
             rows = rows.where(name, wanted)
-        if self.methods is not None:
+        if names := self.names(rows):
             present = {method for _, method in rows.lines.index}
-            if absent := [name for name in self.methods if present.isdisjoint(rows.named(name))]:
+            if absent := [name for name in names if present.isdisjoint(rows.named(name))]:
                 raise InputError(f"{absent[0]} has no rows where {', '.join(self.where)} is as given")
-            rows = rows.in_order([method for name in self.methods for method in rows.named(name)])
+            rows = rows.in_order([method for name in names for method in rows.named(name)])
         if self.x is None:
             return rows.numbered()
         rows = rows.along(self.x).numbered()
@@ -74,11 +83,12 @@ class Choices:
         return rows
 
 
-def checked_methods(methods: object) -> list[str] | None:
-    names = [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else list(methods)
-    if not names:
+def checked_methods(methods: object) -> Sequence[str] | None:
+    if methods is None or isinstance(methods, str):
+        return methods
+    if not (names := list(methods) if isinstance(methods, Iterable) else [methods]):
         raise InputError("methods is empty")
-    return None if methods is None else list(map(method_name, names))
+    return list(map(method_name, names))
 
 
 def checked_labels(methods: object) -> dict[str, str]:

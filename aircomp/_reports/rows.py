@@ -84,15 +84,15 @@ class Rows:
         point, method = line
         return shown_values(self.methods[method].parameters).get(parameter, self.points[point].get(parameter))
 
-    def named(self, name: object) -> list[str]:
+    def named(self, name: str) -> list[str]:
         """A method's name also stands for its variants, and for the methods of that name in several folders."""
-
-        def names(own: str, family: str) -> set[str]:
-            plain = family.partition("@")[0]
-            return {own, family, plain, plain + own.removeprefix(family)}
-
-        if found := [own for own, method in self.methods.items() if str(name) in names(own, method.family)]:
-            return found
+        found, of_folders = [], []
+        for own, method in self.methods.items():
+            plain = method.family.partition("@")[0]
+            found += [own] * (name in (own, method.family))
+            of_folders += [own] * (name in (plain, plain + own.removeprefix(method.family)))
+        if found or of_folders:
+            return found or of_folders
         raise unknown("method", name, self.methods)
 
     def check_pairing(self) -> None:

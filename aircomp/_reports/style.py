@@ -1,8 +1,7 @@
-"""A report's figures: one IEEE column wide, with the legend above and the numbers as a table."""
+"""What a report's figures share: one IEEE column's width, the legend above, and a caption for the page."""
 
 import contextlib
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +10,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from aircomp._reports.appearance import FLAG, FLAG_MEANING, Look
-from aircomp._reports.curves import NUMBERS, Curve, TooManyCurves, curve_name
+from aircomp._reports.curves import Curve, TooManyCurves, curve_name
 from aircomp._reports.drawing import has_arrows, has_ranges, legend
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
 from aircomp._reports.summary import NOMINAL_MEANING
-from aircomp._results.export import matlab_names
-from aircomp._text import unused_name
 
 COLUMN_INCHES = 3.5
 MOST_PLOTS = 24  # of one kind
 _MOST_VARIANTS = 6  # of one method in a figure
-_LONGEST_NAME = 34  # of a curve in a column's name, of which MATLAB takes 63 characters
 SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,  # TrueType; IEEE refuses Type 3
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -77,14 +73,12 @@ def unless_crowded(name: str, notes: list[str]) -> Iterator[None]:
 
 def best_variants(rows: Rows, choices: Choices, x: str | None) -> tuple[Rows, str]:
     """More curves could not be told apart. Returns a sentence too, if any are left out."""
-    frame, families = rows.distinct, dict[str, dict[str, list[str]]]()
+    frame, asked, families = rows.distinct, choices.names(rows), dict[str, dict[str, list[str]]]()
     excess = frame["excess_db_at_least"].fillna(frame["excess_devices_at_least"])
     means = excess.groupby(frame["method"], observed=True).mean().dropna().to_dict()
-    for method in dict.fromkeys(method for _, method in rows.lines.index):
-        if method not in (choices.methods or ()):
-            families.setdefault(rows.methods[method].family, {}).setdefault(curve_name(rows, method, x), []).append(
-                method
-            )
+    for method in dict.fromkeys(method for _, method in rows.lines.index if method not in asked):
+        curves = families.setdefault(rows.methods[method].family, {})
+        curves.setdefault(curve_name(rows, method, x), []).append(method)
     dropped, remarks = set[str](), []
     for family, curves in families.items():
         if len(curves) > _MOST_VARIANTS:
@@ -107,58 +101,6 @@ def caption(rows: Rows, choices: Choices, curves: Sequence[Curve], *sentences: s
         f"{NOMINAL_MEANING[0].upper()}{NOMINAL_MEANING[1:]}." * rows.is_nominal(),
     ]
     return " ".join(filter(None, [*sentences, *marks]))
-
-
-def across_panels(panels: Mapping[str, Sequence[Curve]]) -> list[Curve]:
-    """Each curve once, marked if it is in any panel."""
-    found: dict[tuple[str, str], Curve] = {}
-    for curve in (curve for curves in panels.values() for curve in curves):
-        if (curve.name, curve.setting) not in found or curve.is_incomplete:
-            found[curve.name, curve.setting] = curve
-    return list(found.values())
-
-
-def numbers(x: str, panels: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
-    """A line for each x, and columns for each curve and quantity, under names that pgfplots and MATLAB take."""
-    drawn = {(curve.name, curve.setting): curve for curve in across_panels(panels)}
-    stems = dict(zip(drawn, _plain_names([" ".join(one) for one in drawn], _LONGEST_NAME), strict=True))
-    columns: dict[str, dict[tuple[Any, int], float]] = {}
-    for quantity, curves in zip(_plain_names(list(panels), _LONGEST_NAME // 2), panels.values(), strict=True):
-        for curve in curves:
-            # Two points may have taken the very same time.
-            places = list(zip(curve.values.index, curve.values.groupby(level=0).cumcount(), strict=True))
-            for ending, values in _columns_of(curve).items():
-                name = unused_name(f"{stems[curve.name, curve.setting]}_{quantity}{ending}", columns)
-                columns[name] = dict(zip(places, values, strict=True))
-    places = list(dict.fromkeys(place for column in columns.values() for place in column))
-    places = places if any(isinstance(value, str) for value, _ in places) else sorted(places)
-    table = {x: [value for value, _ in places]}
-    table |= {unused_name(name, [x]): [own.get(place, np.nan) for place in places] for name, own in columns.items()}
-    table |= {f"{stems[key]}_incomplete": [1] * len(places) for key, curve in drawn.items() if curve.is_incomplete}
-    return pd.DataFrame(dict(zip(matlab_names(list(table)), table.values(), strict=True)))
-
-
-def _columns_of(curve: Curve) -> dict[str, pd.Series]:
-    """By the ending of their names. The lower end of a range must not pass for the excess."""
-    values = curve.values.reindex(columns=NUMBERS).astype(float)
-    interval = {f"_{end}": values[end] for end in ("low", "high") if values[end].notna().any()}
-    if not has_ranges([curve]):
-        return {"": values["mean"], **interval}
-    most = values["at_most"].fillna(np.inf).where(curve.values["is_range"].astype(bool), values["mean"])
-    return {"_at_least": values["mean"], "_at_most": most, **interval}
-
-
-def _plain_names(names: list[str], length: int) -> list[str]:
-    """A long one keeps its end, where variants differ."""
-    words = ["_".join(re.findall(r"\w+", name.replace("=-", "=m"))) or "curve" for name in names]
-    return _distinct([one if len(one) <= length else f"{one[:8]}_{one[9 - length :]}" for one in words])
-
-
-def _distinct(names: list[str]) -> list[str]:
-    found: list[str] = []
-    for name in names:
-        found.append(unused_name(name, found))
-    return found
 
 
 def use_log_scale(axes: Axes) -> None:

@@ -1,5 +1,6 @@
 """A report's figures against a parameter: by default a problem's measure, and the excess over the optimum."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,19 +9,18 @@ from aircomp._problems.formulation import Measure
 from aircomp._reports.appearance import as_label
 from aircomp._reports.curves import Curve, curve_name, groups
 from aircomp._reports.drawing import MOST_BANDS, key
+from aircomp._reports.figure_data import across_panels, numbers
 from aircomp._reports.plot import Choices, plot, quantity
 from aircomp._reports.rows import Line, Rows
 from aircomp._reports.statistics import EXCESS_COLUMNS
 from aircomp._reports.style import (
     MOST_PLOTS,
     Plot,
-    across_panels,
     add_legend,
     best_variants,
     caption,
     excess_label,
     new_figure,
-    numbers,
     say_empty,
     unless_crowded,
     use_log_scale,
@@ -61,11 +61,7 @@ def _family_plots(
             notes.append(f"only the first {MOST_PLOTS} of {len(figures)} figures against {x} were drawn")
         for fixed, members in list(figures.items())[:MOST_PLOTS]:
             where = settings_text(dict(zip(others, fixed, strict=True)), others)
-            suffix = (
-                "".join(f"_{one}" for one in (*choices.fixed, *where.split(", ")) if one)
-                .replace("=", "_")
-                .replace(".", "p")
-            )
+            suffix = re.sub(", |=", "_", "".join(f"_{one}" for one in (*choices.fixed, where) if one)).replace(".", "p")
             name = f"{'_'.join(choices.y) or measure.name}{f'_vs_{x}' * (x != 'method')}{tag}{suffix}"
             with unless_crowded(name, notes):
                 yield _plot(rows.at(members), choices, measure, x, name, where)

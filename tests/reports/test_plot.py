@@ -128,6 +128,11 @@ def test_an_excess_without_any_optimum_is_marked_and_an_mse_is_not():
     assert [legend(aircomp.plot(rows, "devices", y)) for y in ("excess_db", "mse")] == [["SDR *"], ["SDR"]]
 
 
+def test_a_name_may_have_commas_or_look_like_a_folders():
+    rows = aircomp.sweep(**SMALL, methods={"bnb": "bnb", "a, b": "sdr", "a": "sca", "a@fast": "local-search"})
+    assert legend(aircomp.plot(rows, "devices", methods="a,a, b, bnb")) == ["a", "a, b", "Optimum (BnB)"]
+
+
 def test_excesses_are_compared_on_unproved_instances_too():
     rows = aircomp.sweep(**SMALL | {"antennas": 6, "devices": 40}, methods="bnb,sdr,sca", max_iterations=30)
     by_excess, plain = (aircomp.compare(rows, "sdr", "sca", y=y)["difference"][0] for y in ("excess_db", None))
