@@ -20,9 +20,7 @@ _MOST_LINES = 100
 
 @click.command()
 @click.argument("folders", type=FOLDER, metavar="DIR...", nargs=-1, required=True)
-@click.option(
-    "--out", type=FOLDER, help="Where one report of all the folders goes.  [default: each folder gets its own]"
-)
+@click.option("--out", type=FOLDER, help="Where the report goes. Several folders need it.  [default: DIR]")
 @click.option("--x", help="The parameter along x.  [default: the one with the most values, and each of your own]")
 @click.option("--y", multiple=True, help="A column or metric. Repeat it for more panels.  [default: MSE and excess]")
 @click.option("--methods", help="Those to draw, in order and with commas.  [default: all]")
