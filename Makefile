@@ -25,7 +25,7 @@ test: .venv/.installed-dev
 # Between them, these use every dependency in each way that the product does.
 COMPATIBILITY := runs/test_ray_internals.py \
 	$(addprefix inputs/test_,awkward_layouts.py channel_files.py containers.py doubts.py hdf5.py round_trips.py) \
-	$(addprefix reports/test_,bracket.py presentation.py report.py) \
+	$(addprefix reports/test_,bracket.py choices.py loading.py plot.py presentation.py report.py) \
 	test_folder_lock.py::test_a_killed_writers_folder_is_resumed test_folder_lock.py::test_a_lease_that_was_never_written_whole_lapses \
 	runs/test_sweeps.py::test_rows_match_single_solves_whatever_the_worker_count \
 	test_kernel_cache.py::test_the_fast_build_works_with_this_numba \
