@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from aircomp._errors import InputError
 from aircomp._experiments.experiment import Experiment
@@ -13,7 +13,7 @@ from aircomp._model.ris import LINKS
 from aircomp._problems.settings import Settings
 from aircomp._results import manifest as manifests
 from aircomp._results.column_names import metric_columns, metrics_of
-from aircomp._results.manifest import CHANNELS, Manifest
+from aircomp._results.manifest import CHANNELS, Manifest, is_edited
 from aircomp._results.reading import result_columns
 from aircomp._results.schema import RESULTS
 from aircomp._results.stacks import read_stack, stack_digest
@@ -33,7 +33,7 @@ class Merged(NamedTuple):
         asked, outdated = {method.name for method in experiment.methods}, {}
         for name, stored in self.manifest.methods.items():
             if name not in asked and stored.get("code") and (method := families.get(stored["variant_of"] or name)):
-                has_changed = _is_edited(stored, method)
+                has_changed = is_edited(stored, method.description)
                 if has_changed or (has_changed is None and method.name in edited):
                     outdated[name] = method
         return outdated
@@ -85,7 +85,8 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
             "Use the same settings, or another folder"
         )
 
-    edits = {one.name: _is_edited(manifest.methods.get(one.name, one.description), one) for one in experiment.methods}
+    described = {method.name: method.description for method in experiment.methods}
+    edits = {name: is_edited(manifest.methods.get(name, new), new) for name, new in described.items()}
     manifest.uses_snr |= experiment.uses_snr
     manifest.channels["models"] = list(dict.fromkeys([*manifest.channels["models"], *channels["models"]]))
     manifest.parameters |= experiment.parameters
@@ -114,16 +115,6 @@ def _parameter_differences(
             name in others or any(name in metric_columns(one) for one in metrics)
         ):
             yield f"{name} is a column of a metric there and a parameter here"
-
-
-def _is_edited(stored: dict[str, Any], method: Method) -> bool | None:
-    """Bytecode is what really ran, but only source text can be compared between versions of Python."""
-    old, new = stored.get("code"), method.description["code"]
-    if not old or not new:
-        return stored["fingerprint"] != method.fingerprint
-    if old["bytecode"] == new["bytecode"] or old["python"] == new["python"]:
-        return old["bytecode"] != new["bytecode"]
-    return old["source"] != new["source"] if old["source"] and new["source"] else None
 
 
 def _changed_stacks(folder: Path, manifest: Manifest, point: Point) -> Iterator[str]:

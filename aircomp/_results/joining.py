@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,9 @@ from aircomp._errors import InputError
 from aircomp._methods.table import abilities
 from aircomp._results.column_names import FOLDER, metrics_of
 from aircomp._results.labels import shown_points, variant_name
-from aircomp._results.manifest import CHANNELS, Manifest, read_manifest
+from aircomp._results.manifest import CHANNELS, Manifest, is_edited, read_manifest
 from aircomp._results.reading import read_frame, result_columns, result_folders
-from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, UNFINISHED, widened
+from aircomp._results.schema import KEY_COLUMNS, RESULTS, UNFINISHED, widened
 from aircomp._results.stacks import read_stack
 from aircomp._text import printable, unused_name
 
@@ -51,10 +50,10 @@ class Folders:
 
     def read(self, columns: list[str] | None, notes: list[str], part: str = "results") -> pd.DataFrame:
         """Every folder's rows, and its name. Points and methods are categories, in the order first asked for."""
-        schema, frames = TRACES if part == "traces" else self.columns, []
+        frames = []
         for folder in self.all:
             own: list[str] = []
-            frame = read_frame(folder.path, columns, own, part, compact=columns is not None, schema=schema)
+            frame = read_frame(folder.path, columns, own, part, compact=columns is not None, schema=self.columns)
             frame = _listed(frame, folder.manifest, own) if part == "results" else frame
             frames.append(frame.assign(**{name: frame[name].map(folder.names[name]) for name in folder.names}))
             notes += [f"in {folder.name}, {note}" if len(self.all) > 1 else note for note in own]
@@ -115,7 +114,7 @@ class Folders:
         first, second = (folder.manifest.methods[members[folder][0]] for folder in (one, other))
         rows = pd.concat(self._outcomes_of(folder, members[folder]) for folder in (one, other))
         if first["fingerprint"] or second["fingerprint"]:
-            is_same_code, settings = _has_same_code(first, second), ["normalize"]
+            is_same_code, settings = is_edited(first, second) is False, ["normalize"]
         else:
             is_same_code, settings = first["solver"] == second["solver"], ["tolerance"]
             if not abilities(first["solver"]).is_exact:
@@ -202,14 +201,6 @@ def _families(manifest: Manifest) -> dict[str, list[str]]:
     for name, method in manifest.methods.items():
         families.setdefault(method["variant_of"] or name, []).append(name)
     return families
-
-
-def _has_same_code(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    """Or designs. Only source text can be compared between versions of Python."""
-    if not (one := first.get("code")) or not (other := second.get("code")):
-        return first["fingerprint"] == second["fingerprint"]
-    is_same_text = one["python"] != other["python"] and bool(one["source"]) and one["source"] == other["source"]
-    return one["bytecode"] == other["bytecode"] or is_same_text
 
 
 def _listed(rows: pd.DataFrame, manifest: Manifest, notes: list[str]) -> pd.DataFrame:

@@ -81,6 +81,16 @@ def has_channel_errors(point: Mapping[str, Any]) -> bool:
     return point["error_variance"] != 0
 
 
+def is_edited(method: Mapping[str, Any], other: Mapping[str, Any]) -> bool | None:
+    """Bytecode is what really ran, but only source text can be compared between versions of Python."""
+    old, new = method.get("code"), other.get("code")
+    if not old or not new:
+        return method["fingerprint"] != other["fingerprint"]
+    if old["bytecode"] == new["bytecode"] or old["python"] == new["python"]:
+        return old["bytecode"] != new["bytecode"]
+    return old["source"] != new["source"] if old["source"] and new["source"] else None
+
+
 def read_manifest(folder: Path) -> Manifest:
     path = folder / NAME
     try:

@@ -32,7 +32,7 @@ def _sound_tables(
     folder: Path, columns: list[str] | None, damage: list[str], part: str, schema: pa.Schema | None = None
 ) -> Iterator[pa.Table]:
     """An empty table, and one for each file of "results" or "traces". One that cannot be read is named in `damage`."""
-    schema = schema or (TRACES if part == "traces" else result_columns(folder))
+    schema = TRACES if part == "traces" else schema or result_columns(folder)
     yield schema.empty_table().select(columns or schema.names)
     for path in parquet_files(folder / part):
         try:
@@ -49,7 +49,7 @@ def read_frame(
     compact: bool = False,
     schema: pa.Schema | None = None,
 ) -> pd.DataFrame:
-    """`compact` makes text columns categorical. A `schema` may have columns that this folder lacks."""
+    """`compact` makes text columns categorical. A `schema` for the results may have columns that this folder lacks."""
     table = pa.concat_tables(_sound_tables(folder, columns, damage, part, schema))
     return table.to_pandas(strings_to_categorical=compact, use_threads=False)
 
