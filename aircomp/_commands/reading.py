@@ -81,13 +81,15 @@ def compare(folders: tuple[Path, ...], a: str, b: str, y: str | None) -> int:
     For each point: the mean of A − B with its 95 % interval, and how often A is lower (wins), the same, or higher.
     """
     from aircomp._reports import comparison
-    from aircomp._reports.summary import NOMINAL_MEANING, summarise
+    from aircomp._reports.summary import NOMINAL_MEANING, is_nominal, read_rows
     from aircomp._reports.tables import comparison_table
+    from aircomp._results.joining import Folders
 
-    summary = summarise(*folders, columns=[y] if y else [])
-    click.echo(comparison_table(comparison.compare(summary.rows, a, b, y)))
+    joined = Folders(folders)
+    click.echo(comparison_table(comparison.compare(read_rows(joined, [y] if y else []), a, b, y)))
     click.echo(printable(f"The difference is {a} minus {b}. A win is an instance on which {a} is lower."))
-    for note in summary.folders.notes + [NOMINAL_MEANING] * summary.has_nominal:
+    has_nominal = any(is_nominal(joined.manifest, point) for point in joined.points)
+    for note in joined.notes + [NOMINAL_MEANING] * has_nominal:
         click.echo(f"* {printable(note)}")
     return 0
 

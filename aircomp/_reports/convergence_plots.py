@@ -50,7 +50,7 @@ class _Run(NamedTuple):
 _Runs = dict[int, _Run]  # by realization
 
 
-def convergence_plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
+def convergence_plots(summary: Summary, rows: Rows, choices: Choices, notes: list[str]) -> Iterator[Plot]:
     traces = summary.folders.read(_COLUMNS, notes, part="traces").drop_duplicates([*KEY_COLUMNS, "iteration"])
     has_histories = HISTORY in summary.folders.columns.names
     if traces.empty and not has_histories:
@@ -63,7 +63,6 @@ def convergence_plots(summary: Summary, choices: Choices, notes: list[str]) -> I
         for name in _strays(summary, histories)
     ]
     recorded = {line for frame in (traces, histories) for line in frame.groupby(LINE, observed=True).indices}
-    rows = choices.chosen(summary.rows)
     points = list(dict.fromkeys(line[0] for line in rows.lines.index if line in recorded))
     if len(points) > MOST_PLOTS:
         notes.append(f"only the first {MOST_PLOTS} of {len(points)} figures of convergence were drawn")

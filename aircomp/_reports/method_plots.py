@@ -29,10 +29,9 @@ _NEGLIGIBLE_DB = 1e-3
 _BAND_MEANING = "Where the optimum is not proved, the share lies between the line and the far edge of its band."
 
 
-def method_plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
-    chosen = choices.chosen(summary.rows)
+def method_plots(summary: Summary, chosen: Rows, choices: Choices, notes: list[str]) -> Iterator[Plot]:
+    lines = chosen.lines.index[chosen.lines["rows"] > chosen.lines["failed"]]
     for unit in UNIT_LABELS:
-        lines = chosen.lines.index[chosen.lines["rows"] > chosen.lines["failed"]]
         methods = {method for point, method in lines if summary.kind(point).measure.excess_unit == unit}
         if not methods:
             continue

@@ -12,7 +12,7 @@ from matplotlib.mathtext import MathTextParser
 
 from aircomp._errors import InputError, flag, unknown
 from aircomp._reports.appearance import as_label, setting_look
-from aircomp._reports.curves import Curve, Labels, curves
+from aircomp._reports.curves import Curve, curves
 from aircomp._reports.drawing import INTERVALS, draw, key, legend, on_x_axis
 from aircomp._reports.rows import Rows, method_name
 from aircomp._reports.statistics import EXCESS_COLUMNS
@@ -110,9 +110,9 @@ def quantity(y: str, db: bool = False) -> str:
     return _QUANTITIES.get(y, y) + " (dB)" * db
 
 
-def plot(axes: Axes, rows: Rows, labels: Labels, x: str, y: str, db: bool, interval: str) -> list[Curve]:
+def plot(axes: Axes, found: Sequence[Curve], x: str, y: str, db: bool, interval: str) -> list[Curve]:
     """Returns the curves that were drawn. A method without the metric has none."""
-    drawn = [one for one in curves(rows, labels, x, y, db) if one.is_incomplete or one.values["mean"].notna().any()]
+    drawn = [one for one in found if one.is_incomplete or one.values["mean"].notna().any()]
     earlier = Counter(str(line.get_color()) for line in axes.lines if line.get_marker() != "None")
     drawn = [_unlike_earlier(curve, earlier[curve.look["color"]]) for curve in drawn]
     if values := list(dict.fromkeys(value for curve in drawn for value in curve.values.index)):
@@ -134,8 +134,9 @@ def plot_for_user(axes: Axes | None, rows: Rows, choices: Choices) -> Axes:
     """Nothing is drawn, and no figure is opened, unless all can be."""
     if axes is not None and not isinstance(axes, Axes):
         raise InputError(f"ax must be one of Matplotlib's Axes, not {axes!r:.60}")
-    x, (y,), rows, labels = str(choices.x), choices.y, choices.chosen(rows).along(choices.x), choices.labels
-    if not any(curve.values["mean"].notna().any() for curve in curves(rows, labels, x, y, choices.db)):
+    x, (y,), rows = str(choices.x), choices.y, choices.chosen(rows).along(choices.x)  # only a report may leave x open
+    found = curves(rows, choices.labels, x, y, choices.db)
+    if not any(curve.values["mean"].notna().any() for curve in found):
         other = {"excess_db": "excess_devices", "excess_devices": "excess_db"}.get(y)
         advice = f". Their excess is {other}" if other and rows.frame[f"{other}_at_least"].notna().any() else ""
         raise InputError(f"none of the chosen rows has a value of {y}{advice}")
@@ -145,7 +146,7 @@ def plot_for_user(axes: Axes | None, rows: Rows, choices: Choices) -> Axes:
 
         axes = plt.subplots(layout="constrained")[1]
     handles, earlier = axes.get_legend_handles_labels()
-    entries = [*zip(earlier, handles, strict=True), *key(plot(axes, rows, labels, x, y, choices.db, choices.interval))]
+    entries = [*zip(earlier, handles, strict=True), *key(plot(axes, found, x, y, choices.db, choices.interval))]
     # A long legend would hide curves.
     is_beside = is_ours and len(entries) > _MOST_ENTRIES_INSIDE and axes.figure.bbox.width / axes.figure.dpi >= 5
     if x != "method":

@@ -14,6 +14,7 @@ from aircomp._reports.convergence_plots import convergence_plots
 from aircomp._reports.method_plots import method_plots
 from aircomp._reports.page import Picture, figures_of, html_page
 from aircomp._reports.plot import Choices
+from aircomp._reports.rows import Rows
 from aircomp._reports.style import SETTINGS, Plot
 from aircomp._reports.summary import Summary, summarise
 from aircomp._reports.sweep_plots import sweep_plots
@@ -31,12 +32,12 @@ _PAGE = "report.html"
 def write_report(folders: Sequence[Path], out: Path, choices: Choices | None = None) -> Summary:
     choices = choices or Choices()
     summary = summarise(*folders, columns=[*filter(None, [choices.x]), *choices.y, *choices.where, "elements"])
-    choices.chosen(summary.rows)
+    rows = choices.chosen(summary.rows)
     _check_place(out, summary)
     notes, pictures, contents = summary.notes, list[Picture](), dict[str, bytes]()
     with matplotlib.style.context(["default", SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
-        for plot in _plots(summary, choices, notes):
+        for plot in _plots(summary, rows, choices, notes):
             png, pdf = io.BytesIO(), io.BytesIO()
             plot.figure.savefig(png, format="png")
             plot.figure.set_layout_engine("none")  # laying it out again for the PDF would double the time
@@ -62,9 +63,9 @@ def write_report(folders: Sequence[Path], out: Path, choices: Choices | None = N
     return summary
 
 
-def _plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
+def _plots(summary: Summary, rows: Rows, choices: Choices, notes: list[str]) -> Iterator[Plot]:
     for plots in sweep_plots, convergence_plots, method_plots:
-        yield from plots(summary, choices, notes)
+        yield from plots(summary, rows, choices, notes)
 
 
 def _check_place(out: Path, summary: Summary) -> None:

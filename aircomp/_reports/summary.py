@@ -82,7 +82,7 @@ def is_nominal(manifest: Manifest, point: str) -> bool:
 def summarise(*paths: Path, columns: Iterable[str] = ()) -> Summary:
     """The rows also have those of `columns` that are stored."""
     folders = Folders(paths)
-    manifest, rows = folders.manifest, _rows(folders, columns)
+    manifest, rows = folders.manifest, read_rows(folders, columns)
     metrics = [name for name in folders.metrics if rows.frame[name].notna().any()]
     parameters = varying_parameters(rows.points) or ["antennas", "devices"]
     of_methods = {name for method in rows.methods.values() for name in method.parameters}
@@ -100,7 +100,7 @@ def summarise(*paths: Path, columns: Iterable[str] = ()) -> Summary:
     return Summary(folders, rows, parameters, variant_parameters, metrics, searches, table, *counts, notes)
 
 
-def _rows(folders: Folders, columns: Iterable[str]) -> Rows:
+def read_rows(folders: Folders, columns: Iterable[str]) -> Rows:
     wanted = [name for name in dict.fromkeys([*_COLUMNS, *folders.metrics, *columns]) if name in folders.columns.names]
     frame = with_excess(folders.read(wanted, folders.notes).sort_values(KEY_COLUMNS, kind="stable", ignore_index=True))
     methods = {

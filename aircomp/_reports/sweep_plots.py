@@ -7,7 +7,7 @@ import numpy as np
 
 from aircomp._problems.formulation import Measure
 from aircomp._reports.appearance import as_label
-from aircomp._reports.curves import Curve, curve_name, groups
+from aircomp._reports.curves import Curve, curve_name, curves, groups
 from aircomp._reports.drawing import MOST_BANDS, key
 from aircomp._reports.figure_data import across_panels, numbers
 from aircomp._reports.plot import Choices, plot, quantity
@@ -29,9 +29,9 @@ from aircomp._reports.summary import Summary
 from aircomp._results.labels import settings_text
 
 
-def sweep_plots(summary: Summary, choices: Choices, notes: list[str]) -> Iterator[Plot]:
+def sweep_plots(summary: Summary, rows: Rows, choices: Choices, notes: list[str]) -> Iterator[Plot]:
     """Problems share figures if they have the same measure and the same parameters."""
-    rows, families = choices.chosen(summary.rows), dict[tuple[object, ...], list[Line]]()
+    families: dict[tuple[object, ...], list[Line]] = {}
     for line in rows.lines.index:
         kind = summary.kind(line[0])
         own = () if choices.x == "problem" else kind.required_parameters()
@@ -78,11 +78,11 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
     for axes, y in zip(panels, columns, strict=True):
         is_count, is_excess = y == "served", y in EXCESS_COLUMNS
         db = choices.db and not is_excess and (bool(choices.y) or not is_count)
-        drawn[y + "_db" * db] = curves = plot(axes, rows, choices.labels, x, y, db, choices.interval)
+        drawn[y + "_db" * db] = shown = plot(axes, curves(rows, choices.labels, x, y, db), x, y, db, choices.interval)
         subjects.append(f"mean {measure.label + ' (dB)' * db if y == measure.column else quantity(y, db)}")
         is_short = is_excess and y.count("_") == 1 and len(columns) > 1
         axes.set_ylabel(excess_label(y.removeprefix("excess_")) if is_short else as_label(f"M{subjects[-1][1:]}"))
-        means = np.concatenate([[np.nan], *(curve.values["mean"] for curve in curves)])
+        means = np.concatenate([[np.nan], *(curve.values["mean"] for curve in shown)])
         if np.isnan(means).all():
             say_empty(axes, "No results")
         elif not (is_count or is_excess or db) and np.nanmax(means) > (5 if is_crowded else 20) * np.nanmin(means) > 0:
@@ -96,5 +96,5 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
     intervals = ", with 95 % confidence intervals" * (choices.interval != "none")
     is_level = x != "method" and any(rows.value(line, x) is None for line in rows.lines.index)
     sentences = f"M{subject[1:]}{intervals}.", f"What has no {x} is drawn level." * is_level, remark
-    text = caption(rows, choices, [curve for curves in drawn.values() for curve in curves], *sentences)
+    text = caption(rows, choices, [curve for shown in drawn.values() for curve in shown], *sentences)
     return Plot(name, text, figure, numbers(x, drawn))

@@ -85,7 +85,11 @@ def test_the_figures_draw_each_range(tmp_path):
     summary = summarise(tmp_path)
     expected = summary.table.query("devices == 24")[ENDS].to_numpy()
     figures = {
-        plot.name: plot.figure for plot in (*sweep_plots(summary, Choices(), []), *method_plots(summary, Choices(), []))
+        plot.name: plot.figure
+        for plot in (
+            *sweep_plots(summary, summary.rows, Choices(), []),
+            *method_plots(summary, summary.rows, Choices(), []),
+        )
     }
     for name in ("mse_vs_devices", "quality_vs_time"):
         lines = [bars for bars in figures[name].axes[-1].collections if hasattr(bars, "get_segments")]

@@ -57,7 +57,8 @@ def test_every_figure_has_its_numbers_and_no_caption_but_keeps_its_mark():
         trace=True,
         out="a",
     )
-    plots = list(_plots(summarise(Path("a")), Choices(labels={"design": "Proposed"}), []))
+    summary = summarise(Path("a"))
+    plots = list(_plots(summary, summary.rows, Choices(labels={"design": "Proposed"}), []))
     assert len(plots) == 8 and sum("*" in plot.caption for plot in plots) >= 4
     for plot in plots:
         assert max(len(text.get_text()) for text in plot.figure.findobj(Text) if "$" not in text.get_text()) < 30

@@ -51,11 +51,11 @@ def test_a_method_has_the_fields_name_and_one_colour_in_every_figure_of_every_fo
     legends = [
         legend(plot)
         for one in (first, second)
-        for plot in (*sweep_plots(one, Choices(), []), *method_plots(one, Choices(), []))
+        for plot in (*sweep_plots(one, one.rows, Choices(), []), *method_plots(one, one.rows, Choices(), []))
     ]
     assert list(legends[0]) == ["Optimum (BnB)", "SDR", "SCA", "column_sum"] and len(legends) == 6
     assert all(legends[0].items() <= other.items() for other in legends)
-    assert legend(next(convergence_plots(second, Choices(), [])))["BnB"] == legends[0]["Optimum (BnB)"]
+    assert legend(next(convergence_plots(second, second.rows, Choices(), [])))["BnB"] == legends[0]["Optimum (BnB)"]
 
 
 def test_no_two_methods_look_alike():
@@ -67,13 +67,13 @@ def test_no_two_methods_look_alike():
 
 def test_names_that_the_user_chose_stay_and_hide_no_other_method(tmp_path):
     summary = summary_of(tmp_path, methods={"best": "bnb", "SDR": column_sum, "sdr": "sdr"})
-    shown = legend(next(sweep_plots(summary, Choices(), [])))
+    shown = legend(next(sweep_plots(summary, summary.rows, Choices(), [])))
     assert list(shown) == ["best", "SDR", "sdr"] and shown["best"] == "#000000" and len(set(shown.values())) == 3
 
 
 def test_a_stopped_search_is_not_called_the_optimum(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb", "sdr"], antennas=6, devices=40, max_iterations=30)
-    assert "BnB *" in legend(next(sweep_plots(summary, Choices(), [])))
+    assert "BnB *" in legend(next(sweep_plots(summary, summary.rows, Choices(), [])))
     rows = stored_rows(tmp_path).pivot(index="realization", columns="method")
     least = 10 * np.log10(rows["objective", "sdr"] / rows["objective"].min(axis=1)).mean()
     most = 10 * np.log10(rows["objective", "sdr"] / rows["lower_bound"].max(axis=1)).mean()
@@ -83,7 +83,7 @@ def test_a_stopped_search_is_not_called_the_optimum(tmp_path):
 
 def test_the_gap_panel_is_logarithmic_and_follows_the_traces(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb"], devices=20, trace=True)
-    axes = next(convergence_plots(summary, Choices(), [])).figure.axes[-1]
+    axes = next(convergence_plots(summary, summary.rows, Choices(), [])).figure.axes[-1]
     iterations, gaps = axes.lines[0].get_data()
     traces = pd.read_parquet(tmp_path / "traces").sort_values("iteration")
     assert axes.get_yscale() == "log" and gaps[5] > 100 * gaps[-1]
@@ -119,9 +119,8 @@ def test_a_loose_tolerance_hides_no_loss(tmp_path):
 
 
 def test_a_loose_search_is_not_called_the_optimum(tmp_path):
-    assert list(legend(next(sweep_plots(summary_of(tmp_path, methods=["bnb"], tolerance=0.5), Choices(), [])))) == [
-        "BnB"
-    ]
+    summary = summary_of(tmp_path, methods=["bnb"], tolerance=0.5)
+    assert list(legend(next(sweep_plots(summary, summary.rows, Choices(), [])))) == ["BnB"]
 
 
 def test_the_finding_says_when_a_mean_is_over_fewer_instances(tmp_path):
@@ -134,7 +133,7 @@ def test_a_search_that_never_had_a_bound_can_be_drawn(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb"], devices=20, trace=True)
     (path,) = (tmp_path / "traces").iterdir()
     pd.read_parquet(path).assign(lower_bound=0.0, mse_lower_bound=0.0).to_parquet(path, index=False)
-    figure = next(convergence_plots(summary, Choices(), [])).figure
+    figure = next(convergence_plots(summary, summary.rows, Choices(), [])).figure
     figure.savefig(tmp_path / "convergence.png")
     assert np.isfinite(figure.axes[0].lines[0].get_ydata()).all()
 

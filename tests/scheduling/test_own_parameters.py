@@ -41,7 +41,8 @@ def study(out=None, gain=(1, 2), tilt=(0, 0.5), **more):
 
 
 def plots(folder):
-    return {plot.name: plot.figure for plot in sweep_plots(summarise(folder), Choices(), [])}
+    summary = summarise(folder)
+    return {plot.name: plot.figure for plot in sweep_plots(summary, summary.rows, Choices(), [])}
 
 
 def legend(figure):
@@ -138,7 +139,8 @@ def test_a_run_with_the_functions_defaults_is_a_curve_of_its_own(tmp_path):
 
 def test_of_many_variants_the_best_are_drawn_and_the_caption_says_so(tmp_path):
     study(tmp_path, tilt=np.arange(7, -1, -1) / 10, realizations=1)
-    plot = next(sweep_plots(summarise(tmp_path), Choices(x="gain"), []))
+    summary = summarise(tmp_path)
+    plot = next(sweep_plots(summary, summary.rows, Choices(x="gain"), []))
     assert legend(plot.figure)[1:] == [f"tilted[tilt={tilt}]" for tilt in (0.5, 0.4, 0.3, 0.2, 0.1, 0)]
     assert "Of 8 curves of tilted, the 6" in plot.caption
 

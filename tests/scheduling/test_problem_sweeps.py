@@ -36,7 +36,8 @@ def test_one_sweep_draws_both_problems_in_one_figure(tmp_path, command):
     rows = stored_rows(tmp_path)
     assert set(rows["snr_db"]) == {-10, 0.1, 10.2} and len(rows) == 3 * 3 * 5
     means = rows.pivot_table("mse", "snr_db", ["problem", "method"], sort=True)
-    (plot,) = sweep_plots(summarise(tmp_path), Choices(), [])
+    summary = summarise(tmp_path)
+    (plot,) = sweep_plots(summary, summary.rows, Choices(), [])
     drawn = [line.get_ydata() for line in plot.figure.axes[0].lines]
     np.testing.assert_allclose(drawn, means.T.to_numpy()[::-1])
     names = [text.get_text() for text in plot.figure.legends[0].get_texts()]

@@ -146,7 +146,8 @@ def test_metrics_whose_names_keep_changing_stop_the_run(tmp_path):
 @pytest.mark.parametrize("normalize", [False, True])
 def test_a_history_is_drawn_beside_the_optimum(tmp_path, trace, normalize):
     rows = aircomp.sweep(**SMALL, methods=["bnb", halving], trace=trace, normalize=normalize, out=tmp_path)
-    (plot,), optimum = convergence_plots(summarise(tmp_path), Choices(), notes := []), rows["mse"][:4].mean()
+    summary = summarise(tmp_path)
+    (plot,), optimum = convergence_plots(summary, summary.rows, Choices(), notes := []), rows["mse"][:4].mean()
     (*_, own, level), (*_, excess, _) = (axes.lines for axes in plot.figure.axes[:2])
     assert list(own.get_xdata()[1:5]) == [1, 2, 3, 4] and not notes
     assert own.get_ydata()[1:5] == pytest.approx(optimum * np.array([8, 4, 2, 1]), rel=1e-4, abs=0)
@@ -164,7 +165,8 @@ def test_a_breakpoint_on_a_worker_says_how_to_debug():
 
 def test_a_history_of_something_else_and_an_unproved_optimum_are_marked(tmp_path, command):
     aircomp.sweep(**SMALL, methods={"odd": returning(history=[np.inf, np.nan, -1, 0.5])}, out=tmp_path)
-    (plot,) = convergence_plots(summarise(tmp_path), Choices(), notes := [])
+    summary = summarise(tmp_path)
+    (plot,) = convergence_plots(summary, summary.rows, Choices(), notes := [])
     assert "odd: its history does not end at the objective" in notes[0]
     assert "The history of odd does not end at" in plot.caption
     assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == ["odd *", "Best found"]

@@ -27,7 +27,7 @@ def test_each_problem_gets_its_parameter_its_methods_its_figure_and_its_unit(tmp
     assert status == 0 and "excess devices" in output and "mean J" in output
     rows, summary = stored_rows(tmp_path), summarise(tmp_path)
     assert len(rows) == (1 + 3 + 3 + 1) * 3 * 6 and list(rows["served"]) == [mask.sum() for mask in rows["served_mask"]]
-    plots = {plot.name: plot.figure.axes for plot in sweep_plots(summary, Choices(), [])}
+    plots = {plot.name: plot.figure.axes for plot in sweep_plots(summary, summary.rows, Choices(), [])}
     assert list(plots) == ["mse", "mse_vs_served_best-subset", "served_vs_mse_target", "j"]
 
     def means(problem, column, along):
