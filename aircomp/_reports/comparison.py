@@ -11,7 +11,7 @@ from aircomp._errors import InputError
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
 from aircomp._reports.rows import Rows
-from aircomp._reports.statistics import UNIT_LABELS, by_line, excess_over, mean_interval
+from aircomp._reports.statistics import PROVED_EXCESSES, UNIT_LABELS, by_line, excess_over, mean_interval
 from aircomp._results.schema import AT_A_LIMIT
 from aircomp._text import unused_name
 
@@ -24,25 +24,25 @@ def compare(rows: Rows, a: str, b: str, y: str | None) -> pd.DataFrame:
     if not pairs:
         raise InputError(f"{a} and {b} are the same method. Name two")
     records = list(_records(rows := rows.of_methods({*itertools.chain(*pairs)}), pairs, y))
-    if not any(record["paired"] for _, record in records):
+    if not any(record["paired"] for record in records):
         having = "" if y is None else f", with a value of {y}"
         raise InputError(f"{a} and {b} have no finished rows on the same channels and problem{having}")
-    table = pd.DataFrame([record for _, record in records])
+    table = pd.DataFrame(records)
     for name in reversed(rows.varying):
-        table.insert(0, unused_name(name, table), [rows.points[point][name] for point, _ in records])
+        table.insert(0, unused_name(name, table), [rows.points[point][name] for point in table["point"]])
     return table
 
 
-def _records(rows: Rows, pairs: list[tuple[str, str]], y: str | None) -> Iterator[tuple[str, dict[str, Any]]]:
+def _records(rows: Rows, pairs: list[tuple[str, str]], y: str | None) -> Iterator[dict[str, Any]]:
     frame = rows.distinct.set_index("realization", drop=False)
     # Two excesses differ by as much whether the optimum is proved or not, and the proved instances are the easier ones.
-    column = f"{y}_at_least" if y in ("excess_db", "excess_devices") else y or "objective"
+    column = f"{y}_at_least" if y in PROVED_EXCESSES else y or "objective"
     outcomes = frame[["status", "problem"]].assign(value=frame[column].astype(float))
     positions = by_line(rows.distinct["point"], rows.distinct).indices
     for point in dict.fromkeys(point for point, _ in rows.lines.index):
         for pair in (pair for pair in pairs if any((point, method) in positions for method in pair)):
             first, second = (outcomes.iloc[positions.get((point, method), [])] for method in pair)
-            yield point, {"method": pair[0], "against": pair[1], **_statistics(first, second, y), "point": point}
+            yield {"method": pair[0], "against": pair[1], **_statistics(first, second, y), "point": point}
 
 
 def _statistics(first: pd.DataFrame, second: pd.DataFrame, y: str | None) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 from aircomp._errors import InputError
 from aircomp._reports.appearance import Look, as_label, legend_name, method_looks, problem_label, setting_look
 from aircomp._reports.rows import Line, Rows, ranks_of
-from aircomp._reports.statistics import EXCESS_COLUMNS, UNIT_LABELS, excess_ranges, intervals, is_unproved
+from aircomp._reports.statistics import EXCESS_COLUMNS, PROVED_EXCESSES, excess_ranges, intervals, is_unproved
 from aircomp._results.column_names import FOLDER, is_ours
 from aircomp._results.labels import value_text, variant_name
 
@@ -127,7 +127,7 @@ def line_values(rows: Rows, y: str) -> pd.DataFrame:
     values = intervals(rows.distinct, y).reindex(rows.lines.index).assign(at_most=math.nan, is_range=False)
     if not (rows.distinct[y].astype(float) < 0).any():
         values["low"] = values["low"].clip(lower=0)
-    if y in (f"excess_{unit}" for unit in UNIT_LABELS):
+    if y in PROVED_EXCESSES:
         # A mean over the proved rows alone would be one over the easier instances.
         ends = excess_ranges(rows.distinct, y.removeprefix("excess_")).reindex(rows.lines.index)
         is_range = is_unproved(rows.lines) & ends["at_least"].notna()

@@ -39,7 +39,7 @@ def draw(axes: Axes, curves: Sequence[Curve], interval: str, is_scatter: bool = 
         values = curve.values.reindex(columns=["mean", "low", "high"]).astype(float)
         x, colour = _positions(axes, values.index), curve.look["color"]
         first, step = (0, 1) if is_scatter else curve.look.get("markevery", (0, max(1, len(x) // 15)))
-        look: Look = curve.look | {"markevery": (first, step)} | ({"linestyle": "none"} if is_scatter else {})
+        look: Look = curve.look | {"markevery": (first, step)}
         axes.plot(x, values["mean"].to_numpy(), **look, label=full_label(curve))
         low, high = values["low"].replace(-np.inf, floor).to_numpy(), values["high"].to_numpy()
         if np.isfinite(high).any() and interval == "bands" and len(x) > 1:

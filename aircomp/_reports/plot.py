@@ -14,7 +14,7 @@ from aircomp._errors import InputError, flag, unknown
 from aircomp._reports.appearance import as_label, setting_look
 from aircomp._reports.curves import Curve, curves
 from aircomp._reports.drawing import INTERVALS, draw, key, legend, on_x_axis
-from aircomp._reports.rows import Rows, method_name
+from aircomp._reports.rows import Rows, method_name, ranks_of
 from aircomp._reports.statistics import EXCESS_COLUMNS
 from aircomp._results.labels import axis_label
 
@@ -115,9 +115,8 @@ def plot(axes: Axes, found: Sequence[Curve], x: str, y: str, db: bool, interval:
     drawn = [one for one in found if one.is_incomplete or one.values["mean"].notna().any()]
     earlier = Counter(str(line.get_color()) for line in axes.lines if line.get_marker() != "None")
     drawn = [_unlike_earlier(curve, earlier[curve.look["color"]]) for curve in drawn]
-    if values := list(dict.fromkeys(value for curve in drawn for value in curve.values.index)):
-        ordered = values if any(isinstance(value, str) for value in values) else sorted(values)
-        draw(axes, on_x_axis(axes, drawn, x, ordered), interval)
+    if values := list(ranks_of([value for curve in drawn for value in curve.values.index])):
+        draw(axes, on_x_axis(axes, drawn, x, values), interval)
     axes.set(xlabel=as_label(axis_label(x)), ylabel=as_label(f"Mean {quantity(y, db)}"))
     if y in EXCESS_COLUMNS:  # or rounding would be blown up to look like a difference
         axes.update_datalim([(0, 0), (0, _LEAST_EXCESS_SHOWN)], updatex=False)

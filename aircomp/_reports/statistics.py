@@ -14,7 +14,8 @@ from aircomp._problems.table import PROBLEMS
 from aircomp._results.schema import AT_A_LIMIT
 
 UNIT_LABELS = {"db": "dB", "devices": "devices"}
-EXCESS_COLUMNS = [f"excess_{unit}{end}" for unit in UNIT_LABELS for end in ("", "_at_least", "_at_most")]
+PROVED_EXCESSES = [f"excess_{unit}" for unit in UNIT_LABELS]
+EXCESS_COLUMNS = [name + end for name in PROVED_EXCESSES for end in ("", "_at_least", "_at_most")]
 LINE = ["point", "method"]  # of a summary: its rows differ in their realization alone
 INSTANCE = ["point", "realization"]
 
@@ -75,7 +76,7 @@ def counts(rows: pd.DataFrame) -> pd.DataFrame:
         "failed": rows["status"] == "error",
         "at_limit": rows["status"].isin(AT_A_LIMIT),
         "proved": rows["status"] == "optimal",
-        "paired": rows["excess_db"].notna() | rows["excess_devices"].notna(),
+        "paired": rows[PROVED_EXCESSES].notna().any(axis=1),
     }
     return by_line(pd.DataFrame(flags), rows).sum()
 
@@ -97,7 +98,7 @@ def excess_ranges(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 
 def has_optimum(rows: pd.DataFrame) -> bool:
-    return bool(rows[[f"excess_{unit}" for unit in UNIT_LABELS]].notna().any(axis=None))
+    return bool(rows[PROVED_EXCESSES].notna().any(axis=None))
 
 
 def is_unproved(lines: Any) -> Any:

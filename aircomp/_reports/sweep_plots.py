@@ -12,7 +12,7 @@ from aircomp._reports.drawing import MOST_BANDS, key
 from aircomp._reports.figure_data import across_panels, numbers
 from aircomp._reports.plot import Choices, plot, quantity
 from aircomp._reports.rows import Line, Rows
-from aircomp._reports.statistics import EXCESS_COLUMNS
+from aircomp._reports.statistics import EXCESS_COLUMNS, PROVED_EXCESSES
 from aircomp._reports.style import (
     MOST_PLOTS,
     Plot,
@@ -80,7 +80,7 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
         db = choices.db and not is_excess and (bool(choices.y) or not is_count)
         drawn[y + "_db" * db] = shown = plot(axes, curves(rows, choices.labels, x, y, db), x, y, db, choices.interval)
         subjects.append(f"mean {measure.label + ' (dB)' * db if y == measure.column else quantity(y, db)}")
-        is_short = is_excess and y.count("_") == 1 and len(columns) > 1
+        is_short = y in PROVED_EXCESSES and len(columns) > 1
         axes.set_ylabel(excess_label(y.removeprefix("excess_")) if is_short else as_label(f"M{subjects[-1][1:]}"))
         means = np.concatenate([[np.nan], *(curve.values["mean"] for curve in shown)])
         if np.isnan(means).all():
