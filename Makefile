@@ -81,7 +81,7 @@ $(LOWEST)/.installed: pyproject.toml | .venv/.installed-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable .
 	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/pins.txt
-	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt hypothesis openpyxl psutil pytest pytest-xdist pyyaml
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt hypothesis openpyxl pytest pytest-xdist pyyaml
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --no-deps mat-io
 	touch $@
 

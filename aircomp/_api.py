@@ -1,26 +1,27 @@
 """The public calls. They check what the user gave, and import the heavy layers only when they need them."""
 
+import dataclasses
 import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from aircomp._errors import InputError, raise_hidden_interrupt, whole_number
+from aircomp._errors import InputError, flag, raise_hidden_interrupt, whole_number
+from aircomp._methods.given_designs import judged
 from aircomp._methods.method import Case, Method
-from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, judged, names
+from aircomp._methods.table import DEFAULT_METHOD, BuiltInMethod, check_name, names
+from aircomp._model.link import evaluate
 from aircomp._model.matrix import Complex
 from aircomp._model.ris import AS_LINKS, RisChannels, could_be_links
 from aircomp._model.transceiver import Transceiver
-from aircomp._problems.arrays import Design
+from aircomp._problems.arrays import are_equal
 from aircomp._problems.problem import Problem
 from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
-from aircomp._problems.solution import Result, Solution, problem_of, solution_of
+from aircomp._problems.solution import Result, Solution, origin_of, solution_of
 from aircomp._problems.table import formulated, posed, problem_kind
 from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PathLike = str | os.PathLike[str]
+_PHASES_SECONDS = 5.0
 
 
 def solve(
@@ -77,14 +79,15 @@ def solve(
     if not is_function(method):
         return _solved(BuiltInMethod(name := check_name(method), name, settings), case, actors, proof)
     from aircomp._channel_files.design_file import names_designs
-    from aircomp._user_code.own_method import OwnMethod, arguments_of
+    from aircomp._user_code.own_method import OwnMethod, method_arguments
 
     if names_designs(method, Path()):
         raise InputError(f"{method} is a file of designs, which `sweep` takes. `transceiver` scores a single one")
     with resolved(method, Path()) as function:
-        own = OwnMethod("the method", "", settings, function=function, arguments=arguments_of(function, "the method"))
+        arguments = method_arguments(function, "the method")
+        own = OwnMethod("the method", "", settings, function=function, arguments=arguments)
         if lacking := own.lacks(()):
-            raise InputError(f"the method takes {lacking[0]}, which only a sweep has. Bind it with functools.partial")
+            raise InputError(f"the method takes {lacking[0]}, which has no value here. Bind it with functools.partial")
         return _solved(own, case, actors, proof)
 
 
@@ -95,14 +98,14 @@ def _solved(method: Method, case: Case, actors: int, proof: PathLike | None) -> 
         if actors == 1 and proof is None:
             result = method.run(case)
             assert isinstance(result, Result)  # it was given all the time that it needs
-            return solution_of(result, case.problem)
+            return solution_of(result, case[:2])
         from aircomp._runner.single_search import run_search
 
         if not method.abilities.is_resumable:
             able = " and ".join(names(lambda abilities: abilities.is_resumable))
             raise InputError(f"only {able} can {'write a proof' if actors == 1 else 'use several actors'}")
         path = None if proof is None else Path(proof)
-        return solution_of(run_search(method.solver, case, method.settings, actors, path), case.problem)
+        return solution_of(run_search(method.solver, case, method.settings, actors, path), case[:2])
     except SystemError as error:
         raise_hidden_interrupt(error)
         raise
@@ -118,7 +121,8 @@ def transceiver(
 ) -> Transceiver:
     """A whole link design: the beamformer at its scale, the transmit scalars, and the MSE that they give.
 
-    What the design lacks is worked out from `channels`, so give those that the designer knows. To score the result on
+    A `Solution` is a finished design. On other channels than its own it stays as it is, and `mse` is what it gives
+    there. Anything else is finished from `channels`, so give those that the designer knows. To score the result on
     other channels, pass it to `evaluate`.
 
     Args:
@@ -126,34 +130,36 @@ def transceiver(
         beamformer: A `Solution`, which keeps its own served set, transmit scalars and phases. Or a dictionary with
             "beamformer" and perhaps "served", "transmit_scalars" or "phases", as your own method returns it. Or a bare
             beamformer, complex (antennas,) at any scale, for which the best set and scalars are chosen. With a RIS,
-            a bare array is the phases, for which the best beamformer is chosen too.
+            a bare array is the phases. A search of a few seconds at most then finds their beamformer, and says on
+            stderr if it has not proved that to be the best.
         power_dbm, noise_dbm: A short way to give these two parameters of `problem`, if it has left them alone. They
             are then 30 and −100.
         problem: As for `solve`. By default a solution's own, and else uniform forcing.
     """
-    solved = problem_of(beamformer) if isinstance(beamformer, Solution) else None
-    if solved and (problem is None or problem in (solved.name, type(solved))):
-        problem = solved
+    solved, known = origin_of(beamformer) if isinstance(beamformer, Solution) else (None, None)
+    if solved and (problem is None or problem in (solved.name, solved.problem_class)):
+        problem = solved.parameters
     levels = {name: one for name, one in (("power_dbm", power_dbm), ("noise_dbm", noise_dbm)) if one is not None}
     formulation, instance = posed(formulated(formulated(problem).parameters, **levels), channels)
-    design = judged(formulation, instance, design_in(beamformer, formulation), Settings())[0]
-    if isinstance(beamformer, Solution) and formulation.parameters == solved and _was_redesigned(beamformer, design):
-        _say_redesigned()
-    return formulation.transceiver(instance, design)
-
-
-def _was_redesigned(solution: Solution, design: Design) -> bool:
-    lengths = np.linalg.norm([solution.beamformer, design.beamformer], axis=1)
-    return bool(abs(lengths[0] - lengths[1]) > 1e-3 * lengths[0])
-
-
-@cache
-def _say_redesigned() -> None:
-    print(
-        "aircomp: this solution was made for other channels, and transceiver has worked out its scale and transmit "
-        "scalars again, as if the devices knew these. To keep them, use evaluate(these, transceiver(those, solution))",
-        file=sys.stderr,
-    )
+    known = known or instance
+    given = design_in(beamformer, formulation, known)
+    formulation.check_devices(known["channels"].shape[1])
+    design, search = judged(formulation, known, given, Settings(time_limit=_PHASES_SECONDS))
+    if search.limit:
+        print(
+            "aircomp: the search for the beamformer of these phases stopped before it had proved the best. For a "
+            "longer one, use solve(channels.effective(phases), time_limit=…), and give its beamformer beside them",
+            file=sys.stderr,
+        )
+    finished = formulation.transceiver(known, design)
+    if are_equal(known, instance):
+        return finished
+    if formulation.has_errors:
+        raise InputError(
+            "the solution was made for another estimate of the channels. For its MSE on the true ones, use "
+            "aircomp.evaluate(true_channels, aircomp.transceiver(estimate, solution))"
+        )
+    return dataclasses.replace(finished, mse=evaluate(channels, finished))
 
 
 def sweep(
@@ -199,11 +205,12 @@ def sweep(
         channels: Your own channels, in place of a model: complex (realizations, antennas, devices), or a list of
             (antennas, devices) matrices, or the same of `RisChannels`. `load_channels` gives them.
         address: A Ray cluster: "HOST:PORT" from within it, "ray://HOST:10001" from outside, or "local" for an embedded
-            one. By default one that runs here is joined. Failing that, built-in methods begin in this process, and
-            an embedded Ray is started once the work left is worth it.
+            one. By default one that you have started here is joined. Failing that, built-in methods begin in this
+            process, and an embedded Ray is started once the work left is worth it.
         workers: How many instances are solved at once. By default, one for each CPU.
         actors: How many CPUs share each "bnb" search. By default, a hard one takes CPUs as they fall idle.
         retry: Compute failed rows, and those that hit a limit, again. The limits may then differ from the folder's.
+            Each row keeps its best design and its highest bound.
         progress: Show progress on stderr.
         in_process: Run everything in this process, without Ray, so that `breakpoint()`, `print` and a profiler work in
             your own methods. They then have no time limit, and a crash ends the run.
@@ -233,7 +240,7 @@ def sweep(
         return with_record(rows_asked_for(folder, wanted), Folders([folder]), {})
 
 
-def load_results(*folders: PathLike) -> "pd.DataFrame":
+def load_results(*folders: PathLike, complex_arrays: bool = True) -> "pd.DataFrame":
     """The rows of result folders, with each row's distance from the optimum. Nothing on disk is changed.
 
     Beside the stored columns, there are:
@@ -246,14 +253,21 @@ def load_results(*folders: PathLike) -> "pd.DataFrame":
     Rows have the same `point` and `realization` only if they had the same channels and problem. A point or a method
     that differs between folders gets the folder's name after its own, as in "design@old".
 
+    Args:
+        complex_arrays: Parquet has no complex numbers. To save the rows with `to_parquet`, set this to False, which
+            keeps the real and imaginary parts.
+
     Raises:
-        InputError: If a folder cannot be read, or a name is a parameter in one and something else in another.
+        InputError: If a folder or one of its files cannot be read, or a name is a parameter in one folder and
+            something else in another.
     """
     from aircomp._reports import loading
 
     if not folders or not all(isinstance(folder, str | os.PathLike) for folder in folders):
         raise InputError(f'give one or more result folders, as in load_results("a", "b"), not {folders!r:.60}')
-    return loading.load_results([Path(folder).expanduser() for folder in folders])
+    return loading.load_results(
+        [Path(folder).expanduser() for folder in folders], flag("complex_arrays", complex_arrays)
+    )
 
 
 def plot(
@@ -270,8 +284,9 @@ def plot(
     """Draw the mean of `y` against a parameter, with a curve for each method, in your own Matplotlib settings.
 
     A mean is over realizations alone. Any other parameter that varies makes further curves, and what lacks `x` is
-    drawn level. A `*` in the legend marks a curve with missing, failed, stopped or unproved rows. Where no optimum is
-    proved, the excess is a broad bar from the least that it can be to the most.
+    drawn level. The legend counts the rows that are missing, failed, stopped, unproved or without a value. Where a few
+    realizations dominate a mean, a dot shows the median in place of an interval. Where an optimum is not proved, the
+    excess has no curve, but a broad bar from the least that it can be to the most.
 
     Args:
         rows: From `load_results` or `sweep`, or any part of them.
@@ -280,7 +295,7 @@ def plot(
         methods: Those to draw, in order; as a dictionary, with their labels, which may hold formulas. A name stands
             for all its variants. By default, all.
         where: What is held fixed, as in {"antennas": 4}. A list keeps several values.
-        db: Draw 10·log₁₀ of the mean.
+        db: Draw the dB of the mean, which is not the mean of the dB.
         interval: Student's 95 % interval as "bands" or "bars", or None. "auto" is bands for up to four curves.
         ax: The axes to draw on. By default, those of a new pyplot figure.
 
@@ -297,19 +312,26 @@ def plot(
     return plot_for_user(ax, checked_rows(rows), choices)
 
 
-def compare(rows: "pd.DataFrame", a: str, b: str, *, y: str | None = None) -> "pd.DataFrame":
+def compare(
+    rows: "pd.DataFrame", a: str, b: str, *, y: str | None = None, maximize: bool | None = None
+) -> "pd.DataFrame":
     """Compare two methods on the instances that both have finished. No optimum is needed.
 
     Args:
         rows: From `load_results` or `sweep`, or any part of them.
-        a, b: The methods. A name stands for all its variants.
+        a, b: The methods. A name stands for all its variants, which meet where their parameters agree.
         y: A column or metric to compare as it is. By default the objective is compared, in dB or in devices.
+        maximize: Whether more of `y` is better. By default it is for `served` and the lower bounds.
 
     Returns:
         A row for each point and pair of methods, with the parameters that vary, and:
 
         - `difference`, `difference_low`, `difference_high`, `unit`: the mean of a − b, and Student's 95 % interval.
-        - `wins`, `ties`, `losses`: how often `a` is lower, the same within 1e-5 of the value, or higher.
+          In dB, this is the mean of the dB. Under `most-devices`, it counts the devices left out.
+        - `difference_median`, `dominated`: where a few realizations dominate the mean, there is no interval.
+        - `db_of_means`: the dB of the ratio of the two mean objectives, which is the distance in a figure.
+        - `wins`, `ties`, `losses`: how often `a` is `better` ("lower" or "higher"), the same, or worse. Values
+          within 1e-5 of each other are the same, and their difference counts as 0.
         - `paired`: their sum. In `at_limit` of these, a method stopped at a limit.
         - `failed`, `unpaired`: the instances left out, as a method failed or has no value.
 
@@ -320,7 +342,7 @@ def compare(rows: "pd.DataFrame", a: str, b: str, *, y: str | None = None) -> "p
     from aircomp._reports.loading import checked_rows
     from aircomp._reports.rows import method_name
 
-    return comparison.compare(checked_rows(rows), method_name(a), method_name(b), y)
+    return comparison.compare(checked_rows(rows), method_name(a), method_name(b), y, maximize)
 
 
 def load_channels(

@@ -17,6 +17,10 @@ class RunError(RuntimeError):
     """A run could not go on. What it had stored is intact."""
 
 
+class UnknownParameter(InputError, TypeError):
+    """A class was given an argument that it does not take."""
+
+
 def raise_hidden_interrupt(error: BaseException) -> None:
     """Ctrl-C while compiled code returns its result comes out of Numba as the cause of a SystemError."""
     while isinstance(error, SystemError) and error.__cause__:

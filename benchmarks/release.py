@@ -10,9 +10,9 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from scipy.stats import ttest_1samp
 
 from aircomp._commands.computing import STUDIES
-from aircomp._reports.statistics import mean_interval
 from benchmarks.common import ROOT, SWEEPS, draws, hard_cases, say, timed
 from benchmarks.racing import checkout, serving
 from benchmarks.turns import Outcome, Side, comparison, in_turns
@@ -67,7 +67,8 @@ def sweep_seconds(folder: Path, name: str) -> list[float]:
 
 
 def _mean_ratio(ratios: np.ndarray) -> str:
-    return "{:.3f} ({:.3f} to {:.3f})".format(*np.exp(mean_interval(np.log(ratios))))
+    logs = np.log(ratios)
+    return "{:.3f} ({:.3f} to {:.3f})".format(*np.exp([logs.mean(), *ttest_1samp(logs, 0).confidence_interval()]))
 
 
 def sweeping(commit: str, rounds: int) -> None:

@@ -80,7 +80,7 @@ def empty_cache(compiled_toy, tmp_path):
     ],
 )
 def test_whatever_decides_the_machine_code_decides_the_folder(tmp_path, monkeypatch, owner, name, value):
-    monkeypatch.setattr(kernel_cache, "cache_root", lambda: tmp_path)
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path))
     usual = kernel_cache.cache_folder.__wrapped__()
     assert kernel_cache.cache_folder.__wrapped__() == usual
     monkeypatch.setattr(owner, name, value)

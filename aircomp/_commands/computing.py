@@ -8,7 +8,7 @@ import click
 
 from aircomp._commands.options import Values, given, method_options, parameter_options, problem_options, run_options
 from aircomp._commands.reading import show_report
-from aircomp._model.scenario import PARAMETERS
+from aircomp._model.scenario import SCENARIO_NUMBERS
 from aircomp._problems.problem import PER_DEVICE
 from aircomp._runner.placement import Placement
 from aircomp._runner.ray.submission import how_to_fetch, lasting_folder
@@ -94,7 +94,7 @@ def reproduce(**options: Any) -> int:
     default=None,
     help="The devices stay put, and only the fading differs between realizations.",
 )
-@parameter_options(*(name for name in PARAMETERS if name not in ("power_dbm", "noise_dbm")))
+@parameter_options(*SCENARIO_NUMBERS)
 def sweep(experiment: Path | None, **options: Any) -> int:
     """Run methods on random channels, over any parameters.
 

@@ -114,7 +114,7 @@ def parameter_options(*parameters: str) -> Decorator:
             click.option(
                 "--" + name.replace("_", "-"),
                 type=Values(PARAMETERS[name].type),
-                help=f"{PARAMETERS[name].metadata['meaning']}.  [default: {PARAMETERS[name].default:g}]",
+                help=f"{PARAMETERS[name].meaning}.  [default: {PARAMETERS[name].default:g}]",
             )
             for name in parameters
         )
@@ -195,7 +195,8 @@ run_options = _together(
     click.option("--retry", is_flag=True, help="Compute failed rows, and those that hit a limit, again."),
     click.option(
         "--address",
-        help="A Ray cluster: HOST:PORT from within it, ray://HOST:10001 from outside.  [default: one running here]",
+        help="A Ray cluster: HOST:PORT from within it, ray://HOST:10001 from outside.  "
+        "[default: your own, if one runs here]",
     ),
     click.option("--ray", is_flag=True, help="Use Ray from the first row.  [default: once a run proves long enough]"),
     click.option(

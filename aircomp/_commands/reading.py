@@ -32,7 +32,7 @@ _MOST_LINES = 100
     callback=by_name,
     help="Hold a parameter fixed, as in antennas=4. Can be repeated.",
 )
-@click.option("--db", is_flag=True, help="Draw the means in dB.")
+@click.option("--db", is_flag=True, help="Draw the dB of the means.")
 @click.option(
     "--interval",
     type=click.Choice(["auto", "bands", "bars", "none"]),
@@ -75,10 +75,15 @@ def show_report(folders: Sequence[Path], out: Path, choices: "Choices | None" = 
 @click.argument("a")
 @click.argument("b")
 @click.option("--y", help="A column or metric to compare.  [default: the objective, in dB or in devices]")
-def compare(folders: tuple[Path, ...], a: str, b: str, y: str | None) -> int:
+@click.option(
+    "--maximize/--minimize",
+    default=None,
+    help="Whether more of --y is a win.  [default: for served and the lower bounds]",
+)
+def compare(folders: tuple[Path, ...], a: str, b: str, y: str | None, maximize: bool | None) -> int:
     """Compare method A with method B on the same channels.
 
-    For each point: the mean of A − B with its 95 % interval, and how often A is lower (wins), the same, or higher.
+    For each point: the mean of A − B with its 95 % interval, and how often A is better (wins), the same, or worse.
     """
     from aircomp._reports import comparison
     from aircomp._reports.summary import NOMINAL_MEANING, is_nominal, read_rows
@@ -86,11 +91,18 @@ def compare(folders: tuple[Path, ...], a: str, b: str, y: str | None) -> int:
     from aircomp._results.joining import Folders
 
     joined = Folders(folders)
-    click.echo(comparison_table(comparison.compare(read_rows(joined, [y] if y else []), a, b, y)))
-    click.echo(printable(f"The difference is {a} minus {b}. A win is an instance on which {a} is lower."))
+    rows = read_rows(joined, [y] if y else [])
+    joined.check_nothing_is_left_out()
+    table = comparison.compare(rows, a, b, y, maximize)
+    click.echo(comparison_table(table))
+    quantity = y or "the objective" + " (the devices left out)" * bool((table["unit"] == "devices").any())
+    click.echo(printable(f"The difference is the mean of {a} minus {b}, in {quantity}."))
+    click.echo(printable(f"A win is an instance on which {a} is {table['better'][0]}."))
+    if table["db_of_means"].notna().any():
+        click.echo("In dB, the difference is the mean of the dB. Figures show the dB of the means, which is beside it.")
     has_nominal = any(is_nominal(joined.manifest, point) for point in joined.points)
     for note in joined.notes + [NOMINAL_MEANING] * has_nominal:
-        click.echo(f"* {printable(note)}")
+        click.echo(f"Note: {printable(note)}")
     return 0
 
 

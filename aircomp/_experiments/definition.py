@@ -13,7 +13,7 @@ from aircomp._channel_files.stacks import Group, grouped_by_shape
 from aircomp._errors import InputError, unknown, whole_number
 from aircomp._experiments.designs import StoredDesigns, with_designs
 from aircomp._experiments.experiment import Experiment, fits
-from aircomp._experiments.grid import SWEPT, Values, has_variances, listed
+from aircomp._experiments.grid import SWEPT, Values, listed
 from aircomp._experiments.method_list import SETTING_NAMES, Context, check_distinct, checked_methods
 from aircomp._experiments.parameters import checked_parameters, kind_of, with_variants
 from aircomp._experiments.point import Point
@@ -75,8 +75,10 @@ def define(
     own, stored = checked_parameters(arguments.get("parameters")), _stored_manifest(folder)
     settings = {"time_limit": DEFAULT_TIME_LIMIT} | {key: arguments[key] for key in _SETTING_KEYS if key in arguments}
     base = bases.get("methods", Path())
-    stored_names = {method["variant_of"] or name for name, method in stored.methods.items()}
-    context = Context(base, own, stored_names, in_process, has_variances(values))
+    families: dict[str, list[dict[str, Any]]] = {}
+    for name, method in stored.methods.items():
+        families.setdefault(method["variant_of"] or name, []).append(method)
+    context = Context(base, own, families, in_process, {})
     named = checked_methods(arguments["methods"], settings, context) if "methods" in arguments else None
     models = _listed_models(arguments.get("channel_model", "paper"), bases.get("channel_model", Path()))
     groups, source = _given_channels(channels, origin or {}, models, values)
@@ -112,7 +114,8 @@ def define(
         with_designs(one, base, points, seed, folder) if isinstance(one, StoredDesigns) else one for one in methods
     )
     uses_snr = "snr_db" in values or any(getattr(problem, "snr_db", None) is not None for problem in problems)
-    return Experiment(points, methods, seed, source, uses_snr, {name: kind_of(own[name][0]) for name in own})
+    own_kinds = {name: kind_of(own[name][0]) for name in own}
+    return Experiment(points, methods, seed, source, uses_snr, own_kinds, earlier_code=context.earlier_code)
 
 
 def _check_ris_is_used(points: Sequence[Point], values: Values) -> None:
@@ -176,6 +179,8 @@ def _check_cells(points: Sequence[Point], methods: Sequence[Method]) -> None:
 
 def _lacking(method: Method, point: Point) -> InputError:
     name, model = method.lacks(point.known_parameters)[0], point.parameters["channel_model"]
+    if name in SETTING_NAMES:
+        return InputError(f"{method.name} takes {name}, but the run has none. Give it, or a default")
     return InputError(f"{method.name} takes {name}, but the points with the channel model {model!r} have none")
 
 

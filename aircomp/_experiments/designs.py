@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
-
 from aircomp._channel_files.design_file import Need, read_designs
 from aircomp._errors import InputError
 from aircomp._experiments.point import Point, stored_point
+from aircomp._methods.given_designs import judged
 from aircomp._methods.method import Case, Method
-from aircomp._methods.table import judged
-from aircomp._problems.arrays import Arrays
+from aircomp._problems.arrays import Arrays, are_equal
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.settings import Clock
 from aircomp._problems.solution import Result, result_of
@@ -31,7 +29,7 @@ class StoredDesigns(Method):
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         given = {name: rows[case.realization] for name, rows in self.designs[case.point].items()}
-        design, answer = judged(case.problem, case.instance, given, self.settings, self.settings.time_limit)
+        design, answer = judged(case.problem, case.instance, given, self.settings)
         return result_of(case.problem, case.instance, design, answer, self.settings, Clock(self.settings, math.nan))
 
     def failed_seconds(self, elapsed: float) -> float:
@@ -85,10 +83,6 @@ def share_channels(points: Sequence[Point], seed: int) -> bool:
     first = points[0]
     return all(
         point.realizations == first.realizations
-        and all(_are_equal(point.instance(seed, n), first.instance(seed, n)) for n in (0, first.realizations - 1))
+        and all(are_equal(point.instance(seed, n), first.instance(seed, n)) for n in (0, first.realizations - 1))
         for point in points
     )
-
-
-def _are_equal(first: Arrays, second: Arrays) -> bool:
-    return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)

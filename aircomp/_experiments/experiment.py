@@ -5,6 +5,7 @@ from typing import Any
 
 from aircomp._experiments.point import Point
 from aircomp._methods.method import Method
+from aircomp._migrations.methods import EarlierCode
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,7 @@ class Experiment:
     uses_snr: bool = False
     parameters: dict[str, str] = field(default_factory=dict)  # the kind of each of the user's own
     taken_columns: frozenset[str] = frozenset()  # the folder's, which no metric may have
+    earlier_code: dict[str, EarlierCode] = field(default_factory=dict)  # of the methods that have old rows
 
     def cells(self) -> list[tuple[Point, Method]]:
         """Each point with each method that fits it."""

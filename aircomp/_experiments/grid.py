@@ -21,10 +21,6 @@ RELATIVE_VARIANCE = "relative_error_variance"
 SWEPT = tuple(dict.fromkeys((*PARAMETERS, "fixed_positions", *PROBLEM_KEYS, RELATIVE_VARIANCE)))
 
 
-def has_variances(values: Values) -> bool:
-    return "error_variance" in values or RELATIVE_VARIANCE in values
-
-
 def check_point_count(count: int) -> None:
     if count > MAX_POINTS:
         raise InputError(f"the sweep has {count} points, past the limit of {MAX_POINTS}")

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,13 +15,16 @@ from aircomp._experiments.grid import Values
 from aircomp._experiments.parameters import check_flags
 from aircomp._methods.method import Method
 from aircomp._methods.table import BuiltInMethod, abilities, check_name, names
+from aircomp._migrations.manifests import has_earlier_rules
+from aircomp._migrations.methods import EarlierCode
+from aircomp._migrations.names import stored_names
 from aircomp._problems.settings import Settings, checked_settings
 from aircomp._text import printable
 from aircomp._user_code.calling import InProcessFunction, SentFunction, SweptFunction
 from aircomp._user_code.finding import Found, OwnModules, found_function
-from aircomp._user_code.own_method import arguments_of
+from aircomp._user_code.naming import method_names
+from aircomp._user_code.own_method import method_arguments
 from aircomp._user_code.shipping import pack
-from aircomp._user_code.signatures import function_names
 
 SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "normalize")
 _MOST_METHODS, _LONGEST_NAME = 64, 500
@@ -32,9 +35,9 @@ class Context(NamedTuple):
 
     base: Path  # files are found from here
     parameters: Values  # the user's own
-    stored: Collection[str]  # the names of the methods that the folder has
+    stored: Mapping[str, list[dict[str, Any]]]  # the methods that the folder has, each with its variants
     in_process: bool
-    has_variances: bool  # the user gives some
+    earlier_code: dict[str, EarlierCode]  # it is filled while their modules can be imported
 
 
 def checked_methods(methods: object, defaults: Mapping[str, Any], context: Context) -> tuple[Method, ...]:
@@ -56,9 +59,9 @@ def checked_methods(methods: object, defaults: Mapping[str, Any], context: Conte
         raise InputError(f"give between 1 and {_MOST_METHODS} methods, not {len(entries)}")
     tables = [dict(entry) if isinstance(entry, Mapping) else {"method": entry} for entry in entries]
     unnamed = [table for table in tables if "name" not in table and callable(table.get("method"))]
-    for table, name in zip(
-        unnamed, function_names([table["method"] for table in unnamed], context.stored), strict=True
-    ):
+    functions = [table["method"] for table in unnamed]
+    given_names = stored_names(functions, method_names(functions, context.stored), context.stored)
+    for table, name in zip(unnamed, given_names, strict=True):
         table["name"] = name
     checked = [_method(table, defaults, context) for table in tables]
     check_distinct(checked)
@@ -84,7 +87,7 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], context: Cont
         raise unknown("key of a method", stray[0], keys)
     if (what := entry.get("method", entry.get("name"))) is None:
         raise InputError(f"an entry of the methods lacks the key 'method': {dict(entry)}")
-    solver = what if isinstance(what, str) else function_names([what], ())[0]
+    solver = what if isinstance(what, str) else method_names([what], ())[0]
     name = entry.get("name", solver)
     if not isinstance(name, str) or not name.strip() or len(name) > _LONGEST_NAME or printable(name) != name:
         raise InputError(f"a method's name must be one line of 1 to {_LONGEST_NAME} characters, not {name!r}")
@@ -108,10 +111,13 @@ def _method(entry: Mapping[str, Any], defaults: Mapping[str, Any], context: Cont
 
 
 def _own_method(name: str, solver: str, settings: Settings, found: Found, context: Context) -> Method:
-    arguments = arguments_of(found.function, name, context.parameters, context.has_variances)
+    arguments = method_arguments(found.function, name, context.parameters)
     check_flags(found.function, context.parameters)
-    code = pack(found, name, is_sent=not context.in_process)
-    described = name, solver, settings, code.source_fingerprint or code.fingerprint, tuple(code.remarks(name))
+    replaced_defaults = [one for one in arguments.optional if one not in context.parameters]
+    code = pack(found, name, replaced_defaults, is_sent=not context.in_process)
+    if any(map(has_earlier_rules, context.stored.get(name, ()))):
+        context.earlier_code[name] = EarlierCode(found, replaced_defaults)
+    described = name, solver, settings, code.fingerprint, tuple(code.remarks(name))
     if context.in_process:
         modules = OwnModules(found.folder) if found.folder else None
         return InProcessFunction(*described, arguments=arguments, code=code, function=found.function, modules=modules)

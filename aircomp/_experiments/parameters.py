@@ -18,7 +18,7 @@ from aircomp._problems.table import PROBLEMS
 from aircomp._results.column_names import is_ours
 from aircomp._results.labels import variant_name
 from aircomp._text import printable
-from aircomp._user_code.signatures import is_open, signature_of
+from aircomp._user_code.arguments import defaults_of
 
 MOST_VARIANTS = 1000  # of all methods together
 _MOST_PARAMETERS, _LONGEST_TEXT, _LARGEST_WHOLE = 32, 200, 2**53
@@ -93,10 +93,9 @@ def _checked_value(name: str, value: Any) -> bool | int | float | str:
 
 def check_flags(function: Callable[..., Any], parameters: Values) -> None:
     """As text, "no" is true, so the function would run with its flag set and not complain."""
-    signature = signature_of(function)
-    for name, argument in signature.parameters.items() if signature else ():
+    for name, default in defaults_of(function).items():
         words = [value for value in parameters.get(name, ()) if isinstance(value, str) and value.lower() in _NO]
-        if words and isinstance(argument.default, bool) and is_open(function, argument):
+        if words and isinstance(default, bool):
             raise InputError(f"{name} is a flag, and the text {words[0]!r} would count as true. Give true or false")
 
 

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from aircomp._methods.method import Case
+from aircomp._migrations.problems import stored_problem
 from aircomp._model.scenario import Scenario, scenario_of, snr_db
 from aircomp._problems.arrays import Arrays, axis_lengths
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.table import PROBLEM_PARAMETERS, formulation_of, kind_named
 from aircomp._problems.with_ris import ris_instance
 from aircomp._results.labels import variant_name
-from aircomp._results.manifest import CHANNELS, DEVICE_COLUMNS, LATER_PARAMETERS, Manifest, has_channel_errors
+from aircomp._results.manifest import CHANNELS, DEVICE_COLUMNS, OPTIONAL_PARAMETERS, Manifest, has_channel_errors
 from aircomp._results.stacks import read_stack
 
 
@@ -41,7 +42,7 @@ class Point:
 
     @cached_property
     def id(self) -> str:
-        counted = [item for item in sorted(self.parameters.items()) if item not in LATER_PARAMETERS.items()]
+        counted = [item for item in sorted(self.parameters.items()) if item not in OPTIONAL_PARAMETERS.items()]
         if self.own_parameters:
             counted.append(("own", variant_name("", self.own_parameters)))
         return "p" + hashlib.sha256(repr(counted).encode()).hexdigest()[:12]
@@ -106,7 +107,7 @@ class Point:
         noise = "noise_dbm" if values["snr_db"] is None else "snr_db"
         own = {name: values[name] for name in (*self.kind.required_parameters(), "weights", "phase_bits", noise)}
         variance = values["error_variance" if values["device_error_variance"] is None else "device_error_variance"]
-        problem = self.kind.problem_class(**own, power_dbm=power, error_variance=variance)
+        problem = stored_problem(self.kind.problem_class, variance, power_dbm=power, **own)
         return formulation_of(problem, self.kind.has_ris)
 
 

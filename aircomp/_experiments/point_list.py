@@ -18,7 +18,6 @@ from aircomp._experiments.grid import (
     Values,
     check_point_count,
     combinations,
-    has_variances,
 )
 from aircomp._experiments.point import Point, problem_parameters, stored_point
 from aircomp._experiments.user_draws import Source, user_draws, with_sources
@@ -33,9 +32,10 @@ from aircomp._problems.device_values import (
     checked_device_variances,
     checked_weights,
 )
+from aircomp._problems.problem import check_takes_errors, has_default_noise
 from aircomp._problems.table import PROBLEM_PARAMETERS, formulated, kind_named, problem_kind
 from aircomp._results.labels import settings_text
-from aircomp._results.manifest import CHANNELS, LATER_PARAMETERS, Manifest, has_channel_errors
+from aircomp._results.manifest import CHANNELS, OPTIONAL_PARAMETERS, Manifest, has_channel_errors
 from aircomp._user_code.randomness import CHANNEL_STREAM, POWER_STREAM, VARIANCE_STREAM, WEIGHT_STREAM
 
 
@@ -45,9 +45,10 @@ class _PerDevice(NamedTuple):
     stream: int
 
 
+# In the order in which functions draw them. The channels come last.
 _PER_DEVICE = {
-    "weights": _PerDevice("weights", checked_weights, WEIGHT_STREAM),
     "power_dbm": _PerDevice("device_power_dbm", checked_device_powers, POWER_STREAM),
+    "weights": _PerDevice("weights", checked_weights, WEIGHT_STREAM),
     "error_variance": _PerDevice("device_error_variance", checked_device_variances, VARIANCE_STREAM),
 }
 OF_A_RIS = (*RIS_PARAMETERS, "phase_bits")
@@ -69,14 +70,7 @@ def loaded_values(
     """With the user's functions as `Source`s. `stored` has the parameters of the folder's points."""
     columns = {"channel_model": "channel_model"} | {key: about.stored_as for key, about in _PER_DEVICE.items()}
     return values | {
-        key: with_sources(
-            values[key],
-            bases.get(key, Path()),
-            own,
-            [point[column] for point in stored],
-            has_variances(values),
-            cleanup,
-        )
+        key: with_sources(values[key], bases.get(key, Path()), own, [point[column] for point in stored], cleanup)
         for key, column in columns.items()
         if key in values
     }
@@ -94,9 +88,10 @@ def drawn_drafts(values: Values, own: Values, realizations: int) -> list[Draft]:
         drafts.append(draft := _draft(parameters, chosen, realizations, None))
         if share:
             _make_errors_relative(draft.point.parameters, share, model)
+            check_takes_errors(problem_kind(draft.point.parameters["problem"]).problem_class)
         if isinstance(model, Source):
             draft.point.parameters["channel_model"], draft.sources[CHANNELS] = model.name, model
-            # A function keeps its own defaults for these, and what it returns tells whether there is a RIS.
+            # What the function returns tells whether there is a RIS.
             draft.point.parameters.update(dict.fromkeys(RIS_PARAMETERS.keys() - geometry.keys()))
         else:
             draft.point.parameters.update(_for_elements(parameters["elements"]))
@@ -120,7 +115,7 @@ def _no_path_gains(channels: str, advice: str) -> InputError:
 
 def _for_elements(elements: int) -> dict[str, Any]:
     """Without a RIS its parameters do not apply, so a point is the same as in a run that has none."""
-    return {"elements": elements} if elements else {name: LATER_PARAMETERS[name] for name in OF_A_RIS}
+    return {"elements": elements} if elements else {name: OPTIONAL_PARAMETERS[name] for name in OF_A_RIS}
 
 
 def given_drafts(values: Values, own: Values, groups: Sequence[Group], realizations: int | None) -> list[Draft]:
@@ -159,9 +154,15 @@ def _draft(parameters: dict[str, Any], chosen: dict[str, Any], count: int, group
             raise InputError(f"{name} must be numbers, FILE.py:FUNCTION or a variable of a channel file, not {value!r}")
     problem = formulated(problem.parameters, **given)
     problem.check_devices(parameters["devices"])
+    if parameters["channel_model"] == "rayleigh" and kind.depends_on_noise and has_default_noise(problem.parameters):
+        raise InputError(
+            f"{kind.name} depends on the noise, whose default of {problem.noise_dbm:g} dBm is meant for channels with "
+            "path loss. Rayleigh channels have none, so give --snr-db or --noise-dbm (snr_db or noise_dbm in Python)"
+        )
     parameters = parameters | problem_parameters(problem) | {RELATIVE_VARIANCE: 0.0}
     parameters |= {_PER_DEVICE[name].stored_as: source.name for name, source in sources.items()}
     if "error_variance" in sources:
+        check_takes_errors(kind.problem_class)
         parameters["error_variance"] = None
     if "power_dbm" in sources:
         parameters["power_dbm"] = None
@@ -248,7 +249,7 @@ def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
     if share := point.parameters[RELATIVE_VARIANCE]:
         scenario, numbers = scenario_of(point.parameters), range(point.realizations)
         stacks["device_error_variance"] = share * np.stack([scenario.path_gains(seed, number) for number in numbers])
-    for name, source in sources.items():
+    for name, source in sorted(sources.items(), key=lambda item: isinstance(item[1], Source)):
         if isinstance(source, Source):
             stacks |= _drawn_stacks(name, source, dataclasses.replace(point, stacks=stacks), seed)
         else:
@@ -266,10 +267,10 @@ def _with_stacks(draft: Draft, seed: int, given_count: int | None) -> Point:
 
 def _drawn_stacks(name: str, source: Source, point: Point, seed: int) -> dict[str, np.ndarray]:
     if name == CHANNELS:
-        drawn = user_draws("the channel model", source, point, seed, CHANNEL_STREAM, partial(_checked_instance, point))
+        drawn = user_draws(name, source, point, seed, CHANNEL_STREAM, partial(_checked_instance, point))
         return {array: _stacked(array, drawn) for array in max(drawn, key=len)}
     check, about = partial(_checked_vector, name, point.parameters["devices"]), _PER_DEVICE[name]
-    return {about.stored_as: np.stack(user_draws(f"the function for {name}", source, point, seed, about.stream, check))}
+    return {about.stored_as: np.stack(user_draws(name, source, point, seed, about.stream, check))}
 
 
 def _picked(
@@ -294,7 +295,10 @@ def _checked_vector(name: str, devices: int, values: Any) -> Real:
 
 
 def _checked_instance(point: Point, values: Any) -> Arrays:
-    values, asked = without_empty_ris(values), point.parameters["elements"]
+    asked = point.parameters["elements"]
+    if asked is None and without_empty_ris(values) is not values:
+        raise InputError("it returned a RIS of no elements. Give elements, or bind them with functools.partial")
+    values = without_empty_ris(values)
     instance = kind_named(point.kind.name, has_ris(values)).checked_arrays(values)
     _check_stored(point.realizations * sum(array.size for array in instance.values()))
     if asked not in (None, found := _elements_in(instance)):

@@ -1,47 +1,48 @@
 """Fit an experiment into a folder that may hold an earlier one, or refuse and name the difference."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from aircomp._errors import InputError
 from aircomp._experiments.experiment import Experiment
-from aircomp._experiments.point import Point
+from aircomp._experiments.point import Point, stored_point
 from aircomp._methods.method import Method
+from aircomp._migrations.manifests import has_earlier_rules
 from aircomp._model.ris import LINKS
-from aircomp._problems.settings import Settings
 from aircomp._results import manifest as manifests
 from aircomp._results.column_names import metric_columns, metrics_of
 from aircomp._results.manifest import CHANNELS, Manifest, is_edited
 from aircomp._results.reading import result_columns
 from aircomp._results.schema import RESULTS
 from aircomp._results.stacks import read_stack, stack_digest
+from aircomp._user_code.own_method import OwnMethod
 
 _LIMITS = ("time_limit", "max_iterations")
 
 
 class Merged(NamedTuple):
     manifest: Manifest  # what the folder will hold, but for the methods' descriptions
-    edited: list[str]  # the methods that have changed since their rows were stored
-    unclear: list[str]  # those for which no fingerprint can tell, since Python has changed
+    edits: dict[str, bool | None]  # by stored method: whether it has changed. None if no fingerprint can tell
+    unasked: dict[str, Method]  # the stored variants that are not asked for, each with one that is
     taken_columns: frozenset[str]  # which no metric may have
 
-    def outdated_variants(self, experiment: Experiment, edited: Collection[str]) -> dict[str, Method]:
-        """Those that are stored but not asked for, each with its method, whose code has changed since."""
-        families = {one.variant_of or one.name: one for one in experiment.methods if one.description["code"]}
-        asked, outdated = {method.name for method in experiment.methods}, {}
-        for name, stored in self.manifest.methods.items():
-            if name not in asked and stored.get("code") and (method := families.get(stored["variant_of"] or name)):
-                has_changed = is_edited(stored, method.description)
-                if has_changed or (has_changed is None and method.name in edited):
-                    outdated[name] = method
-        return outdated
+    def outdated_variants(self, edited: Collection[str]) -> dict[str, Method]:
+        """Those of `unasked` whose code has changed, given the methods asked for that are `edited`."""
+        return {
+            name: method
+            for name, method in self.unasked.items()
+            if self.edits[name] or (self.edits[name] is None and method.name in edited)
+        }
 
     def settled(self, experiment: Experiment, edited: Collection[str]) -> Experiment:
         """Describes the methods in the manifest. One that is unchanged keeps the fingerprint that its rows have."""
         methods = []
-        self.manifest.forget(self.outdated_variants(experiment, edited))
+        self.manifest.forget(self.outdated_variants(edited))
+        for name, method in self.unasked.items():
+            if name in self.manifest.methods and self.edits[name] is False:
+                self.manifest.methods[name]["code"] = method.description["code"]
         for method in experiment.methods:
             if method.name in self.manifest.methods and method.name not in edited:
                 method = replace(method, fingerprint=self.manifest.methods[method.name]["fingerprint"])
@@ -85,8 +86,18 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
             "Use the same settings, or another folder"
         )
 
-    described = {method.name: method.description for method in experiment.methods}
-    edits = {name: is_edited(manifest.methods.get(name, new), new) for name, new in described.items()}
+    families = {one.variant_of or one.name: one for one in experiment.methods if one.description["code"]}
+    asked = {method.name: method for method in experiment.methods}
+    unasked = {
+        name: families[family]
+        for name, stored in manifest.methods.items()
+        if name not in asked and stored["code"] and (family := stored["variant_of"] or name) in families
+    }
+    edits = {
+        name: _has_changed(folder, manifest, experiment, name, method)
+        for name, method in (asked | unasked).items()
+        if name in manifest.methods
+    }
     manifest.uses_snr |= experiment.uses_snr
     manifest.channels["models"] = list(dict.fromkeys([*manifest.channels["models"], *channels["models"]]))
     manifest.parameters |= experiment.parameters
@@ -100,8 +111,23 @@ def merged_manifest(folder: Path, experiment: Experiment, retry: bool) -> Merged
         for name, stack in point.stacks.items():
             if len(stack) >= manifest.stacks_of(point.id).get(name, {}).get("realizations", 0):
                 manifest.record_stack(point.id, name, len(stack), stack_digest(stack))
-    edited, unclear = ([name for name in edits if edits[name] is answer] for answer in (True, None))
-    return Merged(manifest, edited, unclear, frozenset({*others, *manifest.parameters}))
+    return Merged(manifest, edits, unasked, frozenset({*others, *manifest.parameters}))
+
+
+def _has_changed(folder: Path, manifest: Manifest, experiment: Experiment, name: str, method: Method) -> bool | None:
+    """Since the rows of `name`, which is the method or another of its variants, were stored. None if it is unclear."""
+    stored, description = manifest.methods[name], method.description
+    if not has_earlier_rules(stored) or not isinstance(method, OwnMethod):
+        return is_edited(stored, description)
+    earlier = experiment.earlier_code[method.variant_of or method.name]
+    cases = (
+        point.case(manifest.seed, realization)
+        for point in (stored_point(folder, manifest, one) for one in manifest.points)
+        for realization in range(manifest.realizations[point.id].get(name, 0))
+    )
+    is_other_code = is_edited(stored, {"code": description["code"] | {"bytecode": earlier.fingerprint}})
+    answers = is_other_code, is_other_code or earlier.gets_other_arguments(method, cases)
+    return any(answers) or (None if None in answers else False)
 
 
 def _parameter_differences(
@@ -128,12 +154,11 @@ def _changed_stacks(folder: Path, manifest: Manifest, point: Point) -> Iterator[
 
 
 def _method_differences(manifest: Manifest, method: Method, retry: bool) -> list[str]:
-    # A setting that came after the folder was written had its default there.
     stored, free = manifest.methods.get(method.name), {"fingerprint", "code", *(_LIMITS if retry else ())}
     if stored is None and method.variant_of:  # it joins the others' curve, so it needs their settings
         stored = next((other for other in manifest.methods.values() if other["variant_of"] == method.variant_of), None)
         free.add("parameters")
-    stored = asdict(Settings()) | (stored or method.description)
+    stored = stored or method.description
     if method.fingerprint and stored["fingerprint"]:
         free.add("solver")  # the user's code and designs are known by their fingerprints, wherever they are kept
     return [

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import pkgutil
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,7 +13,7 @@ from aircomp._errors import InputError, unknown
 from aircomp._methods.method import HEURISTIC, Abilities, Case, Method
 from aircomp._model.matrix import Complex
 from aircomp._model.ris import on_grid
-from aircomp._problems.arrays import BEAMFORMER, PHASES, Arrays, Design
+from aircomp._problems.arrays import Arrays, Design
 from aircomp._problems.formulation import Formulation, described
 from aircomp._problems.power_control import RobustPowerControl
 from aircomp._problems.settings import Clock, Settings
@@ -209,7 +209,7 @@ def run_unpaused(name: str, problem: Formulation, instance: Arrays, settings: Se
     if isinstance(problem, WithRis) and len(answer.direction) == len(instance["from_devices"]):
         phases = on_grid(answer.direction, problem.parameters.phase_bits)
         best = best_at_phases(problem, instance, phases, settings, clock)
-        answer = Answer(np.append(best.direction, phases), limit=best.limit)
+        answer = best._replace(direction=np.append(best.direction, phases))
     return scored(problem, instance, answer, settings, clock)
 
 
@@ -226,27 +226,18 @@ def _non_robust(problem: Formulation, instance: Arrays, settings: Settings) -> R
     return result_of(problem, instance, design, search.answer()._replace(lower_bound=math.nan), settings, search.clock)
 
 
-def best_at_phases(problem: WithRis, instance: Arrays, phases: Complex, settings: Settings, clock: Clock) -> Answer:
-    """The optimal beamformer, or the best that is found within the limits."""
-    settings = dataclasses.replace(settings, trace=False, proofs=False)
-    search = loaded(DEFAULT_METHOD)(problem.plain, problem.served_by(instance, phases), settings, clock)
-    search.run()
-    return search.answer()
-
-
-def judged(
-    problem: Formulation, instance: Arrays, given: object, settings: Settings, seconds: float | None = None
-) -> tuple[Design, Answer]:
-    """A user's design. Phases alone get their best beamformer, or the best that so many `seconds` find."""
-    limit = None
-    if isinstance(problem, WithRis) and isinstance(given, Mapping) and BEAMFORMER.name not in given:
-        if others := given.keys() - {PHASES.name}:
-            raise InputError(f"a design with {min(others)} needs its beamformer too")
-        settings = Settings(settings.tolerance, seconds)
-        loaded(DEFAULT_METHOD)
-        best = best_at_phases(
-            problem, instance, problem.checked_phases(instance, given[PHASES.name]), settings, Clock(settings)
-        )
-        given, limit = {**given, BEAMFORMER.name: best.direction}, best.limit
-    design = problem.judge(instance, given)
-    return design, Answer(design.beamformer, limit=limit)
+def best_at_phases(
+    problem: WithRis,
+    instance: Arrays,
+    phases: Complex,
+    settings: Settings,
+    clock: Clock,
+    work_seconds: float = math.inf,
+) -> Answer:
+    """The optimal beamformer, or the best that is found within the limits. Its bound would hold for these alone."""
+    settings, start = dataclasses.replace(settings, trace=False, proofs=False), clock.elapsed()
+    search_class = loaded(DEFAULT_METHOD)
+    clock.leave_out(clock.elapsed() - start)
+    search = search_class(problem.plain, problem.served_by(instance, phases), settings, clock)
+    is_over, answer = search.run(work_seconds=work_seconds), search.answer()
+    return Answer(answer.direction, limit=answer.limit if is_over else "iteration_limit", nodes=answer.nodes)

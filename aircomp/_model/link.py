@@ -19,7 +19,7 @@ class Simulation:
     """What a simulated link measured.
 
     Attributes:
-        mse: The mean squared error of the estimated weighted sum.
+        mse: The mean squared error of the estimated weighted sum. NaN if no device is served.
         standard_error: Of `mse`, from the finite number of symbols.
         transmit_powers: Each device's mean power, (devices,), in W.
     """
@@ -60,13 +60,15 @@ def evaluate(channels: ArrayLike | RisChannels, design: Transceiver) -> float:
     """The MSE of a finished design on these channels: Σ|mᴴhₖwₖ/√η − φₖ|² + σ²‖m‖²/η.
 
     Nothing is chosen or scaled again. The channels are taken for the true ones, so no errors are added to them.
+    A design that serves nobody has no MSE, and gives NaN.
 
     Args:
         channels: Complex (antennas, devices). With `RisChannels`, the RIS has the design's phases.
         design: What `transceiver` returns for the channels that it was made for, such as an estimate or older ones.
     """
     gains, noise_power = combined_link(channels, design)
-    return float(np.sum(np.abs(gains - weights_of(design)) ** 2) + noise_power)
+    weights = weights_of(design)
+    return float(np.sum(np.abs(gains - weights) ** 2) + noise_power) if weights.any() else math.nan
 
 
 def simulate(
@@ -102,5 +104,5 @@ def simulate(
         errors = np.abs(estimate - (data.sum(axis=0) if design.weights is None else design.weights @ data)) ** 2
         total, total_squared = total + errors.sum(), total_squared + errors @ errors
         energy += (np.abs(sent) ** 2).sum(axis=1)
-    mse = float(total / symbols)
+    mse = float(total / symbols) if weights_of(design).any() else math.nan
     return Simulation(mse, math.sqrt(max(total_squared / symbols - mse**2, 0) / (symbols - 1)), energy / symbols)

@@ -1,15 +1,15 @@
-"""The paper's system: geometry, path loss, fading, power and noise."""
+"""The paper's channels: geometry, path loss and fading. And the numbers that a sweep can vary."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aircomp._errors import InputError, flag, real_number, unknown, whole_number
+from aircomp._errors import InputError, UnknownParameter, flag, real_number, unknown, whole_number
 from aircomp._model.matrix import MAX_SIDE, Complex, Real, check_size
 from aircomp._model.ris import MAX_ELEMENTS, RisChannels
 
@@ -18,8 +18,30 @@ _FARTHEST_M = 1e8
 _RIS_STREAM = 1000  # apart from those of users' functions
 
 
+class Parameter(NamedTuple):
+    default: float
+    meaning: str
+    lowest: float
+    highest: float
+
+    @property
+    def type(self) -> type:
+        return type(self.default)
+
+    def checked(self, name: str, value: object) -> Any:
+        check: Any = whole_number if self.type is int else real_number
+        return check(name, value, self.lowest, self.highest) + 0  # + 0 makes -0.0 the same point as 0.0
+
+
+DBM_RANGE = -300, 300
+LEVELS = {  # they belong to the problem
+    "power_dbm": Parameter(30.0, "Transmit power limit P (dBm)", *DBM_RANGE),
+    "noise_dbm": Parameter(-100.0, "Noise power (dBm)", *DBM_RANGE),
+}
+
+
 def _parameter(default: float, meaning: str, lowest: float, highest: float) -> Any:
-    return field(default=default, metadata={"meaning": meaning, "range": (lowest, highest)})
+    return field(default=default, metadata={"number": Parameter(default, meaning, lowest, highest)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +50,10 @@ class Scenario:
 
     The defaults are the paper's. The array is linear, along y, with half-wavelength spacing. With
     `channel_model="rayleigh"` the entries are i.i.d. CN(0, 1), and geometry, path loss and Rician factor play no part.
+    The power and the noise belong to the problem.
 
     Args:
         antennas, devices: N and K.
-        power_dbm, noise_dbm: The power limit and the noise of a sweep. `solve` takes them from its problem instead.
         rician_factor: β, not in dB. It is 0 for no line of sight, and may be infinite.
         path_loss_exponent, reference_gain_db: α and T₀. The path gain at a distance of d metres is T₀·d^−α.
         height_m: Of the access point.
@@ -39,16 +61,13 @@ class Scenario:
         channel_model: "paper" or "rayleigh".
         elements: L, of a RIS; 0 for none. It is a linear array like the access point's. Under "rayleigh" the entries
             of both its links are i.i.d. CN(0, 1) too.
-        ris_x_m, ris_y_m, ris_height_m: Where it stands. As in the code of Liu, Yuan and Zhang, it is 10 m above the
-            far edge of the devices' area.
-        ris_rician_factor, ris_path_loss_exponent: Of both its links. That code has Rayleigh fading in free space.
+        ris_x_m, ris_y_m, ris_height_m: Where it stands. By default it is 10 m above the far edge of the disc.
+        ris_rician_factor, ris_path_loss_exponent: Of both its links, each of which has its own T₀.
         fixed_positions: The devices stay where realization 0 of the seed has them, and only the fading is drawn anew.
     """
 
     antennas: int = _parameter(10, "Number of antennas N", 1, MAX_SIDE)
     devices: int = _parameter(10, "Number of devices K", 1, MAX_SIDE)
-    power_dbm: float = _parameter(30.0, "Transmit power limit P (dBm)", -300, 300)
-    noise_dbm: float = _parameter(-100.0, "Noise power (dBm)", -300, 300)
     rician_factor: float = _parameter(3.0, "Rician factor (linear)", 0, math.inf)
     path_loss_exponent: float = _parameter(3.0, "Path loss exponent", 0, 10)
     reference_gain_db: float = _parameter(-30.0, "Path gain at 1 m (dB)", -200, 200)
@@ -65,13 +84,19 @@ class Scenario:
     ris_path_loss_exponent: float = _parameter(2.0, "Path loss exponent of the RIS's links", 0, 10)
     fixed_positions: bool = False
 
+    def __new__(cls, *_: object, **given: object) -> Self:
+        if levels := [name for name in given if name in (*LEVELS, "snr_db")]:
+            raise UnknownParameter(
+                f"{levels[0]} belongs to the problem, and not to a Scenario. Give it as in "
+                f"solve(H, problem=aircomp.UniformForcing({levels[0]}=…))"
+            )
+        return super().__new__(cls)
+
     def __post_init__(self) -> None:
         if self.channel_model not in CHANNEL_MODELS:
             raise unknown("channel_model", self.channel_model, CHANNEL_MODELS)
-        for parameter in PARAMETERS.values():
-            check = whole_number if parameter.type is int else real_number
-            value = check(parameter.name, getattr(self, parameter.name), *parameter.metadata["range"])
-            object.__setattr__(self, parameter.name, value + 0)  # + 0 makes -0.0 the same point as 0.0
+        for name, parameter in SCENARIO_NUMBERS.items():
+            object.__setattr__(self, name, parameter.checked(name, getattr(self, name)))
         check_size(self.antennas, self.devices)
         is_fixed = self.fixed_positions.item() if isinstance(self.fixed_positions, np.bool_) else self.fixed_positions
         object.__setattr__(self, "fixed_positions", flag("fixed_positions", is_fixed))
@@ -153,14 +178,16 @@ def snr_db(power_dbm: Any, noise_dbm: Any) -> Any:
     return np.round(power_dbm - noise_dbm, 10) + 0
 
 
-# The numbers that can be swept.
-PARAMETERS = {parameter.name: parameter for parameter in fields(Scenario) if parameter.metadata}
+SCENARIO_NUMBERS: dict[str, Parameter] = {one.name: one.metadata["number"] for one in fields(Scenario) if one.metadata}
+# The numbers that can be swept, in the order in which they are shown.
+PARAMETERS = {name: SCENARIO_NUMBERS[name] for name in ("antennas", "devices")} | LEVELS | SCENARIO_NUMBERS
 RIS_PARAMETERS = {name: one.default for name, one in PARAMETERS.items() if name.startswith(("elements", "ris_"))}
 
 
 def scenario_of(parameters: Mapping[str, Any]) -> Scenario:
     """From a point's parameters, which may have more, or leave some open."""
-    given = {name: parameters[name] for name in (*PARAMETERS, "fixed_positions") if parameters.get(name) is not None}
+    names = (*SCENARIO_NUMBERS, "fixed_positions")
+    given = {name: parameters[name] for name in names if parameters.get(name) is not None}
     return Scenario(
         **given, channel_model=model if (model := parameters["channel_model"]) in CHANNEL_MODELS else "paper"
     )

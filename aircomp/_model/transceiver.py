@@ -15,6 +15,7 @@ class Transceiver:
         denoising_factor: η, in W.
         noise_power: σ² per antenna, in W.
         mse: The mean squared error of the sum, for symbols of unit variance. With channel errors, the expected one.
+            NaN if no device is served.
         weights: φₖ, (devices,), or None if all are 1. A device that is not served has 0 here, and sends nothing.
         phases: θ, complex (elements,), or None without a RIS.
         error_variance: σₖ², (devices,), of the channels that it was made for; or None if they are known.

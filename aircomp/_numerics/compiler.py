@@ -5,7 +5,14 @@ from typing import Any, TypeVar
 
 import numba
 
+from aircomp._errors import InputError
 from aircomp._numerics.kernel_cache import keep_on_disk
+
+if numba.config.DISABLE_JIT:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, and aircomp's solvers run only when compiled. Unset it. To debug a Numba function "
+        "of your own, call its .py_func"
+    )
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -8,7 +8,6 @@ import contextlib
 import hashlib
 import platform
 import sys
-import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ import llvmlite
 import numba
 from llvmlite import binding
 
-from aircomp._cache import cache_root
+from aircomp._cache import WRITABLE_BY_OTHERS, usable_folder
 
 
 @cache
@@ -26,13 +25,7 @@ def cache_folder() -> Path:
     here = Path(__file__).parent
     for source in sorted([*here.glob("*.py"), *here.parent.glob("*/kernels/*.py")]):
         digest.update(source.read_bytes())
-    folder = cache_root() / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="aircomp-kernels-"))
-    return folder
+    return usable_folder(f"kernels-{digest.hexdigest()[:16]}")
 
 
 def _toolchain() -> tuple[object, ...]:
@@ -68,6 +61,8 @@ def write_checksums() -> None:
     for path in unsound_files():
         with contextlib.suppress(OSError):  # it is then compiled again next time
             _checksum_path(path).write_bytes(_checksum(path))
+            for file in (path, _checksum_path(path)):  # the umask may allow what makes a cache unsafe
+                file.chmod(file.stat().st_mode & ~WRITABLE_BY_OTHERS)
 
 
 def _checksum(path: Path) -> bytes:

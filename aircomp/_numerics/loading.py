@@ -13,7 +13,7 @@ from typing import Any
 
 import numba
 
-from aircomp._cache import CACHE_VARIABLE, cache_root
+from aircomp._cache import CACHE_VARIABLE
 from aircomp._numerics.compiler import SIGNATURES
 from aircomp._numerics.kernel_cache import cache_folder, cached_files, unsound_files, write_checksums
 from aircomp._numerics.numba_internals import event, only_loading, unsupported
@@ -127,7 +127,7 @@ def _make_ready(function: Any) -> None:
 def _build(groups: Groups) -> str | None:
     """Returns what went wrong, if a builder says."""
     search_path = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
-    environment = os.environ | {CACHE_VARIABLE: str(cache_root()), "PYTHONPATH": search_path}
+    environment = os.environ | {CACHE_VARIABLE: str(cache_folder().parent), "PYTHONPATH": search_path}
     with contextlib.ExitStack() as cleanup:
         builders = []
         try:
@@ -135,7 +135,7 @@ def _build(groups: Groups) -> str | None:
                 names = [f"{function.__module__}:{function.__name__}" for function in group]
                 command = [sys.executable, "-P", "-m", f"{__package__}.build", *names]
                 errors = cleanup.enter_context(tempfile.TemporaryFile())
-                builder = cleanup.enter_context(subprocess.Popen(command, env=environment, stderr=errors))
+                builder = cleanup.enter_context(subprocess.Popen(command, env=environment, stderr=errors, umask=0o022))
                 cleanup.callback(builder.kill)
                 builders.append((builder, errors))
         except OSError as error:

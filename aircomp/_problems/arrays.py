@@ -49,6 +49,10 @@ def axis_lengths(declared: Iterable[NamedArray], arrays: Arrays) -> dict[str, in
     return lengths
 
 
+def are_equal(first: Arrays, second: Arrays) -> bool:
+    return first.keys() == second.keys() and all(np.array_equal(first[name], second[name]) for name in first)
+
+
 def checked_array(declared: NamedArray, values: object) -> np.ndarray:
     array = numeric_array(declared.name, values)
     if not np.isfinite(array).all():

@@ -8,9 +8,8 @@ import numpy as np
 
 from aircomp._errors import InputError, real_number
 from aircomp._model.matrix import MAX_MAGNITUDE, MAX_SIDE, MIN_MAGNITUDE, Complex, Real, numeric_array
-from aircomp._model.scenario import PARAMETERS
+from aircomp._model.scenario import DBM_RANGE
 
-DBM_RANGE = PARAMETERS["power_dbm"].metadata["range"]
 _WEIGHT_RANGE = 1e-30, 1e30
 MAX_VARIANCE = MAX_MAGNITUDE**2
 

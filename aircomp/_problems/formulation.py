@@ -71,6 +71,8 @@ class Formulation(ABC):
     selects: ClassVar[bool] = False  # its `Reduction` has a tradeoff
     has_ris: ClassVar[bool] = False  # its `Reduction` has a surface
     is_robust: ClassVar[bool] = False  # its `Reduction` has errors
+    depends_on_noise: ClassVar[bool] = False  # its best design does, and not only that design's MSE
+    inverts_every_channel: ClassVar[bool] = False  # so that one deep fade can make the MSE as large as it likes
     measure: ClassVar[Measure] = MSE
 
     def __init__(self, parameters: Any) -> None:
@@ -122,6 +124,11 @@ class Formulation(ABC):
         return instance["channels"] / scale if scale != 1 else instance["channels"].copy()
 
     @classmethod
+    def mean_gains(cls, instance: Arrays) -> Real:
+        """Each device's mean |h|² over the antennas."""
+        return np.mean(np.abs(instance["channels"]) ** 2, axis=0)
+
+    @classmethod
     def entry_size(cls, instance: Arrays) -> float:
         """The root mean square of H's entries."""
         return float(np.linalg.norm(instance["channels"])) / instance["channels"].size ** 0.5 or 1.0
@@ -153,7 +160,7 @@ class Formulation(ABC):
         return 1.0
 
     def mse(self, instance: Arrays, design: Design) -> float:
-        """With channel errors, the expected one."""
+        """With channel errors, the expected one. A design that serves nobody has none."""
         return design.objective * self.mse_per_objective
 
     @abstractmethod

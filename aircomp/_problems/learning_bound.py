@@ -15,15 +15,17 @@ class LearningBound(Problem):
     φ(S) is the sum of the weights in S, which are the devices' data sizes, and the MSE is uniform forcing's over S.
 
     Args:
-        weights, power_dbm, noise_dbm, snr_db, phase_bits, error_variance: As for `UniformForcing`.
+        weights, power_dbm, noise_dbm, snr_db, phase_bits: As for `UniformForcing`. Channel errors are refused.
     """
 
     name = "learning-bound"
+    refuses_errors = True
 
 
 class LearningBoundFormulation(DeviceSelection):
     name, problem_class = LearningBound.name, LearningBound
     measure = Measure("j", "objective", "J", "J", "db")
+    depends_on_noise = True
 
     def tradeoff(self, devices: int) -> Tradeoff:
         sizes = self.weights(devices)

@@ -17,15 +17,16 @@ _TARGET_RANGE = 1e-60, 1e60
 class MostDevices(Problem):
     """Leave out as few devices as uniform forcing needs to keep to `mse_target` (Yang, Jiang, Shi and Ding).
 
-    The objective is the number left out. If no device can meet the target, none is served and the beamformer is zero.
+    The objective is the number left out. If no device can meet the target, none is served. The beamformer is then zero,
+    and the MSE is NaN.
 
     Args:
-        mse_target: The highest MSE that the sum over the served devices may have. It is linear, not in dB. With
-            channel errors it limits the nominal MSE, and the expected one is higher.
-        weights, power_dbm, noise_dbm, snr_db, phase_bits, error_variance: As for `UniformForcing`.
+        mse_target: The highest MSE that the sum over the served devices may have. It is linear, not in dB.
+        weights, power_dbm, noise_dbm, snr_db, phase_bits: As for `UniformForcing`. Channel errors are refused.
     """
 
     name = "most-devices"
+    refuses_errors = True
 
     mse_target: float = required_parameter(float, "MSE target", is_logarithmic=True)
 
@@ -37,6 +38,7 @@ class MostDevices(Problem):
 class MostDevicesFormulation(DeviceSelection):
     name, problem_class = MostDevices.name, MostDevices
     measure = Measure("served", "served", "devices served", "devices left out", "devices")
+    depends_on_noise = True
 
     def tradeoff(self, devices: int) -> Tradeoff:
         return Tradeoff(np.ones(devices), ceiling=self.parameters.mse_target / self.mse_per_norm, linear=1.0)

@@ -37,7 +37,7 @@ class PowerControl(Problem):
     Args:
         weights: The φₖ > 0 of the sum Σφₖsₖ that the receiver wants, one for each device. By default all are 1.
         power_dbm: The power limit Pₖ: one number, or one for each device.
-        noise_dbm: The noise power σ² at each antenna.
+        noise_dbm: The noise power σ² at each antenna. By default −100.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
         phase_bits: With a RIS: b if its phases are the 2ᵇ-th roots of 1. By default they are continuous.
         error_variance: σₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
@@ -49,7 +49,7 @@ class PowerControl(Problem):
 
 class PowerControlFormulation(Formulation):
     name, problem_class = PowerControl.name, PowerControl
-    allows_blocked = is_soft = True
+    allows_blocked = is_soft = depends_on_noise = True
     design_arrays = BEAMFORMER, TRANSMIT_SCALARS
     mse_per_objective = 1.0
 

@@ -1,18 +1,18 @@
 """A problem as users give it: its parameters, checked. Its mathematics is in its `Formulation`."""
 
-from abc import ABC
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike
 
-from aircomp._errors import InputError, real_number, whole_number
+from aircomp._errors import InputError, UnknownParameter, real_number, whole_number
 from aircomp._model.ris import MAX_PHASE_BITS
-from aircomp._problems.device_values import DBM_RANGE, check_length, checked_powers, checked_variances, checked_weights
+from aircomp._model.scenario import DBM_RANGE, LEVELS
+from aircomp._problems.device_values import check_length, checked_powers, checked_variances, checked_weights
 
 PER_DEVICE = ("weights", "power_dbm", "error_variance")
-_NOISE_NAMES = ("snr_db", "noise_dbm")
+_ROUNDING_DB = 1e-10
 
 
 def required_parameter(kind: type, meaning: str, is_logarithmic: bool = False) -> Any:
@@ -20,26 +20,16 @@ def required_parameter(kind: type, meaning: str, is_logarithmic: bool = False) -
     return field(default=None, metadata={"type": kind, "meaning": meaning, "is_logarithmic": is_logarithmic})
 
 
-class _Implied(float):
-    """A noise power that follows from an SNR, or is the default.
-
-    Programs copy a problem with `dataclasses.replace` or `asdict`, which pass `noise_dbm` beside `snr_db`. Only the
-    value itself can tell such a copy, which keeps its SNR, from a user who has given both.
-    """
-
-
-class _UnknownParameter(InputError, TypeError):
-    pass
-
-
-# It has no abstract method, but stored fingerprints of users' code hold its metaclass.
 @dataclass(frozen=True, kw_only=True)
-class Problem(ABC):  # noqa: B024
+class Problem:
     name: ClassVar[str]
+    # Its target or objective is in terms of the MSE, and leaves out what channel errors add to that.
+    refuses_errors: ClassVar[bool] = False
+    _has_default_noise: ClassVar[bool] = False
 
     weights: ArrayLike | None = None
-    power_dbm: ArrayLike = 30.0
-    noise_dbm: float = _Implied(-100.0)
+    power_dbm: ArrayLike = LEVELS["power_dbm"].default
+    noise_dbm: float | None = None  # a number once the problem is made
     snr_db: float | None = field(default=None, compare=False)
     phase_bits: int | None = None
     error_variance: ArrayLike = 0.0
@@ -47,9 +37,9 @@ class Problem(ABC):  # noqa: B024
     def __new__(cls, *unnamed: object, **given: object) -> Self:
         known = [parameter.name for parameter in fields(cls)]
         if unnamed:
-            raise _UnknownParameter(f"{cls.name} takes its parameters by name: {', '.join(known)}")
+            raise UnknownParameter(f"{cls.name} takes its parameters by name: {', '.join(known)}")
         if stray := [name for name in given if name not in known]:
-            raise _UnknownParameter(f"{stray[0]} is not a parameter of {cls.name}, which takes {', '.join(known)}")
+            raise UnknownParameter(f"{stray[0]} is not a parameter of {cls.name}, which takes {', '.join(known)}")
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -65,16 +55,38 @@ class Problem(ABC):  # noqa: B024
         vectors = [(name, values) for name in PER_DEVICE if isinstance(values := getattr(self, name), tuple)]
         for name, values in vectors[1:]:
             check_length(name, values, len(vectors[0][1]), f"{vectors[0][0]} has")
-        if self.snr_db is None:
-            noise = real_number("noise_dbm", self.noise_dbm, *DBM_RANGE) + 0  # + 0 makes -0.0 the same point as 0.0
-        elif isinstance(self.noise_dbm, _Implied):
-            highest = max(power) if isinstance(power, tuple) else power
-            snr_db = real_number("snr_db", self.snr_db, highest - DBM_RANGE[1], highest - DBM_RANGE[0]) + 0
+        if has_errors(self):
+            check_takes_errors(type(self))
+        self._settle_noise(max(power) if isinstance(power, tuple) else power)
+
+    def _settle_noise(self, highest_power: float) -> None:
+        noise = None if self.noise_dbm is None else LEVELS["noise_dbm"].checked("noise_dbm", self.noise_dbm)
+        if self.snr_db is not None:
+            snr_db = real_number("snr_db", self.snr_db, highest_power - DBM_RANGE[1], highest_power - DBM_RANGE[0]) + 0
+            # A copy by `dataclasses.replace` passes both.
+            if noise is not None and abs(highest_power - snr_db - noise) > _ROUNDING_DB:
+                raise InputError(
+                    f"noise_dbm and snr_db both set the noise, to {noise:g} and {highest_power - snr_db:g} dBm. "
+                    "Give one of them, and leave the other None"
+                )
             object.__setattr__(self, "snr_db", snr_db)
-            noise = _Implied(highest - snr_db)
-        else:
-            raise InputError("noise_dbm and snr_db both set the noise. Give one of them")
+            noise = highest_power - snr_db
+        elif noise is None:
+            object.__setattr__(self, "_has_default_noise", True)
+            noise = LEVELS["noise_dbm"].default
         object.__setattr__(self, "noise_dbm", noise)
+
+
+def has_default_noise(problem: Problem) -> bool:
+    return problem._has_default_noise
+
+
+def check_takes_errors(kind: type[Problem]) -> None:
+    if kind.refuses_errors:
+        raise InputError(
+            f"{kind.name} cannot be solved with channel errors, since its choice of devices would ignore the MSE that "
+            "they add. Leave error_variance out, or use power-control, which minimises the expected MSE"
+        )
 
 
 def has_errors(problem: Problem) -> bool:
@@ -88,10 +100,13 @@ def required_parameters(kind: type[Problem]) -> dict[str, Mapping[str, Any]]:
 
 def with_parameters(problem: Problem, **given: Any) -> Problem:
     """One that the problem has changed from its default is refused."""
-    defaults = {parameter.name: parameter.default for parameter in fields(problem)}
     for name in given:
-        if any(getattr(problem, own) != defaults[own] for own in (_NOISE_NAMES if name in _NOISE_NAMES else [name])):
+        if name in ("noise_dbm", "snr_db"):
+            is_set = not has_default_noise(problem)
+        else:
+            is_set = getattr(problem, name) != getattr(type(problem), name)
+        if is_set:
             raise InputError(f"{name} is given, but the problem has set that already. Give it in one place")
-    if "snr_db" in given:
-        given.setdefault("noise_dbm", defaults["noise_dbm"])
+    if has_default_noise(problem) or problem.snr_db is not None:  # or the copy would take its noise for a given one
+        given.setdefault("noise_dbm", None)
     return replace(problem, **given)

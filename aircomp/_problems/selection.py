@@ -1,5 +1,6 @@
 """What the problems of device selection share: uniform forcing over a set of devices that is chosen too."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 
@@ -26,6 +27,9 @@ class DeviceSelection(ChannelInversion):
 
     def nominal_mse(self, design: Design) -> float:
         return self.mse_per_norm * float(np.vdot(design.beamformer, design.beamformer).real)
+
+    def mse(self, instance: Arrays, design: Design) -> float:
+        return super().mse(instance, design) if design.arrays["served"].any() else math.nan
 
     def reduce(self, instance: Arrays) -> Reduction:
         channels = instance["channels"]

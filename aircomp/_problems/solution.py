@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from aircomp._errors import InputError
 from aircomp._model.matrix import MAX_SIDE, Complex, Real
 from aircomp._problems.arrays import Arrays, Design
 from aircomp._problems.formulation import Formulation
-from aircomp._problems.problem import Problem
 from aircomp._problems.settings import Clock, Settings
 
 _EVERYONE = np.ones(MAX_SIDE, bool)
@@ -53,6 +53,9 @@ def failure(reason: str, seconds: float) -> Result:
     return Result({"beamformer": np.empty(0, complex)}, seconds=seconds, error=reason)
 
 
+Origin = tuple[Formulation, Arrays]  # the problem and the instance that a solution was made for
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Solution:
     """A receive beamformer and what is known about its distance from the optimum.
@@ -70,7 +73,7 @@ class Solution:
         actors: How many processes worked on it.
         trace: If asked for, a (rows, 3) array of iteration, lower bound and objective.
         mse: The mean squared error of the weighted sum over the served devices. With `error_variance`, the expected
-            one, which only power control has for its objective.
+            one, which only power control has for its objective. NaN if no device is served.
         served: A mask, (devices,), of those that the sum includes.
         transmit_scalars: wₖ under power control. Otherwise None; `transceiver` gives them for any problem.
         history, metrics: What your own method returned under these names. Otherwise None.
@@ -87,12 +90,13 @@ class Solution:
     seconds: float
     actors: int
     trace: Real | None = field(repr=False)
-    mse: float = math.nan
-    served: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool), repr=False)
-    transmit_scalars: Complex | None = field(default=None, repr=False)
-    history: Real | None = field(default=None, repr=False)
-    metrics: dict[str, float] | None = field(default=None, repr=False)
-    phases: Complex | None = field(default=None, repr=False)
+    mse: float
+    served: NDArray[np.bool_] = field(repr=False)
+    transmit_scalars: Complex | None = field(repr=False)
+    history: Real | None = field(repr=False)
+    metrics: dict[str, float] | None = field(repr=False)
+    phases: Complex | None = field(repr=False)
+    _origin: InitVar[Origin | None] = None  # so that `dataclasses.replace` keeps it, and `asdict` gives plain data
 
     def __init__(
         self,
@@ -106,13 +110,13 @@ class Solution:
         seconds: float,
         actors: int,
         trace: Real | None,
-        mse: float = math.nan,
-        served: NDArray[np.bool_] | None = None,
-        transmit_scalars: Complex | None = None,
-        history: Real | None = None,
-        metrics: Mapping[str, float] | None = None,
-        phases: Complex | None = None,
-        _problem: Problem | None = None,
+        mse: float,
+        served: NDArray[np.bool_],
+        transmit_scalars: Complex | None,
+        history: Real | None,
+        metrics: Mapping[str, float] | None,
+        phases: Complex | None,
+        _origin: Origin | None = None,
     ) -> None:
         # The generated constructor of a frozen class sets its fields one by one, which adds 6 % to a small solve.
         vars(self).update(
@@ -127,12 +131,12 @@ class Solution:
             actors=actors,
             trace=trace,
             mse=mse,
-            served=np.empty(0, bool) if served is None else served,
+            served=served,
             transmit_scalars=transmit_scalars,
             history=history,
             metrics=dict(metrics) if metrics else None,
             phases=phases,
-            _problem=_problem,  # no field, so that `dataclasses.asdict` gives plain data
+            _origin=_origin,
         )
 
 
@@ -176,7 +180,7 @@ def result_of(
     )
 
 
-def solution_of(result: Result, problem: Formulation) -> Solution:
+def solution_of(result: Result, origin: Origin) -> Solution:
     """Without keywords, which would add 2 % to a small solve."""
     arrays = result.arrays
     return Solution(
@@ -196,10 +200,14 @@ def solution_of(result: Result, problem: Formulation) -> Solution:
         result.history,
         result.metrics,
         arrays.get("phases"),
-        problem.parameters,
+        origin,
     )
 
 
-def problem_of(solution: Solution) -> Problem | None:
-    """None for one that a user has made or copied."""
-    return getattr(solution, "_problem", None)
+def origin_of(solution: Solution) -> Origin:
+    if (origin := vars(solution).get("_origin")) is None:
+        raise InputError(
+            "this Solution does not know the channels that it was made for, since `solve` did not make it. "
+            "Give its arrays in a dictionary"
+        )
+    return origin

@@ -20,7 +20,7 @@ class UniformForcing(Problem):
     Args:
         weights: The φₖ > 0 of the sum Σφₖsₖ that the receiver wants, one for each device. By default all are 1.
         power_dbm: The power limit Pₖ: one number, or one for each device.
-        noise_dbm: The noise power σ² at each antenna.
+        noise_dbm: The noise power σ² at each antenna. By default −100.
         snr_db: In place of `noise_dbm`: maxₖPₖ/σ², before any path loss.
         phase_bits: With a RIS: b if its phases are the 2ᵇ-th roots of 1. By default they are continuous.
         error_variance: σₖ²: one number, or one for each device. H is then an estimate, and each true entry differs from
@@ -32,6 +32,7 @@ class UniformForcing(Problem):
 
 class UniformForcingFormulation(ChannelInversion):
     name, problem_class = UniformForcing.name, UniformForcing
+    inverts_every_channel = True
 
     def reduce(self, instance: Arrays) -> Reduction:
         return Reduction(self.columns(instance["channels"]))

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aircomp._errors import InputError
-from aircomp._model.matrix import Complex
+from aircomp._model.matrix import Complex, Real
 from aircomp._model.ris import LINKS, RisChannels, checked_phases, on_grid
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import CHANNEL_MATRIX, PHASES, Arrays, Design, NamedArray
@@ -26,7 +26,7 @@ class WithRis(Formulation):
 
     def __init_subclass__(cls, plain: type[Formulation]) -> None:
         cls.plain_kind, cls.design_arrays = plain, (*plain.design_arrays, PHASES)
-        for name in ("name", "problem_class", "allows_blocked", "is_soft", "selects", "measure"):
+        for name in ("name", "problem_class", "allows_blocked", "is_soft", "selects", "depends_on_noise", "measure"):
             setattr(cls, name, getattr(plain, name))
 
     def __init__(self, parameters: Any) -> None:
@@ -43,6 +43,11 @@ class WithRis(Formulation):
         direct, to_receiver, from_devices = (instance[array.name] for array in cls.instance_arrays)
         hop = 1.0 if scale == 1 else float(np.linalg.norm(from_devices)) / from_devices.size**0.5 or 1.0
         return RisChannels(direct / scale, to_receiver * (hop / scale), from_devices / hop)
+
+    @classmethod
+    def mean_gains(cls, instance: Arrays) -> Real:
+        """Under random phases."""
+        return np.linalg.norm(stacked(instance), axis=0) ** 2 / len(instance["channels"])
 
     @classmethod
     def entry_size(cls, instance: Arrays) -> float:

@@ -11,8 +11,6 @@ from aircomp._text import printable
 
 Look = dict[str, Any]
 
-FLAG = "*"
-FLAG_MEANING = "Some rows are missing, failed, stopped at a limit or lack a proved optimum."
 _INVISIBLE_GAP = 1e-3  # 0.004 dB
 _DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _FILLS = ("none", "full", "left", "bottom", "right", "top")

@@ -13,9 +13,10 @@ from aircomp._reports.appearance import Look, as_label, method_label
 from aircomp._reports.curves import Curve, grouped
 from aircomp._reports.drawing import MOST_BANDS, draw, key
 from aircomp._reports.figure_data import numbers
+from aircomp._reports.means import DOMINATED, estimate, lacks_variance
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
-from aircomp._reports.statistics import LINE, excess_over, mean_interval
+from aircomp._reports.statistics import LINE, excess_over
 from aircomp._reports.style import (
     MOST_PLOTS,
     Plot,
@@ -118,9 +119,10 @@ def _plot(
     spacing = max(len(iterations) // 8, 1)  # of the markers
     is_proved = bool(((rows.lines["paired"] == rows.lines["rows"]) & (rows.lines["missing"] == 0)).all())
     drawn: dict[str, list[Curve]] = {}
-    curves = _styled(rows, choices, summary.searches, spacing, has_bounds=len(traces) > 0, is_proved=is_proved)
+    curves = _styled(rows, choices, summary.searches, spacing, has_bounds=len(traces) > 0)
+    is_heavy = bool(lacks_variance(rows.frame, columns[0]).any())
     for curve in curves:
-        parts = _curves(curve, iterations, runs[curve.name], best[list(runs[curve.name])].to_numpy(), unit)
+        parts = _curves(curve, iterations, runs[curve.name], best[list(runs[curve.name])].to_numpy(), unit, is_heavy)
         for quantity, found in zip((columns[0], f"excess_{unit}", "gap"), parts, strict=False):
             drawn.setdefault(quantity, []).extend(found)
     figure, panels = new_figure(1.5, 1.0, 1.4) if len(traces) else new_figure(1.9, 1.25)
@@ -129,7 +131,7 @@ def _plot(
         draw(axes, found, interval)
     bounded = measure.bounded
     panels[0].set_ylabel(f"Mean bound on\n{bounded}" if len(traces) else f"Mean {bounded.removeprefix('the ')}")
-    panels[1].set_ylabel(excess_label(unit))
+    panels[1].set_ylabel(excess_label(unit, "optimum" if is_proved else "best found"))
     panels[-1].set_xlabel("Iteration")
     legend, table = key(curves), numbers("iteration", drawn)
     if len(histories):
@@ -142,34 +144,32 @@ def _plot(
     add_legend(figure, legend)
     subject, gap = ("upper and lower bounds", ", and their gap") if len(traces) else ("objective", "")
     where, strays = settings_text(summary.points[point], summary.parameters), ", ".join(_strays(summary, histories))
-    intervals = ", with 95 % confidence intervals" * (interval != "none")
+    intervals = f", with 95 % confidence intervals unless {DOMINATED}" * (interval != "none")
     sentences = (
         f"Mean {subject} against iterations at {where}{intervals}{gap}.",
         remark,
         f"The history of {strays} does not end at its design's objective." * bool(strays),
-        "The best value found stands for the optimum." * (not is_proved),
+        "The optimum is not proved, so the excess is over the best value found, and may be larger." * (not is_proved),
     )
     return Plot(name, caption(rows, choices, curves, *sentences), figure, table)
 
 
-def _styled(
-    rows: Rows, choices: Choices, searches: list[str], spacing: int, has_bounds: bool, is_proved: bool
-) -> list[Curve]:
+def _styled(rows: Rows, choices: Choices, searches: list[str], spacing: int, has_bounds: bool) -> list[Curve]:
     curves = []
     for index, curve in enumerate(grouped(rows, choices.labels, None, [])):
         if curve.name in searches and curve.name not in choices.labels:  # on its way, it is not yet the optimum
             curve = curve._replace(label=as_label(method_label(rows.methods, curve.name)))
         look = curve.look | {"markevery": (index * spacing // 2 % spacing, spacing)}
         look |= _UPPER_BOUND if has_bounds else {}  # the dashes then tell the two bounds apart
-        curves.append(curve._replace(look=look, is_incomplete=curve.is_incomplete or not is_proved))
+        curves.append(curve._replace(look=look))
     return curves
 
 
-def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str) -> list[list[Curve]]:
+def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str, is_heavy: bool) -> list[list[Curve]]:
     """For each panel: the bounds, their excess, and their gap. A history has one bound."""
 
-    def mean(curve: Curve, values: Real) -> Curve:
-        ends = dict(zip(("mean", "low", "high"), mean_interval(values), strict=True))
+    def mean(curve: Curve, values: Real, lacks_variance: bool = False) -> Curve:
+        ends = dict(zip(("mean", "low", "high"), estimate(values, lacks_variance), strict=False))
         return curve._replace(values=pd.DataFrame(ends, iterations))
 
     sides = [
@@ -179,7 +179,8 @@ def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str) 
     ]
     both = curve, curve._replace(setting="lower bound", look=curve.look | _LOWER_BOUND)
     panels = [
-        list(map(mean, both, values)) for values in (sides, [excess_over(one, best[:, None], unit) for one in sides])
+        [mean(one, side, is_heavy) for one, side in zip(both, sides, strict=False)],
+        [mean(one, excess_over(side, best[:, None], unit)) for one, side in zip(both, sides, strict=False)],
     ]
     if len(sides) == 2:
         upper, lower = sides

@@ -8,15 +8,25 @@ import numpy as np
 import pandas as pd
 
 from aircomp._errors import InputError
+from aircomp._model.matrix import Real
 from aircomp._reports.appearance import Look, as_label, legend_name, method_looks, problem_label, setting_look
+from aircomp._reports.gaps import Gaps
 from aircomp._reports.rows import Line, Rows, ranks_of
-from aircomp._reports.statistics import EXCESS_COLUMNS, PROVED_EXCESSES, excess_ranges, intervals, is_unproved
+from aircomp._reports.statistics import (
+    EXCESS_COLUMNS,
+    PROVED_EXCESSES,
+    by_line,
+    estimates,
+    excess_ranges,
+    is_unproved,
+    on_lines,
+)
 from aircomp._results.column_names import FOLDER, is_ours
 from aircomp._results.labels import value_text, variant_name
 
 Labels = Mapping[str, str]  # the user's, by method
 MOST_SETTINGS = 30  # past that, their looks repeat
-NUMBERS = ["mean", "low", "high", "at_most"]
+NUMBERS = ["mean", "low", "high", "median", "at_least", "at_most"]
 _DEFAULT = "\0"  # for a parameter of the user's that a point was not given
 
 
@@ -29,10 +39,17 @@ class Curve(NamedTuple):
     label: str  # as Matplotlib takes it
     look: Look
     setting: str = ""  # of the further parameters that vary, such as its problem
-    is_incomplete: bool = False
+    gaps: Gaps = Gaps()
     lines: Sequence[Line] = ()
-    # By x: the `NUMBERS`. Where `is_range`, the mean is the least that it can be, and `at_most` is NaN if open.
+    # By x: some of the `NUMBERS`. A median stands in place of an interval, and a range in place of a mean.
+    # `at_most` is NaN where a range has no upper end.
     values: pd.DataFrame = pd.DataFrame()
+
+    def numbers(self, name: str) -> Real:
+        return self.values[name].to_numpy(float) if name in self.values else np.full(len(self.values), np.nan)
+
+    def has(self, name: str) -> bool:
+        return not np.isnan(self.numbers(name)).all()
 
 
 def curve_name(rows: Rows, method: str, x: str | None) -> str:
@@ -85,7 +102,7 @@ def grouped(rows: Rows, labels: Labels, x: str | None, names: Sequence[str]) -> 
             look = setting_look(looks[method], number) if text else looks[method]
             if is_level and ((name, False) in parts or name in swept):
                 name, label = f"{name} (default {x})", label + as_label(f" (default {x})")
-            found.append(Curve(name, label, look, text, bool(counts["is_incomplete"].any()), own))
+            found.append(Curve(name, label, look, text, Gaps.of_lines(counts), own))
     return found
 
 
@@ -124,16 +141,25 @@ def _value_words(name: str, value: Any) -> str:
 
 def line_values(rows: Rows, y: str) -> pd.DataFrame:
     """By point and method, as a curve has them."""
-    values = intervals(rows.distinct, y).reindex(rows.lines.index).assign(at_most=math.nan, is_range=False)
+    values = on_lines(estimates(rows.distinct, y), rows.lines.index)
+    values["median"] = values["median"].where(values.pop("is_dominated") == 1)
     if not (rows.distinct[y].astype(float) < 0).any():
         values["low"] = values["low"].clip(lower=0)
     if y in PROVED_EXCESSES:
         # A mean over the proved rows alone would be one over the easier instances.
-        ends = excess_ranges(rows.distinct, y.removeprefix("excess_")).reindex(rows.lines.index)
-        is_range = is_unproved(rows.lines) & ends["at_least"].notna()
-        ranges = ends.rename(columns={"at_least": "mean"}).assign(low=math.nan, high=math.nan, is_range=True)
-        values = pd.concat([values[~is_range], ranges[is_range]]).reindex(rows.lines.index)
-    return values
+        ends = on_lines(excess_ranges(rows.distinct, y.removeprefix("excess_")), rows.lines.index)
+        is_range, says_anything = is_unproved(rows.lines), (ends["at_least"] > 0) | ends["at_most"].notna()
+        values = values.mask(is_range, axis=0).join(ends.where(is_range & says_anything, axis=0))
+    return values.reindex(columns=NUMBERS)
+
+
+def with_gaps_in(y: str, found: Sequence[Curve], rows: Rows) -> list[Curve]:
+    """Each also counts its rows that did not fail, and yet have no `y`."""
+    frame = rows.distinct
+    lacking = by_line(frame[y].isna() & (frame["status"] != "error"), frame).sum().to_dict()
+    word = "unproved" if y in PROVED_EXCESSES else "undefined"
+    counts = [sum(lacking.get(line, 0) for line in curve.lines) for curve in found]
+    return [one._replace(gaps=one.gaps._replace(**{word: count})) for one, count in zip(found, counts, strict=True)]
 
 
 def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list[Curve]:
@@ -149,9 +175,9 @@ def curves(rows: Rows, labels: Labels, x: str, y: str, db: bool = False) -> list
             places = everywhere
         lines = list(curve.lines) * len(places) if len(curve.lines) == 1 else list(curve.lines)
         values = numbers.loc[lines].set_axis(pd.Index(places, name=x))
-        values = values if x == "method" else values.loc[[place for place in everywhere if place in places]]
-        found.append(curve._replace(values=values, is_incomplete=curve.is_incomplete or any(values["is_range"])))
-    return found
+        values = values if x == "method" else values.loc[list(filter(set(places).__contains__, everywhere))]
+        found.append(curve._replace(values=values))
+    return with_gaps_in(y, found, rows)
 
 
 def _in_db(values: pd.DataFrame, y: str) -> pd.DataFrame:

@@ -15,8 +15,10 @@ from matplotlib.transforms import ScaledTranslation
 from aircomp._errors import InputError
 from aircomp._model.matrix import Real
 from aircomp._problems.table import PROBLEM_PARAMETERS
-from aircomp._reports.appearance import FLAG, Look, as_label
+from aircomp._reports.appearance import Look, as_label
 from aircomp._reports.curves import Curve
+from aircomp._reports.gaps import combined
+from aircomp._reports.means import DOMINATED
 from aircomp._results.column_names import is_ours
 from aircomp._results.labels import value_text
 from aircomp._text import unused_name
@@ -33,20 +35,26 @@ def draw(axes: Axes, curves: Sequence[Curve], interval: str, is_scatter: bool = 
     """Each curve's values are indexed by numbers, or by text."""
     if interval == "auto":
         interval = "bands" if len(curves) <= MOST_BANDS else "bars"
-    means = np.concatenate([[np.inf], *(curve.values["mean"] for curve in curves)])
+    means = np.concatenate([[np.inf], *(curve.numbers("mean") for curve in curves)])
     floor = means[np.isfinite(means)].min(initial=np.inf) - _DEEPEST_DB
     for place, curve in enumerate(curves):
-        values = curve.values.reindex(columns=["mean", "low", "high"]).astype(float)
-        x, colour = _positions(axes, values.index), curve.look["color"]
+        x, colour = _positions(axes, curve.values.index), curve.look["color"]
         first, step = (0, 1) if is_scatter else curve.look.get("markevery", (0, max(1, len(x) // 15)))
         look: Look = curve.look | {"markevery": (first, step)}
-        axes.plot(x, values["mean"].to_numpy(), **look, label=full_label(curve))
-        low, high = values["low"].replace(-np.inf, floor).to_numpy(), values["high"].to_numpy()
-        if np.isfinite(high).any() and interval == "bands" and len(x) > 1:
-            axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
-        elif np.isfinite(high).any() and interval != "none":
-            _draw_bars(axes, x[first::step], low[first::step], high[first::step], colour)
-        if has_ranges([curve]):
+        axes.plot(x, curve.numbers("mean"), **look, label=full_label(curve))
+        axes.update_datalim(np.column_stack([x, x]), updatey=False)  # also where nothing is known
+        low, high = np.where(curve.numbers("low") == -np.inf, floor, curve.numbers("low")), curve.numbers("high")
+        is_barred = np.isfinite(high) & (np.arange(len(x)) % step == first) & (interval != "none")
+        if interval == "bands":
+            beside = np.pad(np.isfinite(high), 1)
+            is_barred = beside[1:-1] & ~beside[:-2] & ~beside[2:]  # a band needs two points
+            if (np.isfinite(high) & ~is_barred).any():
+                axes.fill_between(x, low, high, color=colour, alpha=0.16, linewidth=0)
+        if is_barred.any():
+            _draw_bars(axes, x[is_barred], low[is_barred], high[is_barred], colour)
+        if curve.has("median"):
+            axes.scatter(x, curve.numbers("median"), s=7, color=colour, marker="o", linewidths=0, zorder=2.1)
+        if curve.has("at_least"):
             _draw_ranges(axes, x, curve, *((0, 1) if is_scatter or len(x) == 1 else (place, len(curves))))
 
 
@@ -65,27 +73,39 @@ def _draw_bars(axes: Axes, x: Real, low: Real, high: Real, colour: str) -> None:
 
 
 def has_ranges(curves: Sequence[Curve]) -> bool:
-    return any(curve.values.get("is_range", pd.Series()).any() for curve in curves)
+    return any(curve.has("at_least") for curve in curves)
 
 
 def has_arrows(curves: Sequence[Curve]) -> bool:
-    return any((one.values["is_range"] & one.values["at_most"].isna()).any() for one in curves if has_ranges([one]))
+    return any((~np.isnan(one.numbers("at_least")) & np.isnan(one.numbers("at_most"))).any() for one in curves)
 
 
 def _draw_ranges(axes: Axes, x: Real, curve: Curve, place: int, places: int) -> None:
-    """A broad bar from the marker up, or an arrow if there is no upper end. Those of one x stand side by side."""
-    is_range, colour = curve.values["is_range"].to_numpy(bool), curve.look["color"]
-    least, most = (curve.values[end].to_numpy(float)[is_range] for end in ("mean", "at_most"))
-    x, width = x[is_range], min(_RANGE_POINTS, _MOST_POINTS / places)
+    """A broad bar, or an arrow if there is no upper end. Those of one x stand side by side."""
+    is_range, colour = ~np.isnan(curve.numbers("at_least")), curve.look["color"]
+    x, least, most = x[is_range], curve.numbers("at_least")[is_range], curve.numbers("at_most")[is_range]
+    width, is_open = min(_RANGE_POINTS, _MOST_POINTS / places), np.isnan(most)
     shift = width * (place - (places - 1) / 2)
     beside = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
-    axes.update_datalim(np.column_stack([x, most]))
-    axes.vlines(x, least, most, color=colour, alpha=0.45, linewidth=width, transform=beside, zorder=1.8)
+    axes.update_datalim(np.column_stack([[*x, *x], [*least, *most]]))
+    if not is_open.all():
+        # Its ends project, so that a narrow range is still seen.
+        bar: Look = {"color": colour, "alpha": 0.6, "linewidth": width, "capstyle": "projecting", "zorder": 1.8}
+        axes.vlines(x[~is_open], least[~is_open], most[~is_open], transform=beside, **bar)
     axes.autoscale_view()
     arrow = {"arrowstyle": "<-", "color": colour, "linewidth": 0.8, "shrinkA": 0, "mutation_scale": 7}
-    for start in zip(x[np.isnan(most)], least[np.isnan(most)], strict=True):
+    for start in zip(x[is_open], least[is_open], strict=True):
         axes.annotate("", start, (0, _ARROW_POINTS), xycoords=beside, textcoords="offset points", arrowprops=arrow)
         axes.margins(y=0.35)
+
+
+def marks_meaning(curves: Sequence[Curve]) -> str:
+    """For the legend's title."""
+    meanings = [
+        f"Dots: the median, where {DOMINATED}" * any(curve.has("median") for curve in curves),
+        f"Broad bars{' and arrows' * has_arrows(curves)}: the range, where unproved" * has_ranges(curves),
+    ]
+    return "\n".join(filter(None, meanings))
 
 
 def on_x_axis(axes: Axes, curves: Sequence[Curve], x: str, values: list[Any]) -> list[Curve]:
@@ -129,7 +149,7 @@ def _is_logarithmic(x: str, values: list[Any]) -> bool:
 
 
 def full_label(curve: Curve) -> str:
-    return ", ".join(filter(None, [curve.label, as_label(curve.setting)])) + f" {FLAG}" * curve.is_incomplete
+    return ", ".join(filter(None, [curve.label, as_label(curve.setting)])) + curve.gaps.text
 
 
 def key(curves: Sequence[Curve]) -> list[tuple[str, Look]]:
@@ -138,8 +158,9 @@ def key(curves: Sequence[Curve]) -> list[tuple[str, Look]]:
     settings = {curve.setting: curve.look | {"color": "0.4", "marker": "h"} for curve in curves}
     if len(curves) <= len(methods) + len(settings):
         return [(full_label(curve), curve.look) for curve in curves]
-    flagged, plain = {curve.name for curve in curves if curve.is_incomplete}, {"linestyle": "none", "fillstyle": "none"}
-    entries = [(curve.label + f" {FLAG}" * (name in flagged), curve.look | plain) for name, curve in methods.items()]
+    gaps = {name: combined((curve.gaps for curve in curves if curve.name == name), sum) for name in methods}
+    plain = {"linestyle": "none", "fillstyle": "none"}
+    entries = [(curve.label + gaps[name].text, curve.look | plain) for name, curve in methods.items()]
     return entries + [(as_label(setting), look) for setting, look in settings.items()]
 
 
@@ -149,5 +170,5 @@ def legend(owner: Any, entries: Sequence[tuple[str, Any]], **options: Any) -> Le
     blanks = [" "] * len(entries)  # Matplotlib 3.9 would leave out a name that begins with an underscore
     made = owner.legend(handles, blanks, handlelength=2.6, **options)
     for text, (label, _) in zip(made.get_texts(), entries, strict=True):
-        text.set_text(label if "$" in label else "\n".join(textwrap.wrap(label, 48, max_lines=3)))
+        text.set_text(label if "$" in label else "\n".join(textwrap.wrap(label, 48)))
     return made

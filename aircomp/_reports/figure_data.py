@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aircomp._reports.curves import NUMBERS, Curve
-from aircomp._reports.drawing import has_ranges
+from aircomp._model.matrix import Real
+from aircomp._reports.curves import Curve
+from aircomp._reports.gaps import combined
 from aircomp._results.export import matlab_names
 from aircomp._text import unused_name
 
@@ -16,11 +17,11 @@ _LONGEST_NAME = 34  # of a curve in a column's name, of which MATLAB takes 63 ch
 
 
 def across_panels(panels: Mapping[str, Sequence[Curve]]) -> list[Curve]:
-    """Each curve once, marked if it is in any panel."""
+    """Each curve once, with what it leaves out in any panel."""
     found: dict[tuple[str, str], Curve] = {}
     for curve in (curve for curves in panels.values() for curve in curves):
-        if (curve.name, curve.setting) not in found or curve.is_incomplete:
-            found[curve.name, curve.setting] = curve
+        first = found.get((curve.name, curve.setting), curve)
+        found[curve.name, curve.setting] = first._replace(gaps=combined([first.gaps, curve.gaps], max))
     return list(found.values())
 
 
@@ -40,18 +41,19 @@ def numbers(x: str, panels: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
     places = places if any(isinstance(value, str) for value, _ in places) else sorted(places)
     table = {x: [value for value, _ in places]}
     table |= {unused_name(name, [x]): [own.get(place, np.nan) for place in places] for name, own in columns.items()}
-    table |= {f"{stems[key]}_incomplete": [1] * len(places) for key, curve in drawn.items() if curve.is_incomplete}
+    table |= {f"{stems[key]}_incomplete": [1] * len(places) for key, curve in drawn.items() if curve.gaps.text}
     return pd.DataFrame(dict(zip(matlab_names(list(table)), table.values(), strict=True)))
 
 
-def _columns_of(curve: Curve) -> dict[str, pd.Series]:
-    """By the ending of their names. The lower end of a range must not pass for the excess."""
-    values = curve.values.reindex(columns=NUMBERS).astype(float)
-    interval = {f"_{end}": values[end] for end in ("low", "high") if values[end].notna().any()}
-    if not has_ranges([curve]):
-        return {"": values["mean"], **interval}
-    most = values["at_most"].fillna(np.inf).where(curve.values["is_range"].astype(bool), values["mean"])
-    return {"_at_least": values["mean"], "_at_most": most, **interval}
+def _columns_of(curve: Curve) -> dict[str, Real]:
+    """By the ending of their names."""
+    mean, least, most = map(curve.numbers, ("mean", "at_least", "at_most"))
+    columns = {"": mean} | {f"_{name}": curve.numbers(name) for name in ("low", "high", "median") if curve.has(name)}
+    if curve.has("at_least"):
+        is_range = ~np.isnan(least)
+        columns["_at_least"] = np.where(is_range, least, mean)
+        columns["_at_most"] = np.where(is_range, np.where(np.isnan(most), np.inf, most), mean)
+    return columns
 
 
 def _plain_names(names: list[str], length: int) -> list[str]:

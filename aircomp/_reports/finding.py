@@ -17,7 +17,7 @@ _MOST_NAMED = 6  # past that, only the best and the worst method of each problem
 
 class _Distance(NamedTuple):
     method: str
-    least: float
+    most: float  # that its mean excess can be
     claim: str
 
 
@@ -36,13 +36,15 @@ def finding(summary: Summary) -> str:
         f"under {problem_label(problem).lower()}, " * (len(by_problem) > 1) + _listed(found, is_long)
         for problem, found in distances.items()
     ]
-    return f"{_proved(summary, searches)} On average, {'; '.join(clauses)}.{caveat}"
+    has_db = any(measure.excess_unit == "db" for measure in summary.measures)
+    average = "On average" + " (as the mean of the dB)" * has_db
+    return f"{_proved(summary, searches)} {average}, {'; '.join(clauses)}.{caveat}"
 
 
 def _proved(summary: Summary, searches: list[str]) -> str:
     total, proved = summary.instances, summary.proved_instances
     if not searches:
-        return "No exact method was run, so each distance from the optimum is a range."
+        return "No exact method was run, so no optimum is proved."
     tolerance = max(summary.manifest.methods[name]["tolerance"] for name in searches)
     within = f", to within {100 * tolerance:.3g} %" * (proved > 0 and tolerance > DEFAULT_TOLERANCE)
     if total == 1:
@@ -57,10 +59,10 @@ def _distances(summary: Summary, lines: pd.DataFrame, searches: list[str]) -> li
     for name, own in lines.groupby("method", sort=False):
         if name in searches and (own["proved"] == own["rows"]).all() and own["worst_realization"].isna().all():
             continue
-        least, claim = _distance(summary, own)
+        most, claim = _distance(summary, own)
         part = f" (run on only {own['rows'].sum():,} of {instances:,} instances)" * bool(own["rows"].sum() < instances)
-        found.append(_Distance(method_label(summary.rows.methods, name), least, claim + part))
-    return sorted(found, key=lambda distance: distance.least)
+        found.append(_Distance(method_label(summary.rows.methods, name), most, claim + part))
+    return sorted(found, key=lambda distance: distance.most)
 
 
 def _distance(summary: Summary, lines: pd.DataFrame) -> tuple[float, str]:
@@ -68,18 +70,24 @@ def _distance(summary: Summary, lines: pd.DataFrame) -> tuple[float, str]:
     if failed == rows:
         return math.inf, "failed on every instance"
     unit = summary.kind(lines["point"].iloc[0]).measure.excess_unit
-    solved = lines[lines["rows"] > lines["failed"]]
+    bounded = lines[lines[f"excess_{unit}_at_most"].notna() | (~is_unproved(lines) & (lines["paired"] > 0))]
+    failures = f" (but failed on {failed:,} of {rows:,} instances)" * bool(failed)
+    if bounded.empty:
+        return math.inf, f"is at an unknown distance from the optimum{failures}"
+    counts = bounded["rows"] - bounded["failed"]
+    lower = bounded[f"excess_{unit}_at_least"]
     least, most = (
-        np.average(solved[f"excess_{unit}_{end}"], weights=solved["rows"] - solved["failed"])
-        for end in ("at_least", "at_most")
+        np.average(end, weights=counts)
+        for end in (lower, bounded[f"excess_{unit}_at_most"].where(is_unproved(bounded), lower))
     )
     amount = _rounded(least, round)
-    if is_unproved(lines).any():
-        lower = _rounded(least, math.floor)
-        amount = f"at least {lower}" if math.isnan(most) else f"{lower} to {_rounded(most, math.ceil)}"
+    if is_unproved(bounded).any():
+        amount = f"{_rounded(least, math.floor)} to {_rounded(most, math.ceil)}"
     text = f"is {amount} {UNIT_LABELS[unit]} {'above' if unit == 'db' else 'short of'} the optimum"
-    text = {"0": "reaches the optimum", "at least 0": "has the best designs that were found"}.get(amount, text)
-    return least, text + f" (but failed on {failed:,} of {rows:,} instances)" * bool(failed)
+    text = "reaches the optimum" if amount == "0" else text
+    if unknown := rows - failed - counts.sum():
+        text += f" (on {counts.sum():,} instances; for the other {unknown:,} that is not known)"
+    return most, text + failures
 
 
 def _rounded(value: float, direction: Callable[[float], int]) -> str:

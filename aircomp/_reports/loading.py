@@ -28,7 +28,7 @@ from aircomp._reports.statistics import EXCESS_COLUMNS, LINE, has_optimum, with_
 from aircomp._results.column_names import is_ours
 from aircomp._results.joining import Folders, disagreeing
 from aircomp._results.labels import variant_name
-from aircomp._results.manifest import DEVICE_COLUMNS, LATER_PARAMETERS, Manifest
+from aircomp._results.manifest import DEVICE_COLUMNS, OPTIONAL_PARAMETERS, Manifest
 from aircomp._results.schema import KEY_COLUMNS, array_columns
 from aircomp._text import printable
 
@@ -60,14 +60,15 @@ def with_record(rows: pd.DataFrame, folders: Folders, missing: dict[Line, int]) 
     return rows
 
 
-def load_results(paths: Sequence[Path]) -> pd.DataFrame:
+def load_results(paths: Sequence[Path], complex_arrays: bool) -> pd.DataFrame:
     notes = (folders := Folders(paths)).notes
     rows = folders.read(None, notes).sort_values(KEY_COLUMNS, kind="stable", ignore_index=True)
+    folders.check_nothing_is_left_out()
     if missing := missing_rows(folders.manifest, rows):
         notes.append(f"{sum(missing.values())} rows are missing. Run their command again to compute them")
     for note in notes:
         print(f"aircomp: {printable(note)}", file=sys.stderr)
-    rows = with_excess(_with_complex_arrays(rows))
+    rows = with_excess(_with_complex_arrays(rows) if complex_arrays else rows)
     rows = rows.astype(dict.fromkeys(rows.select_dtypes("category"), rows["status"].dtype))
     return with_record(rows, folders, missing)
 
@@ -156,7 +157,7 @@ def _inferred_points(frame: pd.DataFrame) -> Points:
     points: Points = {point: {} for point in frame["point"].unique()}
     levels = sorted({"noise_dbm", "snr_db"} & set(frame), key=lambda name: (frame[name].nunique(), name))
     doubtful = [*levels[1:], "served", "relative_error_variance"]
-    certain = [name for name in ("problem", "channel_model", *PARAMETERS, *LATER_PARAMETERS) if name not in doubtful]
+    certain = [name for name in ("problem", "channel_model", *PARAMETERS, *OPTIONAL_PARAMETERS) if name not in doubtful]
     further = [name for name in frame if isinstance(name, str) and not is_ours(name)]
     for name in (name for name in dict.fromkeys([*certain, *doubtful, *further, "seed"]) if name in frame):
         if (name in certain or distinct_count(points) < len(points)) and (values := values_by_point(frame, name)):

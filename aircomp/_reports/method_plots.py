@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from aircomp._model.matrix import Real
-from aircomp._reports.curves import Curve, grouped, line_values
+from aircomp._reports.curves import Curve, grouped, line_values, with_gaps_in
 from aircomp._reports.drawing import draw, has_arrows, key
 from aircomp._reports.figure_data import numbers
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
-from aircomp._reports.statistics import UNIT_LABELS, intervals, is_unproved
+from aircomp._reports.statistics import UNIT_LABELS, estimates, on_lines
 from aircomp._reports.style import (
     Plot,
     add_legend,
@@ -26,7 +26,7 @@ from aircomp._reports.summary import Summary
 
 # Below this the excess is within a search's usual tolerance, and the axes are linear.
 _NEGLIGIBLE_DB = 1e-3
-_BAND_MEANING = "Where the optimum is not proved, the share lies between the line and the far edge of its band."
+_BAND_MEANING = "Where the optimum is not proved, the true share lies in the band above the line."
 
 
 def method_plots(summary: Summary, chosen: Rows, choices: Choices, notes: list[str]) -> Iterator[Plot]:
@@ -40,14 +40,12 @@ def method_plots(summary: Summary, chosen: Rows, choices: Choices, notes: list[s
         texts = [name for name in rows.varying if any(isinstance(one[name], str) for one in rows.points.values())]
         with unless_crowded("the distribution of the excess", notes):
             curves = [one for one in grouped(rows, choices.labels, None, texts) if lines.isin(one.lines).any()]
-            curves = [one._replace(is_incomplete=True) if _is_unproved(rows, one) else one for one in curves]
+            curves = with_gaps_in(f"excess_{unit}", curves, rows)
+            if rows.frame[[f"excess_{unit}", f"excess_{unit}_at_most"]].isna().all(axis=None):
+                continue  # without any bound, no method is known to be within any excess
             yield _distribution(rows, choices, curves, unit, remark)
             if rows.frame["seconds"].notna().any():  # designs that were computed elsewhere have no time
                 yield _quality_against_time(rows, choices, curves, unit, remark)
-
-
-def _is_unproved(rows: Rows, curve: Curve) -> bool:
-    return bool(is_unproved(rows.lines.loc[curve.lines]).any())
 
 
 def _excess_ends(rows: Rows, curve: Curve, unit: str) -> Real:
@@ -72,11 +70,12 @@ def _distribution(rows: Rows, choices: Choices, curves: list[Curve], unit: str, 
     drawn = []
     for index, (curve, excess) in enumerate(zip(curves, ends, strict=True)):
         most, least = (100 * np.searchsorted(np.sort(end), levels, side="right") / len(end) for end in excess)
-        band = {"low": least, "high": most} if _is_unproved(rows, curve) else {}
+        band = {"low": least, "high": most} if curve.gaps.unproved else {}
         look = curve.look | ({"markevery": (17 * index % 60, 60)} if unit == "db" else {})
-        drawn.append(curve._replace(look=look, values=pd.DataFrame({"mean": most, **band}, levels)))
+        drawn.append(curve._replace(look=look, values=pd.DataFrame({"mean": least, **band}, levels)))
     draw(axes, drawn, "bands")
-    axes.set(ylim=(-3, 103), xlabel=excess_label(unit).replace("\n", " "), ylabel="Instances within it (%)")
+    axes.set(ylim=(-3, 103), xlabel=excess_label(unit, is_mean=False).replace("\n", " "))
+    axes.set_ylabel("Instances known to\nbe within it (%)")
     add_legend(figure, key(drawn))
     bands = _BAND_MEANING * any("low" in curve.values for curve in drawn)
     text = caption(rows, choices, drawn, "The share of instances, of all points, within a given excess.", bands, remark)
@@ -86,8 +85,8 @@ def _distribution(rows: Rows, choices: Choices, curves: list[Curve], unit: str, 
 
 def _quality_against_time(rows: Rows, choices: Choices, curves: list[Curve], unit: str, remark: str) -> Plot:
     figure, (axes,) = new_figure(1.9)
-    times = 1000 * intervals(rows.distinct, "seconds")["mean"].dropna()
-    excess, drawn = line_values(rows, f"excess_{unit}").drop(columns=["low", "high"]), []
+    times = 1000 * on_lines(estimates(rows.distinct, "seconds")["mean"], rows.lines.index).dropna()
+    excess, drawn = line_values(rows, f"excess_{unit}").drop(columns=["low", "high", "median"]), []
     for curve in curves:
         if lines := [line for line in curve.lines if line in times.index]:
             values = excess.loc[lines].set_axis(times.loc[lines].to_numpy())
@@ -97,10 +96,10 @@ def _quality_against_time(rows: Rows, choices: Choices, curves: list[Curve], uni
     axes.set_xlim(10 ** np.floor(np.log10(times.min() / 1.2)), 10 ** np.ceil(np.log10(times.max() * 1.2)))
     axes.tick_params(which="minor", labelbottom=False)
     if unit == "db":
-        highest = excess[["mean", "at_most"]].max(axis=None)
+        highest = excess.fillna(0).max(axis=None)
         axes.set_yscale("symlog", linthresh=_NEGLIGIBLE_DB, linscale=0.5)
         axes.set_ylim(-0.4 * _NEGLIGIBLE_DB, max(10 * _NEGLIGIBLE_DB, (15 if has_arrows(drawn) else 2) * highest))
-    add_legend(figure, key(drawn))
+    add_legend(figure, key(drawn), drawn)
     text = caption(rows, choices, drawn, "Mean excess against time, with one marker for each point and method.", remark)
     name = "quality_vs_time" + "_devices" * (unit != "db")
     return Plot(name, text, figure, numbers("milliseconds", {f"excess_{unit}": drawn}))

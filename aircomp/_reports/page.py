@@ -7,10 +7,9 @@ from html import escape, unescape
 from pathlib import Path
 from typing import NamedTuple
 
-from aircomp._reports.appearance import FLAG
 from aircomp._reports.finding import finding
 from aircomp._reports.summary import Summary
-from aircomp._reports.tables import grid, text_columns
+from aircomp._reports.tables import grid, meanings, text_columns
 from aircomp._results.labels import settings_text
 from aircomp._text import printable
 
@@ -30,8 +29,7 @@ _KEY = (
     "Excess compares a method's objective with the optimum of the same realization and problem. In dB it is 10·log₁₀ "
     "of their ratio, and in devices it is how many fewer are served. The table has its mean, its 95th percentile "
     "(p95), its worst value, and the realization on which that occurred (worst at). Optimal % is the share of rows "
-    "known to be within the tolerance of the optimum. Iterations and ms are means. "
-    f"{FLAG} marks a line with a note above."
+    "known to be within the tolerance of the optimum. Iterations and ms are means."
 )
 _RANGE_KEY = (
     " Where an optimum is not proved, it lies between the highest bound and the lowest objective of any method. The "
@@ -89,7 +87,8 @@ def html_page(summary: Summary, pictures: list[Picture], notes: list[str], usual
         [name, *("none" if method[setting] is None else str(method[setting]) for setting in settings)]
         for name, method in manifest.methods.items()
     ]
-    key, left = _KEY + _RANGE_KEY * summary.has_ranges, text_columns(summary)
+    table, left = grid(summary), text_columns(summary)
+    key = _KEY + _RANGE_KEY * summary.has_ranges + "".join(f" Note: {one}." for one in meanings(*table))
     figures = [
         f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         f"<figcaption>{_text(caption)} <code>figures/{_text(stem)}</code></figcaption></figure>"
@@ -104,7 +103,7 @@ def html_page(summary: Summary, pictures: list[Picture], notes: list[str], usual
             f'<p class="finding">{_text(finding(summary))}</p>',
             f'<ul class="notes">{"".join(f"<li>{_text(note)}.</li>" for note in notes)}</ul>' if notes else "",
             f'<div class="figures">{"".join(figures)}</div>',
-            f'<h2>Summary</h2>{_table(*grid(summary), left, len(summary.parameters))}<p class="key">{_text(key)}</p>',
+            f'<h2>Summary</h2>{_table(*table, left, len(summary.parameters))}<p class="key">{_text(key)}</p>',
             f"<h2>Settings</h2><p>{summary.table['rows'].sum()} rows.</p><p>{_sources(summary)}</p>",
             f"<p>{_text(fixed)}</p>{_table(['method', *settings], methods, left)}",
             "</body></html>\n",

@@ -1,6 +1,7 @@
 """A column against a parameter: the user's choices, checked and drawn."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,9 +14,9 @@ from matplotlib.mathtext import MathTextParser
 from aircomp._errors import InputError, flag, unknown
 from aircomp._reports.appearance import as_label, setting_look
 from aircomp._reports.curves import Curve, curves
-from aircomp._reports.drawing import INTERVALS, draw, key, legend, on_x_axis
+from aircomp._reports.drawing import INTERVALS, draw, key, legend, marks_meaning, on_x_axis
 from aircomp._reports.rows import Rows, method_name, ranks_of
-from aircomp._reports.statistics import EXCESS_COLUMNS
+from aircomp._reports.statistics import EXCESS_COLUMNS, PROVED_EXCESSES
 from aircomp._results.labels import axis_label
 
 _QUANTITIES = {
@@ -24,11 +25,11 @@ _QUANTITIES = {
     "lower_bound": "lower bound",
     "served": "devices served",
     "seconds": "time (s)",
-    "excess_db": "excess over optimum (dB)",
+    "excess_db": "excess over optimum (mean of the dB)",
     "excess_devices": "devices fewer than optimum",
 }
 _LEAST_EXCESS_SHOWN = 0.01
-_MOST_ENTRIES_INSIDE = 5
+_MOST_ENTRIES_INSIDE, _TITLE_WIDTH = 5, 32
 
 
 @dataclass(frozen=True)
@@ -106,18 +107,20 @@ def _checked_label(label: str) -> str:
     return label
 
 
-def quantity(y: str, db: bool = False) -> str:
-    return _QUANTITIES.get(y, y) + " (dB)" * db
+def mean_label(y: str, db: bool = False, name: str | None = None) -> str:
+    """The dB of a mean and the mean of the dB can differ by several dB, so each says which it is."""
+    name = name or _QUANTITIES.get(y, y)
+    return f"dB of the mean {name}" if db else f"E{name[1:]}" if y == "excess_db" else f"Mean {name}"
 
 
 def plot(axes: Axes, found: Sequence[Curve], x: str, y: str, db: bool, interval: str) -> list[Curve]:
     """Returns the curves that were drawn. A method without the metric has none."""
-    drawn = [one for one in found if one.is_incomplete or one.values["mean"].notna().any()]
+    drawn = [one for one in found if one.has("mean") or one.gaps._replace(stopped=0, undefined=0).text]
     earlier = Counter(str(line.get_color()) for line in axes.lines if line.get_marker() != "None")
     drawn = [_unlike_earlier(curve, earlier[curve.look["color"]]) for curve in drawn]
     if values := list(ranks_of([value for curve in drawn for value in curve.values.index])):
         draw(axes, on_x_axis(axes, drawn, x, values), interval)
-    axes.set(xlabel=as_label(axis_label(x)), ylabel=as_label(f"Mean {quantity(y, db)}"))
+    axes.set(xlabel=as_label(axis_label(x)), ylabel=as_label(mean_label(y, db)))
     if y in EXCESS_COLUMNS:  # or rounding would be blown up to look like a difference
         axes.update_datalim([(0, 0), (0, _LEAST_EXCESS_SHOWN)], updatex=False)
         axes.autoscale_view()
@@ -135,7 +138,9 @@ def plot_for_user(axes: Axes | None, rows: Rows, choices: Choices) -> Axes:
         raise InputError(f"ax must be one of Matplotlib's Axes, not {axes!r:.60}")
     x, (y,), rows = str(choices.x), choices.y, choices.chosen(rows).along(choices.x)  # only a report may leave x open
     found = curves(rows, choices.labels, x, y, choices.db)
-    if not any(curve.values["mean"].notna().any() for curve in found):
+    if not any(curve.has("mean") or curve.has("at_least") for curve in found):
+        if y in PROVED_EXCESSES and rows.frame[f"{y}_at_least"].notna().any():
+            raise InputError(f"{y} is not known, since these instances have no bound. Run bnb on them too")
         other = {"excess_db": "excess_devices", "excess_devices": "excess_db"}.get(y)
         advice = f". Their excess is {other}" if other and rows.frame[f"{other}_at_least"].notna().any() else ""
         raise InputError(f"none of the chosen rows has a value of {y}{advice}")
@@ -145,9 +150,13 @@ def plot_for_user(axes: Axes | None, rows: Rows, choices: Choices) -> Axes:
 
         axes = plt.subplots(layout="constrained")[1]
     handles, earlier = axes.get_legend_handles_labels()
-    entries = [*zip(earlier, handles, strict=True), *key(plot(axes, found, x, y, choices.db, choices.interval))]
+    drawn = plot(axes, found, x, y, choices.db, choices.interval)
+    entries, before = [*zip(earlier, handles, strict=True), *key(drawn)], axes.get_legend()
+    marks = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in marks_meaning(drawn).splitlines())
+    title = {"title": marks or (before and before.get_title().get_text()) or None, "title_fontsize": "x-small"}
     # A long legend would hide curves.
     is_beside = is_ours and len(entries) > _MOST_ENTRIES_INSIDE and axes.figure.bbox.width / axes.figure.dpi >= 5
-    if x != "method":
-        legend(axes, entries, **{"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} if is_beside else {})
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} if is_beside else {}
+    if x != "method" or marks:  # the ticks have the methods' names
+        legend(axes, entries * (x != "method"), **title, **place)
     return axes

@@ -31,7 +31,7 @@ _PAGE = "report.html"
 
 def write_report(folders: Sequence[Path], out: Path, choices: Choices | None = None) -> Summary:
     choices = choices or Choices()
-    summary = summarise(*folders, columns=[*filter(None, [choices.x]), *choices.y, *choices.where, "elements"])
+    summary = summarise(*folders, columns=[*filter(None, [choices.x]), *choices.y, *choices.where])
     rows = choices.chosen(summary.rows)
     _check_place(out, summary)
     notes, pictures, contents = summary.notes, list[Picture](), dict[str, bytes]()

@@ -12,7 +12,7 @@ import pandas as pd
 
 from aircomp._errors import InputError, unknown
 from aircomp._problems.table import kind_named
-from aircomp._reports.statistics import EXCESS_COLUMNS, LINE, by_line, counts, is_incomplete
+from aircomp._reports.statistics import EXCESS_COLUMNS, LINE, by_line, counts, on_lines
 from aircomp._results.column_names import FOLDER
 from aircomp._results.labels import shown_values, value_text, varying_parameters, vector_text
 from aircomp._results.schema import AT_A_LIMIT, KEY_COLUMNS
@@ -57,9 +57,8 @@ class Rows:
         """The `counts` by point and method, also where all rows are missing."""
         found, points, methods = counts(self.distinct), ranks_of(list(self.points)), self.method_ranks
         index = sorted({*found.index, *self.missing}, key=lambda line: (points[line[0]], methods[line[1]]))
-        lines = found.reindex(pd.MultiIndex.from_tuples(index, names=LINE), fill_value=0)
-        lines["missing"] = [self.missing.get(line, 0) for line in index]
-        return lines.assign(is_incomplete=is_incomplete(lines, self.has_optimum))
+        lines = on_lines(found, pd.MultiIndex.from_tuples(index, names=LINE), fill_value=0)
+        return lines.assign(missing=[self.missing.get(line, 0) for line in index])
 
     @cached_property
     def method_ranks(self) -> dict[str, int]:

@@ -1,16 +1,14 @@
 """Each row's excess over the optimum, and the counts and means of a point and method."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from aircomp._methods.table import names
-from aircomp._model.matrix import Real
 from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
+from aircomp._reports.means import Estimate, estimate, lacks_variance
 from aircomp._results.schema import AT_A_LIMIT
 
 UNIT_LABELS = {"db": "dB", "devices": "devices"}
@@ -18,17 +16,6 @@ PROVED_EXCESSES = [f"excess_{unit}" for unit in UNIT_LABELS]
 EXCESS_COLUMNS = [name + end for name in PROVED_EXCESSES for end in ("", "_at_least", "_at_most")]
 LINE = ["point", "method"]  # of a summary: its rows differ in their realization alone
 INSTANCE = ["point", "realization"]
-
-
-@np.errstate(invalid="ignore", over="ignore")  # a metric or a history may be infinite
-def mean_interval(values: Real) -> tuple[Any, Any, Any]:
-    """The mean along the first axis, and Student's 95 % interval for it."""
-    if len(values) < 2:
-        mean = values[0] if len(values) else math.nan
-        return mean, mean * math.nan, mean * math.nan
-    mean = values.mean(axis=0)
-    half = stdtrit(len(values) - 1, 0.975) * values.std(axis=0, ddof=1) / math.sqrt(len(values))
-    return mean, mean - half, mean + half
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -69,6 +56,12 @@ def by_line(values: Any, rows: pd.DataFrame) -> Any:
     return values.groupby([rows[name] for name in LINE], observed=True)
 
 
+def on_lines(values: Any, lines: pd.MultiIndex, fill_value: Any = np.nan) -> Any:
+    """What is `by_line`, for these lines. pandas cannot look one up among some counts of categories, such as 127."""
+    plain = values.index.set_levels([level.astype(object) for level in values.index.levels])
+    return values.set_axis(plain).reindex(lines, fill_value=fill_value)
+
+
 def counts(rows: pd.DataFrame) -> pd.DataFrame:
     """By point and method."""
     flags = {
@@ -81,13 +74,13 @@ def counts(rows: pd.DataFrame) -> pd.DataFrame:
     return by_line(pd.DataFrame(flags), rows).sum()
 
 
-def intervals(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """By point and method: the mean and its interval, over the rows that did not fail and have a value."""
+def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """By point and method: the `Estimate`, over the rows that did not fail and have a value."""
     values = rows[column].astype(float).where(rows["status"] != "error")
-    lines, numbers = by_line(values, rows), values.to_numpy()
-    index = lines.size().index
-    found = [mean_interval(own[~np.isnan(own)]) for own in (numbers[lines.indices[line]] for line in index)]
-    return pd.DataFrame(found, index, ["mean", "low", "high"], dtype=float)
+    lines, numbers, is_heavy = by_line(values, rows), values.to_numpy(), lacks_variance(rows, column)
+    index, has_value = lines.size().index, ~np.isnan(numbers)
+    found = [estimate(numbers[own[has_value[own]]], is_heavy[own[0]]) for own in map(lines.indices.get, index)]
+    return pd.DataFrame(found, index, Estimate._fields, dtype=float)
 
 
 def excess_ranges(rows: pd.DataFrame, unit: str) -> pd.DataFrame:
@@ -104,7 +97,3 @@ def has_optimum(rows: pd.DataFrame) -> bool:
 def is_unproved(lines: Any) -> Any:
     """For a line with its `counts`, or for each of several: whether it has a row whose optimum is not proved."""
     return lines.paired < lines.rows - lines.failed
-
-
-def is_incomplete(lines: Any, has_optimum: bool) -> Any:
-    return (lines.missing + lines.failed + lines.at_limit > 0) | ((lines.paired < lines.rows) & has_optimum)

@@ -9,9 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aircomp._reports.appearance import FLAG, FLAG_MEANING, Look
+from aircomp._reports.appearance import Look
 from aircomp._reports.curves import Curve, TooManyCurves, curve_name
-from aircomp._reports.drawing import has_arrows, has_ranges, legend
+from aircomp._reports.drawing import has_arrows, has_ranges, legend, marks_meaning
 from aircomp._reports.plot import Choices
 from aircomp._reports.rows import Rows
 from aircomp._reports.summary import NOMINAL_MEANING
@@ -54,13 +54,15 @@ def new_figure(*heights: float) -> tuple[Figure, list[Axes]]:
     return figure, list(figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0])
 
 
-def add_legend(figure: Figure, entries: Sequence[tuple[str, Look]]) -> None:
-    """Above the panels, where it hides no data."""
+def add_legend(figure: Figure, entries: Sequence[tuple[str, Look]], curves: Sequence[Curve] = ()) -> None:
+    """Above the panels, where it hides no data. Its title explains the marks of these curves."""
     lengths = sorted((min(len(label), 48) for label, _ in entries), reverse=True)
     columns = next((count for count in (3, 2) if sum(lengths[:count]) + 8 * count <= 56), 1)
-    texts = legend(figure, entries, loc="outside upper center", ncols=columns, frameon=False).get_texts()
+    marks = marks_meaning(curves)
+    options = {"title": marks or None, "title_fontsize": 7.5, "frameon": False}
+    texts = legend(figure, entries, loc="outside upper center", ncols=columns, **options).get_texts()
     lines = sum(text.get_text().count("\n") + 1 for text in texts)
-    figure.set_figheight(figure.get_figheight() + 0.17 * -(-lines // columns))
+    figure.set_figheight(figure.get_figheight() + 0.17 * (-(-lines // columns) + len(marks.splitlines())))
 
 
 @contextlib.contextmanager
@@ -94,10 +96,10 @@ def caption(rows: Rows, choices: Choices, curves: Sequence[Curve], *sentences: s
     """With what the marks of these curves mean."""
     marks = [
         f"Only rows with {', '.join(choices.fixed)}." * bool(choices.where),
-        "Where the optimum is not proved, the mean excess lies between the marker and the top of its broad bar."
-        * has_ranges(curves),
+        "Where the optimum is not proved, the mean excess lies within a broad bar." * has_ranges(curves),
         "An arrow has no upper end." * has_arrows(curves),
-        f"{FLAG} {FLAG_MEANING}" * any(curve.is_incomplete for curve in curves),
+        "A mean leaves out the rows that the legend counts as missing, failed or undefined."
+        * any(curve.gaps._replace(stopped=0, unproved=0).text for curve in curves),
         f"{NOMINAL_MEANING[0].upper()}{NOMINAL_MEANING[1:]}." * rows.is_nominal(),
     ]
     return " ".join(filter(None, [*sentences, *marks]))
@@ -118,5 +120,7 @@ def say_empty(axes: Axes, reason: str) -> None:
     axes.grid(False)
 
 
-def excess_label(unit: str) -> str:
-    return "Excess over\noptimum (dB)" if unit == "db" else "Devices fewer\nthan optimum"
+def excess_label(unit: str, over: str = "optimum", is_mean: bool = True) -> str:
+    if unit != "db":
+        return f"Devices fewer\nthan {over}"
+    return f"Excess over {over}\n(mean of the dB)" if is_mean else f"Excess over {over} (dB)"

@@ -15,12 +15,15 @@ from aircomp._reports.loading import NEEDED_COLUMNS, missing_rows
 from aircomp._reports.rows import MethodOfRows, Rows, in_order
 from aircomp._reports.statistics import (
     INSTANCE,
+    PROVED_EXCESSES,
     UNIT_LABELS,
     by_line,
+    estimates,
+    excess_over,
     excess_ranges,
     has_optimum,
-    intervals,
     is_unproved,
+    on_lines,
     optima,
     with_excess,
 )
@@ -28,11 +31,23 @@ from aircomp._results.joining import Folders
 from aircomp._results.labels import varying_parameters
 from aircomp._results.manifest import Manifest, has_channel_errors
 from aircomp._results.schema import KEY_COLUMNS
+from aircomp._text import unused_name
 
-_COLUMNS = [*NEEDED_COLUMNS, "mse", "served", "iterations", "seconds", "error_variance"]
+_COLUMNS = [
+    *NEEDED_COLUMNS,
+    "mse",
+    "served",
+    "iterations",
+    "nodes",
+    "seconds",
+    "error_variance",
+    "antennas",
+    "elements",
+]
+DOMINATED_SEPARATOR = "; "
 NOMINAL_MEANING = (
-    "a mean MSE counts the channels' errors. Except under power control, the objective, its optimum, the excess and "
-    "an MSE target are nominal: they ignore the errors"
+    "a mean MSE counts the channels' errors. Except under power control, the objective, its optimum and the excess "
+    "are nominal: they ignore the errors"
 )
 
 
@@ -91,11 +106,12 @@ def summarise(*paths: Path, columns: Iterable[str] = ()) -> Summary:
     best = optima(rows.distinct)
     table = _statistics(rows, best, metrics).reset_index()
     for place, name in enumerate([*parameters, *variant_parameters], 1):
-        table.insert(place, name, [rows.value(line, name) for line in rows.lines.index])
+        table.insert(place, unused_name(name, table), [rows.value(line, name) for line in rows.lines.index])
     is_proved = best["is_proved"][~rows.distinct.duplicated(INSTANCE)]
     has_nominal = any(is_nominal(manifest, point) for point in rows.points)
     is_mse = all(PROBLEMS[shown["problem"]].measure is MSE for shown in rows.points.values()) and not has_nominal
-    notes = folders.notes + _notes(table, searches, is_mse) + [NOMINAL_MEANING] * has_nominal
+    notes = [*folders.notes, *_notes(table, searches, is_mse), *_search_notes(rows, manifest)]
+    notes += [NOMINAL_MEANING] * has_nominal
     counts = len(is_proved), int(is_proved.sum())
     return Summary(folders, rows, parameters, variant_parameters, metrics, searches, table, *counts, notes)
 
@@ -121,8 +137,14 @@ def _statistics(rows: Rows, best: pd.DataFrame, metrics: Sequence[str]) -> pd.Da
     excess = frame["excess_db"].fillna(frame["excess_devices"])
     worst = frame[(excess > 0) & (excess == by_line(excess, frame).transform("max"))]
 
+    means = {name: estimates(frame, name) for name in ("mse", "objective", "served", *PROVED_EXCESSES, *metrics)}
+    flags = pd.DataFrame({name: found.pop("is_dominated") == 1 for name, found in means.items()})
+    dominated = [DOMINATED_SEPARATOR.join(flags.columns[line]) for line in flags.to_numpy()]
+    paired = frame["objective"].where(frame["excess_db"].notna())
+    sums = by_line(pd.DataFrame({"own": paired, "optimum": paired / 10 ** (frame["excess_db"] / 10)}), frame).sum()
+
     def interval(name: str) -> pd.DataFrame:
-        return intervals(frame, name).add_prefix(f"{name}_")
+        return means[name].add_prefix(f"{name}_")
 
     def excess_statistics(unit: str) -> list[Any]:
         excesses = by_line(frame[name := f"excess_{unit}"], frame)
@@ -140,9 +162,23 @@ def _statistics(rows: Rows, best: pd.DataFrame, metrics: Sequence[str]) -> pd.Da
         interval("served"),
         *excess_statistics("devices"),
         *(excess_ranges(frame, unit).add_prefix(f"excess_{unit}_") for unit in UNIT_LABELS),
+        excess_over(sums["own"], sums["optimum"], "db").rename("excess_db_of_means"),
+        by_line(solved["served"] == 0, solved).sum().rename("unserved"),
+        pd.Series(dominated, flags.index, object, "dominated"),
         *map(interval, metrics),
     ]
-    return pd.concat([part.reindex(lines.index) for part in parts], axis=1)
+    table = pd.concat([on_lines(part, lines.index) for part in parts], axis=1)
+    return table.fillna({"unserved": 0, "dominated": ""}).astype({"unserved": int})
+
+
+def _search_notes(rows: Rows, manifest: Manifest) -> list[str]:
+    """A user's design has nodes only from the search that completes it."""
+    names = rows.frame.loc[rows.frame["nodes"] > 0, "method"].unique()
+    families = dict.fromkeys(rows.methods[name].family for name in names if manifest.methods[name]["fingerprint"])
+    return [
+        f"{family} gave phases alone. A search found their beamformer, which counts in its time and its nodes"
+        for family in families
+    ]
 
 
 def _notes(table: pd.DataFrame, searches: list[str], is_mse: bool) -> list[str]:
@@ -165,8 +201,10 @@ def _notes(table: pd.DataFrame, searches: list[str], is_mse: bool) -> list[str]:
             )
         elif at_limit:
             notes.append(f"{name}: {at_limit} of {rows} rows stopped at a limit")
+        if total["unserved"]:
+            notes.append(f"{name}: {total['unserved']:.0f} of {rows} rows serve nobody, and so have no MSE")
         if table["paired"].any() and paired < rows - failed:
-            notes.append(f"{name}: its excess covers only the {paired} of {rows - failed} rows with a proved optimum")
+            notes.append(f"{name}: only {paired} of {rows - failed} rows have a proved optimum")
     return notes + _range_notes(table[is_unproved(table)], searches)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from aircomp._problems.formulation import Measure
 from aircomp._reports.appearance import as_label
 from aircomp._reports.curves import Curve, curve_name, curves, groups
-from aircomp._reports.drawing import MOST_BANDS, key
+from aircomp._reports.drawing import MOST_BANDS, has_ranges, key
 from aircomp._reports.figure_data import across_panels, numbers
-from aircomp._reports.plot import Choices, plot, quantity
+from aircomp._reports.plot import Choices, mean_label, plot
 from aircomp._reports.rows import Line, Rows
 from aircomp._reports.statistics import EXCESS_COLUMNS, PROVED_EXCESSES
 from aircomp._reports.style import (
@@ -79,22 +79,26 @@ def _plot(rows: Rows, choices: Choices, measure: Measure, x: str, name: str, whe
         is_count, is_excess = y == "served", y in EXCESS_COLUMNS
         db = choices.db and not is_excess and (bool(choices.y) or not is_count)
         drawn[y + "_db" * db] = shown = plot(axes, curves(rows, choices.labels, x, y, db), x, y, db, choices.interval)
-        subjects.append(f"mean {measure.label + ' (dB)' * db if y == measure.column else quantity(y, db)}")
+        subjects.append(label := mean_label(y, db, measure.label if y == measure.column else None))
         is_short = y in PROVED_EXCESSES and len(columns) > 1
-        axes.set_ylabel(excess_label(y.removeprefix("excess_")) if is_short else as_label(f"M{subjects[-1][1:]}"))
+        axes.set_ylabel(excess_label(y.removeprefix("excess_")) if is_short else as_label(label))
         means = np.concatenate([[np.nan], *(curve.values["mean"] for curve in shown)])
         if np.isnan(means).all():
-            say_empty(axes, "No results")
+            if not has_ranges(shown):
+                say_empty(
+                    axes, "Not known without a bound" if any(one.gaps.unproved for one in shown) else "No results"
+                )
         elif not (is_count or is_excess or db) and np.nanmax(means) > (5 if is_crowded else 20) * np.nanmin(means) > 0:
             use_log_scale(axes)
         axes.label_outer()
     everything = across_panels(drawn)
     if x == "method":  # the legend has their names
         panels[-1].set(xticks=[], xlim=(-0.7, max(len(everything), 1) - 0.3))
-    add_legend(figure, key(everything))
-    subject = " and ".join(subjects) + f" against {x}" * (x != "method") + f" at {where}" * bool(where)
+    add_legend(figure, key(everything), shown := [curve for panel in drawn.values() for curve in panel])
+    subject = " and ".join([subjects[0], *(one[0].lower() + one[1:] for one in subjects[1:])])
+    subject += f" against {x}" * (x != "method") + f" at {where}" * bool(where)
     intervals = ", with 95 % confidence intervals" * (choices.interval != "none")
     is_level = x != "method" and any(rows.value(line, x) is None for line in rows.lines.index)
-    sentences = f"M{subject[1:]}{intervals}.", f"What has no {x} is drawn level." * is_level, remark
-    text = caption(rows, choices, [curve for shown in drawn.values() for curve in shown], *sentences)
+    sentences = f"{subject}{intervals}.", f"What has no {x} is drawn level." * is_level, remark
+    text = caption(rows, choices, shown, *sentences)
     return Plot(name, text, figure, numbers(x, drawn))

@@ -8,12 +8,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from aircomp._problems.formulation import MSE, Measure
-from aircomp._reports.appearance import FLAG
-from aircomp._reports.statistics import UNIT_LABELS, is_incomplete, is_unproved
-from aircomp._reports.summary import Summary, is_nominal
+from aircomp._reports.means import DOMINATED
+from aircomp._reports.statistics import UNIT_LABELS, is_unproved
+from aircomp._reports.summary import DOMINATED_SEPARATOR, Summary, is_nominal
 from aircomp._results.export import csv_bytes
 from aircomp._results.labels import value_text
 from aircomp._text import printable
+
+_MEDIAN = "median "
+_MEDIAN_MEANING = f"where {DOMINATED}, no interval holds, and the median stands in its place"
+_DB_MEANING = "excess dB is the mean of each instance's dB above its optimum, and dB of means is that of the two means"
 
 
 class Column(NamedTuple):
@@ -26,19 +30,32 @@ def _number(value: float, form: str) -> str:
     return "-" if math.isnan(value) else format(value, form)
 
 
-def _mean_columns(summary: Summary, measure: Measure) -> list[Column]:
-    """Filled in the lines of the problems that have this measure."""
-    name, is_count = measure.column, measure.excess_unit == "devices"
+def _estimate_columns(
+    summary: Summary, name: str, label: str, forms: tuple[str, str], is_shown: Callable[[Any], bool] = lambda _: True
+) -> list[Column]:
+    """The mean, and its interval or else the median. `forms` are those of a value and of an interval."""
+    mean, high, median = (summary.table[f"{name}_{part}"].to_numpy() for part in ("mean", "high", "median"))
 
-    def cell(row: Any, part: str, less: float, form: str) -> str:
-        is_theirs = summary.kind(row.point).measure is measure
-        is_theirs |= measure is MSE and is_nominal(summary.manifest, row.point)  # it is all that the errors change
-        return _number(getattr(row, f"{name}_{part}") - less if is_theirs else math.nan, form)
+    def spread(row: Any) -> str:
+        if name in row.dominated.split(DOMINATED_SEPARATOR):
+            return _MEDIAN + _number(median[row.Index], forms[0])
+        return _number(high[row.Index] - mean[row.Index], forms[1])
 
     return [
-        Column(f"mean {measure.label}", lambda row: cell(row, "mean", 0, ".3f" if is_count else ".4e")),
-        Column("95% CI +/-", lambda row: cell(row, "high", getattr(row, f"{name}_mean"), ".3f" if is_count else ".1e")),
+        Column(f"mean {label}", lambda row: _number(mean[row.Index], forms[0]) if is_shown(row) else "-"),
+        Column("95% CI +/-", lambda row: spread(row) if is_shown(row) else "-"),
     ]
+
+
+def _measure_columns(summary: Summary, measure: Measure) -> list[Column]:
+    """Filled in the lines of the problems that have this measure."""
+
+    def is_theirs(row: Any) -> bool:
+        is_all_that_errors_change = measure is MSE and is_nominal(summary.manifest, row.point)
+        return summary.kind(row.point).measure is measure or is_all_that_errors_change
+
+    forms = (".3f", ".3f") if measure.excess_unit == "devices" else (".4e", ".1e")
+    return _estimate_columns(summary, measure.column, measure.label, forms, is_theirs)
 
 
 def _excess_columns(unit: str) -> list[Column]:
@@ -46,12 +63,15 @@ def _excess_columns(unit: str) -> list[Column]:
 
     def column(title: str, statistic: str, brief: bool = True) -> Column:
         def cell(row: Any) -> str:
-            value = getattr(row, f"excess_{unit}_{statistic}")
+            # The proved instances alone tend to be the easy ones.
+            value = math.nan if is_unproved(row) else getattr(row, f"excess_{unit}_{statistic}")
             return _number(value, form) if value else "0"
 
-        return Column(f"{title} {label}", cell, brief)
+        return Column(title, cell, brief)
 
-    return [column("excess", "mean"), column("p95", "p95", False), column("worst", "worst")]
+    of_means = [column("dB of means", "of_means")] * (unit == "db")
+    tail = [column(f"p95 {label}", "p95", False), column(f"worst {label}", "worst")]
+    return [column(f"excess {label}", "mean"), *of_means, *tail]
 
 
 def _range_column(unit: str) -> Column:
@@ -59,6 +79,8 @@ def _range_column(unit: str) -> Column:
         least, most = (1000 * getattr(row, f"excess_{unit}_{end}") for end in ("at_least", "at_most"))
         if math.isnan(least) or not is_unproved(row):
             return "-"
+        if not least and math.isnan(most):
+            return "unknown"
         # Rounded outwards, so that it stays true.
         upper = "or more" if math.isnan(most) else f"to {math.ceil(most - 1e-9) / 1000:.3f}"
         return f"{math.floor(least + 1e-9) / 1000:.3f} {upper}"
@@ -66,12 +88,8 @@ def _range_column(unit: str) -> Column:
     return Column(f"excess range {UNIT_LABELS[unit]}", cell)
 
 
-def _metric_columns(summary: Summary, metric: str) -> list[Column]:
-    mean, high = summary.table[f"{metric}_mean"], summary.table[f"{metric}_high"]
-    return [
-        Column(f"mean {metric}", lambda row: _number(mean[row.Index], ".4g")),
-        Column("95% CI +/-", lambda row: _number(high[row.Index] - mean[row.Index], ".2g")),
-    ]
+def _count_column(summary: Summary, title: str, name: str) -> list[Column]:
+    return [Column(title, lambda row: str(getattr(row, name)))] * bool(summary.table[name].any())
 
 
 def _iterations(row: Any, summary: Summary) -> float:
@@ -88,25 +106,33 @@ def grid(summary: Summary, brief: bool = False) -> tuple[list[str], list[list[st
     proved.append(Column("worst at", lambda row: _number(row.worst_realization, ".0f"), False))
     columns = [
         Column("method", lambda row: row.method),
-        Column("rows", lambda row: f"{row.rows}{FLAG * is_incomplete(row, summary.rows.has_optimum)}"),
+        Column("rows", lambda row: str(row.rows)),
+        *_count_column(summary, "missing", "missing"),
         Column("failed", lambda row: str(row.failed), bool(summary.table["failed"].any())),
-        *(column for measure in measures for column in _mean_columns(summary, measure)),
+        *_count_column(summary, "stopped", "at_limit"),
+        *(column for measure in measures for column in _measure_columns(summary, measure)),
         *(_range_column(unit) for unit in units if summary.has_ranges),
         *(proved if summary.rows.has_optimum or not summary.has_ranges else ()),
         # Rounded down, so that 100 means all.
         Column("optimal %", lambda row: _number((1000 * row.optimal_share + 1e-9) // 1 / 10, ".1f")),
         Column("iterations", lambda row: _number(_iterations(row, summary), ".1f"), False),
         Column("ms", lambda row: _number(1000 * row.seconds_mean, ".2f")),
-        *(column for metric in summary.metrics for column in _metric_columns(summary, metric)),
+        *(column for name in summary.metrics for column in _estimate_columns(summary, name, name, (".4g", ".2g"))),
     ]
     columns = [column for column in columns if column.brief or not brief]
     # A variant's name has its values already, so the terminal saves their columns.
     parameters = [*summary.parameters, *(() if brief else summary.variant_parameters)]
     cells = [
-        [*map(value_text, values), *(column.cell(row) for column in columns)]
-        for values, row in zip(summary.table[parameters].to_numpy(object), summary.table.itertuples(), strict=True)
+        [*(value_text(summary.rows.value(line, name)) for name in parameters), *(one.cell(row) for one in columns)]
+        for line, row in zip(summary.rows.lines.index, summary.table.itertuples(), strict=True)
     ]
     return [*parameters, *(column.title for column in columns)], cells
+
+
+def meanings(titles: list[str], cells: list[list[str]]) -> list[str]:
+    """Of what a `grid` shows, where that could be taken for something else."""
+    has_median = any(cell.startswith(_MEDIAN) for row in cells for cell in row)
+    return [_MEDIAN_MEANING] * has_median + [_DB_MEANING] * ("dB of means" in titles)
 
 
 def text_columns(summary: Summary) -> set[str]:
@@ -130,22 +156,29 @@ def _aligned(titles: list[str], cells: list[list[str]], left: Collection[str]) -
 def text_table(summary: Summary, most_rows: int = 60) -> str:
     titles, cells = grid(summary, brief=True)
     more = [f"... and {len(cells) - most_rows} more lines in summary.csv"] * (len(cells) > most_rows)
-    notes = [f"{FLAG} {printable(note)}" for note in summary.notes]
+    notes = [f"Note: {printable(note)}" for note in summary.notes + meanings(titles, cells[:most_rows])]
     return "\n".join([*_aligned(titles, cells[:most_rows], text_columns(summary)), *more, *notes])
 
 
 def comparison_table(table: pd.DataFrame) -> str:
     """Counts of trouble are shown only if there is some."""
-    table = table.drop(
-        columns=["point", *(name for name in ("at_limit", "failed", "unpaired") if not table[name].any())]
+    forms = [".4f" if unit in UNIT_LABELS.values() else ".4g" for unit in table["unit"]]
+    texts = {
+        name: pd.Series(map(_number, table[name], forms), table.index)
+        for name in ("difference", "difference_low", "difference_high", "difference_median", "db_of_means")
+    }
+    interval = texts["difference_low"] + " to " + texts["difference_high"]
+    texts["difference_low"] = interval.mask(table["dominated"], _MEDIAN + texts["difference_median"])
+    unused = [name for name in ("at_limit", "failed", "unpaired") if not table[name].any()]
+    unused += ["db_of_means"] * bool(table["db_of_means"].isna().all())
+    notes = [f"Note: {_MEDIAN_MEANING}"] * bool(table["dominated"].any())
+    table = table.assign(**texts).drop(
+        columns=["point", "difference_high", "difference_median", "dominated", "better", *unused]
     )
-    for name in "difference", "difference_low", "difference_high":
-        forms = [".4f" if unit in UNIT_LABELS.values() else ".4g" for unit in table["unit"]]
-        table[name] = list(map(_number, table[name], forms))
-    table["difference_low"] += " to " + table.pop("difference_high")
-    titles = [{"difference_low": "95% CI"}.get(name, name) for name in table]
-    left = [name for name in table if name != "difference" and not pd.api.types.is_numeric_dtype(table[name])]
-    return "\n".join(_aligned(titles, [list(map(value_text, line)) for line in table.to_numpy(object)], left))
+    titles = [{"difference_low": "95% CI", "db_of_means": "dB of means"}.get(name, name) for name in table]
+    left = [name for name in table if name not in texts and not pd.api.types.is_numeric_dtype(table[name])]
+    cells = [list(map(value_text, line)) for line in table.to_numpy(object)]
+    return "\n".join([*_aligned(titles, cells, left), *notes])
 
 
 def csv_table(summary: Summary) -> bytes:
@@ -187,7 +220,7 @@ def latex_table(summary: Summary) -> str:
     def line(row: list[str]) -> str:
         return " & ".join(map(latex_text, row)) + r" \\"
 
-    notes = [f"{FLAG} {note}." for note in summary.notes]
+    notes = [f"Note: {note}." for note in summary.notes + meanings(titles, cells)]
     return "\n".join(
         [
             r"\begin{tabular}{" + "".join("l" if title in text_columns(summary) else "r" for title in titles) + "}",

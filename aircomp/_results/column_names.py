@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from aircomp._errors import InputError
 from aircomp._problems.table import design_arrays
-from aircomp._results.manifest import DEVICE_COLUMNS, LATER_PARAMETERS, Manifest
+from aircomp._results.manifest import DEVICE_COLUMNS, OPTIONAL_PARAMETERS, Manifest
 from aircomp._results.schema import RESULTS, array_columns
 
 HISTORY = "history"
@@ -26,7 +26,7 @@ def is_ours(name: str) -> bool:
     is_list = re.sub(r"_\d+$", "", name) in lists
     return (
         is_list
-        or name in (*RESULTS.names, *LATER_PARAMETERS, *arrays, HISTORY)
+        or name in (*RESULTS.names, *OPTIONAL_PARAMETERS, *arrays, HISTORY)
         or bool(_OF_THE_SUMMARY.fullmatch(name))
     )
 

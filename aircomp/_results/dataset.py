@@ -1,7 +1,9 @@
 """A folder of Parquet files that anyone may read while it is written.
 
-New rows go into the newest file, which is written again whole and swapped in, until it is full. A row is replaced
-within the file that holds it. No file is ever removed or merged, so no reader sees a row twice or misses one.
+New rows go into the newest file, which is written again whole and swapped in, until it is full. They are a further row
+group, and the earlier groups keep their bytes and places. Polars and DuckDB need that: they read a file's index, and
+then open it again for the rows. A row is replaced within the file that holds it. No file is ever removed or merged, so
+no reader sees a row twice or misses one.
 
 pandas takes its columns from the first file, so before rows with a new column are written, every file gets that column.
 """
@@ -18,10 +20,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from aircomp._errors import RunError
+from aircomp._migrations import rows as earlier_rows
 from aircomp._results.files import InUse, atomic_file, open_to_read
+from aircomp._results.manifest import FORMAT_VERSION
 from aircomp._results.schema import KEY_COLUMNS, MOST_OPEN_COLUMNS, REQUIRED_COLUMNS, Key, conformed, keys_of, widened
 
-_FULL_BYTES = 12 * 2**20
+_FULL_BYTES, _MOST_GROUPS, _MOST_GROUP_ROWS = 12 * 2**20, 64, 8192
+_FORMAT_MARK = {b"aircomp_format": str(FORMAT_VERSION).encode()}
 _OUR_NAME = re.compile(r"part-\d+-[0-9a-f]+\.parquet")
 
 
@@ -48,16 +53,24 @@ def _schema_of(path: Path) -> pa.Schema | None:
     return None
 
 
+def _is_current(schema: pa.Schema) -> bool:
+    """Each file is marked, since an upgrade may be killed between two."""
+    return _FORMAT_MARK.items() <= (schema.metadata or {}).items()
+
+
 def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -> pa.Table:
     """A file that was written before some of the columns were gets those too."""
     try:
         with open_to_read(path) as source:
             file = pq.ParquetFile(source, page_checksum_verification=True)
-            lacking = set(schema.names) - set(file.schema_arrow.names)
-            if missing := lacking & REQUIRED_COLUMNS:
+            stored, names = file.schema_arrow, columns or schema.names
+            is_current, present = _is_current(stored), set(stored.names)
+            required = REQUIRED_COLUMNS if is_current else REQUIRED_COLUMNS - earlier_rows.MAY_BE_ABSENT
+            if missing := required.intersection(schema.names) - present:
                 raise DamagedFile(f"it has no column {min(missing)!r}")
-            names = columns or schema.names
-            table = file.read(None if lacking & set(names) else names, use_threads=False)
+            needed = dict.fromkeys(names if is_current else [*names, *earlier_rows.SOURCE_COLUMNS])
+            table = file.read([name for name in needed if name in present], use_threads=False)
+            table = table if is_current else earlier_rows.migrated(table, names)
             return conformed(table, pa.schema(map(schema.field, names)))
     except (pa.ArrowException, OSError, ValueError) as error:
         # The system's errors, such as a lack of permission, say nothing about the file's contents.
@@ -66,23 +79,29 @@ def read_file(path: Path, schema: pa.Schema, columns: list[str] | None = None) -
         raise DamagedFile(str(error).partition("\n")[0]) from error
 
 
-def write_file(path: Path, table: pa.Table, patient: bool = True) -> None:
-    words = [field.name for field in table.schema if field.type == pa.string()]
-    with atomic_file(path, patient, outside=True) as file:  # Polars reads even hidden files
-        pq.write_table(table, file, write_page_checksum=True, use_dictionary=words, row_group_size=8192)
+def write_file(path: Path, *groups: pa.Table, patient: bool = True) -> None:
+    schema = groups[0].schema.with_metadata(_FORMAT_MARK)
+    words = [field.name for field in schema if field.type == pa.string()]
+    with (
+        atomic_file(path, patient, outside=True) as file,  # Polars reads even hidden files
+        pq.ParquetWriter(file, schema, write_page_checksum=True, use_dictionary=words) as writer,
+    ):
+        for group in filter(len, groups):
+            writer.write_table(group, _MOST_GROUP_ROWS)
 
 
 def upgrade_files(folder: Path, schema: pa.Schema, patient: bool = True) -> None:
-    """Give every file all the columns. Each is swapped in whole, or not at all."""
+    """Give every file today's format and all the columns. Each is swapped in whole, or not at all."""
     for path in parquet_files(folder):
         with contextlib.suppress(DamagedFile, pa.ArrowInvalid, OSError):  # such a file is left as it is
-            if set(schema.names) - set(pq.read_schema(path).names):
-                write_file(path, read_file(path, schema), patient)
+            if not _is_current(stored := pq.read_schema(path)) or set(schema.names) - set(stored.names):
+                write_file(path, read_file(path, schema), patient=patient)
 
 
 class _Newest(NamedTuple):
     path: Path
-    tables: list[pa.Table]
+    groups: list[pa.Table]  # that it has
+    unsaved: list[pa.Table]
 
 
 class Dataset:
@@ -91,7 +110,6 @@ class Dataset:
         self._files_lack_columns = False
         self._numbers = itertools.count(len(parquet_files(folder)))
         self._newest = self._fresh()
-        self._unsaved = False
         self._bytes = 0
         self._paths_by_key: dict[Key, Path] = {}
         self._replacements: dict[Path, list[pa.Table]] = {}
@@ -107,12 +125,13 @@ class Dataset:
     def continue_smallest_file(self) -> None:
         """Call before adding rows, so that a run in many instalments still leaves few files."""
         path = min(parquet_files(self.folder), key=lambda path: path.stat().st_size, default=None)
-        if (
-            path
-            and path not in self._paths_by_key.values()
-            and (table := read_file(path, self.schema)).nbytes < _FULL_BYTES
-        ):
-            self._newest, self._bytes = _Newest(path, [table]), table.nbytes
+        if not path or path in self._paths_by_key.values():
+            return
+        table, index = read_file(path, self.schema), pq.read_metadata(path)
+        ends = [0, *itertools.accumulate(index.row_group(number).num_rows for number in range(index.num_row_groups))]
+        groups = [table[start:end].combine_chunks() for start, end in itertools.pairwise(ends)]
+        if table.nbytes < _FULL_BYTES and len(groups) < _MOST_GROUPS:
+            self._newest, self._bytes = _Newest(path, groups, []), table.nbytes
 
     def create(self) -> None:
         """Let readers see the columns before the first row arrives."""
@@ -129,21 +148,20 @@ class Dataset:
                 self._replacements.setdefault(path, []).append(table.filter([other == path for other in paths]))
             table = table.filter(pa.array([path is None for path in paths], pa.bool_()))
         if len(table):
-            self._unsaved = True
-            self._newest.tables.append(table)
+            self._newest.unsaved.append(table)
             self._bytes += table.get_total_buffer_size()  # `nbytes` takes a hundred times as long
 
     def save(self, patient: bool = True) -> None:
         """Safe to call again after an interruption at any point, and after `InUse`."""
         with contextlib.suppress(InUse):  # that must not keep new rows from being saved
             self._upgrade(patient=False)
-        if self._unsaved and self._newest.tables:
+        if self._newest.unsaved:
             self._save_newest()
         for path, tables in list(self._replacements.items()):
             new = self._joined(tables)
             replaced, old = set(keys_of(new)), read_file(path, self.schema)
             kept = old.filter([key not in replaced for key in keys_of(old)])
-            write_file(path, pa.concat_tables([kept, new]), patient)
+            write_file(path, pa.concat_tables([kept, new]), patient=patient)
             del self._replacements[path]
         self._upgrade(patient)
 
@@ -166,15 +184,16 @@ class Dataset:
         return pa.concat_tables(conformed(table, self.schema) for table in tables)
 
     def _save_newest(self) -> None:
-        self._newest.tables[:] = [table := self._joined(self._newest.tables).combine_chunks()]
+        path, groups, unsaved = self._newest
+        groups = [*(conformed(group, self.schema) for group in groups), self._joined(unsaved).combine_chunks()]
         try:
-            write_file(self._newest.path, table, patient=False)
+            write_file(path, *groups, patient=False)
         except InUse:  # it stays as it is, and what it lacks begins the next file
-            rest = table.slice(len(read_file(self._newest.path, self.schema, self.schema.names[:1])))
-            self._newest, self._bytes = self._fresh()._replace(tables=[rest]), rest.nbytes
-            write_file(self._newest.path, rest)
-        self._unsaved = False
-        if self.is_full:
+            rest = pa.concat_tables(groups).slice(len(read_file(path, self.schema, self.schema.names[:1])))
+            self._newest, self._bytes = self._fresh()._replace(unsaved=[rest]), rest.nbytes
+            write_file(path := self._newest.path, *(groups := [rest.combine_chunks()]))
+        self._newest = _Newest(path, groups, [])
+        if self.is_full or len(groups) >= _MOST_GROUPS:
             self._newest, self._bytes = self._fresh(), 0
 
     def remove(self, unwanted: Callable[[pa.Table], list[bool]], keep: Callable[[pa.Table], None] | None) -> None:
@@ -187,4 +206,4 @@ class Dataset:
                 write_file(path, table.filter([not flag for flag in mask]))
 
     def _fresh(self) -> _Newest:
-        return _Newest(self.folder / f"part-{next(self._numbers):05}-{uuid.uuid4().hex[:8]}.parquet", [])
+        return _Newest(self.folder / f"part-{next(self._numbers):05}-{uuid.uuid4().hex[:8]}.parquet", [], [])

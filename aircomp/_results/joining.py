@@ -13,7 +13,7 @@ from aircomp._methods.table import abilities
 from aircomp._results.column_names import FOLDER, metrics_of
 from aircomp._results.labels import shown_points, variant_name
 from aircomp._results.manifest import CHANNELS, Manifest, is_edited, read_manifest
-from aircomp._results.reading import read_frame, result_columns, result_folders
+from aircomp._results.reading import MEND_DAMAGE, read_frame, result_columns, result_folders
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, UNFINISHED, widened
 from aircomp._results.stacks import read_stack
 from aircomp._text import printable, unused_name
@@ -43,6 +43,7 @@ class Folders:
         self._outcomes: dict[Folder, pd.DataFrame] = {}
         self.manifest = Manifest(self.all[0].manifest.seed, {}, {}, {}, {})  # its seed and channels mean nothing
         self.notes: list[str] = []  # on what is kept apart, or cannot be read
+        self._left_out: list[str] = []
         origins = self._join_points()
         self._join_methods()
         self._join_the_rest()
@@ -54,7 +55,8 @@ class Folders:
         for folder in self.all:
             own: list[str] = []
             frame = read_frame(folder.path, columns, own, part, compact=columns is not None, schema=self.columns)
-            frame = _listed(frame, folder.manifest, own) if part == "results" else frame
+            self._left_out += [f"in {folder.path}, {damage}. {MEND_DAMAGE}" for damage in own]
+            frame = self._listed(frame, folder, own) if part == "results" else frame
             frames.append(frame.assign(**{name: frame[name].map(folder.names[name]) for name in folder.names}))
             notes += [f"in {folder.name}, {note}" if len(self.all) > 1 else note for note in own]
         rows = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
@@ -64,6 +66,26 @@ class Folders:
             numbers = np.repeat(range(len(frames)), list(map(len, frames)))
             rows[FOLDER] = pd.Categorical.from_codes(numbers, [folder.name for folder in self.all])
         return rows
+
+    def check_nothing_is_left_out(self) -> None:
+        """Of what has been read. A report counts such rows as missing, but a table of numbers has no place for that."""
+        if self._left_out:
+            raise InputError(self._left_out[0])
+
+    def _listed(self, rows: pd.DataFrame, folder: Folder, notes: list[str]) -> pd.DataFrame:
+        planned = [(point, name) for point, own in folder.manifest.realizations.items() for name in own]
+        is_planned = pd.MultiIndex.from_frame(rows[["point", "method"]]).isin(pd.MultiIndex.from_tuples(planned))
+        if (is_kept := is_planned & ~rows.duplicated(KEY_COLUMNS)).all():
+            return rows
+        notes.append(
+            f"{(~is_kept).sum()} rows are doubled or not in the manifest, and are left out. Run aircomp verify"
+        )
+        if not is_planned.all():
+            self._left_out.append(
+                f"{folder.path} has {(~is_planned).sum()} rows that its manifest does not know. If they were copied "
+                "from another folder, take their file out, and read both folders in one call"
+            )
+        return rows[is_kept]
 
     def _join_points(self) -> dict[str, dict[str, str]]:
         """Returns, by point, its seed or its folder, if points differ in nothing else."""
@@ -201,12 +223,3 @@ def _families(manifest: Manifest) -> dict[str, list[str]]:
     for name, method in manifest.methods.items():
         families.setdefault(method["variant_of"] or name, []).append(name)
     return families
-
-
-def _listed(rows: pd.DataFrame, manifest: Manifest, notes: list[str]) -> pd.DataFrame:
-    cells = pd.MultiIndex.from_tuples([(point, name) for point, own in manifest.realizations.items() for name in own])
-    is_kept = pd.MultiIndex.from_frame(rows[["point", "method"]]).isin(cells) & ~rows.duplicated(KEY_COLUMNS)
-    if is_kept.all():
-        return rows
-    notes.append(f"{(~is_kept).sum()} rows are doubled or not in the manifest, and are left out. Run aircomp verify")
-    return rows[is_kept]

@@ -9,7 +9,7 @@ from typing import Any
 
 from aircomp._model.scenario import PARAMETERS, RIS_PARAMETERS, snr_db
 from aircomp._problems.table import PROBLEM_PARAMETERS
-from aircomp._results.manifest import LATER_PARAMETERS, Manifest
+from aircomp._results.manifest import OPTIONAL_PARAMETERS, Manifest
 
 _MOST_SHOWN_VALUES = 4
 _AXIS_LABELS = {
@@ -27,8 +27,8 @@ def shown_points(manifest: Manifest) -> dict[str, dict[str, Any]]:
     """Each point's parameters. One is text at every point, or else a number; None where the point lacks it."""
     points = {point: _shown(parameters, manifest.uses_snr) for point, parameters in manifest.points.items()}
     for name in ("phase_bits", *RIS_PARAMETERS, *PROBLEM_PARAMETERS):
-        if any(parameters[name] != LATER_PARAMETERS[name] for parameters in manifest.points.values()):
-            values = _later_values(manifest, name)
+        if any(parameters[name] != OPTIONAL_PARAMETERS[name] for parameters in manifest.points.values()):
+            values = _optional_values(manifest, name)
             points = {point: shown | {name: values[point]} for point, shown in points.items()}
     for name, values in _errors_and_positions(manifest).items():
         points = {point: shown | {name: values[point]} for point, shown in points.items()}
@@ -94,7 +94,7 @@ def _errors_and_positions(manifest: Manifest) -> dict[str, dict[str, Any]]:
     return shown
 
 
-def _later_values(manifest: Manifest, name: str) -> dict[str, Any]:
+def _optional_values(manifest: Manifest, name: str) -> dict[str, Any]:
     """By point. Continuous phases have infinitely many bits, and what all RISs share does not tell points apart."""
     values = {point: parameters[name] for point, parameters in manifest.points.items()}
     with_ris = [point for point, parameters in manifest.points.items() if parameters["elements"]]
@@ -144,5 +144,4 @@ def point_labels(manifest: Manifest, always: tuple[str, ...] = ()) -> dict[str, 
 def axis_label(name: str) -> str:
     if name in _AXIS_LABELS:
         return _AXIS_LABELS[name]
-    about = PARAMETERS[name].metadata if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {})
-    return about.get("meaning", name)
+    return PARAMETERS[name].meaning if name in PARAMETERS else PROBLEM_PARAMETERS.get(name, {}).get("meaning", name)

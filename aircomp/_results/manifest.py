@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from aircomp._errors import InputError
+from aircomp._migrations.manifests import migrated
 from aircomp._model.scenario import RIS_PARAMETERS
 from aircomp._results.files import write_text
 from aircomp._results.manifest_keys import check_keys, format_version
 from aircomp._version import __version__
 
 NAME = "manifest.json"
-FORMAT_VERSION = 5
-# The parameters that came after format 1, each with the value that it has in older points. At that value it is no part
-# of a point's id, so no id ever changes.
-LATER_PARAMETERS = {
+FORMAT_VERSION = 6
+# The parameters that a point may leave out, each with the value that it then has. At that value it is no part of the
+# point's id, so a new parameter changes no id.
+OPTIONAL_PARAMETERS = {
     "problem": "uniform-forcing",
     "weights": None,
     "device_power_dbm": None,
@@ -82,13 +83,13 @@ def has_channel_errors(point: Mapping[str, Any]) -> bool:
 
 
 def is_edited(method: Mapping[str, Any], other: Mapping[str, Any]) -> bool | None:
-    """Bytecode is what really ran, but only source text can be compared between versions of Python."""
-    old, new = method.get("code"), other.get("code")
+    """None if no fingerprint can tell, since each version of Python has its own bytecode."""
+    old, new = method["code"], other["code"]
     if not old or not new:
         return method["fingerprint"] != other["fingerprint"]
     if old["bytecode"] == new["bytecode"] or old["python"] == new["python"]:
         return old["bytecode"] != new["bytecode"]
-    return old["source"] != new["source"] if old["source"] and new["source"] else None
+    return None
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -96,7 +97,7 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         stored = json.loads(path.read_bytes())
         if (version := format_version(stored)) <= FORMAT_VERSION:
-            check_keys(stored)
+            check_keys(stored := migrated(stored, version))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{folder} holds no aircomp results: there is no {NAME} in it") from None
     except OSError as error:
@@ -111,14 +112,7 @@ def read_manifest(folder: Path) -> Manifest:
     manifest = Manifest(**stored["experiment"], format_version=version)
     for parameters in manifest.points.values():
         parameters.update({name: math.inf for name, value in parameters.items() if value == "inf"})
-        parameters.update(LATER_PARAMETERS | parameters)
-    if version < 5:
-        manifest.channels["models"] = [manifest.channels.pop("model")]
-    for method in manifest.methods.values():
-        method.update({"normalize": False, "variant_of": None, "parameters": {}} | method)
-        if method["fingerprint"]:  # before format 4, all were of bytecode
-            python = stored.get("versions", {}).get("python", "")
-            method.setdefault("code", {"python": python, "bytecode": method["fingerprint"], "source": None})
+        parameters.update(OPTIONAL_PARAMETERS | parameters)
     for values in _own_values(manifest.point_parameters, manifest.methods):
         infinite = [
             name for name in values if manifest.parameters[name] == "number" and values[name] in ("inf", "-inf")

@@ -7,9 +7,8 @@ from typing import Any
 
 from aircomp._errors import InputError, flag, real_number, whole_number
 from aircomp._model.ris import MAX_ELEMENTS, MAX_PHASE_BITS
-from aircomp._model.scenario import CHANNEL_MODELS, PARAMETERS, RIS_PARAMETERS
+from aircomp._model.scenario import CHANNEL_MODELS, DBM_RANGE, PARAMETERS, RIS_PARAMETERS
 from aircomp._problems.device_values import (
-    DBM_RANGE,
     MAX_VARIANCE,
     check_length,
     checked_device_powers,
@@ -30,7 +29,7 @@ _PER_DEVICE = {
     "device_power_dbm": checked_device_powers,
     "device_error_variance": checked_device_variances,
 }
-_SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs")
+_SETTINGS = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "proofs", "normalize")
 _REQUIRED = object()
 
 
@@ -91,30 +90,27 @@ def format_version(stored: Any) -> int:
 
 
 def check_keys(stored: Any) -> None:
-    """A key that an older format lacks may be left out."""
-    _Key(stored).get("versions", {}).get("python", "").text()
     experiment = _Key(stored)["experiment"]
     experiment.names(_EXPERIMENT)
     experiment["seed"].check(whole_number, 0)
-    experiment.get("uses_snr", False).check(flag)
+    experiment["uses_snr"].check(flag)
     channels, points, methods = experiment["channels"], experiment["points"], experiment["methods"]
-    listed = channels["model" if format_version(stored) < 5 else "models"]
-    models = [listed.text()] if format_version(stored) < 5 else listed.texts()
-    kinds, own_values = experiment.get("parameters", {}), experiment.get("point_parameters", {})
+    models = (listed := channels["models"]).texts()
+    kinds, own_values = experiment["parameters"], experiment["point_parameters"]
     for name in kinds.names():
         kinds[name].text(("number", "text", "flag"))
     for point in own_values.names(points.names()):
         _check_own_values(own_values[point], kinds.value)
     for name in methods.names():
         _check_method(methods[name])
-        _check_own_values(methods[name].get("parameters", {}), kinds.value)
+        _check_own_values(methods[name]["parameters"], kinds.value)
     if not points.names():
         raise points.fault("an object with at least one point")
     for point in points.names():
         if (model := points[point]["channel_model"]).value not in models:
             raise model.fault(f"{' or '.join(map(json.dumps, models))}, as at {listed.path}")
         stacked = _check_point(points[point])
-        counts, stacks = experiment["realizations"][point], experiment.get("device_stacks", {}).get(point, {})
+        counts, stacks = experiment["realizations"][point], experiment["device_stacks"].get(point, {})
         if not counts.names(methods.value):
             raise counts.fault("an object with at least one method")
         for method in counts.names():
@@ -142,14 +138,14 @@ def _check_stack(stack: _Key) -> None:
 def _check_method(method: _Key) -> None:
     method["solver"].text()
     method["fingerprint"].text(may_be_null=True)
-    if method.get("parameters", {}).names():
+    if method["parameters"].names():
         method["variant_of"].text()
-    elif method.get("variant_of").value is not None:
+    elif method["variant_of"].value is not None:
         raise method["variant_of"].fault("null for a method without parameters")
-    if (code := method.get("code")).value is not None:
-        for name in ("python", "bytecode", "source"):
-            code[name].text(may_be_null=name == "source")
-    settings = {name: method[name].value for name in _SETTINGS} | {"normalize": method.value.get("normalize", False)}
+    if (code := method["code"]).value is not None:
+        code["python"].text()
+        code["bytecode"].text()
+    settings = {name: method[name].value for name in _SETTINGS}
     method.check_with(lambda: checked_settings(**settings))
 
 
@@ -167,9 +163,7 @@ def _check_point(point: _Key) -> list[str]:
         is_optional = name in RIS_PARAMETERS and not (elements and is_drawn)
         key = point.get(name) if is_optional else point[name]
         if key.value is not None or not nulls.get(name, is_optional):
-            key.check(
-                whole_number if PARAMETERS[name].type is int else real_number, *PARAMETERS[name].metadata["range"]
-            )
+            key.check(PARAMETERS[name].checked)
     if (bits := point.get("phase_bits")).value is not None:
         if not elements:
             raise bits.fault("null for a point without a RIS")

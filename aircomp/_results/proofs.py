@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import math
 import os
 import re
 from collections.abc import Iterator
@@ -10,13 +9,16 @@ from pathlib import Path
 from tokenize import TokenError
 
 import numpy as np
-from numpy.lib.format import read_array_header_1_0, read_magic, write_array_header_1_0
+from numpy.lib.format import write_array_header_1_0
 from numpy.typing import NDArray
 
 from aircomp._errors import InputError, RunError
+from aircomp._migrations import proofs as earlier_proofs
 from aircomp._results.files import partial_path, put_in_place, write_failure
+from aircomp.checker import CLAIM
 
 LIMIT_VARIABLE, _DEFAULT_GB, _LEAST_GB = "AIRCOMP_PROOF_GB", 4, 0.02
+_HEADER_BYTES = 32  # of a block
 
 
 def most_proof_bytes() -> float:
@@ -35,18 +37,22 @@ def proof_path(folder: Path, key: tuple[str, str, int]) -> Path:
     return folder / "proofs" / f"{point}-{method}-{realization}.npy"
 
 
-def is_whole(path: Path) -> bool:
-    """Whether the file is as long as its header says, and its end is more than the zeros of a crash."""
+def claimed_bound(path: Path) -> float | None:
+    """What a proof says that it proves, unchecked. None if it is missing, cut off, or ends in the zeros of a crash."""
     try:
-        with open(path, "rb") as file:
-            read_magic(file)
-            shape, _, dtype = read_array_header_1_0(file)
-            length = 8 * shape[1] if len(shape) > 1 else 8  # the claim's row, or since format 5 its last number
-            file.seek(dtype.itemsize * math.prod(shape) - length, os.SEEK_CUR)
-            end = file.read(length)
-    except (FileNotFoundError, ValueError, TokenError):
-        return False
-    return len(end) == length and any(end[:8]) and (length == 8 or any(end[40:]))
+        proof = np.load(path, mmap_mode="r", allow_pickle=False)
+        if proof.ndim == 2:
+            return earlier_proofs.claimed_bound(proof)
+        place = 0
+        while proof[-8:].any():  # its last number is its format
+            kind, _, _, size = proof[place : (place := place + _HEADER_BYTES)].view("<i8").tolist()
+            if kind == CLAIM and place + size == len(proof):
+                _rows, _columns, _anchor, bound, *_ = proof[place:].view("<f8").tolist()
+                return bound
+            place += max(size, 0)
+    except (FileNotFoundError, ValueError, EOFError, TokenError):
+        pass
+    return None
 
 
 class ProofWriter:

@@ -4,16 +4,13 @@ Every file of results has those of `RESULTS`. After them come the open columns, 
 parameters, metrics and further arrays of a design. Where a file lacks one, it is null.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from aircomp._model.scenario import snr_db
 from aircomp._problems.arrays import NamedArray
-from aircomp._results.manifest import LATER_PARAMETERS
+from aircomp._results.manifest import OPTIONAL_PARAMETERS
 
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _SCENARIO = (
@@ -57,24 +54,8 @@ WITH_PHASES = pa.schema([*RESULTS, *[(name, pa.list_(_REAL)) for name in ("phase
 TRACES = pa.schema([*_IDENTITY, ("point", _TEXT), ("iteration", _WHOLE), *_BOUNDS, ("problem", _TEXT)])
 
 
-def _all_served(old: pa.Table) -> pa.Array:
-    failed = old["status"].to_numpy() == "error"
-    offsets = np.append(0, np.cumsum(old["devices"].to_numpy() * ~failed))
-    return pa.ListArray.from_arrays(
-        pa.array(offsets, pa.int32()), np.ones(offsets[-1], bool), mask=pa.array(failed, pa.bool_())
-    )
-
-
-# The columns that an older format lacks, and that follow from its others.
-_DERIVED: dict[str, Callable[[pa.Table], object]] = {
-    "snr_db": lambda old: snr_db(old["power_dbm"].to_numpy(), old["noise_dbm"].to_numpy()),
-    "served": lambda old: pc.list_value_length(_all_served(old)).cast(_WHOLE),
-    "served_mask": _all_served,
-    "normalize": lambda old: [False] * len(old),
-}
-
 # A file without one of these is damaged.
-REQUIRED_COLUMNS = {*RESULTS.names, *TRACES.names} - {*_DERIVED, *LATER_PARAMETERS, "transmit_real", "transmit_imag"}
+REQUIRED_COLUMNS = {*RESULTS.names, *TRACES.names}
 MOST_OPEN_COLUMNS = 1000
 _CLOSED = set(RESULTS.names)
 
@@ -93,7 +74,7 @@ def widened(base: pa.Schema, *others: pa.Schema) -> pa.Schema:
 
 
 def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    """With exactly the columns of `schema`. One that it lacks gets the value that it had before it was stored."""
+    """With exactly the columns of `schema`. One that it lacks is null, or has its parameter's default."""
     if table.schema == schema:
         return table
     present = set(table.column_names)
@@ -101,9 +82,7 @@ def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
     def column(field: pa.Field) -> object:
         if field.name in present:
             return table[field.name].cast(field.type)
-        if field.name in _DERIVED:
-            return pa.array(_DERIVED[field.name](table), field.type)
-        value = LATER_PARAMETERS.get(field.name)
+        value = OPTIONAL_PARAMETERS.get(field.name)
         return pa.nulls(len(table), field.type) if value is None else pa.array([value] * len(table), field.type)
 
     return pa.Table.from_arrays([column(field) for field in schema], schema=schema)
@@ -115,11 +94,14 @@ def array_columns(array: NamedArray) -> list[str]:
 
 
 def table_of(schema: pa.Schema, count: int, varying: Mapping[str, object], constant: Mapping[str, object]) -> pa.Table:
-    """A table from whole columns and from single values that hold for every row. Other columns are null."""
+    """A table from whole columns and from single values that hold for every row. Other columns are null.
+
+    So is a NaN, since only pandas would take that for a missing value.
+    """
     if count == 0:
         return schema.empty_table()  # Arrow cannot repeat a list zero times
     columns = [
-        pa.array(varying[field.name], field.type)
+        pa.array(varying[field.name], field.type, from_pandas=field.type == _REAL)
         if field.name in varying
         else pa.repeat(pa.scalar(constant.get(field.name), field.type), count)
         for field in schema

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from aircomp._results.dataset import (
@@ -21,21 +20,22 @@ from aircomp._results.dataset import (
 )
 from aircomp._results.files import InUse, unused_path, write_failure
 from aircomp._results.manifest import Manifest
-from aircomp._results.proofs import is_whole, proof_path
+from aircomp._results.proofs import claimed_bound, proof_path
+from aircomp._results.retries import Retries
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, UNFINISHED, Key, keys_of
 
 Mask = NDArray[np.bool_]
 Missing = dict[tuple[str, str], Mask]  # by point and method: a flag for each realization
 
-_SAVE_SECONDS = 1.0
+_SAVE_SECONDS, _LONGEST_SAVE_SECONDS = 1.0, 30.0
 
 
 class Store:
     def __init__(self, folder: Path, note: Callable[[str], None]) -> None:
         self.folder, self._note = folder, note
         self._results, self._traces = Dataset(folder / "results", RESULTS), Dataset(folder / "traces", TRACES)
-        self._worth_keeping: set[Key] = set()
-        self._next_save = 0.0
+        self._retries = Retries()
+        self._began, self._next_save = time.monotonic(), 0.0
 
     def find_missing(self, manifest: Manifest, wanted: dict[tuple[str, str], int], retry: bool) -> Missing:
         """Which of the wanted rows must be computed. Call once, before anything is added."""
@@ -44,22 +44,26 @@ class Store:
         traced = [name for name, method in manifest.methods.items() if method["trace"]]
         lost_proofs = 0
         for path, table in self._sound_files(self._results):
-            again = np.isin(table["status"].to_numpy(), UNFINISHED if retry else ())
+            status, lacks_trace, lacks_proof = table["status"].to_numpy(), *np.zeros((2, len(table)), bool)
             if traced:
-                needs_trace = np.isin(table["method"].to_numpy(), traced) & (table["status"].to_numpy() != "error")
-                again |= needs_trace & np.array([key not in trace_paths for key in keys_of(table)], bool)
+                needs_trace = np.isin(table["method"].to_numpy(), traced) & (status != "error")
+                lacks_trace = needs_trace & np.array([key not in trace_paths for key in keys_of(table)], bool)
             if any(manifest.methods[method]["proofs"] for _, method in wanted):
                 lacks_proof = self._lacks_proof(table, manifest, wanted)
-                again, lost_proofs = again | lacks_proof, lost_proofs + lacks_proof.sum()
+            again = np.isin(status, UNFINISHED if retry else ()) | lacks_trace | lacks_proof
+            lost_proofs, has_design = lost_proofs + lacks_proof.sum(), again & (status != "error")
             self._results.expect_again(keys_of(table.filter(again)), path)
-            self._worth_keeping.update(keys_of(table.filter(again).filter(pc.field("status") != "error")))
+            self._retries.expect(table.filter(has_design), list(lacks_proof[has_design]), list(lacks_trace[has_design]))
             done = table.filter(~again).group_by(["point", "method"]).aggregate([("realization", "list")])
             for point, method, realizations in zip(*(done[name] for name in done.column_names), strict=True):
                 if (flags := missing.get((point.as_py(), method.as_py()))) is not None:
                     found = realizations.values.to_numpy()
                     flags[found[found < len(flags)]] = False
         if lost_proofs:
-            self._note(f"the proofs of {lost_proofs} rows are missing or cut off, so those rows are computed again")
+            self._note(
+                f"the proofs of {lost_proofs} rows are missing or cut off, or are for a lower bound than the row's, "
+                "so those rows are computed again"
+            )
         # Traces are saved first, so a killed run may have left some whose rows are missing.
         for (point, method, realization), path in trace_paths.items():
             if missing.get((point, method), np.empty(0))[realization : realization + 1].any():
@@ -67,11 +71,13 @@ class Store:
         return missing
 
     def _lacks_proof(self, table: pa.Table, manifest: Manifest, wanted: dict[tuple[str, str], int]) -> Mask:
-        def lacks(key: Key, status: str) -> bool:
-            is_due = status != "error" and key[2] < wanted.get(key[:2], 0) and manifest.methods[key[1]]["proofs"]
-            return is_due and not is_whole(proof_path(self.folder, key))
+        def lacks(key: Key, bound: float | None) -> bool:
+            if bound is None or key[2] >= wanted.get(key[:2], 0) or not manifest.methods[key[1]]["proofs"]:
+                return False
+            claimed = claimed_bound(proof_path(self.folder, key))
+            return claimed is None or claimed < bound
 
-        return np.array(list(map(lacks, keys_of(table), table["status"].to_pylist())), bool)
+        return np.array(list(map(lacks, keys_of(table), table["lower_bound"].to_pylist())), bool)
 
     def prepare_to_add(self) -> None:
         """Call once, after `find_missing`. It finishes an upgrade that was killed, too."""
@@ -95,10 +101,11 @@ class Store:
                 pass
             dataset.remove(theirs, keeper)
 
+    def keeps_its_proof(self, key: Key, new_bound: float) -> bool:
+        return self._retries.keeps_its_proof(key, new_bound)
+
     def add(self, rows: pa.Table, traces: pa.Table | None = None) -> None:
-        if self._worth_keeping:  # a retry that fails must not cost the beamformer that was there
-            failed = np.array(rows["status"].to_pylist()) == "error"
-            rows = rows.filter(~(failed & np.array([key in self._worth_keeping for key in keys_of(rows)], bool)))
+        rows, traces = self._retries.merged(rows, traces)
         if traces is not None:
             self._traces.add(traces)
         self._results.add(rows)
@@ -118,8 +125,10 @@ class Store:
         with contextlib.suppress(InUse):  # rows that replace others wait for the next save
             self._traces.save(patient=False)
             self._results.save(patient=False)
-        # On a slow disk we save less often, so that saving stays a small part of the run.
-        self._next_save = time.monotonic() + min(max(_SAVE_SECONDS, 30 * (time.monotonic() - start)), 30)
+        # Saving stays a small part of the run on a slow disk, and a long run does not leave countless row groups.
+        now = time.monotonic()
+        pause = max(_SAVE_SECONDS, 30 * (now - start), (now - self._began) / 100)
+        self._next_save = now + min(pause, _LONGEST_SAVE_SECONDS)
 
     def _sound_files(self, dataset: Dataset) -> Iterator[tuple[Path, pa.Table]]:
         """Files that are damaged are moved away, and so are those that repeat the rows of others."""

@@ -1,6 +1,7 @@
 """Look for the usual reasons why a user's method seems worse than it is. No stored score is changed."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +13,8 @@ import pandas as pd
 from aircomp._errors import InputError
 from aircomp._experiments.experiment import Experiment, fits
 from aircomp._experiments.point import Point
-from aircomp._methods.method import Method
-from aircomp._methods.table import judged
+from aircomp._methods.given_designs import judged
+from aircomp._methods.method import Case, Method
 from aircomp._model.matrix import Complex, Real
 from aircomp._problems.arrays import BEAMFORMER, PHASES, Arrays, NamedArray
 from aircomp._problems.settings import Settings
@@ -25,7 +26,8 @@ from aircomp._user_code.calling import SentFunction, SweptFunction
 
 _RESCORED_ROWS, _TRIAL_ROWS, _TRIAL_SECONDS = 32, 8, 5.0
 _SEARCH_SECONDS = 0.02  # for the beamformer that goes with given phases
-_WORTH_SAYING = 0.1  # dB, or devices
+_WORTH_SAYING, _MISPLACED_EXCESS = 0.1, 3.0  # dB, or devices
+_LEAST_DESIGNS, _DESIGNS_TRIED, _MOST_REALIZATIONS_TRIED = 8, 16, 2000
 _UNCHANGED = "The stored scores are those of the method as it is"
 
 Parts = dict[str, Complex]
@@ -35,6 +37,17 @@ def _stored(row: Mapping[str, Any], array: NamedArray) -> Complex:
     """It is empty if the row failed."""
     real, imag = (np.asarray(() if row[name] is None else row[name]) for name in array_columns(array))
     return real + 1j * imag
+
+
+def _parts(row: Mapping[str, Any], case: Case) -> Parts:
+    return {array.name: _stored(row, array) for array in (BEAMFORMER, *[PHASES] * case.problem.has_ris)}
+
+
+def _objective(case: Case, parts: Parts) -> float:
+    try:
+        return judged(case.problem, case.instance, parts, Settings(time_limit=_SEARCH_SECONDS))[0].objective
+    except InputError:
+        return math.nan
 
 
 def _conjugated(parts: Parts) -> Parts:
@@ -68,19 +81,12 @@ class _Sample(NamedTuple):
     def instance(self, point: str, realization: int) -> Arrays:
         return self.points[point].instance(self.seed, realization)
 
-    def rescored(self, rows: pd.DataFrame, change: Callable[[Parts], Parts] = dict, shift: int = 0) -> Real:
-        """The levels of their directions and phases, after a change, or on the channels of a later realization."""
+    def rescored(self, rows: pd.DataFrame, change: Callable[[Parts], Parts] = dict) -> Real:
+        """The levels of their directions and phases, after a change."""
         objectives = []
         for row in rows.to_dict("records"):
-            point = self.points[row["point"]]
-            arrays = (BEAMFORMER, PHASES) if point.kind.has_ris else (BEAMFORMER,)
-            parts = change({array.name: _stored(row, array) for array in arrays})
-            realization = (row["realization"] + shift) % point.realizations
-            problem, instance = point.problem(realization), self.instance(row["point"], realization)
-            try:
-                objectives.append(judged(problem, instance, parts, Settings(), _SEARCH_SECONDS)[0].objective)
-            except InputError:
-                objectives.append(math.nan)
+            case = self.points[row["point"]].case(self.seed, row["realization"])
+            objectives.append(_objective(case, change(_parts(row, case))))
         return self.levels(np.array(objectives))
 
     def improvement(self, before: Real, after: Real, may_be_chance: bool) -> str | None:
@@ -127,13 +133,39 @@ def advice_on(folder: Path, experiment: Experiment, method: Method, pool: Pool) 
         # Under a debugger or a profiler, further calls would only confuse.
         is_tried = isinstance(method, SentFunction) and not method.settings.normalize
         return _on_scale(sample, method, pool) if is_tried else None
-    is_testable = len(sample.rows) >= 8 and all(point.realizations > 1 for point in sample.points.values())
-    if is_testable and (as_given < sample.rescored(sample.rows, shift=1)).mean() < 0.7 and np.median(levels - best) > 3:
-        return (
-            f"the designs of {method.name} fit other realizations about as well as their own. Were they made for "
-            "these channels, with this seed and in this order?"
-        )
-    return None
+    return _on_order(folder, sample, method) if np.median(levels - best) > _MISPLACED_EXCESS else None
+
+
+def _on_order(folder: Path, sample: _Sample, method: Method) -> str | None:
+    """Weak designs fit every realization badly. Misplaced ones each fit one other far better than all the rest."""
+    point = sample.points[sample.rows["point"].iloc[0]]
+    count = min(point.realizations, _MOST_REALIZATIONS_TRIED)
+    rows = first_rows(folder, count)
+    rows = rows[(rows["point"] == point.id) & (rows["status"] != "error")].sort_values("realization")
+    best = rows[rows["fingerprint"].isna()].groupby("realization")["objective"].min()
+    designs = rows[rows["method"] == method.name][:_DESIGNS_TRIED].to_dict("records")
+    if min(len(designs), len(best)) < _LEAST_DESIGNS or point.kind.measure.excess_unit != "db":
+        return None
+    excesses, deadline = [], time.monotonic() + _TRIAL_SECONDS
+    for realization, objective in best.items():
+        case = point.case(sample.seed, realization)
+        excesses.append([10 * np.log10(_objective(case, _parts(row, case)) / objective) for row in designs])
+        if time.monotonic() > deadline:
+            return None
+    table = np.nan_to_num(excesses, nan=np.inf, posinf=np.inf)
+    (closest, second), homes = np.sort(table, axis=0)[:2], best.index[table.argmin(axis=0)]
+    moved = {
+        home: row["realization"]
+        for row, home, is_clear in zip(designs, homes, 3 * closest < second, strict=True)
+        if is_clear and home != row["realization"]
+    }
+    if len(moved) < 0.8 * len(designs):
+        return None
+    home, realization = next(iter(moved.items()))
+    return (
+        f"the designs of {method.name} fit other realizations far better than their own: that for {realization} fits "
+        f"{home}, counting from 0. Were they saved in this order? {_UNCHANGED}"
+    )
 
 
 def _sample(folder: Path, experiment: Experiment, method: Method) -> _Sample | None:

@@ -60,8 +60,8 @@ class LimitForecast:
             f"{where}{f'{stopped} of ' * (stopped < seen)}the first {seen} rows of {method} hit the time limit of "
             f"{limit:g} s. At that rate the other {left} will take about "
             f"{_in_words(math.ceil(left * stopped / seen / at_once) * limit)}. A smaller --time-limit (time_limit in "
-            "Python) shortens that in proportion: stop, and run again with it and --retry, which replaces the stopped "
-            "rows. Wherever the optimum is not proved, the report gives the excess as a range"
+            "Python) shortens that in proportion: stop, and run again with it and --retry. The stopped rows keep what "
+            "they have found. Wherever the optimum is not proved, the report gives the excess as a range"
         )
 
 

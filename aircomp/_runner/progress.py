@@ -1,8 +1,12 @@
 """Progress on stderr: a bar on a terminal, and plain lines in a log."""
 
+import contextlib
 import re
+import signal
 import sys
+import threading
 import time
+from collections.abc import Iterator
 
 import pyarrow as pa
 from tqdm import tqdm
@@ -13,6 +17,23 @@ from aircomp._text import printable, printable_message
 _LINE_SECONDS = 5.0
 
 
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits for the block's end. Within tqdm it would leave a lock or a bar half made, and be lost."""
+    if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        yield
+        return
+    pressed = []
+    usual = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
+
+
+@_uninterrupted()
 def note(message: str) -> None:
     tqdm.write(f"aircomp: {printable_message(message)}", file=sys.stderr)
     sys.stderr.flush()
@@ -25,7 +46,8 @@ class Progress:
         self._start = self._last_line = time.monotonic()
         self._bar = None
         if shown and sys.stderr.isatty() and not was_submitted():
-            self._bar = tqdm(total=total, desc=self._title, unit=" rows", smoothing=0, dynamic_ncols=True)
+            with _uninterrupted():
+                self._bar = tqdm(total=total, desc=self._title, unit=" rows", smoothing=0, dynamic_ncols=True)
 
     def note_once(self, message: str, topic: str | None = None) -> None:
         if (topic or message) not in self._said:

@@ -12,7 +12,7 @@ from aircomp._methods.method import Method
 from aircomp._problems.arrays import SERVED, NamedArray
 from aircomp._problems.solution import Result, failure
 from aircomp._results.column_names import HISTORY
-from aircomp._results.manifest import LATER_PARAMETERS
+from aircomp._results.manifest import OPTIONAL_PARAMETERS
 from aircomp._results.schema import TRACES, array_columns, results_table, table_of
 
 _FROM_RESULT = ("mse", "objective", "lower_bound", "gap", "status", "iterations", "nodes", "seconds", "actors")
@@ -75,7 +75,7 @@ class Rows:
         ]
         constant = self._constant()
         for name in _UNSTORED_DEFAULTS:
-            if self._point.parameters[name] == LATER_PARAMETERS[name]:
+            if self._point.parameters[name] == OPTIONAL_PARAMETERS[name]:
                 columns.pop(name, None)
                 del constant[name]
         if self._point.kind.has_ris and constant["phase_bits"] is None:

@@ -21,6 +21,7 @@ from aircomp._results.reading import ordered_rows
 from aircomp._results.stacks import write_stack
 from aircomp._results.store import Missing, Store
 from aircomp._runner.in_process import InProcessPool
+from aircomp._runner.levels import huge_variances, receive_snr
 from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress, note
@@ -90,22 +91,26 @@ def rows_asked_for(folder: Path, experiment: Experiment) -> pd.DataFrame:
 
 
 def _supersede_edited(store: Store, experiment: Experiment, merged: Merged, pool: Callable[[], Pool]) -> Experiment:
-    edited = list(merged.edited)
-    for method in (method for method in experiment.methods if method.name in merged.unclear):
+    edited = [method.name for method in experiment.methods if merged.edits.get(method.name)]
+    for method in (method for method in experiment.methods if merged.edits.get(method.name, False) is None):
         from aircomp._runner.trials import repeats_its_rows
 
         if repeats_its_rows(store.folder, merged.manifest, method, pool):
-            note(f"{method.name} was stored by another version of Python. It repeats the rows tried, so all are kept")
+            note(
+                f"{method.name} was stored by another version of Python or of aircomp. It repeats the rows tried, so "
+                "all are kept"
+            )
         else:
             edited.append(method.name)
     changed = {method.name: method for method in experiment.methods if method.name in edited}
-    changed |= merged.outdated_variants(experiment, edited)
+    changed |= merged.outdated_variants(edited)
     # The old rows go first: were the run killed in between, they would pass for the new code's.
     if changed:
         store.set_aside(changed)
         what = "the code of " * all(isinstance(method, SweptFunction) for method in changed.values())
         names = dict.fromkeys(method.variant_of or method.name for method in changed.values())
-        note(f"{what}{', '.join(names)} has changed. Its old rows were moved to {store.folder / 'superseded'}")
+        how = ", or it now gets other arguments" * any(name in experiment.earlier_code for name in names)
+        note(f"{what}{', '.join(names)} has changed{how}. Its old rows were moved to {store.folder / 'superseded'}")
     return merged.settled(experiment, edited)
 
 
@@ -115,7 +120,7 @@ def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunO
     missing = store.find_missing(manifest, wanted, options.retry)
     # A folder of an older format stays as it is until its rows or its limits change. Then the manifest goes first,
     # so that an older aircomp refuses the folder from that moment.
-    has_changed = options.retry or merged.unclear or any(flags.any() for flags in missing.values())
+    has_changed = options.retry or None in merged.edits.values() or any(flags.any() for flags in missing.values())
     if manifest.format_version == FORMAT_VERSION or has_changed:
         write_manifest(store.folder, manifest)
         for point in experiment.points:
@@ -124,23 +129,14 @@ def _prepare(store: Store, experiment: Experiment, merged: Merged, options: RunO
         store.prepare_to_add()
     for remark in dict.fromkeys(remark for method in experiment.methods for remark in _remarks(method, experiment)):
         note(remark)
-    _note_huge_variance(experiment)
+    for warning in huge_variances(experiment):
+        note(warning)
+    if options.progress:
+        note(receive_snr(experiment))
     stored = sum(wanted.values()) - sum(int(flags.sum()) for flags in missing.values())
     if stored and options.progress:
         note(f"{stored} of {sum(wanted.values())} rows are already in {store.folder}")
     return missing
-
-
-def _note_huge_variance(experiment: Experiment) -> None:
-    """Papers give it for channels near 1, and those with a path loss are far smaller."""
-    point = max(experiment.points, key=lambda point: point.parameters["error_variance"] or 0)
-    if not (variance := point.parameters["error_variance"]):
-        return
-    if variance > 1000 * (gain := point.kind.entry_size(point.instance(experiment.seed, 0)) ** 2):
-        note(
-            f"WARNING: error_variance is {variance:g}, but the channels have |h|² near {gain:.1g}, so the estimates "
-            "say next to nothing. For a share of the path gain, give relative_error_variance"
-        )
 
 
 def _remarks(method: Method, experiment: Experiment) -> Iterator[str]:

@@ -44,7 +44,7 @@ class ShardResult(NamedTuple):
     done: int
     results: pa.Table
     traces: pa.Table | None
-    proofs: list[tuple[int, NDArray[np.uint8]]]
+    proofs: list[tuple[int, float, NDArray[np.uint8]]]  # each with its row and its bound
     paused: ResumableSearch | None
     seconds: float
 
@@ -107,7 +107,7 @@ def run_shard(shard: Shard, methods: tuple[Method, ...], search_seconds: float) 
             paused = outcome
             break
         if outcome.proof is not None:
-            proofs.append((row, outcome.proof))
+            proofs.append((row, outcome.lower_bound, outcome.proof))
             proof_bytes += outcome.proof.nbytes
         rows.append(method, realization, outcome)
         if time.perf_counter() - start > shard.seconds or proof_bytes > 2**23:

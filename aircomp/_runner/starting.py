@@ -10,13 +10,16 @@ from aircomp._runner.in_process import DeferredPool
 from aircomp._runner.placement import Placement
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import note
-from aircomp._runner.ray.connection import cluster_to_join, connected, is_connected, local_cpus, may_be_elsewhere
+from aircomp._runner.ray.addresses import check_connection_honours, cluster_to_join
+from aircomp._runner.ray.connection import connected, is_connected, local_cpus
 from aircomp._runner.ray.kept_pool import end_unless_on, is_kept
 
 
 def check_early(address: str | None, placement: Placement) -> None:
     """Refuse a wrong address, or a placement that this machine cannot hold, before a folder is touched."""
-    if not _has_own_ray() and cluster_to_join(address) is None and placement.actors:
+    if _has_own_ray():
+        check_connection_honours(address)
+    elif cluster_to_join(address) is None and placement.actors:
         placement.check([local_cpus()])
 
 
@@ -61,8 +64,6 @@ def _start_ray_pool(
         note("starting workers")
     if is_kept():
         end_unless_on(cluster_to_join(address))
-    if _has_own_ray() and may_be_elsewhere(address):
-        note(f"this program has connected to Ray already, so that connection is used, and not the address {address}")
     embedded = cleanup.enter_context(connected(address))
     from aircomp._runner.ray.pool import RayPool
 

@@ -12,6 +12,7 @@ from aircomp._experiments.experiment import Experiment
 from aircomp._methods.method import Method
 from aircomp._problems.solution import Result, failure
 from aircomp._results.proofs import LIMIT_VARIABLE, ProofWriter, most_proof_bytes, proof_path
+from aircomp._results.schema import Key
 from aircomp._results.store import Missing
 from aircomp._runner.limit_forecast import LimitForecast
 from aircomp._runner.plan import Plan
@@ -34,6 +35,8 @@ class RowStore(Protocol):
     folder: Path
 
     def add(self, rows: pa.Table, traces: pa.Table | None) -> None: ...
+
+    def keeps_its_proof(self, key: Key, new_bound: float) -> bool: ...
 
     def save_if_due(self) -> None: ...
 
@@ -77,10 +80,10 @@ class Sweep:
         if isinstance(result, Lost):
             self._recover(shard, result)
             return []
-        for row, records in result.proofs:
+        for row, bound, records in result.proofs:
             proof = self._new_proof(shard, row)
             proof.append(records)
-            proof.finish()
+            self._finish_proof(proof, self._key(shard, row), bound)
             self._count_proof(shard, proof)
         self._add(result.results, result.traces)
         self.plan.learn(shard.index, result.done, result.seconds)
@@ -95,6 +98,7 @@ class Sweep:
         return [shared]
 
     def finish(self, shared: SharedSearch) -> None:
+        shard, row = self._pending.pop(shared)
         try:
             outcome = shared.result()
         except (ArithmeticError, ChildProcessError) as error:
@@ -103,8 +107,7 @@ class Sweep:
                 shared.proof.discard()
         else:
             if shared.proof:
-                shared.proof.finish()
-        shard, row = self._pending.pop(shared)
+                self._finish_proof(shared.proof, self._key(shard, row), outcome.lower_bound)
         self._count_proof(shard, shared.proof)
         if outcome.status == "proof_limit":
             self.progress.note_once(
@@ -158,6 +161,14 @@ class Sweep:
     def _method_of(self, row: int) -> Method:
         return self._methods[row % len(self._methods)]
 
+    def _key(self, shard: Shard, row: int) -> Key:
+        return shard.point.id, self._method_of(row).name, row // len(self._methods)
+
     def _new_proof(self, shard: Shard, row: int) -> ProofWriter:
-        key = shard.point.id, self._method_of(row).name, row // len(self._methods)
-        return ProofWriter(proof_path(self._store.folder, key))
+        return ProofWriter(proof_path(self._store.folder, self._key(shard, row)))
+
+    def _finish_proof(self, proof: ProofWriter, key: Key, bound: float) -> None:
+        if self._store.keeps_its_proof(key, bound):
+            proof.discard()
+        else:
+            proof.finish()

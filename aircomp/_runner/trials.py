@@ -12,7 +12,7 @@ from aircomp._experiments.point import Point, stored_point
 from aircomp._methods.method import Method
 from aircomp._results.manifest import Manifest
 from aircomp._results.reading import first_rows
-from aircomp._results.schema import WITH_PHASES, conformed
+from aircomp._results.schema import WITH_PHASES, Key, conformed
 from aircomp._runner.pool import Pool
 from aircomp._runner.progress import Progress
 from aircomp._runner.scheduler import Scheduler
@@ -30,6 +30,9 @@ class _Collected:
 
     def add(self, rows: pa.Table, traces: pa.Table | None) -> None:
         self.tables.append(conformed(rows, WITH_PHASES))
+
+    def keeps_its_proof(self, key: Key, new_bound: float) -> bool:
+        return False
 
     def save_if_due(self) -> None:
         pass

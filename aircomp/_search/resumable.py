@@ -76,13 +76,18 @@ class ResumableSearch:
         """For an actor that would be idle while the others have all the nodes."""
         raise NotImplementedError
 
-    def run(self, seconds: float = math.inf, until_worth_sharing: bool = False) -> bool:
-        """Search in this process for about so long, or until its proof must be drained. True if it is over."""
+    def run(self, seconds: float = math.inf, until_worth_sharing: bool = False, work_seconds: float = math.inf) -> bool:
+        """Search in this process for about so long, or until its proof must be drained. True if it is over.
+
+        `work_seconds` are counted in operations, so they end the search at the same place on every machine.
+        """
         if not self.open_count():
             return not self._out
         pause = self.clock.elapsed() + seconds
         while batch := self.take():
-            self.merge(batch, self.expand(self.instance.fields, batch))
+            self.merge(batch, expansion := self.expand(self.instance.fields, batch))
+            if (work_seconds := work_seconds - expansion.work / (1000 * WORK_PER_MILLISECOND)) <= 0:
+                break
             if self.clock.elapsed() >= pause or (self.proof and self.proof.waiting_bytes > _WAITING_BYTES):
                 break
             if until_worth_sharing and self.is_worth_sharing():

@@ -18,7 +18,7 @@ from aircomp._user_code.finding import OwnModules
 from aircomp._user_code.own_method import OwnMethod
 from aircomp._user_code.randomness import METHOD_STREAM, seed_global_generators, seed_torch
 from aircomp._user_code.shipping import PackedFunction, unpack
-from aircomp._user_code.time_limit import OutOfTime, time_limit
+from aircomp._user_code.time_limit import GRACE_SECONDS, OutOfTime, time_limit
 
 _unpacked: dict[str, tuple[Callable[..., Any], OwnModules | None]] = {}
 
@@ -31,17 +31,20 @@ class SweptFunction(OwnMethod):
 
     @property
     def description(self) -> dict[str, Any]:
-        digests = {"bytecode": self.code.fingerprint, "source": self.code.source_fingerprint}
-        return super().description | {"code": {"python": platform.python_version(), **digests}}
+        return super().description | {"code": {"python": platform.python_version(), "bytecode": self.code.fingerprint}}
 
     def _seeded_call(
         self, function: Callable[..., Any], modules: OwnModules | None, case: Case, limit: float | None
     ) -> Result:
+        def limited(*arguments: Any, **named: Any) -> Any:
+            with time_limit(limit):
+                return function(*arguments, **named)
+
         while True:
             seed_global_generators(case.seed, case.realization, METHOD_STREAM)
             was_seeded = seed_torch(case.seed, case.realization)
-            with modules.importable() if modules else contextlib.nullcontext(), time_limit(limit):
-                result = self._scored_call(function, case)
+            with modules.importable() if modules else contextlib.nullcontext():
+                result = self._scored_call(limited, case)
             # The call that imports torch could not be seeded, so it is made again.
             if was_seeded or not seed_torch(case.seed, case.realization):
                 return result
@@ -53,13 +56,19 @@ class SentFunction(SweptFunction):
 
     function: Any = None  # each worker unpacks its own
 
+    @property
+    def longest_call(self) -> float | None:
+        """A function that is told the time limit may use all of it, and must then still be able to return."""
+        limit = self.settings.time_limit
+        return limit and limit + GRACE_SECONDS * ("time_limit" in self.named)
+
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         limit = self.settings.time_limit
         hook, sys.breakpointhook = sys.breakpointhook, _refuse_breakpoint
         try:
             if self.code.fingerprint not in _unpacked:
                 _unpacked[self.code.fingerprint] = unpack(self.code)
-            return self._seeded_call(*_unpacked[self.code.fingerprint], case, limit)
+            return self._seeded_call(*_unpacked[self.code.fingerprint], case, self.longest_call)
         except InputError:
             raise
         except OutOfTime:

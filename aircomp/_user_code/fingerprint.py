@@ -12,18 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from aircomp._model.matrix import is_tensor, without_tensors
-from aircomp._model.scenario import RIS_PARAMETERS
-from aircomp._user_code.sources import is_users_module, package_left_in_place
+from aircomp._user_code.finding import Found
+from aircomp._user_code.sources import SourceScanner, is_users_module, package_left_in_place
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...), range)
 _NOT_BEHAVIOUR = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl", "__doc__"}
-# Stored fingerprints hold the private path at which a public name first stood, so one that moves keeps that path here.
-_STORED_NAMES = {
-    "aircomp._problems.solution.Solution": "aircomp._solvers.solution.Solution",
-    "aircomp._api.transceiver": "aircomp._model.transceiver.transceiver",
-}
-# Of public objects. At its default such an attribute is passed over, since stored fingerprints were made without it.
-_LATER_ATTRIBUTES = {"phase_bits", "phases", "error_variance", "fixed_positions", *RIS_PARAMETERS}
 
 
 class Fingerprint:
@@ -37,6 +30,23 @@ class Fingerprint:
     def hexdigest(self) -> str:
         return self._digest.hexdigest()[:16]
 
+    def add_function(self, found: Found, scanner: SourceScanner) -> None:
+        """With its file if that was named, and the files beside the modules that it reaches."""
+        home = found.module or sys.modules.get(getattr(found.function, "__module__", None) or "")
+        texts = sorted(nearby(home, scanner).values()) if home and found.module and is_users_module(home) else []
+        if home and package_left_in_place(home):
+            texts = [Path(home.__file__ or "").read_bytes()]
+        self.add([found.function, texts])
+        # What these modules import inside a function must be there as well, and an edit of it must count.
+        modules = [module for module in self.modules if Path(getattr(module, "__file__", None) or "").is_file()]
+        self._add_neighbours(sorted(modules, key=lambda module: module.__name__), scanner)
+
+    def _add_neighbours(self, modules: list[types.ModuleType], scanner: SourceScanner) -> None:
+        """Of a lone file, which may be the user's whole script, only what is reached counts. Of a package, all does."""
+        for module in {module.__name__.partition(".")[0]: module for module in modules}.values():
+            own = Path(module.__file__ or "").name
+            self.add(sorted(text for path, text in nearby(module, scanner).items() if path != own))
+
     def add(self, root: object) -> None:
         waiting = [root]
         while waiting:
@@ -48,15 +58,15 @@ class Fingerprint:
             elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
                 self._digest.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
             elif isinstance(value, tuple | frozenset | types.ModuleType) or id(value) not in self._seen:
-                self._number(value)
+                self._seen.setdefault(id(value), (len(self._seen), value))
                 parts = list(self._parts(value))
-                self._digest.update(f"{type(value).__name__} {len(parts)}".encode())
+                self._digest.update(f"{self._kind(value)} {len(parts)}".encode())
                 waiting += parts
             else:
                 self._digest.update(f"again {self._seen[id(value)][0]}\0".encode())
 
-    def _number(self, value: object) -> None:
-        self._seen.setdefault(id(value), (len(self._seen), value))
+    def _kind(self, value: object) -> str:
+        return type(value).__name__
 
     def _is_users(self, module: types.ModuleType) -> bool:
         if package := package_left_in_place(module):
@@ -64,11 +74,16 @@ class Fingerprint:
         return is_users_module(module)
 
     def _installed_name(self, value: types.FunctionType | type) -> str:
-        name = f"{value.__module__}.{value.__qualname__}"
-        return _STORED_NAMES.get(name, name)
+        """Ours may move between private modules."""
+        return f"{'aircomp' if _is_ours(value) else value.__module__}.{value.__qualname__}"
 
-    def _class_members(self, value: type) -> list[tuple[str, object]]:
-        return [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR]
+    def _attributes(self, value: object, attributes: dict[str, object]) -> dict[str, object]:
+        """Of one of our objects. Those at their defaults are left out, so that a new one changes no fingerprint."""
+        return {
+            name: one
+            for name, one in attributes.items()
+            if not (isinstance(one, _PLAIN) and one == getattr(type(value), name, ...))
+        }
 
     def _parts(self, value: object) -> Iterator[object]:
         if isinstance(value, types.CodeType):
@@ -93,8 +108,8 @@ class Fingerprint:
                 state = value.__reduce_ex__(4)
             except Exception:
                 return  # then it cannot be sent to a worker either, and that is reported
-            if type(value).__module__.startswith("aircomp.") and state[2:] and isinstance(state[2], dict):
-                state = *state[:2], _without_later_defaults(type(value), state[2]), *state[3:]
+            if _is_ours(type(value)) and state[2:] and isinstance(state[2], dict):
+                state = *state[:2], self._attributes(value, state[2]), *state[3:]
             yield state if isinstance(state, str) else [list(p) if isinstance(p, Iterator) else p for p in state]
 
     def _module_parts(self, module: types.ModuleType) -> Iterator[object]:
@@ -117,7 +132,7 @@ class Fingerprint:
         elif module is not None:
             self.modules.add(module)
         if isinstance(value, type):
-            yield from (value.__bases__, self._class_members(value))
+            yield from (value.__bases__, [item for item in vars(value).items() if item[0] not in _NOT_BEHAVIOUR])
             return
         names = _global_names(value.__code__)
         self._names.update(names)
@@ -130,11 +145,12 @@ class Fingerprint:
                 yield None
 
 
-def _without_later_defaults(kind: type, attributes: dict[str, object]) -> dict[str, object]:
-    def is_default(name: str, value: object) -> bool:
-        return name in _LATER_ATTRIBUTES and isinstance(value, _PLAIN) and value == getattr(kind, name, ...)
+def nearby(module: types.ModuleType, scanner: SourceScanner) -> dict[str, bytes]:
+    return scanner.nearby(Path(module.__file__ or ""), module.__name__)
 
-    return {name: value for name, value in attributes.items() if not is_default(name, value)}
+
+def _is_ours(value: types.FunctionType | type) -> bool:
+    return (value.__module__ or "").startswith("aircomp.")
 
 
 def _global_names(code: types.CodeType) -> set[str]:

@@ -9,13 +9,14 @@ import numpy as np
 from aircomp._errors import InputError, whole_number
 from aircomp._model.matrix import Real, numeric_array, without_tensors
 from aircomp._model.transceiver import Transceiver
-from aircomp._problems.arrays import PHASES, SERVED, TRANSMIT_SCALARS
+from aircomp._problems.arrays import PHASES, TRANSMIT_SCALARS, Arrays
 from aircomp._problems.formulation import Formulation, described
-from aircomp._problems.solution import Solution, problem_of
-from aircomp._problems.table import design_arrays, kind_named
+from aircomp._problems.solution import Solution, origin_of
+from aircomp._problems.table import design_arrays
 from aircomp._text import printable
 
 _MOST_STEPS, _MOST_METRICS, _LONGEST_NAME = 100_000, 100, 100
+_SINGLE_ROUNDING = 1e-6
 
 
 class Account(NamedTuple):
@@ -24,19 +25,11 @@ class Account(NamedTuple):
     metrics: Mapping[str, float] = {}
 
 
-def design_in(returned: object, problem: Formulation) -> object:
+def design_in(returned: object, problem: Formulation, instance: Arrays) -> object:
     """As `Formulation.judge` takes it. A `Solution` gives what its own problem chose, and never its bound."""
     names = [array.name for array in problem.design_arrays]
     if isinstance(returned, Solution):
-        chosen = _chosen_arrays(returned, problem)
-        if PHASES.name in chosen and not problem.has_ris:
-            raise InputError("the solution has its own phases, and these channels have no RIS. Give its RisChannels")
-        if stray := [name for name in chosen if name not in names]:
-            raise InputError(
-                f"the solution has its own {stray[0]}, which {described(type(problem))} cannot keep. "
-                "Use the same problem for both, or give solution.beamformer to have the rest chosen again"
-            )
-        returned = chosen
+        returned = _chosen_arrays(returned, problem, instance)
     if isinstance(returned, Transceiver):
         returned = _arrays_of(returned, problem)
     if not isinstance(returned, Mapping):
@@ -77,15 +70,30 @@ def _bare_phases(returned: object) -> object:
     return returned
 
 
-def _chosen_arrays(solution: Solution, problem: Formulation) -> dict[str, np.ndarray]:
-    """Every solution has `served`, but only a selection has chosen it."""
-    if solved := problem_of(solution):
-        declared = kind_named(solved.name, solution.phases is not None).design_arrays
-    else:
-        is_chosen = len(solution.served) > 0 and (SERVED in problem.design_arrays or not np.all(solution.served))
-        declared = tuple(array for array in design_arrays() if array != SERVED or is_chosen)
-    arrays = {array.name: getattr(solution, array.name) for array in declared}
-    return {name: array for name, array in arrays.items() if array is not None}
+def _chosen_arrays(solution: Solution, problem: Formulation, instance: Arrays) -> dict[str, np.ndarray]:
+    solved, known = origin_of(solution)
+    if solved.has_ris and not problem.has_ris:
+        raise InputError("the solution has its own phases, and these channels have no RIS. Give its RisChannels")
+    if stray := [array.name for array in solved.design_arrays if array not in problem.design_arrays]:
+        raise InputError(
+            f"the solution has its own {stray[0]}, which {described(type(problem))} cannot keep. "
+            "Use the same problem for both, or give solution.beamformer to have the rest chosen again"
+        )
+    if TRANSMIT_SCALARS not in solved.design_arrays and not all(map(_is_multiple, known.values(), instance.values())):
+        raise InputError(
+            f"the solution was made for other channels, and {problem.name} would work out its transmit scalars again, "
+            "as if the devices knew these. If they do, give solution.beamformer. To have it scored as it stands, use "
+            "power control and give aircomp.transceiver(those_channels, solution)"
+        )
+    return {array.name: getattr(solution, array.name) for array in solved.design_arrays}
+
+
+def _is_multiple(first: np.ndarray, second: np.ndarray) -> bool:
+    """A method may have changed the channels' unit, or held them in single precision."""
+    if first.shape != second.shape:
+        return False
+    first, second = (one / (np.linalg.norm(one) or 1.0) for one in (first, second))
+    return bool((np.linalg.norm(first - second, axis=0) <= _SINGLE_ROUNDING * np.linalg.norm(second, axis=0)).all())
 
 
 def account_in(returned: object) -> Account:

@@ -5,7 +5,6 @@ import contextlib
 import functools
 import importlib
 import io
-import os
 import pickle
 import shutil
 import sys
@@ -21,17 +20,12 @@ import cloudpickle
 from aircomp._errors import InputError
 from aircomp._user_code.finding import Found, OwnModules
 from aircomp._user_code.fingerprint import Fingerprint
-from aircomp._user_code.source_fingerprint import SourceFingerprint
-from aircomp._user_code.sources import SourceScanner, is_users_module, package_left_in_place, why_left_in_place
-
-# Stored fingerprints take in a package once for each of its modules that is reached. Past this, once is enough.
-_MOST_REPEATED_BYTES = 32 * 2**20
+from aircomp._user_code.sources import SourceScanner, is_users_module, why_left_in_place
 
 
 @dataclass(frozen=True)
 class PackedFunction:
     fingerprint: str  # of what runs, under this version of Python
-    source_fingerprint: str | None  # under any version, if all its source can be had
     pickled: bytes = field(repr=False)
     sources: dict[str, bytes] = field(repr=False)
     left_in_place: tuple[Path, ...] = ()  # packages that are not sent
@@ -68,43 +62,18 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callabl
     return functools.lru_cache(**parameters)(function)
 
 
-def _fingerprints(found: Found, scanner: SourceScanner) -> tuple[Fingerprint, SourceFingerprint]:
-    def nearby(module: types.ModuleType) -> dict[str, bytes]:
-        return scanner.nearby(Path(module.__file__ or ""), module.__name__)
+def pack(found: Found, name: str, replaced_defaults: list[str], is_sent: bool = True) -> PackedFunction:
+    """One that is not sent has only its fingerprint, so it may hold what cannot be pickled.
 
-    home = found.module or sys.modules.get(getattr(found.function, "__module__", None) or "")
-    texts = sorted(nearby(home).values()) if home and found.module and is_users_module(home) else []
-    if home and package_left_in_place(home):
-        texts = [Path(home.__file__ or "").read_bytes()]
-    fingerprints = exact, portable = Fingerprint(), SourceFingerprint()
-    for fingerprint in fingerprints:
-        fingerprint.add([found.function, texts])
-    # What these modules import inside a function must be there as well, and an edit of it must count.
-    modules = [module for module in exact.modules if Path(getattr(module, "__file__", None) or "").is_file()]
-    repeated = 0
-    for module in sorted(modules, key=lambda module: module.__name__):
-        file = Path(module.__file__ or "")
-        if repeated > _MOST_REPEATED_BYTES:
-            if file not in scanner.files:
-                nearby(module)
-            continue
-        others = sorted(text for path, text in nearby(module).items() if os.path.basename(path) != file.name)
-        repeated += sum(len(text) + 100 for text in others)
-        for fingerprint in fingerprints:
-            fingerprint.add(others)
-    if repeated > _MOST_REPEATED_BYTES:
-        for fingerprint in fingerprints:
-            fingerprint.add(sorted(scanner.sources.values()))
-    return fingerprints
-
-
-def pack(found: Found, name: str, is_sent: bool = True) -> PackedFunction:
-    """One that is not sent has only its fingerprints, so it may hold what cannot be pickled."""
-    fingerprint, portable = _fingerprints(found, scanner := SourceScanner())
+    Which of its defaults a run replaces is part of what the function does.
+    """
+    fingerprint, scanner = Fingerprint(), SourceScanner()
+    fingerprint.add_function(found, scanner)
+    for argument in replaced_defaults:
+        fingerprint.add(argument)
     pickled = _pickled(found.function, fingerprint.modules, name) if is_sent else b""
-    source_fingerprint = portable.hexdigest() if portable.is_complete else None
     left = tuple(sorted(scanner.left_in_place | fingerprint.left_in_place))
-    return PackedFunction(fingerprint.hexdigest(), source_fingerprint, pickled, scanner.sources, left)
+    return PackedFunction(fingerprint.hexdigest(), pickled, scanner.sources, left)
 
 
 def _pickled(function: Callable[..., Any], modules: set[types.ModuleType], name: str) -> bytes:

@@ -9,7 +9,7 @@ import numpy as np
 from aircomp._problems.arrays import SERVED, Arrays, Design, axis_lengths
 from aircomp._problems.formulation import Formulation
 from aircomp._problems.solution import relative_gap
-from aircomp._results.manifest import LATER_PARAMETERS
+from aircomp._results.manifest import OPTIONAL_PARAMETERS
 from aircomp._results.schema import AT_A_LIMIT, array_columns
 
 ROUNDING = 1e-9
@@ -35,7 +35,7 @@ def _agree(stored: float, expected: float, margin: float = 0.0) -> bool:
 def row_faults(row: Any, problem: Formulation, instance: Arrays, expected: dict[str, Any]) -> Iterator[str]:
     """`expected` has the columns that the manifest decides."""
     for name, value in expected.items():
-        stored = getattr(row, name, LATER_PARAMETERS.get(name))
+        stored = getattr(row, name, OPTIONAL_PARAMETERS.get(name))
         if isinstance(stored, np.ndarray):
             stored = stored.tolist()
         elif stored != stored:  # pandas reads a null as NaN

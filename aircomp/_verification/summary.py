@@ -6,13 +6,11 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from aircomp._migrations import summaries as earlier_summaries
 from aircomp._reports.summary import summarise
 from aircomp._reports.tables import csv_table
 
-# Every release has written these. The others are compared where the file has them.
-_ALWAYS = ("point", "method", "rows", "mse_mean")
-# Releases before 0.6 show an excess that is within the default tolerance as it is, and later ones as 0.
-_EXCESS_MARGIN_DB = 1e-4
+_ALWAYS = ("point", "method", "rows", "mse_mean")  # the others are compared where the file has them
 
 _Lines = dict[tuple[str, str], dict[str, str]]
 
@@ -48,17 +46,15 @@ def _differences(stored: _Lines, expected: _Lines) -> Iterator[str]:
             yield f"it has {'a line too many,' if found else 'no line'} for point {point}, method {method}"
             continue
         for title in right:
-            is_unsettled = title == "worst_realization" and not right[title]  # as for the margin above
-            if title in found and not is_unsettled and not _agree(found[title], right[title], title):
+            margin = earlier_summaries.margin(title, right) if earlier_summaries.is_earlier(found) else 0.0
+            if title in found and margin is not None and not _agree(found[title], right[title], margin):
                 yield (
                     f"for point {point}, method {method}, it has {title} = {found[title] or 'nothing'}, "
                     f"but the rows give {right[title] or 'nothing'}"
                 )
 
 
-def _agree(found: str, right: str, title: str) -> bool:
-    # One line moves the end of an interval by up to 13 times as much as the mean.
-    margin = _EXCESS_MARGIN_DB * (7 if title.endswith(("_low", "_high")) else 1) if "excess_db" in title else 0.0
+def _agree(found: str, right: str, margin: float) -> bool:
     try:
         return found == right or math.isclose(float(found), float(right), rel_tol=1e-9, abs_tol=margin)
     except ValueError:

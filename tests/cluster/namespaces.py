@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 from support import ROOT, run
 
-from aircomp._cache import CACHE_VARIABLE, cache_root
+from aircomp._cache import CACHE_VARIABLE
+from aircomp._numerics.kernel_cache import cache_folder
 
 _INSIDE = "AIRCOMP_TEST_NAMESPACE"
 _UNSHARE = ["unshare", "--net", "--pid", "--fork", "--mount", "--mount-proc", "--kill-child"]
@@ -33,7 +34,8 @@ def in_namespace(*programs):
             with tempfile.TemporaryDirectory(prefix="ns", dir="/tmp") as home:
                 Path(home, "ray_bootstrap_config.yaml").write_text("{}")
                 environment = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-                environment |= {_INSIDE: "1", "HOME": home, "RAY_TMPDIR": home, CACHE_VARIABLE: str(cache_root())}
+                environment |= {_INSIDE: "1", "HOME": home, "RAY_TMPDIR": home}
+                environment[CACHE_VARIABLE] = str(cache_folder().parent)
                 environment |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
                 environment["TEST_WITHOUT_FIGURES"] = "1"
                 environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])

@@ -5,17 +5,16 @@ import logging
 import os
 import shutil
 import signal
-import socket
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from aircomp._errors import InputError, RunError
 from aircomp._runner.progress import note
+from aircomp._runner.ray.addresses import cluster_to_join
 from aircomp._runner.ray.environment import FOR_ANY_CLUSTER, for_embedded_ray, temporarily
 from aircomp._runner.ray.internals import cpus_in_container, forget_settings, has_local_node
 
@@ -24,43 +23,6 @@ _LONGEST_TEMPORARY_PATH = 16
 _SHORT_TEMPORARY_FOLDERS = "/tmp", "/var/tmp", "/dev/shm"
 _NODE_START_SECONDS = 3.0
 _CLIENT_RETRIES = 3
-
-
-def cluster_to_join(address: str | None) -> str | None:
-    """The address given, else $RAY_ADDRESS, else that of a cluster that `ray start` has running here."""
-    address = address or os.environ.get("RAY_ADDRESS")
-    if address == "local":
-        return None
-    if not address or address == "auto":
-        record = Path(_rays_temporary_folder(), "ray", "ray_current_cluster")
-        with contextlib.suppress(OSError, InputError):
-            return _reachable(record.read_text().strip())
-        return address or None
-    return _reachable(address)
-
-
-def _rays_temporary_folder() -> str:
-    """Ray's own rule, repeated here because importing Ray takes longer than a small run."""
-    if chosen := os.environ.get("RAY_TMPDIR") or (sys.platform == "linux" and os.environ.get("TMPDIR")):
-        return chosen
-    return "/tmp" if sys.platform in ("linux", "darwin") else tempfile.gettempdir()
-
-
-def _reachable(address: str) -> str:
-    """Ray itself would try a wrong address for minutes."""
-    try:
-        parts = urlsplit(address if "://" in address else f"//{address}")
-        if parts.scheme not in ("", "ray") or not parts.hostname or not parts.port:
-            raise ValueError
-        socket.create_connection((parts.hostname, parts.port), timeout=5).close()
-    except ValueError:
-        raise InputError(
-            "the Ray address must be HOST:PORT of the head (not its dashboard), ray://HOST:10001, 'auto' or 'local', "
-            f"not {address!r}"
-        ) from None
-    except OSError as error:
-        raise InputError(f"no Ray cluster answers at {address}: {error.strerror or error}") from error
-    return address
 
 
 def is_connected() -> bool:
@@ -72,13 +34,6 @@ def is_client() -> bool:
     from ray.util import client
 
     return client.ray.is_connected()
-
-
-def may_be_elsewhere(address: str | None) -> bool:
-    """Whether the address may be that of another cluster than the one that this process is connected to."""
-    import ray
-
-    return bool(address) and address not in ("auto", "local", ray.get_runtime_context().gcs_address)
 
 
 @contextlib.contextmanager

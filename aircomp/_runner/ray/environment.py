@@ -7,7 +7,7 @@ import site
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from aircomp._cache import CACHE_VARIABLE, cache_root
+from aircomp._cache import CACHE_VARIABLE
 
 # Under `uv run` Ray would build a second environment. Without keep-alives it never gives up on a frozen node.
 # And it would print a warning among our results whenever a cluster cannot grow as far as we ask.
@@ -24,6 +24,8 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 
 def for_embedded_ray(home: Path) -> dict[str, str]:
     """Settings under which Ray keeps to loopback and out of the user's home. `home` is an empty folder."""
+    from aircomp._numerics.kernel_cache import cache_folder
+
     # Ray asks the cloud providers' metadata addresses where it is running, unless this file exists.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     return ONE_THREAD | {
@@ -35,7 +37,7 @@ def for_embedded_ray(home: Path) -> dict[str, str]:
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # or it finds its own address by looking up a public one
         # These are found through the home, and the workers need the real ones.
         USER_HOME_VARIABLE: str(Path.home()),
-        CACHE_VARIABLE: str(cache_root()),
+        CACHE_VARIABLE: str(cache_folder().parent),
         "PYTHONUSERBASE": site.getuserbase(),
     }
 

@@ -45,6 +45,26 @@ def cpus_in_container() -> int:
         return os.cpu_count() or 1
 
 
+def was_started_here() -> bool:
+    """Whether this process's `ray.init` started the Ray that it is connected to. In doubt it did not."""
+    try:
+        from ray._private import worker
+
+        return bool(worker._global_node.head)
+    except _CHANGED:
+        return False
+
+
+def client_address() -> str | None:
+    """The HOST:PORT of a connection through ray://. In doubt there is none."""
+    try:
+        from ray.util import client
+
+        return client.ray.get_context().client_worker._conn_str
+    except _CHANGED:
+        return None
+
+
 def has_local_node() -> bool:
     """Whether a node of any cluster runs on this machine. In doubt it does, and Ray takes a minute to find out.
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from aircomp._errors import InputError
 from aircomp._runner.in_process import WorkingDriver
 from aircomp._runner.placement import Placement
-from aircomp._runner.ray.connection import cluster_to_join, connected, is_client, is_connected, local_cpus
+from aircomp._runner.ray.addresses import cluster_to_join
+from aircomp._runner.ray.connection import connected, is_client, is_connected, local_cpus
 
 if TYPE_CHECKING:
     from aircomp._runner.ray.pool import RayPool

@@ -1,0 +1,1 @@
+"""Reads what earlier releases stored, so that the rest of the package knows only today's format."""
