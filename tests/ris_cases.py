@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from support import ROOT, rayleigh
@@ -47,7 +48,7 @@ def reference_cases(*groups):
 
 def enumerated(channels, problem, bits):
     """The least objective over all phases of so many bits, each solved without a RIS. Infinite if none has a design."""
-    plain, lowest = type(problem)(**vars(problem) | {"phase_bits": None}), np.inf
+    plain, lowest = replace(problem, phase_bits=None), np.inf
     roots = np.exp(2j * np.pi * np.arange(2**bits) / 2**bits).round(16 if bits > 2 else 0)
     for phases in itertools.product(roots, repeat=len(channels.from_devices)):
         try:

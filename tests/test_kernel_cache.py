@@ -3,12 +3,14 @@
 import functools
 import os
 import shutil
+import subprocess
 import sys
+import tempfile
 
 import numba
 import pytest
 from llvmlite import binding
-from support import SHORT_LEASE, WITHOUT_FLOCK, needs_unix, python, without_renameat2
+from support import AIRCOMP, SHORT_LEASE, WITHOUT_FLOCK, needs_unix, python, without_renameat2
 
 import aircomp
 from aircomp._cache import CACHE_VARIABLE
@@ -195,3 +197,41 @@ def test_a_numba_that_cannot_compile_the_kernels_is_named(tmp_path, change):
     code = "import aircomp\ntry: aircomp.solve([[1]])\nexcept aircomp.RunError as error: print(error)"
     said = python(code, PYTHONPATH=str(tmp_path), **{CACHE_VARIABLE: str(tmp_path)})[0]
     assert f"Numba {numba.__version__} cannot compile" in said and 'pip install "numba<' in said
+
+
+@pytest.mark.skipif(not hasattr(os, "getuid") or os.getuid(), reason="only root can give a file away")
+@pytest.mark.parametrize("place", ["cache", "folder", "file"])
+@pytest.mark.parametrize("fault", ["belongs to another user", "other users can write to"])
+def test_a_cache_that_another_user_could_have_changed_is_not_used(full_cache, spare, capsys, place, fault):
+    path = {"cache": full_cache.parent, "folder": full_cache, "file": next(full_cache.glob("*.nbc"))}[place]
+    assert kernel_cache.cache_folder.__wrapped__() == full_cache
+    os.chown(path, 12345, -1) if "belongs" in fault else path.chmod(0o777)
+    used = kernel_cache.cache_folder.__wrapped__()
+    assert used.is_relative_to(spare) and not any(used.iterdir()) and fault in capsys.readouterr().err
+
+
+@pytest.fixture
+def spare(tmp_path, monkeypatch):
+    """The temporary folder, for a process whose cache is `full_cache`."""
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path / "cache"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "spare"))
+    (tmp_path / "spare").mkdir()
+    return tmp_path / "spare"
+
+
+@pytest.mark.parametrize("is_full", [True, False])
+def test_a_read_only_cache_is_used_or_else_named(use_toy, full_cache, spare, is_full):
+    mount = 'mount --bind "$0" "$0" && mount -o remount,ro,bind "$0" && "$@"'
+    under = ["unshare", "--mount", "sh", "-c", mount, str(full_cache.parent)]
+    if not shutil.which("unshare") or subprocess.run([*under, "true"], capture_output=True).returncode:
+        pytest.skip("needs a mount namespace")
+    if not is_full:
+        shutil.rmtree(full_cache)
+    said = use_toy(under=under, TMPDIR=str(spare))
+    assert said == "" if is_full else "cannot write to" in said and "compiling" in said
+
+
+def test_disabling_the_compiler_is_refused(tmp_path):
+    command = [*AIRCOMP, "sweep", "--realizations=1", "--out", tmp_path]
+    result = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert result.returncode == 2 and "NUMBA_DISABLE_JIT is set" in result.stderr and "Traceback" not in result.stderr

@@ -18,7 +18,7 @@ import aircomp
 from aircomp import _identity, _text
 from aircomp._results import files
 from aircomp._results.store import Store
-from aircomp._runner.ray import connection, environment
+from aircomp._runner.ray import addresses, connection, environment
 from aircomp._user_code.time_limit import OutOfTime, time_limit
 
 # The libraries have their own ways for Windows, so they are imported first.
@@ -128,7 +128,7 @@ def test_a_running_cluster_is_looked_for_where_ray_notes_it(monkeypatch, platfor
         notes = {Path(folder, "ray/ray_current_cluster"): f"127.0.0.1:{head.getsockname()[1]}"}
         patch.setattr(Path, "read_text", lambda path: notes.get(path, ""))
         patch.setattr(sys, "platform", platform)
-        assert [connection.cluster_to_join(None)] == list(notes.values())
+        assert [addresses.cluster_to_join("auto")] == list(notes.values())
 
 
 @pytest.mark.parametrize("platform, has_short_folder", [("win32", True), ("darwin", True), ("linux", False)])

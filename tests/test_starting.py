@@ -1,14 +1,20 @@
 """Whether and when a run starts Ray. Each real start is in a process of its own."""
 
+import itertools
+import select
+import signal
+import socket
+import sys
 import time
 
 import numpy as np
 import pytest
+import tqdm
 from simulated_pool import SimulatedPool
 from support import ROOT, assert_same_rows, needs_two_cpus, needs_unix, python, rayleigh, reference, stored_rows
 
 import aircomp
-from aircomp._runner import in_process, starting
+from aircomp._runner import in_process, progress, starting
 from aircomp._runner.in_process import DeferredPool
 from aircomp._runner.pool import Backlog
 
@@ -155,3 +161,36 @@ for attempt in range(5):
 """
     python(code, tmp_path, RAY_TMPDIR=str(tmp_path))
     assert "error" not in set(stored_rows(tmp_path)["status"])
+
+
+def test_a_port_in_rays_record_is_not_joined_unless_the_users_own_ray_has_it(ray_starts, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as stranger:
+        (tmp_path / "ray").mkdir()
+        (tmp_path / "ray/ray_current_cluster").write_text(f"127.0.0.1:{stranger.getsockname()[1]}")
+        assert len(aircomp.sweep(methods="bnb", realizations=2)) == 2 and not ray_starts
+        assert not select.select([stranger], [], [], 0)[0]
+
+
+@needs_unix
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_ctrl_c_at_any_line_of_tqdms_start_is_a_keyboard_interrupt(monkeypatch, is_terminal):
+    def interrupted_at(number):
+        lines = itertools.count()
+
+        def trace(frame, event, _):
+            if "tqdm" in frame.f_code.co_filename and event == "line" and next(lines) == number:
+                signal.raise_signal(signal.SIGINT)
+            return trace
+
+        for owner, name in (tqdm.tqdm, "_lock"), (tqdm.std.TqdmDefaultWriteLock, "mp_lock"):
+            monkeypatch.delattr(owner, name, raising=False)
+        sys.settrace(trace)
+        try:
+            progress.Progress("a", 10, True) if is_terminal else progress.note("starting")
+        finally:
+            sys.settrace(None)
+
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    for number in range(25):
+        with pytest.raises(KeyboardInterrupt):
+            interrupted_at(number)

@@ -37,10 +37,35 @@ def test_nothing_is_chosen_again():
     assert evaluate(0 * H, NOISY) == pytest.approx(NOISY.mse + WEIGHTS @ WEIGHTS)
 
 
-def test_transceiver_says_once_if_it_redesigns_a_solution_for_other_channels():
-    code = "import aircomp; H = aircomp.Scenario().channels(); best = aircomp.solve(H); aircomp.transceiver(H, best)"
-    assert python(code)[1] == ""
-    assert python(f"{code}\nfor _ in 'ab': aircomp.transceiver(2 * H, best)")[1].count("use evaluate") == 1
+@pytest.mark.parametrize("kind", range(5))
+@pytest.mark.parametrize("other", [H * np.exp(1j * np.arange(5)), 2 * H, TRUE_H], ids=["turned", "stronger", "other"])
+def test_a_solution_stands_as_it_is_on_other_channels(kind, other):
+    best = aircomp.solve(H, problem=five_problems(weights=WEIGHTS)[kind])
+    own, moved = aircomp.transceiver(H, best), aircomp.transceiver(other, best)
+    assert np.array_equal(moved.transmit_scalars, own.transmit_scalars)
+    combiner = own.beamformer.conj() / own.denoising_factor**0.5
+    misalignment = combiner @ other * own.transmit_scalars - own.weights
+    assert moved.mse == pytest.approx(np.sum(abs(misalignment) ** 2) + own.noise_power * np.sum(abs(combiner) ** 2))
+
+
+def test_a_solution_keeps_its_phases_on_another_ris_and_remembers_channels_that_were_overwritten():
+    made_for, other = with_ris(3, 4, 5), with_ris(3, 4, 5, 7)
+    best = aircomp.solve(made_for)
+    assert aircomp.transceiver(other, best).mse == evaluate(other, aircomp.transceiver(made_for, best)) > best.mse
+    best = aircomp.solve(changing := H.copy())
+    changing *= 1j
+    assert aircomp.transceiver(changing, best).mse == pytest.approx(best.mse + 2 * 5)
+
+
+def test_a_solution_that_cannot_stand_as_it_is_is_refused():
+    robust = aircomp.solve(H, problem=aircomp.PowerControl(snr_db=10, error_variance=0.1))
+    with pytest.raises(InputError, match="made for another estimate"):
+        aircomp.transceiver(TRUE_H, robust)
+    with pytest.raises(InputError, match="made for other channels, and uniform-forcing would work out"):
+        aircomp.solve(TRUE_H, lambda _: aircomp.solve(H))
+    with pytest.raises(InputError):
+        aircomp.transceiver(H[:, :4], aircomp.solve(H))
+    assert aircomp.solve(H, lambda given: aircomp.solve(1e3 * given)).mse == pytest.approx(aircomp.solve(H).mse, 1e-5)
 
 
 @pytest.mark.parametrize("channels", [H, TRUE_H])
@@ -88,7 +113,7 @@ def test_zero_and_constant_updates_arrive_exactly():
     levels = np.array([0.1, -3, 1e-9, 0, 7])
     assert (aggregate(TRUE_H, NOISY, np.tile(levels[:, None], 999)) == WEIGHTS @ levels).all()
     nobody = design_for(aircomp.MostDevices(mse_target=1e-30))
-    assert not aggregate(H, nobody, UPDATES).any() and evaluate(H, nobody) == 0
+    assert not aggregate(H, nobody, UPDATES).any() and np.isnan(evaluate(H, nobody))
 
 
 def test_the_updates_are_never_copied_whole():

@@ -36,9 +36,9 @@ def finding(summary: Summary) -> str:
         f"under {problem_label(problem).lower()}, " * (len(by_problem) > 1) + _listed(found, is_long)
         for problem, found in distances.items()
     ]
-    has_db = any(measure.excess_unit == "db" for measure in summary.measures)
-    average = "On average" + " (as the mean of the dB)" * has_db
-    return f"{_proved(summary, searches)} {average}, {'; '.join(clauses)}.{caveat}"
+    claims = "; ".join(clauses)
+    kind = " These are means of the dB." * (f" {UNIT_LABELS['db']} above" in claims)
+    return f"{_proved(summary, searches)} On average, {claims}.{kind}{caveat}"
 
 
 def _proved(summary: Summary, searches: list[str]) -> str:

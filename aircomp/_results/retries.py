@@ -59,6 +59,9 @@ def _best_of(old: Row, old_bound: float, new: Row) -> tuple[Row, Row]:
     if new["status"] == "error":
         return old, old
     new_bound = _or_lowest(new["lower_bound"])
+    is_shorter = new["status"] in AT_A_LIMIT and new["iterations"] < old["iterations"]
+    if is_shorter and (new["objective"], new_bound) == (old["objective"], old_bound):
+        return old, old
     if new["objective"] <= old["objective"] and new_bound >= old_bound:
         return new, new
     if old["objective"] <= new["objective"] and old_bound >= new_bound:

@@ -13,7 +13,7 @@ import pytest
         ("--methods=absent.py:design", "there is no file"),
         ("--methods=absent_module:design", "No module named"),
         ("--methods=math:pi", "not a function"),
-        ("--methods=textwrap:indent", "must take (H)"),
+        ("--methods=textwrap:indent", "unknown argument of textwrap:indent 'prefix'"),
         ("--methods=sdr --proofs", "only bnb"),
         ("--antennas=5000", "limit of 1024"),
         ("--antennas=1000 --devices=1000", "size limit"),
@@ -37,7 +37,7 @@ import pytest
         ("--seed=-1", "seed"),
         ("--workers=0", "workers"),
         ("--actors=two", "--actors"),
-        ("--channel-model=textwrap:indent", "parameter of the channel model"),
+        ("--channel-model=textwrap:indent", "argument of the channel model"),
     ],
 )
 def test_bad_options_get_one_message_and_leave_nothing(tmp_path, command, no_ray, arguments, message):

@@ -67,7 +67,7 @@ def test_the_released_columns_stay_with_the_proved_rows(folder, rewrite):
 def test_without_a_bound_the_range_has_no_upper_end(tmp_path, command):
     summary, output = reported(tmp_path, command, methods={"local": "local-search", "sum": lambda H: H.sum(axis=1)})
     assert summary["excess_db_at_most"].isna().all() and summary.loc["sum", "excess_db_at_least"] > 1
-    assert "0.000 or more" in output and "no upper end" in output
+    assert " unknown " in output and "0.000 or more" not in output and "no upper end" in output
 
 
 def test_a_count_has_its_range_in_devices(tmp_path, command):
@@ -92,7 +92,7 @@ def test_the_figures_draw_each_range(tmp_path):
         )
     }
     for name in ("mse_vs_devices", "quality_vs_time"):
-        lines = [bars for bars in figures[name].axes[-1].collections if hasattr(bars, "get_segments")]
+        lines = [bars for bars in figures[name].axes[-1].collections if bars.get_capstyle() == "projecting"]
         assert np.allclose([segment[:, 1] for bars in lines for segment in bars.get_segments()], expected)
     assert len(figures["excess_distribution"].axes[0].collections) == 2
     assert len(re.findall(r"\d to \d", text_table(summary))) == 2

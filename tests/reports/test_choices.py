@@ -49,7 +49,7 @@ def test_several_folders_with_the_choices_of_plot(command):
     assert not table.filter(like="bnb").size and len(pd.read_csv("paper/summary.csv")) == 24
 
 
-def test_every_figure_has_its_numbers_and_no_caption_but_keeps_its_mark():
+def test_every_figure_has_its_numbers_and_no_caption_but_says_what_it_lacks():
     aircomp.sweep(
         **SMALL | {"antennas": [2, 5], "devices": [4, 30]},
         methods=["bnb", design],
@@ -59,11 +59,12 @@ def test_every_figure_has_its_numbers_and_no_caption_but_keeps_its_mark():
     )
     summary = summarise(Path("a"))
     plots = list(_plots(summary, summary.rows, Choices(labels={"design": "Proposed"}), []))
-    assert len(plots) == 8 and sum("*" in plot.caption for plot in plots) >= 4
+    labels = [plot.figure.legends[0].get_texts()[1].get_text() for plot in plots]
+    assert len(plots) == 8 and all(re.fullmatch(r"Proposed( \(\d+ of \d+ unproved\))?", label) for label in labels)
+    assert sum("unproved" in label for label in labels) >= 3
     for plot in plots:
-        assert max(len(text.get_text()) for text in plot.figure.findobj(Text) if "$" not in text.get_text()) < 30
-        labels = [text.get_text() for text in plot.figure.legends[0].get_texts()]
-        assert labels[1] == "Proposed" + " *" * ("* Some rows" in plot.caption)
+        texts = [text.get_text() for text in plot.figure.findobj(Text) if "$" not in text.get_text()]
+        assert max(len(line) for text in texts for line in text.splitlines()) < 65
         numbers = [plot.numbers[name].dropna().to_numpy() for name in plot.numbers]
         for line in (line for axes in plot.figure.axes for line in axes.lines if line.get_label()[0] != "_"):
             drawn = np.sort(line.get_ydata()[np.isfinite(line.get_ydata())])
@@ -102,10 +103,7 @@ def test_the_lower_end_of_a_range_does_not_pass_for_the_excess(command):
     aircomp.sweep(**SMALL | {"antennas": 2}, methods="local-search", out="a")
     assert command("report", "a")[0] == 0
     table = pd.read_csv("a/figures/mse_vs_devices.csv").filter(like="excess")
-    assert table.to_dict("list") == {
-        "local_search_excess_db_at_least": [0] * 3,
-        "local_search_excess_db_at_most": [np.inf] * 3,
-    }
+    assert list(table) == ["local_search_excess_db"] and table.isna().all(axis=None)
 
 
 def test_points_that_differ_by_rounding_are_two_curves(command):

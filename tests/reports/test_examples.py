@@ -1,6 +1,7 @@
 """The examples of figures, on fewer realizations."""
 
 import ast
+import re
 import runpy
 
 import matplotlib.pyplot as plt
@@ -26,7 +27,7 @@ def curves_of(tmp_path, monkeypatch):
         runpy.run_path(str(path))
         (picture,) = tmp_path.glob("results/*/figure.png")
         assert picture.read_bytes().startswith(b"\x89PNG")
-        return {line.get_label().removesuffix(" *"): line.get_ydata() for line in plt.gca().lines}
+        return {re.sub(r" \(\d+ of .*", "", line.get_label()): line.get_ydata() for line in plt.gca().lines}
 
     return curves_of
 

@@ -37,6 +37,7 @@ def test_every_format_opens_whole_and_stays_as_it_is(folder):
     assert contents(folder) == before and set(rows["folder"]) == {folder.name}
     arrays = [name.removesuffix("_real") for name in stored if name.endswith("_real")]
     plain = [name for name in stored if not name.endswith(("_real", "_imag"))]
+    stored["mse"] = stored["mse"].where(rows["served"] != 0)
     pd.testing.assert_frame_equal(rows[plain], stored[plain], check_exact=True)
     for name in arrays:
         for whole, real, imaginary in zip(rows[name], stored[f"{name}_real"], stored[f"{name}_imag"], strict=True):
@@ -101,7 +102,7 @@ def reflected(factor):
     "one, other",
     [
         (SMALL, SMALL | {"seed": 1}),
-        (SMALL, SMALL | {"problem": "power-control"}),
+        (SMALL, SMALL | {"problem": "power-control", "noise_dbm": -100}),
         (SMALL, SMALL | {"weights": list(range(1, 9))}),
         ({"channels": STACK}, {"channels": 2 * STACK}),
         ({"channels": STACK}, {"channels": STACK[1:]}),
@@ -191,17 +192,37 @@ def test_a_parameter_may_be_called_folder():
     assert list(aircomp.plot(aircomp.load_results("a"), "folder").lines[0].get_xdata()) == [1, 2]
 
 
-def test_damage_and_missing_rows_are_told_and_marked(folder, rewrite, capsys):
+def test_a_damaged_file_is_refused_and_missing_rows_are_counted(folder, rewrite, capsys, command):
     rewrite(lambda rows: rows.query("method != 'bnb' or devices == 3"))
-    (folder / "results/part-9-f.parquet").write_text("cut off")
+    (damaged := folder / "results/part-9-f.parquet").write_text("cut off")
+    with pytest.raises(InputError, match="part-9-f.parquet is damaged .* move that file out"):
+        aircomp.load_results(folder)
+    assert command("compare", folder, "bnb", "=1+1")[0] == 2 and "is damaged" in command("report", folder)[1]
+    damaged.unlink()
     rows = aircomp.load_results(folder)
-    errors = capsys.readouterr().err
-    assert "20 rows are missing" in errors and "part-9-f.parquet is damaged" in errors
+    assert "20 rows are missing" in capsys.readouterr().err
     labels = [aircomp.plot(one, "devices").lines[0].get_label() for one in (rows, rows.query("devices == 3"))]
-    assert labels == ["Optimum (BnB) *", "Optimum (BnB)"]
+    assert labels == ["Optimum (BnB) (20 of 40 missing)", "Optimum (BnB)"]
 
 
 @pytest.mark.parametrize("arguments", [(), (["a", "b"],), (None,), ("nowhere",), (".",)])
 def test_what_is_no_folder_of_results_is_refused(arguments):
     with pytest.raises(InputError, match="folder|no aircomp results"):
         aircomp.load_results(*arguments)
+
+
+def test_rows_from_a_file_of_another_folder_are_not_dropped_in_silence():
+    for name, seed in (("a", 0), ("b", 1)):
+        aircomp.sweep(**SMALL | {"antennas": 2 + seed}, methods="sca", out=name)
+    shutil.copy(next(Path("b/results").iterdir()), "a/results")
+    with pytest.raises(InputError, match="5 rows that its manifest does not know"):
+        aircomp.load_results("a")
+
+
+def test_loaded_rows_can_be_saved_as_parquet():
+    aircomp.sweep(**SMALL, problem="power-control", snr_db=0, methods="bnb,sca", out="a")
+    aircomp.load_results("a", complex_arrays=False).to_parquet("rows.parquet")
+    saved, rows = pd.read_parquet("rows.parquet"), aircomp.load_results("a")
+    assert list(saved["excess_db"]) == list(rows["excess_db"])
+    joined = np.stack(saved["beamformer_real"]) + 1j * np.stack(saved["beamformer_imag"])
+    assert np.array_equal(joined, np.stack(rows["beamformer"]))

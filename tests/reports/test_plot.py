@@ -120,12 +120,15 @@ def test_rows_that_cannot_be_averaged_are_refused(rows, change, message):
 
 def test_rows_of_no_record_are_marked_where_a_method_has_fewer(study):
     rows = stored_rows(study).query(f"{QUERY} and (method != 'sdr' or realization < 3)")
-    assert legend(aircomp.plot(rows, "devices", methods=["sdr", "bnb"])) == ["SDR *", "Optimum (BnB)"]
+    assert legend(aircomp.plot(rows, "devices", methods=["sdr", "bnb"])) == ["SDR (9 of 18 missing)", "Optimum (BnB)"]
 
 
 def test_an_excess_without_any_optimum_is_marked_and_an_mse_is_not():
     rows = aircomp.sweep(**SMALL, methods="sdr")
-    assert [legend(aircomp.plot(rows, "devices", y)) for y in ("excess_db", "mse")] == [["SDR *"], ["SDR"]]
+    assert [legend(aircomp.plot(rows, "devices", y)) for y in ("excess_db", "mse")] == [
+        ["SDR (6 of 6 unproved)"],
+        ["SDR"],
+    ]
 
 
 def test_a_name_may_have_commas_or_look_like_a_folders():
@@ -148,7 +151,7 @@ def test_intervals_are_students_as_bands_or_bars_and_in_db(rows):
         return aircomp.plot(rows, "devices", methods="sdr", where=FIXED, **options)
 
     bars = drawn(interval="bars", db=True)
-    assert isinstance(bars.collections[0], LineCollection) and bars.get_ylabel() == "Mean MSE (dB)"
+    assert isinstance(bars.collections[0], LineCollection) and bars.get_ylabel() == "dB of the mean MSE"
     np.testing.assert_allclose(np.array(bars.collections[0].get_segments())[:, :, 1], 10 * np.log10(ends))
     np.testing.assert_allclose(bars.lines[0].get_ydata(), 10 * np.log10(values.mean()))
     (band,) = drawn(interval="bands").collections
@@ -174,7 +177,7 @@ def test_no_ris_begins_the_curve_of_every_kind_of_phases():
 
 def test_a_search_is_the_optimum_only_if_it_is_in_every_curve():
     rows = aircomp.sweep(**SMALL | {"antennas": [1, 2, 6], "devices": 40}, methods="bnb,sdr,sca", max_iterations=30)
-    assert legend(aircomp.plot(rows, "devices"))[0] == "BnB *"
+    assert legend(aircomp.plot(rows, "devices"))[0] == "BnB (8 of 18 stopped)"
     assert legend(aircomp.plot(rows, "devices", where={"antennas": 1}))[0] == "Optimum (BnB)"
     nominal = aircomp.sweep(**SMALL, error_variance=0.1, methods="bnb")
     assert legend(aircomp.plot(nominal, "devices")) == ["BnB"]

@@ -73,7 +73,7 @@ def test_names_that_the_user_chose_stay_and_hide_no_other_method(tmp_path):
 
 def test_a_stopped_search_is_not_called_the_optimum(tmp_path):
     summary = summary_of(tmp_path, methods=["bnb", "sdr"], antennas=6, devices=40, max_iterations=30)
-    assert "BnB *" in legend(next(sweep_plots(summary, summary.rows, Choices(), [])))
+    assert "BnB (6 of 6 stopped, 6 unproved)" in legend(next(sweep_plots(summary, summary.rows, Choices(), [])))
     rows = stored_rows(tmp_path).pivot(index="realization", columns="method")
     least = 10 * np.log10(rows["objective", "sdr"] / rows["objective"].min(axis=1)).mean()
     most = 10 * np.log10(rows["objective", "sdr"] / rows["lower_bound"].max(axis=1)).mean()
@@ -157,7 +157,7 @@ def fails_sometimes(H):
         ({"methods": ["bnb", "sca"], "antennas": 1}, r"SCA reaches the optimum\.$"),
         (
             {"methods": ["local-search"]},
-            r"^No exact method was run.* Local search has the best designs that were found",
+            r"^No exact method was run.* Local search is at an unknown distance from the optimum\.$",
         ),
         ({"methods": ["bnb", fails_sometimes]}, r"dB above the optimum \(but failed on [1-5] of 6 instances\)"),
         ({"methods": {"bnb": "bnb", "nan": lambda H: np.nan * H[:, 0]}}, "nan failed on every instance"),
@@ -167,7 +167,7 @@ def fails_sometimes(H):
         ),
         (
             {"methods": {"bnb": "bnb", "sca": "sca", **{f"m{k}": lambda H, k=k: H[:, k] for k in range(7)}}},
-            r"On average, SCA .* and m\d is \S+ dB above it \(the table has all 8 methods\)\.$",
+            r"On average, SCA .* and m\d is \S+ dB above it \(the table has all 8 methods\)\. These are means",
         ),
     ],
 )

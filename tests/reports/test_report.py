@@ -78,7 +78,7 @@ def test_failed_unproved_and_missing_rows_are_declared(folder, rewrite):
     summary = summarise(folder)
     text = text_table(summary)
     assert "bnb: 10 of 40 rows are not proved" in text and "=1+1: 2 of 40 rows failed" in text
-    assert "20 of 40 rows are missing" in text and "only the 28 of 38 rows with a proved optimum" in text
+    assert "20 of 40 rows are missing" in text and "only 28 of 38 rows have a proved optimum" in text
     assert list(summary.table.query("method == 'bnb'")["optimal_share"]) == [0.75, 0.75]
 
 

@@ -21,5 +21,5 @@ def test_rows_match_single_solves_whatever_the_worker_count(tmp_path):
         assert row.mse == pytest.approx(alone.objective * 10 ** (row.noise_dbm / 10 - 3), rel=1e-14)
         np.testing.assert_array_equal(row.beamformer_real + 1j * row.beamformer_imag, alone.beamformer)
     manifest = json.loads((tmp_path / "manifest.json").read_text("utf-8"))
-    assert manifest["format_version"] == 5 and manifest["versions"]["aircomp"] == aircomp.__version__
+    assert manifest["format_version"] == 6 and manifest["versions"]["aircomp"] == aircomp.__version__
     assert len(list((tmp_path / "results").iterdir())) == 1

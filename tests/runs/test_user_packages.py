@@ -49,7 +49,7 @@ def test_each_file_of_a_package_is_read_a_few_times_at_most(tmp_path, monkeypatc
     assert len(first.sources) == 1502 and counts["listed"] == 1 and max(counts.values()) < 2 * 1500
     (package / "__init__.py").write_text("EDITED = 1")
     edited = packed(f"{tmp_path}/mine.py:design")
-    assert edited.fingerprint != first.fingerprint and edited.source_fingerprint != first.source_fingerprint
+    assert edited.fingerprint != first.fingerprint
 
 
 def test_a_package_too_large_to_send_is_used_where_it_lies(tmp_path, monkeypatch, capsys):
@@ -82,22 +82,14 @@ def test_too_much_code_in_all_is_refused(tmp_path):
         packed(f"{tmp_path}/mine.py:design")
 
 
-def test_the_source_fingerprint_is_the_same_under_every_python(tmp_path):
-    (tmp_path / "rich.py").write_text((ROOT / "tests/data/rich-code.txt").read_text("utf-8"))
-    assert (
-        packed(f"{tmp_path}/rich.py:design").source_fingerprint == "c28d1de5ad309d8e"
-    )  # as 3.11, 3.12 and 3.13 give it
-    assert set(aircomp.sweep(**SMALL, methods=f"{tmp_path}/rich.py:design")["status"]) == {"feasible"}
-
-
 @pytest.mark.parametrize(
     "old, new", [("-m", "+m"), ("= 3", "= 4"), ("0.5", "0.6"), ("m / np", "m * np"), ("[-1]", "[0]")]
 )
-def test_any_edit_in_a_script_changes_the_source_fingerprint(tmp_path, old, new):
+def test_any_edit_in_a_script_changes_the_fingerprint(tmp_path, old, new):
     def in_a_script(text):
         (tmp_path / "script.py").write_text(text)
         exec(compile(text, str(tmp_path / "script.py"), "exec"), namespace := {"__name__": "__main__"})
-        return packed(namespace["design"]).source_fingerprint
+        return packed(namespace["design"]).fingerprint
 
     text = (ROOT / "tests/data/rich-code.txt").read_text("utf-8")
     assert in_a_script(text) == in_a_script(f"UNUSED = 1\n{text}") != in_a_script(f"\n{text.replace(old, new)}")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import scipy.io
 from files import cell, needs_octave, octave, save_mat, save_v73, structs
-from support import rayleigh, stored_rows
+from support import ROOT, rayleigh, stored_rows
 
 import aircomp
 
@@ -238,6 +238,23 @@ def test_a_likely_slip_is_pointed_out(capsys, change, advice):
     aircomp.sweep(channels=stack, methods="bnb,a.npy", progress=False)
     notes = capsys.readouterr().err.splitlines()[1:]
     assert [advice in note for note in notes] == [True] * bool(advice)
+
+
+def test_weak_designs_are_not_blamed_on_their_order(command):
+    file = ROOT / "tests/data/weak_designs.npz"
+    status, _, errors = command(
+        "solve", file, "--variable=H", "--axes=realizations,antennas,devices", f"--methods=bnb,{file}:W"
+    )
+    assert status == 0 and "order" not in errors
+
+
+@pytest.mark.parametrize("antennas, devices", [(2, 3), (4, 12), (8, 4)])
+def test_the_order_is_blamed_only_if_designs_fit_other_realizations(capsys, antennas, devices):
+    stack = np.stack([rayleigh(antennas, devices, seed) for seed in range(30)])
+    for designs in stack[:, :, 0], np.ones((30, antennas)), rayleigh(30, antennas, 99):
+        np.save("a.npy", designs)
+        aircomp.sweep(channels=stack, methods="bnb,a.npy", progress=False)
+        assert "order" not in capsys.readouterr().err
 
 
 def test_an_export_overwrites_nothing_and_is_solved_to_the_same_rows(command):

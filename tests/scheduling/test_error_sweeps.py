@@ -107,7 +107,7 @@ def test_functions_and_files_can_take_part(command):
     rows = aircomp.sweep(**given).drop_duplicates("point")
     assert rows["seen"].tolist() == [0, 0.25] and rows["gain"].tolist() == pytest.approx([1, 0.75])
     del given["error_variance"]
-    assert aircomp.sweep(**given)[["seen", "gain"]].iloc[0].tolist() == pytest.approx([7, 0.5])
+    assert aircomp.sweep(**given)[["seen", "gain"]].iloc[0].tolist() == [0, 1]
     given |= {"methods": [lambda H: {"beamformer": H[:, 0], "metrics": {"gain": abs(H[0, 0]) ** 2}}]}
     rows = aircomp.sweep(**given, error_variance=lambda realization: [realization / 4, 0, 0, 0.1])
     assert rows["gain"].tolist() == pytest.approx([1, 0.75, 0.5])
@@ -129,8 +129,8 @@ def test_no_bound_is_shown_for_an_expected_mse_that_was_not_minimised(command):
     assert_verified(command, "run")
 
 
-def test_the_table_shows_what_the_errors_do_to_a_target_and_how_they_were_given(command):
-    options = "--antennas=2", "--devices=4", "--realizations=2", "--problem=most-devices", "--mse-target=0.01"
+def test_the_table_shows_what_the_errors_do_to_the_mse_and_how_they_were_given(command):
+    options = "--antennas=2", "--devices=4", "--realizations=2", "--problem=best-subset", "--served=3"
     _, output, errors = command("sweep", *options, "--methods=bnb", "--relative-error-variance=0.1", "--out=run")
     assert f"{stored_rows('run')['mse'].mean():.4e}" in output and "WARNING" not in errors
     errors = command("sweep", *options, "--methods=bnb", "--error-variance=0,0.1", "--out=run")[2]
@@ -210,3 +210,13 @@ def test_the_folder_with_proofs_of_format_7_still_opens_and_resumes(command):
     given |= {"problem": "power-control", "methods": "bnb", "max_iterations": 8, "proofs": True, "realizations": 4}
     rows = aircomp.sweep(**given, relative_error_variance=0.05, out="run")
     assert len(stored_rows("run")) == len(before) and set(rows["seconds"]) < set(before["seconds"])
+
+
+@pytest.mark.parametrize("problem", [["--problem=most-devices", "--mse-target=0.05"], ["--problem=learning-bound"]])
+@pytest.mark.parametrize(
+    "errors", ["--error-variance=0,0.1", "--relative-error-variance=0.1", "--error-variance=mine.py:drawn"]
+)
+def test_errors_are_refused_where_the_choice_of_devices_would_ignore_them(command, no_ray, problem, errors):
+    Path("mine.py").write_text("def drawn(devices): return [0.1] * devices")
+    status, _, said = command("sweep", "--antennas=2", "--devices=4", *problem, errors, "--out=run")
+    assert status == 2 and "cannot be solved with channel errors" in said and not Path("run").exists()

@@ -1,11 +1,7 @@
 """A user's method gets a fair score, or a word on why it did not."""
 
-import json
-import shutil
-
 import numpy as np
 import pytest
-from support import ROOT, stored_rows
 
 import aircomp
 from aircomp._problems.table import formulated
@@ -96,69 +92,15 @@ def test_normalizing_hands_over_the_same_problem(problem):
 
 
 @pytest.mark.parametrize(
-    "definition",
+    "method, advice",
     [
-        "def f(H, N, K): assert H.shape == (N, K); return H[:, 0]",
-        "def f(K, M, channel, steps=3): assert channel.shape == (M, K); return channel[:, 0]",
-        "def f(h, /, num_users, weights, *, n_rx): assert h.shape == (n_rx, num_users); return h[:, 0]",
-        "def f(H): return H[:, 0], 1.5",
-        "def f(H, rng): return [rng.random(), H[:, [0]], {'steps': 3}]",
-        "def f(H): return H[:, 0], H[:, 1]",
+        (lambda H, N, K: H[:, 0], "unknown argument of the method 'N'.* functools.partial"),
+        (lambda H, weights, /: H[:, 0], "must take the channels first, and its arguments by name"),
+        (lambda: 1, "must take the channels first"),
+        (lambda H: (H[:, 0], 1.5), 'a tuple of 2 values. Say which is which, as in return {"beamformer": m'),
+        (lambda H, rng: [rng.random(), H[:, [0]], {"steps": 3}], "a list of 3 values"),
     ],
 )
-def test_the_wrapper_in_the_message_works(definition):
-    exec(definition, namespace := {})
-    with pytest.raises(aircomp.InputError) as error:
-        aircomp.solve(H, namespace["f"])
-    _, *lines = str(error.value).split("\n")
-    exec("\n".join(line[4:] for line in lines), namespace)
-    assert (
-        len(lines) == 2 and aircomp.solve(H, namespace["wrapped"]).mse == aircomp.solve(H, lambda H: tuple(H[:, 0])).mse
-    )
-
-
-@pytest.mark.slow
-def test_results_of_torch():
-    torch = pytest.importorskip("torch")
-    m, problem = np.array([1, 2j, -0.5, 1 + 1j]), aircomp.BestSubset(served=2)
-    lazy = torch.tensor(m.conj(), requires_grad=True).conj()
-    for returned in (lazy, lazy[:, None], list(lazy), lazy.cfloat()):
-        assert aircomp.solve(H, lambda _, result=returned: result).mse == aircomp.solve(H, lambda _: m).mse
-    assert aircomp.solve(H, lambda _: lazy.imag.bfloat16()).mse == aircomp.solve(H, lambda _: m.imag).mse
-    design = {"beamformer": lazy, "served": torch.arange(6) < 2}
-    assert list(aircomp.solve(H, lambda _: design, problem=problem).served) == [True] * 2 + [False] * 4
-    with pytest.raises(aircomp.InputError, match=r"\[1\]"):
-        aircomp.solve(H, lambda _: (lazy.sum(), lazy))
-    assert aircomp.solve(torch.tensor(H, requires_grad=True)).mse == aircomp.solve(H).mse
-
-
-@pytest.mark.parametrize("name", ["format-1-own", "format-4"])
-@pytest.mark.parametrize("edit", ["H[:, 0]", "H[:, 1]"])
-def test_under_another_python_only_an_edit_counts(tmp_path, monkeypatch, capsys, name, edit):
-    """The folder is made to say that another Python, with other bytecode, wrote it."""
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "mine.py").write_text((ROOT / "tests/data/own-code.txt").read_text("utf-8").replace("H[:, 0]", edit))
-    folder = shutil.copytree(ROOT / "tests/data" / name, tmp_path / "out")
-    stored = json.loads((folder / "manifest.json").read_text("utf-8"))
-    method = stored["experiment"]["methods"]["mine.py:design"]
-    if name == "format-4":
-        method["code"] |= {"python": "3.99.0", "bytecode": "other"}
-        arguments = {"normalize": True}
-    else:
-        stored["versions"]["python"], method["fingerprint"] = "3.99.0", "other"
-        arguments = {"noise_dbm": [-100, 20], "channel_model": "mine.py:channels"}
-    (folder / "manifest.json").write_text(json.dumps(stored))
-    before = set(stored_rows(folder)["seconds"].dropna())
-    for _ in range(2):
-        aircomp.sweep(antennas=3, devices=4, realizations=2, methods="mine.py:design", out=folder, **arguments)
-    assert (set(stored_rows(folder)["seconds"].dropna()) == before) == (edit == "H[:, 0]")
-    notes = capsys.readouterr().err
-    assert notes.count("has changed") == (edit != "H[:, 0]") and notes.count("another version") <= 1
-
-
-def test_rows_added_to_an_older_folder_keep_its_fingerprint(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(ROOT / "tests/data/own-code.txt", "mine.py")
-    folder = shutil.copytree(ROOT / "tests/data/format-1-own", tmp_path / "out")
-    arguments = {"antennas": 3, "devices": 4, "channel_model": "mine.py:channels", "methods": "mine.py:design"}
-    assert set(aircomp.sweep(**arguments, realizations=4, out=folder)["fingerprint"]) == {"1455f9fd3991f6dd"}
+def test_a_function_that_takes_or_returns_too_much_is_told_so(method, advice):
+    with pytest.raises(aircomp.InputError, match=advice):
+        aircomp.solve(H, method)

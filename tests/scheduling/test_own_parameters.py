@@ -84,12 +84,12 @@ def test_weights_powers_and_methods_get_the_points_parameters(capsys):
 
 
 def test_a_default_gives_way_only_to_values_that_are_given():
-    def design(H, tilt=0.25, seed=7, realization=7, antennas=7, snr_db=7):
-        return {"beamformer": H[:, 0], "metrics": {"seen": tilt, "kept": seed * realization * antennas * snr_db}}
+    def design(H, tilt=0.25):
+        return {"beamformer": H[:, 0], "metrics": {"seen": tilt}}
 
     for own, expected in (({}, 0.25), ({"tilt": 0.5}, 0.5)):
-        rows = aircomp.sweep(**SMALL, methods=[design], parameters=own, weights=[1, 2, 3], seed=3, snr_db=0)
-        assert set(rows["seen"]) == {expected} and set(rows["kept"]) == {7**4}
+        rows = aircomp.sweep(**SMALL, methods=[design], parameters=own)
+        assert set(rows["seen"]) == {expected}
 
 
 def test_several_channel_models_share_a_run_and_a_figure(tmp_path, capsys, command):
@@ -133,7 +133,8 @@ def test_a_run_with_the_functions_defaults_is_a_curve_of_its_own(tmp_path):
     aircomp.sweep(**SMALL, channel_model=model, methods=method, out=tmp_path)
     study(tmp_path, channel_model=model, methods=method)
     figure = plots(tmp_path)["mse_vs_tilt_gain_1"]
-    assert legend(figure) == ["tilted (default tilt), default gain *", "tilted, gain 1 *"]
+    labels = [label.replace("\n", " ") for label in legend(figure)]
+    assert labels == ["tilted (default tilt), default gain (3 of 3 unproved)", "tilted, gain 1 (6 of 6 unproved)"]
     assert [len(line.get_xdata()) for line in figure.axes[0].lines] == [2, 2]
 
 
@@ -228,7 +229,7 @@ def studied(simulated_pool, tmp_path_factory):
 @pytest.mark.parametrize(
     "options, message",
     [
-        (["--param=stepp=1"], "must take (H)"),
+        (["--param=stepp=1"], "'step'. Did you mean 'stepp'?"),
         (["--param=step=1", "--param=tilt=1"], "nothing names the parameter tilt"),
         (["--param=step=1", "--param=H=1"], "nothing names the parameter H"),
         (["--param=step=1", "--param=step=2"], "step is given twice"),
@@ -293,11 +294,19 @@ def test_a_parameter_cannot_take_a_stored_metrics_column(studied, no_ray):
             aircomp.sweep(**SMALL, channel_model=f"{STUDY}:fading", methods=[method], parameters=own, out=studied)
 
 
-def test_every_column_of_the_summary_and_the_export_is_kept_from_parameters(tmp_path, command):
+def test_every_column_of_the_summary_and_the_export_is_kept_apart_from_parameters(tmp_path, command):
+    """Those that a release left free may be the user's, and then both are there."""
     problems = [aircomp.PowerControl(weights=[1, 2, 3], power_dbm=[1, 2, 3]), aircomp.BestSubset(served=2)]
     aircomp.sweep(**SMALL, problem=problems, methods="bnb", out=tmp_path)
     command("export", tmp_path, tmp_path / "a.csv")
-    assert all(map(is_ours, [*summarise(tmp_path).table, *pd.read_csv(tmp_path / "a.csv")]))
+    assert all(map(is_ours, pd.read_csv(tmp_path / "a.csv")))
+    free = [name for name in summarise(tmp_path).table if not is_ours(name)]
+    design = eval(f"lambda H, {', '.join(free)}: H[:, 0]")
+    parameters = dict.fromkeys(free, 77) | {"dominated": [77, 78]}
+    aircomp.sweep(**SMALL, methods={"mine": design}, parameters=parameters, out=tmp_path / "own")
+    assert command("report", tmp_path / "own")[0] == command("verify", tmp_path / "own")[0] == 0
+    summary = summarise(tmp_path / "own")
+    assert (summary.table.iloc[0] == 77).sum() == len(summary.variant_parameters) and summary.table.columns.is_unique
 
 
 @pytest.mark.figures

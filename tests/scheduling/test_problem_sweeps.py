@@ -148,8 +148,6 @@ def test_functions_are_seeded_stored_and_guarded(tmp_path, command):
 
     with pytest.raises(InputError, match="weights has changed"):
         aircomp.sweep(**arguments | {"weights": data_sizes})
-    with pytest.raises(InputError, match="unknown parameter of the function for weights 'noise_dbm'"):
-        aircomp.sweep(**arguments | {"weights": lambda noise_dbm: [1, 2, 3]})
     with pytest.raises(InputError, match="weights failed on realization 2 .* device 0 .* has 0"):
         aircomp.sweep(**SMALL, weights=lambda realization: [2 - realization, 1, 1])
 

@@ -72,7 +72,8 @@ def test_rows_at_a_limit_are_retried_without_duplicates(tmp_path):
         aircomp.sweep(**arguments, retry=True, out=tmp_path / "a"),
         aircomp.sweep(**arguments, out=tmp_path / "b"),
     )
-    assert list(second["status"]) == list(fresh["status"]) and list(second["objective"]) == list(fresh["objective"])
+    assert list(second["status"]) == list(fresh["status"])
+    assert list(second["objective"]) == pytest.approx(list(np.minimum(first["objective"], fresh["objective"])), 1e-5)
     assert not traces(tmp_path / "a").duplicated([*KEY, "iteration"]).any()
 
 

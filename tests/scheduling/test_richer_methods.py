@@ -40,7 +40,7 @@ def test_a_method_gets_the_realization_the_seed_and_the_points_parameters():
     assert list(rows["iterations"]) == list(rows["realization"]) and list(rows["snr"]) == list(rows["snr_db"])
     with pytest.raises(aircomp.InputError, match="takes rician_factor, but the points with the channel model 'given'"):
         aircomp.sweep(channels=H, methods=[design])
-    with pytest.raises(aircomp.InputError, match="takes rician_factor, which only a sweep has"):
+    with pytest.raises(aircomp.InputError, match="takes rician_factor, which has no value here"):
         aircomp.solve(H, design)
 
 
@@ -169,7 +169,8 @@ def test_a_history_of_something_else_and_an_unproved_optimum_are_marked(tmp_path
     (plot,) = convergence_plots(summary, summary.rows, Choices(), notes := [])
     assert "odd: its history does not end at the objective" in notes[0]
     assert "The history of odd does not end at" in plot.caption
-    assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == ["odd *", "Best found"]
+    assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == ["odd", "Best found"]
+    assert plot.figure.axes[1].get_ylabel().startswith("Excess over best found")
     command("export", tmp_path, tmp_path / "a.mat"), command("export", tmp_path, tmp_path / "a.csv")
     assert list(scipy.io.loadmat(tmp_path / "a.mat", squeeze_me=True)["history"][3][2:]) == [-1, 0.5]
     assert set(pd.read_csv(tmp_path / "a.csv")["history"]) == {"inf nan -1.0 0.5"}

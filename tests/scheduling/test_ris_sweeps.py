@@ -1,5 +1,6 @@
 """A RIS in a sweep: drawn, given or from a user's model, and through the store, the reports, export and `verify`."""
 
+import functools
 import json
 import shutil
 
@@ -12,7 +13,7 @@ from support import KEY, ROOT, assert_same_rows, contents, stored_rows
 
 import aircomp
 from aircomp import InputError, RisChannels, Scenario
-from aircomp._user_code.fingerprint import Fingerprint
+from aircomp._methods import given_designs
 
 SMALL = {"antennas": 2, "devices": 4, "realizations": 3, "progress": False}
 
@@ -132,9 +133,10 @@ def model(antennas, devices, realization, elements=4):
     return channels if elements else channels.direct
 
 
-def test_an_own_model_keeps_its_default_and_tells_how_many_elements_there_are(command):
-    rows = aircomp.sweep(**SMALL, channel_model=model, phase_bits=1, out="out")
-    assert set(rows["elements"]) == {4} and "random-phases" in set(rows["method"])
+def test_an_own_model_tells_how_many_elements_there_are(command):
+    bound = aircomp.sweep(**SMALL, channel_model=functools.partial(model, elements=4), phase_bits=1)
+    assert set(bound["elements"]) == {4} and "random-phases" in set(bound["method"])
+    aircomp.sweep(**SMALL, channel_model=model, elements=4, phase_bits=1, out="out")
     more = aircomp.sweep(**SMALL, channel_model=model, elements=[0, 2, 4], phase_bits=1, methods="bnb", out="out")
     assert list(more["elements"].unique()) == [4, 0, 2] and len(stored_rows("out")) == 15
     assert (
@@ -142,12 +144,13 @@ def test_an_own_model_keeps_its_default_and_tells_how_many_elements_there_are(co
     )
     assert command("verify", "out")[0] == 0
 
-    def released(antennas, devices, elements=7, ris_x_m=3):
-        return np.full((antennas, devices), elements * ris_x_m)
+    def empty(antennas, devices, elements=7):
+        return RisChannels(np.ones((antennas, devices)), np.ones((antennas, elements)), np.ones((elements, devices)))
 
-    assert aircomp.sweep(**SMALL, channel_model=released, methods="bnb")["objective"][0] == pytest.approx(1 / 2 / 21**2)
+    with pytest.raises(InputError, match="a RIS of no elements. Give elements, or bind them"):
+        aircomp.sweep(**SMALL, channel_model=empty)
     with pytest.raises(InputError, match="must return aircomp.RisChannels with 2 elements, not a matrix"):
-        aircomp.sweep(**SMALL, channel_model=released, elements=2)
+        aircomp.sweep(**SMALL, channel_model=lambda: np.ones((2, 4)), elements=2)
 
 
 def test_own_methods_get_the_channels_and_their_faults_are_rows():
@@ -210,18 +213,6 @@ def test_a_stored_folder_with_a_ris_is_verified_and_not_computed_again(command, 
     assert len(rows[KEY]) == 18 and before.items() <= contents(folder).items()
 
 
-def test_an_object_without_a_ris_keeps_the_fingerprint_that_it_had_before_there_was_one():
-    def digest(value):
-        (fingerprint := Fingerprint()).add(value)
-        return fingerprint.hexdigest()
-
-    assert [digest(one) for one in (Scenario(antennas=3), aircomp.PowerControl(snr_db=5))] == [
-        "37028a01faac4c73",
-        "9c9bdf2ffbafde0c",
-    ]
-    assert digest(Scenario(antennas=3, elements=1)) != digest(Scenario(antennas=3))
-
-
 @pytest.mark.parametrize(
     "conjugated, advice", [(None, None), ("phases", "the phases of a.npz may be"), ("beamformer", "a.npz may be conj")]
 )
@@ -247,3 +238,36 @@ def test_continuous_phases_have_a_null_for_their_bits_and_labels_name_only_what_
     status, table, _ = command("sweep", "--antennas=2", "--devices=3", "--elements=0,2", "--realizations=2", "--out=a")
     assert status == 0 and "elements" in table and "ris_x_m" not in table and "phase_bits" not in table
     assert stored_rows("a")["phase_bits"].isna().all()
+
+
+HARD = {"antennas": 32, "devices": 32, "elements": 2, "channel_model": "rayleigh"}
+
+
+@pytest.fixture
+def little_work(monkeypatch):
+    monkeypatch.setattr(given_designs, "_PHASES_WORK_SECONDS", 0.01)
+
+
+def test_the_search_for_phases_alone_is_bounded_in_transceiver_and_says_so(little_work, capsys):
+    design = aircomp.transceiver(channels := Scenario(**HARD).channels(), np.ones(2))
+    assert "stopped before it had proved the best" in capsys.readouterr().err
+    assert design.mse == pytest.approx(aircomp.evaluate(channels, design))
+    aircomp.transceiver(with_ris(2, 2, 3), np.ones(2))
+    assert not capsys.readouterr().err
+
+
+def test_in_a_sweep_it_is_shown_and_counted_and_does_not_depend_on_the_limit(little_work, command):
+    arguments = HARD | {"realizations": 2, "methods": {"mine": lambda _: {"phases": np.ones(2)}}}
+    short, long = (aircomp.sweep(**arguments, time_limit=limit, out=str(limit)) for limit in (30, 60))
+    assert list(short["mse"]) == list(long["mse"]) and list(short["nodes"]) == list(long["nodes"])
+    assert (short["nodes"] > 0).all() and set(short["status"]) == {"iteration_limit"}
+    assert "mine gave phases alone" in command("report", "30")[1]
+
+
+def test_its_time_counts(monkeypatch):
+    def slowly(*arguments, search=given_designs.best_at_phases):
+        arguments[4].leave_out(-7)
+        return search(*arguments)
+
+    monkeypatch.setattr(given_designs, "best_at_phases", slowly)
+    assert aircomp.solve(with_ris(2, 2, 3), lambda _: {"phases": np.ones(2)}).seconds > 7

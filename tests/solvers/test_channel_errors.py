@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -119,7 +120,7 @@ def test_a_variance_of_zero_changes_nothing(kind, zero):
     assert aircomp.transceiver(H, new).error_variance is None
 
 
-@pytest.mark.parametrize("kind", range(5))
+@pytest.mark.parametrize("kind", range(3))
 def test_the_expected_mse_is_the_mean_over_true_channels(kind, tmp_path):
     plain, generator = five_problems(weights=UNEQUAL.weights)[kind], np.random.default_rng(kind)
     problem = replace(plain, error_variance=(variances := VARIANCES + 0.02))
@@ -178,12 +179,12 @@ def test_an_own_method_gets_the_variance_in_the_units_of_its_channels():
         return aircomp.solve(H, problem=problem)
 
     best = aircomp.solve(H, problem=UNEQUAL)
-    small = replace(UNEQUAL, snr_db=108, error_variance=1e-10 * VARIANCES)
+    small = replace(UNEQUAL, snr_db=108, noise_dbm=None, error_variance=1e-10 * VARIANCES)
     assert aircomp.solve(1e-5 * H, design, problem=small, normalize=True).mse == pytest.approx(best.mse)
     aircomp.solve(H, design, problem=aircomp.UniformForcing(error_variance=0.25))
     aircomp.solve(H, design, problem=PowerControl())
     aircomp.solve(H, lambda H, error_variance: seen.append(error_variance) or H[:, 0])
-    assert seen[0] == pytest.approx(VARIANCES / np.mean(abs(H) ** 2)) and seen[1:] == [0.25, 7, 0]
+    assert seen[0] == pytest.approx(VARIANCES / np.mean(abs(H) ** 2)) and seen[1:] == [0.25, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -204,7 +205,7 @@ def test_an_own_method_gets_the_variance_in_the_units_of_its_channels():
         ([], "one number for each device"),
     ],
 )
-@pytest.mark.parametrize("kind", [aircomp.UniformForcing, PowerControl, aircomp.LearningBound])
+@pytest.mark.parametrize("kind", [aircomp.UniformForcing, PowerControl, partial(aircomp.BestSubset, served=2)])
 def test_a_bad_variance_is_refused_by_name(kind, variance, message):
     with pytest.raises(InputError, match=f"error_variance.*{message}"):
         aircomp.solve(H, problem=kind(error_variance=variance))
@@ -214,9 +215,12 @@ def test_what_does_not_go_with_errors_is_refused():
     for method in "sca", "dc", "sdr-scs", "bnb-paper":
         with pytest.raises(InputError, match="not for power-control with channel errors. Choose from: bnb, sdr"):
             aircomp.solve(H, method, problem=UNEQUAL)
-    for problem in five_problems(error_variance=0.1):
+    for problem in five_problems()[:3]:
         with pytest.raises(InputError, match="error_variance cannot be combined with a RIS"):
-            aircomp.solve(with_ris(2, 3, 5), problem=problem)
+            aircomp.solve(with_ris(2, 3, 5), problem=replace(problem, error_variance=0.1))
+    for problem, variance in zip(five_problems()[3:], (0.1, [0, 0, 0.1, 0, 0]), strict=True):
+        with pytest.raises(InputError, match=f"{problem.name} cannot be solved with channel errors"):
+            replace(problem, error_variance=variance)
     with pytest.raises(InputError, match="error_variance has 2 values, but weights has 3"):
         PowerControl(weights=[1, 2, 3], error_variance=[0, 1])
     with pytest.raises(InputError, match="error_variance times the SNR is 1e.130, past the limit"):

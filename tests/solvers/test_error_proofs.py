@@ -135,7 +135,7 @@ def test_a_cut_that_underflows_excludes_nothing_of_its_own_cell(weight, p, share
 def test_a_proof_is_none_for_smaller_errors_or_other_channels(proof, accepts):
     assert accepts(proof, H, replace(PROBLEM, error_variance=0.11))
     assert not accepts(proof, H, replace(PROBLEM, error_variance=0.099))
-    assert not accepts(proof, H * 1.001) and not accepts(proof, H, replace(PROBLEM, snr_db=10.1))
+    assert not accepts(proof, H * 1.001) and not accepts(proof, H, replace(PROBLEM, snr_db=10.1, noise_dbm=None))
 
 
 def test_a_proof_says_what_it_is_for_and_the_checker_runs_alone(proof, tmp_path):

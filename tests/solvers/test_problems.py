@@ -197,7 +197,7 @@ def test_a_method_gets_the_parameters_that_it_names():
     aircomp.solve(H, functools.partial(design, noise_dbm=7), problem=problem)
     assert seen[3] == 7
     aircomp.solve(H, design)
-    assert seen == [UniformForcing(), [1] * 4, [30], 0.0]
+    assert seen == [UniformForcing(), [1] * 4, [30], -100]
 
 
 def test_a_methods_own_transmit_scalars_are_scored_as_they_are():
@@ -230,7 +230,7 @@ def test_a_problem_is_a_frozen_record():
         problem != UniformForcing(**dataclasses.asdict(problem))
         and dataclasses.replace(problem, weights=None).noise_dbm == 15
     )
-    assert dataclasses.replace(problem, power_dbm=0).noise_dbm == -5 and problem.snr_db == 5
+    assert dataclasses.replace(problem, power_dbm=0, noise_dbm=None).noise_dbm == -5 and problem.snr_db == 5
     assert list(inspect.signature(PowerControl).parameters) == [
         "weights",
         "power_dbm",
@@ -284,9 +284,19 @@ def test_bad_combinations_are_named():
         aircomp.transceiver(H, H[:, 0], noise_dbm=-100, problem=PowerControl(snr_db=0))
 
 
-def test_a_copy_of_a_problem_keeps_its_snr():
-    assert dataclasses.replace(PowerControl(snr_db=0), snr_db=5).noise_dbm == 25
-    assert PowerControl(**dataclasses.asdict(PowerControl(snr_db=5)) | {"power_dbm": 20}).noise_dbm == 15
+def test_two_levels_that_disagree_are_refused_wherever_they_come_from():
+    for other in PowerControl(), PowerControl(snr_db=5), PowerControl(noise_dbm=-70):
+        with pytest.raises(aircomp.InputError, match="noise_dbm and snr_db both set the noise"):
+            PowerControl(noise_dbm=other.noise_dbm, snr_db=0)
+        assert dataclasses.replace(other, snr_db=0, noise_dbm=None).noise_dbm == 30
+        assert PowerControl(**dataclasses.asdict(other)) == other == dataclasses.replace(other)
+
+
+@pytest.mark.parametrize("level", ["noise_dbm", "power_dbm", "snr_db"])
+def test_a_scenario_has_no_levels_that_a_solve_would_ignore(level):
+    with pytest.raises(aircomp.InputError, match=f"{level} belongs to the problem"):
+        aircomp.Scenario(**{level: -70})
+    assert not hasattr(aircomp.Scenario(), level)
 
 
 def test_a_copy_of_a_solution_is_plain_data_and_never_has_its_set_chosen_again():
@@ -294,9 +304,11 @@ def test_a_copy_of_a_solution_is_plain_data_and_never_has_its_set_chosen_again()
     solution = aircomp.solve(H, lambda H: {"beamformer": [1], "served": [1, 0, 0]}, problem=problem)
     fields = dataclasses.asdict(solution)
     assert all(isinstance(value, np.ndarray | float | int | str | None) for value in fields.values())
-    assert aircomp.transceiver(H, aircomp.Solution(**fields), problem=problem).mse == 1
+    assert aircomp.transceiver(H, dataclasses.replace(solution)).mse == 1
     with pytest.raises(aircomp.InputError, match="has its own served, which uniform-forcing cannot keep"):
-        aircomp.transceiver(H, aircomp.Solution(**fields))
+        aircomp.transceiver(H, pickle.loads(pickle.dumps(solution)), problem="uniform-forcing")
+    with pytest.raises(aircomp.InputError, match="does not know the channels that it was made for"):
+        aircomp.transceiver(H, aircomp.Solution(**fields), problem=problem)
     with pytest.raises(dataclasses.FrozenInstanceError):
         solution.mse = 0
 
@@ -306,7 +318,7 @@ def test_a_copy_of_a_solution_is_plain_data_and_never_has_its_set_chosen_again()
     [
         (aircomp.BestSubset(served=2, snr_db=0), {"served": [True, False, True]}),
         (aircomp.LearningBound(snr_db=0), {"served": [True, False, False]}),
-        (aircomp.MostDevices(mse_target=9, snr_db=0), {"served": [False] * 3}),
+        (aircomp.MostDevices(mse_target=9, snr_db=0), {"served": [False, True, False]}),
         (PowerControl(snr_db=0), {"transmit_scalars": [0.5, 0, 1j]}),
     ],
 )

@@ -1,6 +1,7 @@
 """Single solves with a RIS, against known optima, closed forms and a second solver."""
 
 import pickle
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -100,7 +101,7 @@ def test_a_direct_link_that_is_next_to_nothing_costs_no_more_than_none(bits, tmp
 @each_problem
 @pytest.mark.parametrize("bits", [None, 1, 2])
 def test_every_method_gives_a_design_that_a_simulated_link_bears_out(problem, bits):
-    problem = type(problem)(**vars(problem) | {"phase_bits": bits})
+    problem = replace(problem, phase_bits=bits)
     best = aircomp.solve(CHANNELS, problem=problem)
     for method in methods_for(WITH_RIS[problem.name]):
         limit = 1 if method == "dc" else None
@@ -108,11 +109,11 @@ def test_every_method_gives_a_design_that_a_simulated_link_bears_out(problem, bi
         assert found.objective >= best.lower_bound and (method == "bnb") == (found.status == "optimal")
         assert found.phases**2 ** (bits or 0) == pytest.approx(np.ones(6)) or not bits
         design = aircomp.transceiver(CHANNELS, found)
-        assert design.mse == pytest.approx(found.mse) and np.array_equal(design.phases, found.phases)
+        assert design.mse == pytest.approx(found.mse, nan_ok=True) and np.array_equal(design.phases, found.phases)
         H = CHANNELS.direct + CHANNELS.to_receiver @ np.diag(found.phases) @ CHANNELS.from_devices
         for channels in CHANNELS, H:
             link = aircomp.simulate(channels, design, symbols=4000)
-            assert abs(link.mse - found.mse) <= 5 * link.standard_error
+            assert abs(link.mse - found.mse) <= 5 * link.standard_error if found.served.any() else np.isnan(link.mse)
 
 
 def test_the_baselines_are_as_near_to_the_optimum_as_they_should_be():
@@ -195,7 +196,7 @@ def test_an_own_method_is_told_of_the_ris_and_may_have_it_normalized():
     found = aircomp.solve(weak, method, problem=problem, normalize=True)
     assert seen == [(6, 1, 1.0)] and found.mse == pytest.approx(aircomp.solve(weak, problem=problem).mse, rel=1e-5)
     aircomp.solve(CHANNELS.direct, lambda H, elements=99, phase_bits=99: seen.append((elements, phase_bits)) or H[:, 0])
-    assert seen[1] == (99, 99)
+    assert seen[1] == (0, None)
 
 
 @pytest.mark.parametrize(

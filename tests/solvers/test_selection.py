@@ -43,7 +43,7 @@ def assert_feasible(H, problem, solution):
     weights, served = np.array(problem.weights or np.ones(H.shape[1])), solution.served
     gains = np.abs(solution.beamformer.conj() @ H) * 10 ** ((np.array(problem.power_dbm) - problem.noise_dbm) / 20)
     mse = (np.linalg.norm(solution.beamformer) * weights[served] / gains[served]).max(initial=0) ** 2
-    assert solution.mse == pytest.approx(mse, rel=1e-9)
+    assert solution.mse == pytest.approx(mse if served.any() else math.nan, rel=1e-9, nan_ok=True)
     if isinstance(problem, BestSubset):
         assert served.sum() == problem.served
     elif isinstance(problem, MostDevices):
@@ -162,9 +162,9 @@ def test_where_no_device_can_go_the_semidefinite_bound_does_the_work(tmp_path):
 @pytest.mark.parametrize("H", [rayleigh(3, 4), np.zeros((3, 4))], ids=["weak", "blocked"])
 def test_a_target_that_no_device_can_meet_serves_none(method, H):
     best = aircomp.solve(H, method, problem=(problem := MostDevices(mse_target=1e-3, snr_db=0)))
-    assert (best.objective, best.mse, best.served.any(), best.beamformer.any()) == (4, 0, False, False)
+    assert (best.objective, best.served.any(), best.beamformer.any()) == (4, False, False) and math.isnan(best.mse)
     link = aircomp.simulate(H, aircomp.transceiver(H, best.beamformer, problem=problem), symbols=10)
-    assert link.mse == 0 and not link.transmit_powers.any()
+    assert math.isnan(link.mse) and not link.transmit_powers.any()
 
 
 @each_problem
