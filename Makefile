@@ -4,7 +4,7 @@ OUT ?= results/paper
 BIN := .venv/bin
 LOWEST := .venv/lowest
 
-.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris bench-errors
+.PHONY: install reproduce docs tutorial test kernels-lowest test-lowest test-slow test-cluster test-manual test-limits lint stress bench bench-solvers bench-runner bench-driver bench-actors bench-search bench-crowded bench-stopped bench-release bench-reach bench-ris bench-errors
 
 install: .venv/.installed
 
@@ -51,6 +51,9 @@ test-cluster: .venv/.installed-dev
 
 test-manual: .venv/.installed-dev .venv/.installed-docs
 	$(BIN)/pytest tests/manual --full-size
+
+test-limits: .venv/.installed-dev
+	$(BIN)/pytest tests/test_stated_limits.py --full-size
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -66,7 +66,7 @@ class _Levels(NamedTuple):
 def _variances(problem: Any, devices: int) -> np.ndarray:
     given = np.asarray(getattr(problem, "error_variance", 0))
     _require(given.shape in ((), (devices,)), "give one error_variance, or one per device")
-    return _checked("channel error's variance", given, (0, _MAGNITUDES[1] ** 2), given.shape) + np.zeros(devices)
+    return _checked("channel error's variance", given, (0, 1e120), given.shape) + np.zeros(devices)
 
 
 def _name(problem: Any) -> str:

@@ -30,7 +30,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--stress-instances", type=int, default=250)
-    parser.addoption("--full-size", action="store_true", help="run the commands of the manual as they are written")
+    parser.addoption("--full-size", action="store_true", help="run the manual and the limits at their full size")
 
 
 def pytest_sessionstart(session):
@@ -57,7 +57,9 @@ def place_in_order(item):
 
 
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--full-size"):
+        items[:] = [item for item in items if not item.get_closest_marker("full_size")]
     for item in items:
         if item.path.parent.name in ("cluster", "kernels", "manual"):
             item.add_marker(pytest.mark.slow)

@@ -11,7 +11,7 @@ from aircomp._model.matrix import MAX_MAGNITUDE, MAX_SIDE, MIN_MAGNITUDE, Comple
 from aircomp._model.scenario import DBM_RANGE
 
 _WEIGHT_RANGE = 1e-30, 1e30
-MAX_VARIANCE = MAX_MAGNITUDE**2
+MAX_VARIANCE = 1e120
 
 
 @dataclass(frozen=True, eq=False)

@@ -168,7 +168,8 @@ def _statistics(rows: Rows, best: pd.DataFrame, metrics: Sequence[str]) -> pd.Da
         *map(interval, metrics),
     ]
     table = pd.concat([on_lines(part, lines.index) for part in parts], axis=1)
-    return table.fillna({"unserved": 0, "dominated": ""}).astype({"unserved": int})
+    # The copy joins the parts, or pandas would warn of a fragmented table when there are many metrics.
+    return table.fillna({"unserved": 0, "dominated": ""}).astype({"unserved": int}).copy()
 
 
 def _search_notes(rows: Rows, manifest: Manifest) -> list[str]:

@@ -7,6 +7,7 @@ import runpy
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from ris_cases import LINKS
 from support import ROOT
 
 import aircomp
@@ -58,3 +59,19 @@ def test_todays_method_beats_last_months(curves_of, capsys):
     curves = curves_of("folders", 10)
     assert 0 < curves["design@today"].mean() < curves["design@last-month"].mean()
     assert "design@today  design@last-month" in capsys.readouterr().out
+
+
+def test_the_setting_of_liu_yuan_and_zhang_has_their_path_losses_and_a_far_stronger_surface():
+    model, rng = runpy.run_path(str(ROOT / "examples/liu_yuan_zhang.py"))["channels"], np.random.default_rng(0)
+
+    def gains_db(draws):
+        """For each device: of the direct link, and of the path over one element."""
+        power = [[np.mean(abs(getattr(one, link)) ** 2, axis=0) for one in draws] for link in LINKS]
+        direct, to_receiver, from_devices = (10 * np.log10(np.mean(one, axis=0)) for one in power)
+        return direct, to_receiver.mean() + from_devices
+
+    direct, reflected = gains_db([model(5, 2, 40, rng) for _ in range(2000)])
+    # By hand, for devices at x = −10 and 110 m. Their spread around those places adds up to 1 dB.
+    assert direct == pytest.approx([-115.3, -137.4], abs=1) and reflected == pytest.approx([-109.3, -127.1], abs=1)
+    ours = gains_db([aircomp.Scenario(antennas=5, devices=2, elements=40).channels(0, number) for number in range(500)])
+    assert (reflected - direct) - (ours[1] - ours[0]) == pytest.approx([42, 47], abs=1)

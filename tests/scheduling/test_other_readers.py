@@ -27,7 +27,7 @@ def test_missing_values_are_left_out_of_means_and_comparisons(tmp_path):
     assert dict(table.group_by("method").agg(pl.mean("mse")).rows()) == pytest.approx(means)
     assert len(table.filter(pl.col("gap") > 0.01)) == wide
     assert dict(duckdb.sql(f"select method, avg(mse) from '{files}' group by 1").fetchall()) == pytest.approx(means)
-    assert duckdb.sql(f"select count(*) from '{files}' where gap > 0.01").fetchone() == (wide,)
+    assert duckdb.sql(f"select count(*) from '{files}' where gap > 0.01").fetchall() == [(wide,)]
     for path in tmp_path.glob("*/*.parquet"):
         assert not any(column.is_nan().any() for column in pl.read_parquet(path) if column.dtype == pl.Float64)
 
