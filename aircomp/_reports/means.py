@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 @np.errstate(all="ignore")  # a metric or a history may be infinite, and all values may be equal
-def estimate(values: Real, lacks_variance: bool = False) -> Estimate:
+def estimate(values: Real, lacks_variance: bool | np.ndarray = False) -> Estimate:
     """Along the first axis."""
     if (count := len(values)) < 2:
         mean = values[0] if count else math.nan

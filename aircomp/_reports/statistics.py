@@ -77,10 +77,15 @@ def counts(rows: pd.DataFrame) -> pd.DataFrame:
 def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """By point and method: the `Estimate`, over the rows that did not fail and have a value."""
     values = rows[column].astype(float).where(rows["status"] != "error")
-    lines, numbers, is_heavy = by_line(values, rows), values.to_numpy(), lacks_variance(rows, column)
-    index, has_value = lines.size().index, ~np.isnan(numbers)
-    found = [estimate(numbers[own[has_value[own]]], is_heavy[own[0]]) for own in map(lines.indices.get, index)]
-    return pd.DataFrame(found, index, Estimate._fields, dtype=float)
+    lines, has_value = by_line(values, rows), values.notna().to_numpy()
+    counts, is_heavy = lines.count(), by_line(pd.Series(lacks_variance(rows, column), rows.index), rows).any()
+    ordered = values.to_numpy()[has_value][np.argsort(lines.ngroup().to_numpy()[has_value], kind="stable")]
+    starts, found = (counts.cumsum() - counts).to_numpy(), np.full((len(counts), len(Estimate._fields)), np.nan)
+    for count in counts.unique():  # lines with equally many values are estimated at once
+        own = (counts == count).to_numpy()
+        columns = ordered[starts[own, None] + np.arange(count)].T
+        found[own] = np.column_stack(np.broadcast_arrays(*estimate(columns, is_heavy.to_numpy()[own])))
+    return pd.DataFrame(found, counts.index, Estimate._fields)
 
 
 def excess_ranges(rows: pd.DataFrame, unit: str) -> pd.DataFrame:

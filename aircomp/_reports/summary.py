@@ -1,5 +1,6 @@
 """The statistics of result folders, from their rows alone."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -139,7 +140,7 @@ def _statistics(rows: Rows, best: pd.DataFrame, metrics: Sequence[str]) -> pd.Da
 
     means = {name: estimates(frame, name) for name in ("mse", "objective", "served", *PROVED_EXCESSES, *metrics)}
     flags = pd.DataFrame({name: found.pop("is_dominated") == 1 for name, found in means.items()})
-    dominated = [DOMINATED_SEPARATOR.join(flags.columns[line]) for line in flags.to_numpy()]
+    dominated = [DOMINATED_SEPARATOR.join(itertools.compress(means, line)) for line in flags.to_numpy()]
     paired = frame["objective"].where(frame["excess_db"].notna())
     sums = by_line(pd.DataFrame({"own": paired, "optimum": paired / 10 ** (frame["excess_db"] / 10)}), frame).sum()
 
