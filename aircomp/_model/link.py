@@ -71,22 +71,39 @@ def evaluate(channels: ArrayLike | RisChannels, design: Transceiver) -> float:
     return float(np.sum(np.abs(gains - weights) ** 2) + noise_power) if weights.any() else math.nan
 
 
+def _check_is_its_estimate(matrix: Complex, design: Transceiver) -> None:
+    """Errors that are added to the true channels would count twice. Only its own estimate gives a design its MSE."""
+    if design.error_variance is None or not (weights := weights_of(design)).any():
+        return
+    gain = float(np.linalg.norm(design.beamformer)) ** 2 / design.denoising_factor
+    expected = evaluate(matrix, design) + gain * design.error_variance @ np.abs(design.transmit_scalars) ** 2
+    if not math.isclose(expected, design.mse, rel_tol=1e-5, abs_tol=1e-12 * weights @ weights):
+        raise InputError(
+            "these channels are not the estimate that the design was made for. If they are the true ones, give "
+            "draw_errors=False. To add errors to them, give draw_errors=True"
+        )
+
+
 def simulate(
     channels: ArrayLike | RisChannels,
     design: Transceiver,
     *,
     symbols: int = 100_000,
     seed: int = 0,
-    draw_errors: bool = True,
+    draw_errors: bool | None = None,
 ) -> Simulation:
     """Send random symbols through `design`'s transmit scalars, `channels` (antennas, devices), noise and combiner.
 
     Symbols have magnitude 1 and a uniform phase. `channels` need not be those that the design was made for. With
-    `RisChannels`, the RIS has the design's phases. If the design has an `error_variance`, `channels` are the estimate,
-    and each symbol meets new errors. For the true channels, set `draw_errors` to False.
+    `RisChannels`, the RIS has the design's phases. If the design has an `error_variance`, each symbol meets new errors
+    around the estimate that it was made for. On any other channels, `draw_errors` must say whether they are an estimate
+    too (True), or the truth (False).
     """
     matrix = _matrix_for(channels, design)
     antennas, devices = matrix.shape
+    if draw_errors is None:
+        _check_is_its_estimate(matrix, design)
+        draw_errors = True
     variances = design.error_variance if flag("draw_errors", draw_errors) else None
     symbols = whole_number("symbols", symbols, 2, 10**9)
     generator = np.random.default_rng(whole_number("seed", seed, 0))

@@ -59,7 +59,7 @@ def _fresh_proof_faults(rows: list[Any], case: Case, counts: Counter[str]) -> It
 def _link_faults(row: Any, problem: Formulation, instance: Arrays) -> Iterator[str]:
     design = problem.transceiver(instance, design_of(row, problem))
     channels = (instance if design.phases is None else effective(instance, design.phases))["channels"]
-    link = simulate(channels, design, symbols=_SYMBOLS, seed=row.realization)
+    link = simulate(channels, design, symbols=_SYMBOLS, seed=row.realization, draw_errors=True)
     terms = np.abs(design.beamformer) @ np.abs(channels) @ np.abs(design.transmit_scalars)
     rounding = (1e-14 * terms) ** 2 / design.denoising_factor
     if abs(link.mse - row.mse) > _STANDARD_ERRORS * link.standard_error + rounding:

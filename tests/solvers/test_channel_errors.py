@@ -134,6 +134,8 @@ def test_the_expected_mse_is_the_mean_over_true_channels(kind, tmp_path):
     assert (
         abs(link.mse - best.mse) < 4 * link.standard_error and abs(on_truth.mse - mses[0]) < 4 * on_truth.standard_error
     )
+    with pytest.raises(InputError, match="not the estimate that the design was made for"):
+        aircomp.simulate(H + errors[0], design)
     assert aircomp.check_proof(H, tmp_path / "proof.npy", problem) == best.lower_bound
     if not isinstance(problem, PowerControl):
         assert (best.objective, best.lower_bound) == (nominal.objective, nominal.lower_bound)
