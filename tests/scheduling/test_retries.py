@@ -16,6 +16,7 @@ from aircomp._results.store import Store
 
 HARD = {"antennas": 6, "devices": 30, "channel_model": "rayleigh", "realizations": 4, "methods": "bnb"}
 HARD |= {"proofs": True, "progress": False}
+RISING = HARD | {"antennas": 4, "devices": 10, "elements": 4}  # its bounds have risen after 20 iterations
 
 
 def assert_verified(command, folder):
@@ -23,12 +24,14 @@ def assert_verified(command, folder):
     assert status == 0, output + errors
 
 
-@pytest.mark.parametrize("problem", [{}, {"problem": "power-control", "snr_db": 10}])
+@pytest.mark.parametrize(
+    "run, iterations", [(HARD, 1500), (HARD | {"problem": "power-control", "snr_db": 10}, 1500), (RISING, 20)]
+)
 @pytest.mark.parametrize("smaller", [{"max_iterations": 1}, {"time_limit": 1e-4}])
-def test_a_smaller_limit_loses_nothing(tmp_path, command, problem, smaller):
-    first = aircomp.sweep(**HARD, **problem, max_iterations=1500, trace=True, out=tmp_path)
+def test_a_smaller_limit_loses_nothing(tmp_path, command, run, iterations, smaller):
+    first = aircomp.sweep(**run, max_iterations=iterations, trace=True, out=tmp_path)
     traces = pd.read_parquet(tmp_path / "traces")
-    again = aircomp.sweep(**HARD, **problem, **smaller, trace=True, retry=True, out=tmp_path)
+    again = aircomp.sweep(**run, **smaller, trace=True, retry=True, out=tmp_path)
     assert (first["status"] == "iteration_limit").sum() >= 3
     pd.testing.assert_frame_equal(again, first)
     pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "traces"), traces)
@@ -67,12 +70,12 @@ def test_a_design_from_one_attempt_is_joined_with_the_bound_of_another(tmp_path,
     assert_verified(command, tmp_path)
 
 
-@pytest.mark.parametrize("limit", [1, 5000])
+@pytest.mark.parametrize("limit", [1, 40])
 def test_a_retry_that_dies_before_it_saves_leaves_proofs_that_hold(tmp_path, command, monkeypatch, limit):
-    first = aircomp.sweep(**HARD, max_iterations=1500, out=tmp_path)
+    first = aircomp.sweep(**RISING, max_iterations=20, out=tmp_path)
     with monkeypatch.context() as patch:
         patch.setattr(Store, "add", lambda *_: None)
-        aircomp.sweep(**HARD, max_iterations=limit, retry=True, out=tmp_path)
+        aircomp.sweep(**RISING, max_iterations=limit, retry=True, out=tmp_path)
     assert list(stored_rows(tmp_path)["seconds"]) == list(first["seconds"])
     assert_verified(command, tmp_path)
 
