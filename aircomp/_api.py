@@ -20,12 +20,12 @@ from aircomp._model.ris import AS_LINKS, RisChannels, could_be_links
 from aircomp._model.transceiver import Transceiver
 from aircomp._problems.arrays import are_equal
 from aircomp._problems.problem import Problem
-from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, Settings, checked_settings
+from aircomp._problems.settings import DEFAULT_RANDOMIZATIONS, DEFAULT_TOLERANCE, checked_settings
 from aircomp._problems.solution import Result, Solution, origin_of, solution_of
 from aircomp._problems.table import formulated, posed, problem_kind
 from aircomp._text import printable
 from aircomp._user_code.finding import is_function, resolved
-from aircomp._user_code.returned import design_in
+from aircomp._user_code.returned import check_keeps_its_scalars, design_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -143,8 +143,10 @@ def transceiver(
     formulation, instance = posed(formulated(formulated(problem).parameters, **levels), channels)
     known = known or instance
     given = design_in(beamformer, formulation, known)
-    formulation.check_devices(known["channels"].shape[1])
-    design, search = judged(formulation, known, given, Settings(time_limit=_PHASES_SECONDS))
+    formulation.check_devices(devices := known["channels"].shape[1])
+    if solved:
+        check_keeps_its_scalars(solved, formulation, devices)
+    design, search, _ = judged(formulation, known, given, DEFAULT_TOLERANCE, _PHASES_SECONDS)
     if search.limit:
         print(
             "aircomp: the search for the beamformer of these phases stopped before it had proved the best. For a "

@@ -35,7 +35,7 @@ def is_full_size(request):
 @pytest.fixture
 def goes_through(command):
     def goes_through(count, **arguments):
-        rows = aircomp.sweep(**TINY | arguments)
+        rows = aircomp.sweep(**arguments | {"out": "out"} if "channels" in arguments else TINY | arguments)
         assert len(rows) == len(aircomp.load_results("out")) == count and "error" not in set(rows["status"])
         for words in ("report", "out"), ("verify", "out", "--sample=0"), ("export", "out", "rows.csv"):
             status, output, errors = command(*words)
@@ -192,7 +192,7 @@ def test_the_most_given_entries(goes_through):
     stack = np.random.default_rng(0).standard_normal((2**9, 1024, 128)).view(complex)
     np.save("H.npy", stack)
     channels = aircomp.load_channels("H.npy", axes="realizations,antennas,devices")
-    goes_through(2**9, channels=channels, antennas=None, devices=None, realizations=None, methods=[first])
+    goes_through(2**9, channels=channels, methods=[first])
 
 
 @pytest.mark.full_size

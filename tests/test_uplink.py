@@ -63,6 +63,10 @@ def test_a_solution_that_cannot_stand_as_it_is_is_refused():
         aircomp.transceiver(TRUE_H, robust)
     with pytest.raises(InputError, match="made for other channels, and uniform-forcing would work out"):
         aircomp.solve(TRUE_H, lambda _: aircomp.solve(H))
+    for problem in aircomp.PowerControl(), aircomp.BestSubset(served=2), aircomp.UniformForcing(weights=WEIGHTS):
+        with pytest.raises(InputError, match="made for (uniform-forcing|other weights or powers), so"):
+            aircomp.transceiver(H, aircomp.solve(H), problem=problem)
+    assert aircomp.transceiver(H, aircomp.solve(H), noise_dbm=-90).mse == pytest.approx(10 * aircomp.solve(H).mse)
     with pytest.raises(InputError):
         aircomp.transceiver(H[:, :4], aircomp.solve(H))
     assert aircomp.solve(H, lambda given: aircomp.solve(1e3 * given)).mse == pytest.approx(aircomp.solve(H).mse, 1e-5)

@@ -29,7 +29,7 @@ class StoredDesigns(Method):
 
     def run(self, case: Case, search_seconds: float = math.inf) -> Result:
         given = {name: rows[case.realization] for name, rows in self.designs[case.point].items()}
-        design, answer = judged(case.problem, case.instance, given, self.settings)
+        design, answer, _ = judged(case.problem, case.instance, given, self.settings.tolerance)
         return result_of(case.problem, case.instance, design, answer, self.settings, Clock(self.settings, math.nan))
 
     def failed_seconds(self, elapsed: float) -> float:

@@ -13,6 +13,7 @@ from aircomp._problems.device_values import check_length, checked_powers, checke
 
 PER_DEVICE = ("weights", "power_dbm", "error_variance")
 _ROUNDING_DB = 1e-10
+_DEFAULT_NOISE = LEVELS["noise_dbm"].default
 
 
 def required_parameter(kind: type, meaning: str, is_logarithmic: bool = False) -> Any:
@@ -60,6 +61,7 @@ class Problem:
         self._settle_noise(max(power) if isinstance(power, tuple) else power)
 
     def _settle_noise(self, highest_power: float) -> None:
+        is_default = self.noise_dbm is None or self.noise_dbm is _DEFAULT_NOISE  # as in a copy, where none was given
         noise = None if self.noise_dbm is None else LEVELS["noise_dbm"].checked("noise_dbm", self.noise_dbm)
         if self.snr_db is not None:
             snr_db = real_number("snr_db", self.snr_db, highest_power - DBM_RANGE[1], highest_power - DBM_RANGE[0]) + 0
@@ -71,9 +73,9 @@ class Problem:
                 )
             object.__setattr__(self, "snr_db", snr_db)
             noise = highest_power - snr_db
-        elif noise is None:
+        elif is_default:
             object.__setattr__(self, "_has_default_noise", True)
-            noise = LEVELS["noise_dbm"].default
+            noise = _DEFAULT_NOISE
         object.__setattr__(self, "noise_dbm", noise)
 
 

@@ -12,7 +12,7 @@ from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._problems.table import PROBLEMS
 from aircomp._reports.means import estimate, lacks_variance
 from aircomp._reports.rows import Rows
-from aircomp._reports.statistics import PROVED_EXCESSES, UNIT_LABELS, by_line, excess_over
+from aircomp._reports.statistics import EXCESS_COLUMNS, PROVED_EXCESSES, UNIT_LABELS, by_line, excess_over
 from aircomp._results.schema import AT_A_LIMIT
 from aircomp._text import unused_name
 
@@ -60,9 +60,10 @@ def _pairs(rows: Rows, a: str, b: str) -> list[tuple[str, str]]:
 def _records(rows: Rows, pairs: list[tuple[str, str]], y: str | None, maximize: bool) -> Iterator[dict[str, Any]]:
     frame = rows.distinct.set_index("realization", drop=False)
     # Two excesses differ as their objectives do, whether the optimum is proved or not.
-    column = None if y in PROVED_EXCESSES else y
+    column = None if y in EXCESS_COLUMNS else y
     values = frame[column or "objective"].astype(float)
-    values = values.where(frame[f"{y}_at_least"].notna()) if y in PROVED_EXCESSES else values
+    if y in EXCESS_COLUMNS:
+        values = values.where(frame[f"{y}_at_least" if y in PROVED_EXCESSES else y].notna())
     outcomes = frame[["status", "problem"]].assign(value=values, is_heavy=lacks_variance(frame, column))
     positions = by_line(rows.distinct["point"], rows.distinct).indices
     for point in dict.fromkeys(point for point, _ in rows.lines.index):

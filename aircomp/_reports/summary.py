@@ -178,7 +178,7 @@ def _search_notes(rows: Rows, manifest: Manifest) -> list[str]:
     names = rows.frame.loc[rows.frame["nodes"] > 0, "method"].unique()
     families = dict.fromkeys(rows.methods[name].family for name in names if manifest.methods[name]["fingerprint"])
     return [
-        f"{family} gave phases alone. A search found their beamformer, which counts in its time and its nodes"
+        f"{family} gave phases alone. A search found their beamformer, which counts in its nodes and in any time given"
         for family in families
     ]
 

@@ -121,7 +121,8 @@ class Folders:
             kinds = _kinds(holders, lambda one, other: self._is_same_method(one, other, members))  # noqa: B023
             names = [family] if len(kinds) == 1 else [unused_name(f"{family}@{kind[0].name}", taken) for kind in kinds]
             if len(kinds) > 1:
-                self.notes.append(f"{family} differs in its code, settings or results, so it is {' and '.join(names)}")
+                listed = " and ".join(names)
+                self.notes.append(f"{family} differs in its fingerprint, settings or results, so it is {listed}")
             for kind, new in zip(kinds, names, strict=True):
                 for folder in kind:
                     folder.names["method"] |= {name: new + name.removeprefix(family) for name in members[folder]}

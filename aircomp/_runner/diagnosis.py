@@ -17,7 +17,7 @@ from aircomp._methods.given_designs import judged
 from aircomp._methods.method import Case, Method
 from aircomp._model.matrix import Complex, Real
 from aircomp._problems.arrays import BEAMFORMER, PHASES, Arrays, NamedArray
-from aircomp._problems.settings import Settings
+from aircomp._problems.settings import DEFAULT_TOLERANCE
 from aircomp._results.reading import first_rows
 from aircomp._results.schema import array_columns
 from aircomp._runner.pool import Pool
@@ -45,7 +45,7 @@ def _parts(row: Mapping[str, Any], case: Case) -> Parts:
 
 def _objective(case: Case, parts: Parts) -> float:
     try:
-        return judged(case.problem, case.instance, parts, Settings(time_limit=_SEARCH_SECONDS))[0].objective
+        return judged(case.problem, case.instance, parts, DEFAULT_TOLERANCE, _SEARCH_SECONDS)[0].objective
     except InputError:
         return math.nan
 

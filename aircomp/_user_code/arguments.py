@@ -1,5 +1,6 @@
 """A user's function gets the run's value of every argument that it names, unless `functools.partial` has bound it."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Collection, Iterable
@@ -31,17 +32,26 @@ class Arguments(NamedTuple):
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
-    """Compiled functions may have none."""
-    try:
+    """A decorator that takes `**kwargs` stands for the function within. Compiled functions may have none."""
+    with contextlib.suppress(TypeError, ValueError):
+        own = inspect.signature(function, follow_wrapped=False)
+        if all(one.kind is not one.VAR_KEYWORD for one in own.parameters.values()):
+            return own
+    with contextlib.suppress(TypeError, ValueError):
         return inspect.signature(function)
-    except (TypeError, ValueError):
-        return None
+    return None
+
+
+def _bound_names(function: object) -> set[str]:
+    """Also by a partial within a decorator."""
+    if isinstance(function, functools.partial):
+        return {*function.keywords, *_bound_names(function.func)}
+    return _bound_names(function.__wrapped__) if hasattr(function, "__wrapped__") else set()
 
 
 def defaults_of(function: Callable[..., Any], skipped: int = 0) -> dict[str, Any]:
     """Of the arguments that a run may give by name, after the first so many. `Parameter.empty` stands for none."""
-    signature = signature_of(function)
-    bound = function.keywords if isinstance(function, functools.partial) else {}
+    signature, bound = signature_of(function), _bound_names(function)
     return {
         name: parameter.default
         for name, parameter in (list(signature.parameters.items())[skipped:] if signature else ())

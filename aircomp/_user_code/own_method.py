@@ -12,7 +12,7 @@ from aircomp._errors import InputError
 from aircomp._methods.given_designs import judged
 from aircomp._methods.method import Case, Method
 from aircomp._problems.formulation import Formulation
-from aircomp._problems.settings import Clock, Settings
+from aircomp._problems.settings import Clock
 from aircomp._problems.solution import Result, result_of
 from aircomp._problems.table import PROBLEMS, lacks_parameter, particular_names
 from aircomp._user_code.arguments import OF_EVERY_CASE, RUN_VALUES, Arguments, arguments_of, run_values
@@ -80,13 +80,14 @@ class OwnMethod(Method):
         problem, instance, settings = case.problem, case.instance, self.settings
         scale = problem.entry_size(instance) if settings.normalize else 1.0
         named, copy = self.values(case, scale), problem.as_given(instance, scale)
-        clock = Clock(Settings(time_limit=settings.time_limit))
+        clock = Clock(settings)
         returned = function(copy, **named)
         _refuse_several_results(returned, problem)
         given = design_in(returned, problem, instance)
         given = problem.denormalized(given, scale) if settings.normalize else given
-        design, search = judged(problem, instance, given, settings, clock)
-        result = result_of(problem, instance, design, search, settings, clock)
+        seconds = clock.elapsed()
+        design, search, scoring_seconds = judged(problem, instance, given, settings.tolerance)
+        result = result_of(problem, instance, design, search, settings, Clock(settings, seconds + scoring_seconds))
         iterations, history, metrics = account_in(returned)
         history = None if history is None else history / problem.objective_factor(scale)
         return result._replace(iterations=iterations, history=history, metrics=metrics)

@@ -88,6 +88,17 @@ def _chosen_arrays(solution: Solution, problem: Formulation, instance: Arrays) -
     return {array.name: getattr(solution, array.name) for array in solved.design_arrays}
 
 
+def check_keeps_its_scalars(solved: Formulation, problem: Formulation, devices: int) -> None:
+    """For a solution under another problem than its own. Other levels change them only by a common factor."""
+    shares = [one.weights(devices) / 10 ** (one.powers_dbm(devices) / 20) for one in (solved, problem)]
+    is_whole = set(problem.design_arrays) <= set(solved.design_arrays)
+    if TRANSMIT_SCALARS not in solved.design_arrays and not (is_whole and _is_multiple(*shares)):
+        raise InputError(
+            f"the solution was made for {'other weights or powers' if is_whole else solved.name}, so its transmit "
+            "scalars would be worked out again. If you mean that, give solution.beamformer"
+        )
+
+
 def _is_multiple(first: np.ndarray, second: np.ndarray) -> bool:
     """A method may have changed the channels' unit, or held them in single precision."""
     if first.shape != second.shape:

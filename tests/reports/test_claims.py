@@ -108,7 +108,7 @@ def test_the_db_of_the_mean_and_the_mean_of_the_db_are_both_given_and_named(tmp_
     assert "mean of the dB" in aircomp.plot(rows, "devices", "excess_db").get_ylabel()
 
 
-@pytest.mark.parametrize("y", [None, "mse", "excess_db"])
+@pytest.mark.parametrize("y", [None, "mse", "excess_db", "excess_db_at_most"])
 def test_ties_with_the_optimum_are_no_significant_difference(y):
     rows = aircomp.sweep(**SMALL | {"antennas": 8, "devices": 3, "realizations": 60}, methods="bnb,sca")
     (line,) = aircomp.compare(rows, "sca", "bnb", y=y).to_dict("records")

@@ -1,5 +1,6 @@
 """A user's function gets the run's value of every argument that it names, and a run says what its levels are."""
 
+import dataclasses
 import functools
 import re
 
@@ -111,3 +112,25 @@ def test_serving_nobody_has_no_mse_and_enters_no_mean(tmp_path):
     (line,) = aircomp.plot(rows, "devices", "mse").lines
     assert line.get_ydata() == pytest.approx([rows["mse"][serves].mean()])
     assert line.get_label().endswith(f"({30 - serves.sum()} of 30 undefined)")
+
+
+def test_a_decorator_gets_what_it_can_pass_on_and_a_partial_within_it_stays(capsys):
+    def passing(function):
+        return functools.wraps(function)(lambda *unnamed, **named: function(*unnamed, **named))
+
+    def narrow(function):
+        return functools.wraps(function)(lambda H: function(H))
+
+    method = naming(["snr_db", "tolerance"], "H[:, 0]", "H, ")
+    for decorated in passing(method), passing(functools.partial(method, snr_db=3)), narrow(method):
+        aircomp.solve(rayleigh(2, 3), decorated, problem=aircomp.UniformForcing(snr_db=0))
+    assert [list(got.values()) for got in noted(capsys)] == [[0, 1e-5], [3, 1e-5], [-99, -99]]
+
+
+def test_a_copy_of_a_problem_without_a_level_still_has_none():
+    copy = dataclasses.replace(aircomp.PowerControl(), weights=[1, 2, 3])
+    arguments = SMALL | {"channel_model": "rayleigh", "methods": "bnb"}
+    with pytest.raises(InputError, match="depends on the noise"):
+        aircomp.sweep(**arguments, problem=copy)
+    assert set(aircomp.sweep(**arguments, problem=copy, snr_db=10)["noise_dbm"]) == {20}
+    assert set(aircomp.sweep(**arguments, problem=aircomp.PowerControl(noise_dbm=-100.0))["snr_db"]) == {130}

@@ -257,11 +257,11 @@ def test_the_search_for_phases_alone_is_bounded_in_transceiver_and_says_so(littl
 
 
 def test_in_a_sweep_it_is_shown_and_counted_and_does_not_depend_on_the_limit(little_work, command):
-    arguments = HARD | {"realizations": 2, "methods": {"mine": lambda _: {"phases": np.ones(2)}}}
-    short, long = (aircomp.sweep(**arguments, time_limit=limit, out=str(limit)) for limit in (30, 60))
+    arguments = HARD | {"realizations": 2, "methods": {"mine": lambda _: {"phases": np.ones(2)}}, "in_process": True}
+    short, long = (aircomp.sweep(**arguments, time_limit=limit, out=str(limit)) for limit in (1e-3, 60))
     assert list(short["mse"]) == list(long["mse"]) and list(short["nodes"]) == list(long["nodes"])
     assert (short["nodes"] > 0).all() and set(short["status"]) == {"iteration_limit"}
-    assert "mine gave phases alone" in command("report", "30")[1]
+    assert "mine gave phases alone" in command("report", "60")[1]
 
 
 def test_its_time_counts(monkeypatch):
