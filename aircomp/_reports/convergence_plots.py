@@ -125,7 +125,7 @@ def _plot(
         parts = _curves(curve, iterations, runs[curve.name], best[list(runs[curve.name])].to_numpy(), unit, is_heavy)
         for quantity, found in zip((columns[0], f"excess_{unit}", "gap"), parts, strict=False):
             drawn.setdefault(quantity, []).extend(found)
-    figure, panels = new_figure(1.5, 1.0, 1.4) if len(traces) else new_figure(1.9, 1.25)
+    figure, panels = new_figure(1.5, 1.25, 1.4) if len(traces) else new_figure(1.9, 1.25)
     interval = "bands" if choices.interval == "auto" and len(curves) <= MOST_BANDS else choices.interval
     for axes, found in zip(panels, drawn.values(), strict=True):
         draw(axes, found, interval)

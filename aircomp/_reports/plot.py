@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 
@@ -28,7 +29,7 @@ _QUANTITIES = {
     "excess_db": "excess over optimum (mean of the dB)",
     "excess_devices": "devices fewer than optimum",
 }
-_LEAST_EXCESS_SHOWN = 0.01
+_LEAST_EXCESS_SHOWN, _HIDDEN_SHARE = 0.01, 0.04
 _MOST_ENTRIES_INSIDE, _TITLE_WIDTH = 5, 32
 
 
@@ -118,6 +119,7 @@ def plot(axes: Axes, found: Sequence[Curve], x: str, y: str, db: bool, interval:
     drawn = [one for one in found if one.has("mean") or one.gaps._replace(stopped=0, undefined=0).text]
     earlier = Counter(str(line.get_color()) for line in axes.lines if line.get_marker() != "None")
     drawn = [_unlike_earlier(curve, earlier[curve.look["color"]]) for curve in drawn]
+    drawn = _without_hidden_medians(drawn) if y in EXCESS_COLUMNS else drawn
     if values := list(ranks_of([value for curve in drawn for value in curve.values.index])):
         draw(axes, on_x_axis(axes, drawn, x, values), interval)
     axes.set(xlabel=as_label(axis_label(x)), ylabel=as_label(mean_label(y, db)))
@@ -125,6 +127,15 @@ def plot(axes: Axes, found: Sequence[Curve], x: str, y: str, db: bool, interval:
         axes.update_datalim([(0, 0), (0, _LEAST_EXCESS_SHOWN)], updatex=False)
         axes.autoscale_view()
     return drawn
+
+
+def _without_hidden_medians(curves: list[Curve]) -> list[Curve]:
+    """A method that is nearly always optimal has its dots under its markers, and the legend would explain nothing."""
+    hidden = _HIDDEN_SHARE * pd.Series([curve.values["mean"].max() for curve in curves], dtype=float).max()
+    return [
+        one._replace(values=one.values.assign(median=one.values["median"].mask(one.values["mean"] < hidden)))
+        for one in curves
+    ]
 
 
 def _unlike_earlier(curve: Curve, count: int) -> Curve:

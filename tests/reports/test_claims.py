@@ -148,3 +148,12 @@ def test_the_legend_says_what_a_mean_leaves_out_and_how_much(tmp_path):
     rows = pd.concat([rows.query("method == 'sdr'")[3:], rows.query("method != 'sdr'")])
     assert 0 < failed < 12
     assert legend(aircomp.plot(rows, "devices")) == ["SDR (3 of 12 missing)", f"easy_only ({failed} of 12 failed)"]
+
+
+def test_the_legend_explains_a_median_only_where_it_can_be_seen():
+    def rarely_poor(H, realization):
+        return aircomp.solve(H).beamformer + 0.01 * (realization == 0)
+
+    rows = aircomp.sweep(**SMALL, methods=["bnb", rarely_poor, first])
+    alone, beside = (aircomp.plot(rows, "devices", "excess_db", methods=one) for one in ("rarely_poor", None))
+    assert ["median" in axes.get_legend().get_title().get_text() for axes in (alone, beside)] == [True, False]
