@@ -144,7 +144,7 @@ def transceiver(
     known = known or instance
     given = design_in(beamformer, formulation, known)
     formulation.check_devices(devices := known["channels"].shape[1])
-    if solved:
+    if solved and solved.parameters != formulation.parameters:
         check_keeps_its_scalars(solved, formulation, devices)
     design, search, _ = judged(formulation, known, given, DEFAULT_TOLERANCE, _PHASES_SECONDS)
     if search.limit:

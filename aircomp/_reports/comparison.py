@@ -85,7 +85,8 @@ def _statistics(first: pd.DataFrame, second: pd.DataFrame, y: str | None, maximi
         # The last digits of two optima differ in the same direction each time, and would look significant.
         own = np.where(is_tie := np.isclose(own, other, 0, margin), other, own)
         differences = np.where(is_tie, 0, excess_over(own, other, unit) if y is None else own - other)
-    found, is_in_db = estimate(differences, is_heavy), y is None and unit == "db" and len(own) > 0
+    found = estimate(differences, is_heavy, is_light=y in (None, "served"))
+    is_in_db = y is None and unit == "db" and len(own) > 0
     higher, lower = int((own > other).sum()), int((own < other).sum())
     return {
         "difference": found.mean,

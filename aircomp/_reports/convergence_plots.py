@@ -168,8 +168,8 @@ def _styled(rows: Rows, choices: Choices, searches: list[str], spacing: int, has
 def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str, is_heavy: bool) -> list[list[Curve]]:
     """For each panel: the bounds, their excess, and their gap. A history has one bound."""
 
-    def mean(curve: Curve, values: Real, lacks_variance: bool = False) -> Curve:
-        ends = dict(zip(("mean", "low", "high"), estimate(values, lacks_variance), strict=False))
+    def mean(curve: Curve, values: Real, **tail: bool) -> Curve:
+        ends = dict(zip(("mean", "low", "high"), estimate(values, **tail), strict=False))
         return curve._replace(values=pd.DataFrame(ends, iterations))
 
     sides = [
@@ -179,8 +179,11 @@ def _curves(curve: Curve, iterations: Real, runs: _Runs, best: Real, unit: str, 
     ]
     both = curve, curve._replace(setting="lower bound", look=curve.look | _LOWER_BOUND)
     panels = [
-        [mean(one, side, is_heavy) for one, side in zip(both, sides, strict=False)],
-        [mean(one, excess_over(side, best[:, None], unit)) for one, side in zip(both, sides, strict=False)],
+        [mean(one, side, lacks_variance=is_heavy) for one, side in zip(both, sides, strict=False)],
+        [
+            mean(one, excess_over(side, best[:, None], unit), is_light=True)
+            for one, side in zip(both, sides, strict=False)
+        ],
     ]
     if len(sides) == 2:
         upper, lower = sides

@@ -11,8 +11,8 @@ from aircomp._model.matrix import Real
 from aircomp._problems.table import PROBLEMS
 
 DOMINATED = "a few realizations dominate the mean"
-# Standard deviations, as shares of the mean. Below them no few values carry it, however lopsided the rest are.
-_WIDE, _WIDE_IN_FADING = 0.5, 0.25
+# Standard deviations, as shares of the mean size. Below them no few values carry the mean, however lopsided they are.
+_WIDE, _WIDE_IN_FADING, _WIDE_IF_LIGHT = 0.5, 0.25, 2.0
 _PROPORTIONAL_TO_THE_MSE = "mse", "mse_lower_bound", "objective", "lower_bound"
 
 
@@ -25,16 +25,17 @@ class Estimate(NamedTuple):
 
 
 @np.errstate(all="ignore")  # a metric or a history may be infinite, and all values may be equal
-def estimate(values: Real, lacks_variance: bool | np.ndarray = False) -> Estimate:
-    """Along the first axis."""
+def estimate(values: Real, lacks_variance: bool | np.ndarray = False, is_light: bool = False) -> Estimate:
+    """Along the first axis. Decibels and counts of devices are `is_light`: no far larger values can lie unseen."""
     if (count := len(values)) < 2:
         mean = values[0] if count else math.nan
         return Estimate(mean, mean * math.nan, mean * math.nan, mean, np.zeros(np.shape(mean), bool)[()])
-    mean, deviation = values.mean(axis=0), values.std(axis=0)
+    mean, deviation, size = values.mean(axis=0), values.std(axis=0), abs(values).mean(axis=0)
     skewness = np.mean(((values - mean) / deviation) ** 3, axis=0)
     # Student's interval needs some 25 values for each squared unit of skewness. The second term is what chance gives.
-    is_dominated = (skewness**2 > max(count / 25, 24 / count)) & (deviation > _WIDE * abs(mean))
-    is_dominated |= lacks_variance & (deviation > _WIDE_IN_FADING * abs(mean))
+    is_dominated = skewness**2 > max(count / 25, 24 / count)
+    is_dominated &= deviation > (_WIDE_IF_LIGHT if is_light else _WIDE) * size
+    is_dominated |= lacks_variance & (deviation > _WIDE_IN_FADING * size)
     half = np.where(is_dominated, math.nan, stdtrit(count - 1, 0.975) * deviation / math.sqrt(count - 1))
     return Estimate(mean, mean - half, mean + half, np.median(values, axis=0), is_dominated)
 

@@ -81,10 +81,11 @@ def estimates(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     counts, is_heavy = lines.count(), by_line(pd.Series(lacks_variance(rows, column), rows.index), rows).any()
     ordered = values.to_numpy()[has_value][np.argsort(lines.ngroup().to_numpy()[has_value], kind="stable")]
     starts, found = (counts.cumsum() - counts).to_numpy(), np.full((len(counts), len(Estimate._fields)), np.nan)
+    is_light = column in (*EXCESS_COLUMNS, "served")
     for count in counts.unique():  # lines with equally many values are estimated at once
         own = (counts == count).to_numpy()
         columns = ordered[starts[own, None] + np.arange(count)].T
-        found[own] = np.column_stack(np.broadcast_arrays(*estimate(columns, is_heavy.to_numpy()[own])))
+        found[own] = np.column_stack(np.broadcast_arrays(*estimate(columns, is_heavy.to_numpy()[own], is_light)))
     return pd.DataFrame(found, counts.index, Estimate._fields)
 
 

@@ -49,9 +49,12 @@ def _bound_names(function: object) -> set[str]:
     return _bound_names(function.__wrapped__) if hasattr(function, "__wrapped__") else set()
 
 
-def defaults_of(function: Callable[..., Any], skipped: int = 0) -> dict[str, Any]:
-    """Of the arguments that a run may give by name, after the first so many. `Parameter.empty` stands for none."""
-    signature, bound = signature_of(function), _bound_names(function)
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """Of the arguments that a run may give by name. `Parameter.empty` stands for none."""
+    return _defaults(signature_of(function), _bound_names(function))
+
+
+def _defaults(signature: inspect.Signature | None, bound: set[str], skipped: int = 0) -> dict[str, Any]:
     return {
         name: parameter.default
         for name, parameter in (list(signature.parameters.items())[skipped:] if signature else ())
@@ -61,7 +64,7 @@ def defaults_of(function: Callable[..., Any], skipped: int = 0) -> dict[str, Any
 
 def arguments_of(function: Callable[..., Any], role: str, offered: Collection[str], skipped: int = 0) -> Arguments:
     """Refuses a function that cannot be called with `skipped` values and those `offered`. `role` is for messages."""
-    defaults = defaults_of(function, skipped)
+    defaults = _defaults(signature := signature_of(function), _bound_names(function), skipped)
     required = tuple(name for name in defaults if defaults[name] is inspect.Parameter.empty)
     if stray := [name for name in required if name not in offered]:
         raise InputError(
@@ -69,7 +72,7 @@ def arguments_of(function: Callable[..., Any], role: str, offered: Collection[st
             "(parameters in Python), or bind one with functools.partial"
         )
     arguments = Arguments(required, tuple(name for name in defaults if name in offered and name not in required))
-    if signature := signature_of(function):
+    if signature:
         try:
             signature.bind(*[None] * skipped, **dict.fromkeys(arguments.names))
         except TypeError as error:

@@ -103,6 +103,8 @@ def _is_multiple(first: np.ndarray, second: np.ndarray) -> bool:
     """A method may have changed the channels' unit, or held them in single precision."""
     if first.shape != second.shape:
         return False
+    if np.array_equal(first, second):
+        return True
     first, second = (one / (np.linalg.norm(one) or 1.0) for one in (first, second))
     return bool((np.linalg.norm(first - second, axis=0) <= _SINGLE_ROUNDING * np.linalg.norm(second, axis=0)).all())
 

@@ -157,3 +157,12 @@ def test_the_legend_explains_a_median_only_where_it_can_be_seen():
     rows = aircomp.sweep(**SMALL, methods=["bnb", rarely_poor, first])
     alone, beside = (aircomp.plot(rows, "devices", "excess_db", methods=one) for one in ("rarely_poor", None))
     assert ["median" in axes.get_legend().get_title().get_text() for axes in (alone, beside)] == [True, False]
+
+
+@pytest.mark.parametrize("share_of_optimal, is_shown", [(0, True), (0.97, False)])
+def test_an_excess_keeps_its_interval_unless_nearly_all_of_it_is_from_a_few_instances(share_of_optimal, is_shown):
+    rng = np.random.default_rng(0)
+    excess = rng.exponential(1, (100, 4000)) * (rng.random((100, 4000)) >= share_of_optimal)
+    found = estimate(excess, is_light=True)
+    assert np.isfinite(found.low).mean() == pytest.approx(float(is_shown), abs=0.06)
+    assert ((found.low > 1 - share_of_optimal) | (found.high < 1 - share_of_optimal)).mean() < 0.075
