@@ -1,9 +1,11 @@
 """A folder of Parquet files that anyone may read while it is written.
 
-New rows go into the newest file, which is written again whole and swapped in, until it is full. They are a further row
-group, and the earlier groups keep their bytes and places. Polars and DuckDB need that: they read a file's index, and
-then open it again for the rows. A row is replaced within the file that holds it. No file is ever removed or merged, so
-no reader sees a row twice or misses one.
+New rows go into the newest file, which is written again whole and swapped in, until it is full. A row is replaced
+within the file that holds it. No file is ever removed or merged, so no reader sees a row twice or misses one.
+
+Polars and DuckDB read a file's index, and then open it again for the rows. So new rows are a further row group, and the
+earlier groups keep their bytes and places. For every file but the first, Polars also relies on the size that it saw
+when it listed the folder. So names count down, and the file that grows is always the first.
 
 pandas takes its columns from the first file, so before rows with a new column are written, every file gets that column.
 """
@@ -27,7 +29,8 @@ from aircomp._results.schema import KEY_COLUMNS, MOST_OPEN_COLUMNS, REQUIRED_COL
 
 _FULL_BYTES, _MOST_GROUPS, _MOST_GROUP_ROWS = 12 * 2**20, 64, 8192
 _FORMAT_MARK = {b"aircomp_format": str(FORMAT_VERSION).encode()}
-_OUR_NAME = re.compile(r"part-\d+-[0-9a-f]+\.parquet")
+_OUR_NAME = re.compile(r"part-(?:0-(\d+)|\d+)-[0-9a-f]+\.parquet")  # "0-" sorts before any count upwards
+_FIRST_NUMBER = 999_999
 
 
 class DamagedFile(Exception):
@@ -108,7 +111,9 @@ class Dataset:
     def __init__(self, folder: Path, base: pa.Schema) -> None:
         self.folder, self._base, self.schema = folder, base, stored_schema(folder, base)
         self._files_lack_columns = False
-        self._numbers = itertools.count(len(parquet_files(folder)))
+        ours = filter(None, (_OUR_NAME.fullmatch(path.name) for path in parquet_files(folder)))
+        lowest = min((int(name[1]) for name in ours if name[1]), default=_FIRST_NUMBER + 1)
+        self._numbers = itertools.count(lowest - 1, -1)
         self._newest = self._fresh()
         self._bytes = 0
         self._paths_by_key: dict[Key, Path] = {}
@@ -122,9 +127,9 @@ class Dataset:
         """Rows that are added with these keys will replace those in `path`."""
         self._paths_by_key.update(dict.fromkeys(keys, path))
 
-    def continue_smallest_file(self) -> None:
+    def continue_first_file(self) -> None:
         """Call before adding rows, so that a run in many instalments still leaves few files."""
-        path = min(parquet_files(self.folder), key=lambda path: path.stat().st_size, default=None)
+        path = next(iter(parquet_files(self.folder)), None)
         if not path or path in self._paths_by_key.values():
             return
         table, index = read_file(path, self.schema), pq.read_metadata(path)
@@ -206,4 +211,4 @@ class Dataset:
                 write_file(path, table.filter([not flag for flag in mask]))
 
     def _fresh(self) -> _Newest:
-        return _Newest(self.folder / f"part-{next(self._numbers):05}-{uuid.uuid4().hex[:8]}.parquet", [], [])
+        return _Newest(self.folder / f"part-0-{next(self._numbers):06}-{uuid.uuid4().hex[:8]}.parquet", [], [])

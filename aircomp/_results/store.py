@@ -83,7 +83,7 @@ class Store:
         """Call once, after `find_missing`. It finishes an upgrade that was killed, too."""
         for dataset in (self._results, self._traces):
             upgrade_files(dataset.folder, dataset.schema)
-            dataset.continue_smallest_file()
+            dataset.continue_first_file()
         upgrade_files(self.folder / "superseded", stored_schema(self.folder / "superseded", RESULTS))
         self._results.create()
 

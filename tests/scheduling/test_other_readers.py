@@ -1,6 +1,9 @@
 """Polars and DuckDB read a folder as pandas does, also while it is written."""
 
+import threading
+
 import duckdb
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -36,15 +39,33 @@ def test_a_file_that_grows_still_fits_the_index_that_a_reader_has_read(tmp_path)
     """Polars and DuckDB read the index, and then open the file again. So this is what they see of a live folder."""
     arguments = {"antennas": 3, "devices": 4, "realizations": 70, "methods": "bnb,sca", "out": tmp_path / "all"}
     aircomp.sweep(**arguments)
-    rows, seen = pq.read_table(tmp_path / "all/results").cast(RESULTS), []
+    rows, seen, sizes = pq.read_table(tmp_path / "all/results").cast(RESULTS), [], {}
     (folder := tmp_path / "live").mkdir()
     for start in range(0, len(rows), 2):
         if start % 50 == 0:  # as on a resume
-            (writer := Dataset(folder, RESULTS)).continue_smallest_file()
+            (writer := Dataset(folder, RESULTS)).continue_first_file()
         writer.add(rows[start : start + 2])
         writer.save()
         for path, index, expected in seen[-3:]:
             assert pq.ParquetFile(path, metadata=index, page_checksum_verification=True).read() == expected
-        newest = max(folder.iterdir())
+        newest, *others = sorted(folder.iterdir())
+        assert all(sizes.setdefault(path, path.stat().st_size) == path.stat().st_size for path in others)
         seen.append((newest, pq.read_metadata(newest), pq.ParquetFile(newest).read()))
-    assert pa.concat_tables(map(pq.read_table, sorted(folder.iterdir()))) == rows and len(list(folder.iterdir())) == 2
+    assert pa.concat_tables(map(pq.read_table, [*others, newest])) == rows and len(others) == 1
+
+
+def test_both_read_a_folder_of_many_files_while_it_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("aircomp._results.dataset._MOST_GROUPS", 40)
+    (writer := Dataset(tmp_path / "live", pa.schema([("number", pa.int64())]))).create()
+    files, reads = f"{tmp_path}/live/*.parquet", []
+
+    def write():
+        for start in range(0, 40_000, 100):
+            writer.add(pa.table({"number": range(start, start + 100)}))
+            writer.save()
+
+    (thread := threading.Thread(target=write)).start()
+    while thread.is_alive() or not reads:
+        reads.append(pl.read_parquet(files)["number"].to_numpy())
+        reads.append(duckdb.sql(f"select number from '{files}'").fetchnumpy()["number"])
+    assert all(np.array_equal(np.sort(numbers), np.arange(len(numbers))) for numbers in reads)
