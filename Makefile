@@ -47,7 +47,7 @@ test-slow: .venv/.installed-dev .venv/.installed-docs
 	$(BIN)/pytest -m 'slow and not bounds_checked' -n 3
 
 test-cluster: .venv/.installed-dev
-	$(BIN)/pytest tests/cluster -n 3
+	$(BIN)/pytest tests/cluster -n 3 --full-size
 
 test-manual: .venv/.installed-dev .venv/.installed-docs
 	$(BIN)/pytest tests/manual --full-size

@@ -30,7 +30,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--stress-instances", type=int, default=250)
-    parser.addoption("--full-size", action="store_true", help="run the manual and the limits at their full size")
+    parser.addoption("--full-size", action="store_true", help="add the longest tests, and run the manual as written")
 
 
 def pytest_sessionstart(session):

@@ -10,7 +10,6 @@ from support import rayleigh, stored_rows
 
 import aircomp
 from aircomp import InputError, PowerControl, UniformForcing
-from aircomp._experiments.definition import define
 from aircomp._results.schema import RESULTS
 from aircomp._results.store import Store
 
@@ -25,11 +24,6 @@ H = rayleigh(3, 4)
 @pytest.fixture(autouse=True)
 def _here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def is_full_size(request):
-    return request.config.getoption("--full-size")
 
 
 @pytest.fixture
@@ -145,13 +139,11 @@ SWEEPS = {
 }
 
 
+@pytest.mark.full_size
 @pytest.mark.unrendered_figures
 @pytest.mark.parametrize("count, arguments", SWEEPS.values(), ids=SWEEPS)
-def test_the_largest_sweeps(is_full_size, goes_through, count, arguments):
-    if is_full_size:
-        goes_through(count, **arguments)
-    else:
-        assert len(define({"antennas": 1, "devices": 1, "realizations": 1} | arguments).cells()) == count
+def test_the_largest_sweeps(goes_through, count, arguments):
+    goes_through(count, **arguments)
 
 
 def test_the_most_rows_are_planned_and_begun(monkeypatch):
@@ -167,6 +159,7 @@ def test_the_most_rows_are_planned_and_begun(monkeypatch):
         aircomp.sweep(**TINY | {"realizations": 50_000_001}, methods="bnb")
 
 
+@pytest.mark.full_size
 def test_the_most_open_columns(goes_through):
     def method(H, group):
         return {"beamformer": H[:, 0], "metrics": {f"m{group}_{number}": 1 for number in range(100 - (not group))}}

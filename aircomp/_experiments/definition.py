@@ -35,6 +35,7 @@ from aircomp._results.manifest import NAME as MANIFEST
 from aircomp._results.manifest import Manifest, read_manifest
 from aircomp._results.manifest_keys import MAX_ROWS
 from aircomp._results.stacks import stack_digest
+from aircomp._user_code.own_method import OwnMethod
 
 DEFAULT_REALIZATIONS = 500
 DEFAULT_TIME_LIMIT = 60.0
@@ -105,7 +106,8 @@ def define(
         if all(draft.point.parameters["elements"] is not None for draft in drafts):
             methods_for([draft.point for draft in drafts])
         else:
-            with_variants(named or (), own, {name for draft in drafts for name in draft.point.own_parameters})
+            variants = with_variants(named or (), own, {name for one in drafts for name in one.point.own_parameters})
+            _check_counts([one.point for one in drafts], [one for one in variants if isinstance(one, OwnMethod)])
         points = finished_points(drafts, seed, sum(len(group.stack) for group in groups) or None)
         methods = methods_for(points)
         if folder:
@@ -157,24 +159,27 @@ def _given_channels(
     return groups, {**origin, "digest": hashlib.sha256(digests.encode()).hexdigest()}
 
 
-def _check_cells(points: Sequence[Point], methods: Sequence[Method]) -> None:
+def _check_counts(points: Sequence[Point], methods: Sequence[Method]) -> None:
     if (pairs := len(points) * len(methods)) > _MOST_CELLS:
         raise InputError(
             f"{len(points)} points by {len(methods)} methods are {pairs} combinations, past the limit of {_MOST_CELLS}"
         )
-    rows, idle = 0, dict.fromkeys(methods)
+    if (rows := sum(point.realizations for point in points for method in methods if fits(method, point))) > MAX_ROWS:
+        raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
+
+
+def _check_cells(points: Sequence[Point], methods: Sequence[Method]) -> None:
+    _check_counts(points, methods)
+    idle = dict.fromkeys(methods)
     for point in points:
         if not (fitting := [method for method in methods if fits(method, point)]):
             raise _lacking(next(method for method in methods if method.fits(point.kind)), point)
-        rows += point.realizations * len(fitting)
         antennas, devices, elements = (point.parameters[axis] for axis in ("antennas", "devices", "elements"))
         for method in fitting:
             idle.pop(method, None)
             check_method_size(method.solver, point.kind, antennas, devices, elements)
     if unused := next(iter(idle), None):
         raise _lacking(unused, next(point for point in points if unused.fits(point.kind)))
-    if rows > MAX_ROWS:
-        raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
 
 
 def _lacking(method: Method, point: Point) -> InputError:

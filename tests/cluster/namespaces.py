@@ -39,7 +39,16 @@ def in_namespace(*programs):
                 environment |= {"RAY_USAGE_STATS_ENABLED": "0", "RAY_USAGE_STATS_REPORT_URL": "off"}
                 environment["TEST_WITHOUT_FIGURES"] = "1"
                 environment["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-                inner = [sys.executable, "-m", "pytest", "-x", f"--basetemp={home}/t", "-p", "no:cacheprovider"]
+                inner = [
+                    sys.executable,
+                    "-m",
+                    "pytest",
+                    "-x",
+                    "--full-size",
+                    f"--basetemp={home}/t",
+                    "-p",
+                    "no:cacheprovider",
+                ]
                 inner.append(f"{test.__code__.co_filename}::{test.__name__}")
                 # The shell stays as process 1, to reap orphans.
                 script = ["bash", "-c", 'ip link set lo up && "$@"; exit $?', "bash", *inner]

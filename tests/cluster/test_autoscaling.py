@@ -1,6 +1,7 @@
 import subprocess
 
 import numpy as np
+import pytest
 from namespaces import in_namespace
 from nodes import ADDRESS, allow_clusters, cpus_and_demand, start_autoscaling_head, status
 from support import aircomp_after, row_count, stored_rows, wait_until
@@ -29,6 +30,7 @@ def start_run(folder, *options, before=""):
     return subprocess.Popen(solve, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
+@pytest.mark.full_size
 @in_namespace()
 def test_a_cluster_grows_from_nothing_and_shrinks_around_the_last_row(tmp_path):
     allow_clusters()

@@ -8,6 +8,7 @@ import subprocess
 
 import numpy as np
 import psutil
+import pytest
 from namespaces import in_namespace
 from nodes import ADDRESS, allow_clusters, cpus_and_demand, processes_of, signal_node, start_node
 from support import (
@@ -108,6 +109,7 @@ Search.expand = staticmethod(holding.expand)
 """
 
 
+@pytest.mark.full_size
 @in_namespace()
 def test_a_large_machine_dies_while_it_compiles_and_another_while_it_searches(tmp_path):
     prepare(tmp_path)

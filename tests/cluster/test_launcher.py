@@ -2,6 +2,7 @@ import contextlib
 import os
 import subprocess
 
+import pytest
 from machines import Machine, is_listening, make_network
 from namespaces import in_namespace
 from snippets import cluster_commands
@@ -20,6 +21,7 @@ def design(H):
 """
 
 
+@pytest.mark.full_size
 @in_namespace("sshd", "ssh", "rsync")
 def test_the_launcher_file_on_three_machines_of_which_one_loses_its_link(tmp_path, simulated_pool):
     aircomp.solve([[1]])

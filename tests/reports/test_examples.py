@@ -75,3 +75,9 @@ def test_the_setting_of_liu_yuan_and_zhang_has_their_path_losses_and_a_far_stron
     assert direct == pytest.approx([-115.3, -137.4], abs=1) and reflected == pytest.approx([-109.3, -127.1], abs=1)
     ours = gains_db([aircomp.Scenario(antennas=5, devices=2, elements=40).channels(0, number) for number in range(500)])
     assert (reflected - direct) - (ours[1] - ours[0]) == pytest.approx([42, 47], abs=1)
+
+
+def test_their_experiment_file_runs_at_their_levels(command, tmp_path):
+    options = "--realizations=1", "--methods=local-search", "--out", tmp_path
+    status, _, errors = command("sweep", ROOT / "examples/liu_yuan_zhang.toml", *options)
+    assert status == 0 and re.search(r"receive SNR is about -1\d dB", errors)

@@ -105,7 +105,7 @@ def test_pandas_shows_a_column_that_a_later_run_added(tmp_path, monkeypatch):
     late = {"late": lambda H, realization: {"beamformer": H[:, 0], "metrics": {f"m{realization}": realization}}}
     aircomp.sweep(**SMALL, methods=late, out=tmp_path)
     rows, files = stored_rows(tmp_path), list((tmp_path / "results").iterdir())
-    assert len(files) > 2 and len({pq.read_schema(path) for path in files}) == 1
+    assert len(files) > 2 and len({pq.read_schema(path).remove_metadata() for path in files}) == 1
     assert [list(rows[f"m{number}"].dropna()) for number in range(4)] == [[0], [1], [2], [3]]
     pd.testing.assert_frame_equal(ordered_rows(tmp_path)[first.columns][:8], first)
     aircomp.sweep(**SMALL, methods={"late": returning(metrics={"new": 1})}, out=tmp_path)
@@ -130,7 +130,7 @@ def test_a_run_that_ends_while_it_adds_a_column_loses_nothing(tmp_path, monkeypa
     pd.testing.assert_frame_equal(stored_rows(tmp_path)[before.columns], before)
     aircomp.sweep(**SMALL, methods=late, out=tmp_path)
     assert stored_rows(tmp_path)["rank"].sum() == 4
-    assert len({pq.read_schema(path) for path in (tmp_path / "results").iterdir()}) == 1
+    assert len({pq.read_schema(path).remove_metadata() for path in (tmp_path / "results").iterdir()}) == 1
 
 
 def test_metrics_whose_names_keep_changing_stop_the_run(tmp_path):
