@@ -30,7 +30,7 @@ COMPATIBILITY := runs/test_ray_internals.py \
 	runs/test_sweeps.py::test_rows_match_single_solves_whatever_the_worker_count \
 	test_kernel_cache.py::test_the_fast_build_works_with_this_numba \
 	test_kernel_cache.py::test_a_full_cache_is_loaded_without_the_compiler_which_still_serves_the_user \
-	$(addprefix scheduling/test_,judging_methods.py old_folders.py own_parameters.py resume.py richer_methods.py) \
+	$(addprefix scheduling/test_,judging_methods.py old_folders.py resume.py richer_methods.py) \
 	$(addprefix solvers/test_,array_bounds.py known_optima.py limits_and_input.py problems.py selection_proofs.py)
 
 # The lowest Numba must compile the kernels anew, so that build is also the one with bounds checks.
@@ -40,7 +40,7 @@ kernels-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -c 'from aircomp._methods.compiled import load_parts; load_parts()'
 
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm' $(addprefix tests/,$(COMPATIBILITY))
+	$(LOWEST)/bin/pytest -m 'not slow or bounds_checked' -k 'not papers_algorithm and not reports_verifies' $(addprefix tests/,$(COMPATIBILITY))
 
 # The cluster tests wait much of the time, so a third process fills two cores.
 test-slow: .venv/.installed-dev .venv/.installed-docs

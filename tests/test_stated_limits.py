@@ -195,3 +195,25 @@ def test_the_largest_csv():
     assert 15 * 2**20 > os.path.getsize("H.csv") > 13 * 2**20
     read = aircomp.load_channels("H.csv", axes="realizations,devices")
     assert np.array_equal(np.squeeze(read), 1j * cells)
+
+
+@pytest.mark.full_size
+def test_the_largest_cell_before_mat_7_3_and_the_largest_text_of_octave():
+    (cell := np.empty(255, object))[:] = list(np.ones((255, 1024, 64), complex))
+    scipy.io.savemat("cell.mat", {"H": cell})
+    assert len(aircomp.load_channels("cell.mat", variable="H{realizations}")) == 255
+    with open("text.mat", "w") as file:
+        file.write("# Created by Octave\n# name: H\n# type: complex matrix\n# ndims: 3\n 64 64 1630\n")
+        file.writelines(["(0.1234567890123456,0.1234567890123456)\n" * 64 * 64] * 1630)
+    assert 250 * 2**20 < os.path.getsize("text.mat") < 256 * 2**20
+    assert len(aircomp.load_channels("text.mat", axes="antennas,devices,realizations")) == 1630
+
+
+@pytest.mark.full_size
+def test_the_largest_package_is_sent(tmp_path, capsys):
+    (package := tmp_path / "lab").mkdir()
+    for name in "__init__", *(f"m{number}" for number in range(4999)):
+        (package / f"{name}.py").write_text("COLUMN = 0\n".ljust(16 * 2**20 // 5000, "#"))
+    (tmp_path / "mine.py").write_text("import lab.m7\ndef design(H): return H[:, lab.m7.COLUMN]")
+    assert set(aircomp.sweep(**TINY, methods="mine.py:design")["status"]) == {"feasible"}
+    assert "not sent" not in capsys.readouterr().err

@@ -51,6 +51,7 @@ def test_a_cluster_grows_from_nothing_and_shrinks_around_the_last_row(tmp_path):
     wait_until(lambda: cpus_and_demand() == (0, 0))
 
 
+@pytest.mark.full_size
 @in_namespace()
 def test_a_layout_waits_for_its_machines_but_not_for_ever_and_a_killed_driver_leaves_no_demand(tmp_path):
     allow_clusters()

@@ -12,6 +12,7 @@ from snippets import cluster_commands
 from support import ROOT, run, stored_rows
 
 
+@pytest.mark.full_size
 @in_namespace("docker-compose")
 def test_the_compose_files_commands_form_a_cluster_that_takes_a_job(tmp_path):
     # Without a token the file can be read, as `down` needs, but no head starts.
