@@ -129,6 +129,11 @@ def _closed_figures():
 
 
 @pytest.fixture
+def in_tmp_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def no_ray(monkeypatch):
     monkeypatch.setattr("aircomp._runner.run.start_pool", lambda *_: pytest.fail("workers were started"))
 

@@ -14,16 +14,11 @@ from aircomp._results.schema import RESULTS
 from aircomp._results.store import Store
 
 pytestmark = [
-    pytest.mark.usefixtures("simulated_pool"),
+    pytest.mark.usefixtures("simulated_pool", "in_tmp_path"),
     pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning"),
 ]
 TINY = {"antennas": 1, "devices": 1, "realizations": 1, "progress": False, "out": "out"}
 H = rayleigh(3, 4)
-
-
-@pytest.fixture(autouse=True)
-def _here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture

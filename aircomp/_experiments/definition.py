@@ -76,10 +76,7 @@ def define(
     own, stored = checked_parameters(arguments.get("parameters")), _stored_manifest(folder)
     settings = {"time_limit": DEFAULT_TIME_LIMIT} | {key: arguments[key] for key in _SETTING_KEYS if key in arguments}
     base = bases.get("methods", Path())
-    families: dict[str, list[dict[str, Any]]] = {}
-    for name, method in stored.methods.items():
-        families.setdefault(method["variant_of"] or name, []).append(method)
-    context = Context(base, own, families, in_process, {})
+    context = Context(base, own, stored.families(), in_process, {})
     named = checked_methods(arguments["methods"], settings, context) if "methods" in arguments else None
     models = _listed_models(arguments.get("channel_model", "paper"), bases.get("channel_model", Path()))
     groups, source = _given_channels(channels, origin or {}, models, values)
@@ -107,7 +104,7 @@ def define(
             methods_for([draft.point for draft in drafts])
         else:
             variants = with_variants(named or (), own, {name for one in drafts for name in one.point.own_parameters})
-            _check_counts([one.point for one in drafts], [one for one in variants if isinstance(one, OwnMethod)])
+            _fitting_methods([one.point for one in drafts], [one for one in variants if isinstance(one, OwnMethod)])
         points = finished_points(drafts, seed, sum(len(group.stack) for group in groups) or None)
         methods = methods_for(points)
         if folder:
@@ -159,20 +156,22 @@ def _given_channels(
     return groups, {**origin, "digest": hashlib.sha256(digests.encode()).hexdigest()}
 
 
-def _check_counts(points: Sequence[Point], methods: Sequence[Method]) -> None:
+def _fitting_methods(points: Sequence[Point], methods: Sequence[Method]) -> list[list[Method]]:
+    """For each point. Too many combinations or rows are refused."""
     if (pairs := len(points) * len(methods)) > _MOST_CELLS:
         raise InputError(
             f"{len(points)} points by {len(methods)} methods are {pairs} combinations, past the limit of {_MOST_CELLS}"
         )
-    if (rows := sum(point.realizations for point in points for method in methods if fits(method, point))) > MAX_ROWS:
+    fitting = [[method for method in methods if fits(method, point)] for point in points]
+    if (rows := sum(point.realizations * len(own) for point, own in zip(points, fitting, strict=True))) > MAX_ROWS:
         raise InputError(f"the sweep has {rows} rows, past the limit of {MAX_ROWS}")
+    return fitting
 
 
 def _check_cells(points: Sequence[Point], methods: Sequence[Method]) -> None:
-    _check_counts(points, methods)
     idle = dict.fromkeys(methods)
-    for point in points:
-        if not (fitting := [method for method in methods if fits(method, point)]):
+    for point, fitting in zip(points, _fitting_methods(points, methods), strict=True):
+        if not fitting:
             raise _lacking(next(method for method in methods if method.fits(point.kind)), point)
         antennas, devices, elements = (point.parameters[axis] for axis in ("antennas", "devices", "elements"))
         for method in fitting:

@@ -23,10 +23,10 @@ from aircomp._text import printable
 from aircomp._user_code.calling import InProcessFunction, SentFunction, SweptFunction
 from aircomp._user_code.finding import Found, OwnModules, found_function
 from aircomp._user_code.naming import method_names
-from aircomp._user_code.own_method import method_arguments
+from aircomp._user_code.own_method import PASSED_SETTINGS, method_arguments
 from aircomp._user_code.shipping import pack
 
-SETTING_NAMES = ("tolerance", "time_limit", "max_iterations", "randomizations", "trace", "normalize")
+SETTING_NAMES = (*PASSED_SETTINGS, "trace", "normalize")
 _MOST_METHODS, _LONGEST_NAME = 64, 500
 
 
@@ -35,7 +35,7 @@ class Context(NamedTuple):
 
     base: Path  # files are found from here
     parameters: Values  # the user's own
-    stored: Mapping[str, list[dict[str, Any]]]  # the methods that the folder has, each with its variants
+    stored: Mapping[str, dict[str, dict[str, Any]]]  # the folder's `families`
     in_process: bool
     earlier_code: dict[str, EarlierCode]  # it is filled while their modules can be imported
 
@@ -115,7 +115,7 @@ def _own_method(name: str, solver: str, settings: Settings, found: Found, contex
     check_flags(found.function, context.parameters)
     replaced_defaults = [one for one in arguments.optional if one not in context.parameters]
     code = pack(found, name, replaced_defaults, is_sent=not context.in_process)
-    if any(map(has_earlier_rules, context.stored.get(name, ()))):
+    if any(map(has_earlier_rules, context.stored.get(name, {}).values())):
         context.earlier_code[name] = EarlierCode(found, replaced_defaults)
     described = name, solver, settings, code.fingerprint, tuple(code.remarks(name))
     if context.in_process:

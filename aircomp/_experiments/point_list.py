@@ -294,11 +294,10 @@ def _checked_vector(name: str, devices: int, values: Any) -> Real:
     return vector
 
 
-def _checked_instance(point: Point, values: Any) -> Arrays:
-    asked = point.parameters["elements"]
-    if asked is None and without_empty_ris(values) is not values:
+def _checked_instance(point: Point, returned: Any) -> Arrays:
+    values, asked = without_empty_ris(returned), point.parameters["elements"]
+    if asked is None and values is not returned:
         raise InputError("it returned a RIS of no elements. Give elements, or bind them with functools.partial")
-    values = without_empty_ris(values)
     instance = kind_named(point.kind.name, has_ris(values)).checked_arrays(values)
     _check_stored(point.realizations * sum(array.size for array in instance.values()))
     if asked not in (None, found := _elements_in(instance)):

@@ -17,7 +17,7 @@ from aircomp._problems.problem import Problem
 from aircomp._problems.table import DEFAULT_PROBLEM
 from aircomp._user_code.arguments import defaults_of
 from aircomp._user_code.finding import Found
-from aircomp._user_code.fingerprint import Fingerprint, nearby
+from aircomp._user_code.fingerprint import Fingerprint, is_aircomps, nearby
 from aircomp._user_code.own_method import OwnMethod
 from aircomp._user_code.sources import SourceScanner
 
@@ -64,8 +64,8 @@ class _EarlierFingerprint(Fingerprint):
         return "ABCMeta" if isinstance(value, type) and issubclass(value, Problem) else super()._kind(value)
 
     def _installed_name(self, value: types.FunctionType | type) -> str:
-        is_ours = (value.__module__ or "").startswith("aircomp.")
-        return f"{is_ours and _MODULES.get(value.__qualname__) or value.__module__}.{value.__qualname__}"
+        moved = _MODULES if is_aircomps(value) else {}
+        return f"{moved.get(value.__qualname__, value.__module__)}.{value.__qualname__}"
 
     def _attributes(self, value: object, attributes: dict[str, object]) -> dict[str, object]:
         if isinstance(value, Scenario):  # it had the levels, after its sizes

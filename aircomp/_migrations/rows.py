@@ -20,26 +20,21 @@ def _all_served(old: pa.Table) -> pa.Array:
     )
 
 
-def _constant(value: object) -> Callable[[pa.Table], pa.Array]:
-    return lambda old: pa.repeat(value, len(old))
-
-
-# The columns that came after format 1.
-_LATER_COLUMNS: dict[str, Callable[[pa.Table], object]] = {
-    "problem": _constant("uniform-forcing"),
+# Of the columns that came after format 1, these follow from the others.
+_DERIVED: dict[str, Callable[[pa.Table], object]] = {
     "snr_db": lambda old: snr_db(old["power_dbm"].to_numpy(), old["noise_dbm"].to_numpy()),
     "served": lambda old: pc.list_value_length(_all_served(old)),
     "served_mask": _all_served,
-    "normalize": _constant(False),
-    **dict.fromkeys(("weights", "device_power_dbm", "transmit_real", "transmit_imag", "mse_target"), _constant(None)),
+    "normalize": lambda old: pa.repeat(False, len(old)),
 }
-MAY_BE_ABSENT = frozenset(_LATER_COLUMNS)
+# The rest get their defaults, as any column does that a table lacks.
+MAY_BE_ABSENT = {*_DERIVED, "problem", "weights", "device_power_dbm", "transmit_real", "transmit_imag", "mse_target"}
 
 
 def migrated(old: pa.Table, wanted: list[str]) -> pa.Table:
-    """With the `wanted` columns that it lacked, nulls for NaN, and no MSE where nobody is served."""
+    """With the `wanted` columns that can be derived, nulls for NaN, and no MSE where nobody is served."""
     columns = {name: old[name] for name in old.column_names}
-    columns |= {name: _LATER_COLUMNS[name](old) for name in wanted if name in MAY_BE_ABSENT - columns.keys()}
+    columns |= {name: _DERIVED[name](old) for name in wanted if name in _DERIVED and name not in columns}
     for field in old.schema:
         if field.type == pa.float64():
             columns[field.name] = pc.if_else(pc.is_nan(old[field.name]), None, old[field.name])

@@ -13,7 +13,7 @@ from aircomp._methods.table import abilities
 from aircomp._results.column_names import FOLDER, metrics_of
 from aircomp._results.labels import shown_points, variant_name
 from aircomp._results.manifest import CHANNELS, Manifest, is_edited, read_manifest
-from aircomp._results.reading import MEND_DAMAGE, read_frame, result_columns, result_folders
+from aircomp._results.reading import damage_fault, read_frame, result_columns, result_folders
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, UNFINISHED, widened
 from aircomp._results.stacks import read_stack
 from aircomp._text import printable, unused_name
@@ -55,7 +55,7 @@ class Folders:
         for folder in self.all:
             own: list[str] = []
             frame = read_frame(folder.path, columns, own, part, compact=columns is not None, schema=self.columns)
-            self._left_out += [f"in {folder.path}, {damage}. {MEND_DAMAGE}" for damage in own]
+            self._left_out += [damage_fault(folder.path, damage) for damage in own]
             frame = self._listed(frame, folder, own) if part == "results" else frame
             frames.append(frame.assign(**{name: frame[name].map(folder.names[name]) for name in folder.names}))
             notes += [f"in {folder.name}, {note}" if len(self.all) > 1 else note for note in own]
@@ -113,11 +113,11 @@ class Folders:
 
     def _join_methods(self) -> None:
         """A method's variants are one curve, so they stay together or are all kept apart."""
-        families = {folder: _families(folder.manifest) for folder in self.all}
+        families = {folder: folder.manifest.families() for folder in self.all}
         taken = {family for own in families.values() for family in own}
         for family in dict.fromkeys(family for own in families.values() for family in own):
             holders = [folder for folder in self.all if family in families[folder]]
-            members = {folder: families[folder][family] for folder in holders}
+            members = {folder: list(families[folder][family]) for folder in holders}
             kinds = _kinds(holders, lambda one, other: self._is_same_method(one, other, members))  # noqa: B023
             names = [family] if len(kinds) == 1 else [unused_name(f"{family}@{kind[0].name}", taken) for kind in kinds]
             if len(kinds) > 1:
@@ -217,10 +217,3 @@ def _has_same_instances(one: Folder, other: Folder, point: str) -> bool:
         if not np.array_equal(shorter, longer[: len(shorter)]):
             return False
     return True
-
-
-def _families(manifest: Manifest) -> dict[str, list[str]]:
-    families: dict[str, list[str]] = {}
-    for name, method in manifest.methods.items():
-        families.setdefault(method["variant_of"] or name, []).append(name)
-    return families

@@ -58,6 +58,13 @@ class Manifest:
         channels = self.channels.get("stacks", {})
         return ({CHANNELS: channels[point]} if point in channels else {}) | self.device_stacks.get(point, {})
 
+    def families(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """The `methods`, with the variants of one function together under its name."""
+        families: dict[str, dict[str, dict[str, Any]]] = {}
+        for name, method in self.methods.items():
+            families.setdefault(method["variant_of"] or name, {})[name] = method
+        return families
+
     def forget(self, methods: Iterable[str]) -> None:
         """And the points that have no other."""
         for name in methods:

@@ -12,7 +12,12 @@ from aircomp._results import manifest
 from aircomp._results.dataset import DamagedFile, parquet_files, read_file, stored_schema
 from aircomp._results.schema import KEY_COLUMNS, RESULTS, TRACES, WITH_PHASES, conformed
 
-MEND_DAMAGE = "Run the experiment again to compute its rows. To read only the others, move that file out of the folder"
+
+def damage_fault(folder: Path, damage: str) -> str:
+    return (
+        f"in {folder}, {damage}. Run the experiment again to compute its rows. To read only the others, move that "
+        "file out of the folder"
+    )
 
 
 def result_folders(folder: Path) -> list[Path]:
@@ -68,7 +73,7 @@ def ordered_rows(folder: Path) -> pd.DataFrame:
     damage: list[str] = []
     contents, rows = manifest.read_manifest(folder), read_frame(folder, None, damage)
     if damage:
-        raise InputError(f"in {folder}, {damage[0]}. {MEND_DAMAGE}")
+        raise InputError(damage_fault(folder, damage[0]))
     ranks = {
         "point": {point: rank for rank, point in enumerate(contents.points)},
         "method": {method: rank for rank, method in enumerate(contents.methods)},

@@ -75,7 +75,7 @@ class Fingerprint:
 
     def _installed_name(self, value: types.FunctionType | type) -> str:
         """Ours may move between private modules."""
-        return f"{'aircomp' if _is_ours(value) else value.__module__}.{value.__qualname__}"
+        return f"{'aircomp' if is_aircomps(value) else value.__module__}.{value.__qualname__}"
 
     def _attributes(self, value: object, attributes: dict[str, object]) -> dict[str, object]:
         """Of one of our objects. Those at their defaults are left out, so that a new one changes no fingerprint."""
@@ -108,7 +108,7 @@ class Fingerprint:
                 state = value.__reduce_ex__(4)
             except Exception:
                 return  # then it cannot be sent to a worker either, and that is reported
-            if _is_ours(type(value)) and state[2:] and isinstance(state[2], dict):
+            if is_aircomps(type(value)) and state[2:] and isinstance(state[2], dict):
                 state = *state[:2], self._attributes(value, state[2]), *state[3:]
             yield state if isinstance(state, str) else [list(p) if isinstance(p, Iterator) else p for p in state]
 
@@ -149,7 +149,7 @@ def nearby(module: types.ModuleType, scanner: SourceScanner) -> dict[str, bytes]
     return scanner.nearby(Path(module.__file__ or ""), module.__name__)
 
 
-def _is_ours(value: types.FunctionType | type) -> bool:
+def is_aircomps(value: types.FunctionType | type) -> bool:
     return (value.__module__ or "").startswith("aircomp.")
 
 

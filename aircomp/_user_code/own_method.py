@@ -19,13 +19,13 @@ from aircomp._user_code.arguments import OF_EVERY_CASE, RUN_VALUES, Arguments, a
 from aircomp._user_code.randomness import METHOD_STREAM
 from aircomp._user_code.returned import account_in, design_in
 
-_SETTINGS = "tolerance", "time_limit", "max_iterations", "randomizations"
+PASSED_SETTINGS = "tolerance", "time_limit", "max_iterations", "randomizations"
 _SCALED_WITH_THE_CHANNELS = {"problem", "noise_dbm", "snr_db", "error_variance"}
 
 
 def method_arguments(function: Callable[..., Any], name: str, own: Collection[str] = ()) -> Arguments:
     """Those after H. `own` are the user's parameters."""
-    offered = dict.fromkeys([*RUN_VALUES, *_SETTINGS, *sorted(_particular_names()), *own])
+    offered = dict.fromkeys([*RUN_VALUES, *PASSED_SETTINGS, *sorted(_particular_names()), *own])
     return arguments_of(function, name, offered, skipped=1)
 
 
@@ -73,7 +73,7 @@ class OwnMethod(Method):
         return run_values(self.named, case._replace(problem=problem, parameters=parameters), METHOD_STREAM)
 
     def _own_values(self) -> dict[str, Any]:
-        settings = {name: value for name in _SETTINGS if (value := getattr(self.settings, name)) is not None}
+        settings = {name: value for name in PASSED_SETTINGS if (value := getattr(self.settings, name)) is not None}
         return {**settings, **(self.parameters or {})}
 
     def _scored_call(self, function: Callable[..., Any], case: Case) -> Result:

@@ -15,13 +15,8 @@ from aircomp._reports.plot import Choices
 from aircomp._reports.report import _plots
 from aircomp._reports.summary import summarise
 
-pytestmark = [pytest.mark.usefixtures("simulated_pool"), pytest.mark.unrendered_figures]
+pytestmark = [pytest.mark.usefixtures("simulated_pool", "in_tmp_path"), pytest.mark.unrendered_figures]
 SMALL = {"channel_model": "rayleigh", "antennas": [2, 3], "devices": [4, 6, 8], "realizations": 4, "progress": False}
-
-
-@pytest.fixture(autouse=True)
-def _here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def design(H, mix=1):

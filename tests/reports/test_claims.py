@@ -15,13 +15,8 @@ from aircomp._reports.means import estimate
 from aircomp._reports.summary import summarise
 from aircomp._reports.tables import text_table
 
-pytestmark = pytest.mark.usefixtures("simulated_pool")
+pytestmark = pytest.mark.usefixtures("simulated_pool", "in_tmp_path")
 SMALL = {"channel_model": "rayleigh", "antennas": 4, "devices": 8, "realizations": 12, "progress": False}
-
-
-@pytest.fixture(autouse=True)
-def _here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def first(H):

@@ -11,15 +11,10 @@ from support import KEY, ROOT, contents, rayleigh, stored_rows
 import aircomp
 from aircomp import InputError
 
-pytestmark = pytest.mark.usefixtures("simulated_pool")
+pytestmark = pytest.mark.usefixtures("simulated_pool", "in_tmp_path")
 SMALL = {"channel_model": "rayleigh", "antennas": 3, "devices": 8, "realizations": 5, "progress": False}
 STACK = np.stack([rayleigh(3, 8, seed) for seed in range(6)])
 RELEASED = sorted(path.parent for path in (ROOT / "tests/data").glob("*/manifest.json"))
-
-
-@pytest.fixture(autouse=True)
-def _here(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def first(H):

@@ -9,14 +9,10 @@ from support import ROOT, rayleigh, stored_rows
 
 import aircomp
 
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 SMALL = {"antennas": 3, "devices": 4, "realizations": 5, "channel_model": "rayleigh", "progress": False}
 STACK = np.stack([rayleigh(3, 4, seed) for seed in range(5)])
 BEST = np.stack([aircomp.solve(H).beamformer for H in STACK])
-
-
-@pytest.fixture(autouse=True)
-def in_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def objectives(rows, method):

@@ -14,13 +14,9 @@ import aircomp
 from aircomp import InputError, PowerControl, Scenario
 from aircomp._results.schema import RESULTS
 
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 SMALL = {"antennas": 2, "devices": 4, "realizations": 3, "progress": False}
 ROBUST = SMALL | {"channel_model": "rayleigh", "problem": "power-control", "snr_db": 10}
-
-
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch, simulated_pool):
-    monkeypatch.chdir(tmp_path)
 
 
 def assert_verified(command, folder):

@@ -15,12 +15,8 @@ import aircomp
 from aircomp import InputError, RisChannels, Scenario
 from aircomp._methods import given_designs
 
+pytestmark = pytest.mark.usefixtures("in_tmp_path")
 SMALL = {"antennas": 2, "devices": 4, "realizations": 3, "progress": False}
-
-
-@pytest.fixture(autouse=True)
-def _in_a_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def phases_of(row):
